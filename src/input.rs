@@ -1,0 +1,1 @@
+//! Opening text files: decompression, encodings and size limits.

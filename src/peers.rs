@@ -1,0 +1,60 @@
+//! The processes that share one run, as set-up and the monitor see them.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Error, Result};
+
+/// A group of processes. All of them must make the same calls in the same order.
+pub(crate) trait Peers {
+    /// This process's place in the group, from 0.
+    fn rank(&self) -> usize;
+
+    /// How many processes there are.
+    fn size(&self) -> usize;
+
+    /// Gives `bytes` to every process, and returns what each gave, by rank.
+    fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>>;
+}
+
+impl dyn Peers + '_ {
+    /// Gives `value` to every process, and returns what each gave, by rank.
+    pub(crate) fn share<T: Serialize + DeserializeOwned>(&self, value: T) -> Result<Vec<T>> {
+        if self.size() == 1 {
+            return Ok(vec![value]);
+        }
+        let garbled = |cause: String| Error::Failed(format!("processes disagree: {cause}"));
+        let bytes = rmp_serde::to_vec_named(&value).map_err(|e| garbled(e.to_string()))?;
+        let decode =
+            |bytes: Vec<u8>| rmp_serde::from_slice(&bytes).map_err(|e| garbled(e.to_string()));
+        self.all_gather(bytes)?.into_iter().map(decode).collect()
+    }
+
+    /// Pools values that are numbered (by client or file), and returns them in that order, so that
+    /// whatever is summed from them does not depend on which process held which.
+    pub(crate) fn pool<T: Serialize + DeserializeOwned>(
+        &self,
+        own: Vec<(usize, T)>,
+    ) -> Result<Vec<T>> {
+        let mut all: Vec<_> = self.share(own)?.into_iter().flatten().collect();
+        all.sort_by_key(|(number, _)| *number);
+        Ok(all.into_iter().map(|(_, value)| value).collect())
+    }
+}
+
+/// The group of one process.
+pub(crate) struct Alone;
+
+impl Peers for Alone {
+    fn rank(&self) -> usize {
+        0
+    }
+
+    fn size(&self) -> usize {
+        1
+    }
+
+    fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>> {
+        Ok(vec![bytes])
+    }
+}

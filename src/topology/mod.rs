@@ -1,0 +1,1 @@
+//! Graphs, gossip matrices and spectra.
