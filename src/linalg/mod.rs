@@ -1,1 +1,32 @@
-//! Kernels.
+//! Vector and matrix kernels, and extreme eigenvalues.
+
+pub(crate) mod dense;
+mod design;
+mod eigen;
+mod exp;
+mod rows;
+mod simd;
+mod sliced;
+mod vector;
+
+pub(crate) use design::Design;
+pub(crate) use eigen::{Lanczos, largest_eigenvalue};
+pub(crate) use exp::exp_nonpositive;
+pub(crate) use rows::Rows;
+pub(crate) use vector::{add_scaled, distance, dot, is_finite, norm, sum, update};
+
+/// `out = matrix · x`, for a matrix stored by rows or by columns.
+pub(crate) fn sparse_product(matrix: sprs::CsMatView<'_, f64>, x: &[f64], out: &mut [f64]) {
+    let (starts, indices, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
+    let line = |ends: &[usize]| indices[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
+    if matrix.is_csr() {
+        for (out, ends) in out.iter_mut().zip(starts.windows(2)) {
+            *out = line(ends).map(|(&j, value)| value * x[j]).sum();
+        }
+    } else {
+        out.fill(0.0);
+        for (x, ends) in x.iter().zip(starts.windows(2)) {
+            line(ends).for_each(|(&i, value)| out[i] += value * x);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! A sparse matrix that grows one row at a time.
+
+/// Compressed rows. Zeros are not stored, and columns ascend within a row.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Rows {
+    ends: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Rows {
+    /// Adds an entry to the row being written.
+    pub(crate) fn push(&mut self, column: usize, value: f64) {
+        if value != 0.0 {
+            self.columns.push(column as u32);
+            self.values.push(value);
+        }
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.ends.push(self.columns.len());
+    }
+
+    pub(crate) fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        entries.into_iter().for_each(|(column, value)| self.push(column, value));
+        self.end_row();
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub(crate) fn stored(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The stored `(column, value)` pairs of one row.
+    pub(crate) fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + use<'_> {
+        let span = if row == 0 { 0 } else { self.ends[row - 1] }..self.ends[row];
+        let columns = self.columns[span.clone()].iter().map(|&column| column as usize);
+        columns.zip(self.values[span].iter().copied())
+    }
+}

@@ -1,0 +1,35 @@
+//! Choosing the instruction set at run time.
+//!
+//! Kernels are plain Rust over fixed-width lanes, compiled once for each instruction set. They fix
+//! the order of every sum and fuse no multiply with an add, so all sets give the same bits.
+
+/// Runs `kernel` compiled for the widest vectors that this processor has.
+/// The closure and all that it calls must be `#[inline(always)]`.
+#[inline(always)]
+pub(super) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
+    #[cfg(test)]
+    if PORTABLE.get() {
+        return kernel();
+    }
+    struct Kernel<F>(F);
+    impl<R, F: FnOnce() -> R> pulp::WithSimd for Kernel<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    pulp::Arch::new().dispatch(Kernel(kernel))
+}
+
+#[cfg(test)]
+thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+
+/// Runs `work` on the path that a processor without SIMD takes.
+#[cfg(test)]
+pub(super) fn portable<R>(work: impl FnOnce() -> R) -> R {
+    PORTABLE.set(true);
+    let result = work();
+    PORTABLE.set(false);
+    result
+}

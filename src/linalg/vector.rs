@@ -1,0 +1,119 @@
+//! Element-wise updates and sums over `f64` slices.
+
+use std::array::from_fn;
+
+use super::simd::vectorized;
+
+pub(super) const LANES: usize = 8;
+
+/// Sets each `out[j]` to `formula(out[j], [inputs[0][j], inputs[1][j], …])`.
+#[inline]
+pub(crate) fn update<const N: usize>(
+    out: &mut [f64],
+    inputs: [&[f64]; N],
+    formula: impl Fn(f64, [f64; N]) -> f64,
+) {
+    vectorized(
+        #[inline(always)]
+        move || update_lanes(out, inputs, formula),
+    );
+}
+
+/// The sum over `j` of `term([inputs[0][j], inputs[1][j], …])`.
+#[inline]
+pub(crate) fn sum<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    vectorized(
+        #[inline(always)]
+        move || sum_lanes(inputs, term),
+    )
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum([a, b], |[a, b]| a * b)
+}
+
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    sum([a], |[a]| a * a).sqrt()
+}
+
+pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+    sum([a, b], |[a, b]| (a - b) * (a - b)).sqrt()
+}
+
+/// `out += scale · x`.
+pub(crate) fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
+    update(out, [x], move |out, [x]| out + scale * x);
+}
+
+pub(crate) fn is_finite(a: &[f64]) -> bool {
+    // Zero times infinity or NaN is NaN.
+    sum([a], |[a]| a * 0.0) == 0.0
+}
+
+#[inline(always)]
+pub(super) fn update_lanes<const N: usize>(
+    out: &mut [f64],
+    inputs: [&[f64]; N],
+    formula: impl Fn(f64, [f64; N]) -> f64,
+) {
+    let length = out.len();
+    assert!(inputs.iter().all(|input| input.len() == length), "vectors differ in length");
+    for j in 0..length {
+        out[j] = formula(out[j], from_fn(|k| inputs[k][j]));
+    }
+}
+
+#[inline(always)]
+pub(super) fn sum_lanes<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    let length = inputs[0].len();
+    assert!(inputs.iter().all(|input| input.len() == length), "vectors differ in length");
+    let chunks: [&[[f64; LANES]]; N] = from_fn(|k| &inputs[k].as_chunks().0[..length / LANES]);
+    let mut lanes = [0.0; LANES];
+    for chunk in 0..length / LANES {
+        for (lane, total) in lanes.iter_mut().enumerate() {
+            *total += term(from_fn(|k| chunks[k][chunk][lane]));
+        }
+    }
+    let mut total = fold(lanes);
+    for j in length - length % LANES..length {
+        total += term(from_fn(|k| inputs[k][j]));
+    }
+    total
+}
+
+/// Kept out of line: seeing this sum makes the compiler split the loop above into narrow vectors.
+#[inline(never)]
+fn fold([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
+    ((a + e) + (c + g)) + ((b + f) + (d + h))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::simd::portable;
+    use super::*;
+
+    #[test]
+    fn every_length_matches_a_plain_loop_and_the_portable_path() {
+        for length in 0..70 {
+            let a: Vec<f64> = (0..length).map(|j| f64::from(j).sin()).collect();
+            let b: Vec<f64> = (0..length).map(|j| f64::from(3 * j).cos()).collect();
+            let plain: f64 = a.iter().zip(&b).map(|(a, b)| a * b).sum();
+            assert!((dot(&a, &b) - plain).abs() < 1e-13);
+            assert_eq!(dot(&a, &b), portable(|| dot(&a, &b)));
+
+            let mut out = a.clone();
+            add_scaled(&mut out, 0.3, &b);
+            assert!(out.iter().zip(a.iter().zip(&b)).all(|(out, (a, b))| *out == a + 0.3 * b));
+        }
+    }
+
+    #[test]
+    fn finds_one_bad_entry_anywhere() {
+        for (place, bad) in (0..19).zip([f64::NAN, f64::INFINITY].into_iter().cycle()) {
+            let mut a = [f64::MAX; 19];
+            assert!(is_finite(&a));
+            a[place] = bad;
+            assert!(!is_finite(&a));
+        }
+    }
+}
