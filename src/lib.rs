@@ -1,6 +1,8 @@
 //! Federated and decentralized convex optimization, as actors passing messages along a graph.
 
+mod delimited;
 mod error;
+mod named;
 mod input;
 pub mod limits;
 mod output;

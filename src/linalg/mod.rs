@@ -10,7 +10,7 @@ mod sliced;
 mod vector;
 
 pub(crate) use design::Design;
-pub(crate) use eigen::{Lanczos, largest_eigenvalue};
+pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue};
 pub(crate) use exp::exp_nonpositive;
 pub(crate) use rows::Rows;
 pub(crate) use vector::{add_scaled, distance, dot, is_finite, norm, sum, update};

@@ -1,0 +1,68 @@
+//! GML: nested lists of keys and values.
+
+use std::path::Path;
+
+use super::scanner::{Scanner, Token};
+use super::{Draft, weight_of};
+use crate::Result;
+
+/// Whether `graph [` comes after at most a few keys, such as `Creator`.
+pub(super) fn recognizes(text: &str) -> bool {
+    let mut scanner = Scanner::new(Path::new(""), text, false);
+    let tokens: Vec<_> = (0..10).map_while(|_| scanner.next().ok()).collect();
+    tokens.chunks_exact(2).any(|pair| pair[0].is_keyword("graph") && pair[1] == Token::Symbol('['))
+}
+
+pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
+    let mut scanner = Scanner::new(draft.path, text, false);
+    // The keys of the lists that are open, and the values seen in the current node or edge.
+    let mut open: Vec<String> = Vec::new();
+    let mut fields: Vec<(String, String)> = Vec::new();
+    let (mut start_line, mut graphs) = (0, 0);
+    loop {
+        let key = match scanner.next()? {
+            Token::End if open.is_empty() => return Ok(()),
+            Token::Symbol(']') if !open.is_empty() => {
+                if let [graph, kind] = &open[..]
+                    && graph == "graph"
+                {
+                    add(kind, &std::mem::take(&mut fields), start_line, draft)?;
+                }
+                open.pop();
+                continue;
+            }
+            Token::Word(key) => key.to_lowercase(),
+            other => return Err(scanner.expected(if open.is_empty() { "a key" } else { "a key or `]`" }, &other)),
+        };
+        let value = scanner.next()?;
+        match (value.text(), open.len()) {
+            (Some(value), 2) if open[0] == "graph" => fields.push((key, value.into())),
+            (Some("1"), 1) if key == "directed" => draft.note_directed(),
+            (Some(_), _) => {}
+            (None, depth) if value == Token::Symbol('[') => {
+                graphs += usize::from(depth == 0 && key == "graph");
+                if graphs > 1 {
+                    return Err(scanner.fault("a second graph starts here; keep one graph a file"));
+                }
+                start_line = if depth == 1 { scanner.line } else { start_line };
+                open.push(key);
+                scanner.check_depth(open.len())?;
+            }
+            (None, _) => return Err(scanner.expected("a value", &value)),
+        }
+    }
+}
+
+fn add(kind: &str, fields: &[(String, String)], line: usize, draft: &mut Draft<'_>) -> Result<()> {
+    let field = |name: &str| fields.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str());
+    let required = |name: &str| field(name).ok_or_else(|| draft.fault(line, format!("this {kind} has no `{name}`")));
+    match kind {
+        "node" => draft.declare(line, required("id")?)?,
+        "edge" => {
+            let ends = [required("source")?, required("target")?];
+            draft.join_declared(line, ends, field("weight").or(field("value")).map_or(1.0, weight_of));
+        }
+        _ => {}
+    }
+    Ok(())
+}

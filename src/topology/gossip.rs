@@ -1,0 +1,188 @@
+//! A connected graph with its gossip matrix.
+
+use std::sync::Arc;
+
+use petgraph::Undirected;
+use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
+use sprs::{CsMat, TriMat};
+
+use super::graph::check_size;
+use super::{Graph, Spectrum, TopologySpec, spectrum};
+use crate::error::{ensure, printable};
+use crate::named::named_enum;
+use crate::{Error, Result};
+
+named_enum! {
+    /// How a graph's edges are weighted in its gossip matrix.
+    #[derive(Default)]
+    pub enum Weights as "weights" {
+        /// Every edge counts 1: the graph Laplacian.
+        #[default]
+        Laplacian = "laplacian",
+        /// Each edge's own weight, which must be positive.
+        Edge = "edge",
+        /// `1 / (1 + the larger degree of its ends)`, which tames hubs.
+        Metropolis = "metropolis",
+    }
+}
+
+/// A connected graph, its gossip matrix `W` and bounds on `W`'s spectrum. Cheap to clone.
+///
+/// `W` meets the paper's assumption: it is symmetric and positive semi-definite, its kernel is the
+/// constant vectors, and off the diagonal it is non-zero just on the edges.
+#[derive(Clone, Debug)]
+pub struct Topology(Arc<Parts>);
+
+#[derive(Debug)]
+struct Parts {
+    /// Its weights are those of the gossip matrix.
+    graph: Graph,
+    /// A server has none: its `I − 11ᵀ/n` is dense.
+    gossip: Option<CsMat<f64>>,
+    spectrum: Spectrum,
+}
+
+impl Topology {
+    /// The graph with its Laplacian. A disconnected graph is an error that lists its components.
+    pub fn new(graph: Graph) -> Result<Self> {
+        Self::weighted(graph, Weights::Laplacian)
+    }
+
+    /// The graph with the chosen weights.
+    pub fn weighted(graph: Graph, weights: Weights) -> Result<Self> {
+        let degrees = graph.degrees();
+        if weights == Weights::Edge
+            && let Some((a, b, weight)) = graph.edges().find(|edge| !(1e-100..1e100).contains(&edge.2))
+        {
+            let (a, b) = (printable(&graph.name(a)), printable(&graph.name(b)));
+            return Err(Error::invalid(format!(
+                "the edge {a} - {b} has the weight {weight}, and edge weights must be positive numbers"
+            )));
+        }
+        let weigh = |(a, b, own): (usize, usize, f64)| match weights {
+            Weights::Laplacian => (a, b, 1.0),
+            Weights::Edge => (a, b, own),
+            Weights::Metropolis => (a, b, 1.0 / (1 + degrees[a].max(degrees[b])) as f64),
+        };
+        let mut weighted = graph.with_edges(graph.edges().map(weigh));
+        (weighted.notices, weighted.transitive) = (graph.notices, graph.transitive);
+        Self::as_weighted(weighted)
+    }
+
+    /// Any undirected petgraph graph with its Laplacian; see [`Graph::from_petgraph`].
+    pub fn from_petgraph<G>(graph: G) -> Result<Self>
+    where
+        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+    {
+        Self::new(Graph::from_petgraph(graph)?)
+    }
+
+    /// The graph of these edges with its Laplacian.
+    pub fn from_edges(edges: impl IntoIterator<Item = (usize, usize)>) -> Result<Self> {
+        Self::new(Graph::from_edges(edges)?)
+    }
+
+    /// Your own gossip matrix, checked against the paper's assumption. Its pattern is the graph.
+    pub fn from_gossip_matrix(matrix: &CsMat<f64>) -> Result<Self> {
+        let (n, columns) = matrix.shape();
+        ensure!(n == columns, "a gossip matrix is square, not {n} by {columns}");
+        check_size(n as f64, matrix.nnz() as f64 / 2.0)?;
+        let (mut sums, mut sizes) = (vec![0.0; n], vec![0.0; n]);
+        for (&value, (i, j)) in matrix {
+            ensure!(value.abs() < 1e100, "entry ({i}, {j}) of the gossip matrix is {value}");
+            let mirrored = matrix.get(j, i).copied().unwrap_or(0.0);
+            ensure!(
+                (value - mirrored).abs() <= 1e-12 * value.abs(),
+                "a gossip matrix is symmetric, but entry ({i}, {j}) is {value} and ({j}, {i}) is {mirrored}"
+            );
+            sums[i] += value;
+            sizes[i] += value.abs();
+        }
+        for (row, (sum, size)) in sums.iter().zip(sizes).enumerate() {
+            ensure!(
+                sum.abs() <= 1e-10 * size,
+                "a gossip matrix's rows sum to 0, but row {row} sums to {sum}; \
+                 for an averaging matrix M, whose rows sum to 1, give I − M"
+            );
+        }
+        let edges = matrix.iter().filter(|&(&value, (i, j))| i < j && value != 0.0);
+        Self::as_weighted(Graph::from_weighted_edges(n, edges.map(|(value, (i, j))| (i, j, -value)))?)
+    }
+
+    /// The centralized case: a coordinator averages what `clients` clients send it.
+    /// `W` is `I − 11ᵀ/n`, so χ = 1, at `2n` messages a round.
+    pub fn server(clients: usize) -> Result<Self> {
+        let spectrum = Spectrum::new(1.0, 1.0);
+        Ok(Self(Arc::new(Parts { graph: server_graph(clients)?, gossip: None, spectrum })))
+    }
+
+    /// Takes the graph's weights as they are.
+    pub(crate) fn as_weighted(graph: Graph) -> Result<Self> {
+        let components = graph.components();
+        if components.len() > 1 {
+            let components = components.iter().map(|nodes| graph.names_of(nodes)).collect();
+            return Err(Error::Disconnected { components });
+        }
+        let gossip = laplacian(&graph);
+        let spectrum = spectrum::bounds(&gossip)?;
+        Ok(Self(Arc::new(Parts { graph, gossip: Some(gossip), spectrum })))
+    }
+
+    /// The number of clients. A server's coordinator is not one.
+    pub fn clients(&self) -> usize {
+        self.graph().node_count() - usize::from(self.is_server())
+    }
+
+    /// The graph, weighted as in the gossip matrix. A server's is a star around its last node.
+    pub fn graph(&self) -> &Graph {
+        &self.0.graph
+    }
+
+    /// The gossip matrix `W`, unless this is a [server](Self::server).
+    pub fn gossip_matrix(&self) -> Option<&CsMat<f64>> {
+        self.0.gossip.as_ref()
+    }
+
+    /// Bounds on the non-zero eigenvalues of `W`.
+    pub fn spectrum(&self) -> Spectrum {
+        self.0.spectrum
+    }
+
+    /// Whether clients talk through a coordinator.
+    pub fn is_server(&self) -> bool {
+        self.0.gossip.is_none()
+    }
+}
+
+/// Parses a [`TopologySpec`] and builds it with Laplacian weights and the seed 0.
+impl std::str::FromStr for Topology {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let spec: TopologySpec = text.parse()?;
+        let graph = spec.graph(0)?;
+        if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) }
+    }
+}
+
+/// The Laplacian of the graph's own weights.
+pub(crate) fn laplacian(graph: &Graph) -> CsMat<f64> {
+    let n = graph.node_count();
+    let mut entries = TriMat::with_capacity((n, n), n + 2 * graph.edge_count());
+    let mut diagonal = vec![0.0; n];
+    for (a, b, weight) in graph.edges() {
+        for (i, j) in [(a, b), (b, a)] {
+            entries.add_triplet(i, j, -weight);
+            diagonal[i] += weight;
+        }
+    }
+    diagonal.into_iter().enumerate().for_each(|(i, total)| entries.add_triplet(i, i, total));
+    entries.to_csr()
+}
+
+pub(super) fn server_graph(clients: usize) -> Result<Graph> {
+    ensure!(clients > 0, "a server needs at least one client");
+    check_size(clients as f64, clients as f64)?;
+    let names = (0..clients).map(|client| client.to_string()).chain(["server".into()]);
+    Graph::from_weighted_edges(clients + 1, (0..clients).map(|client| (client, clients, 1.0)))?.with_names(names)
+}

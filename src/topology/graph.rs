@@ -1,0 +1,263 @@
+//! A simple undirected graph with named nodes.
+
+use std::cmp::Reverse;
+
+use petgraph::Undirected;
+use petgraph::graph::{NodeIndex, UnGraph};
+use petgraph::visit::{EdgeRef, GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
+
+use crate::error::ensure;
+use crate::limits::{self, CLIENTS, EDGES, in_units};
+use crate::named::counted;
+use crate::{Error, Result};
+
+/// A simple undirected graph, connected or not. Nodes are numbered from 0; node `i` is client `i`.
+///
+/// Whatever it is made from, self-loops are dropped and repeated edges are merged into the one of
+/// largest weight, with a [notice](Self::notices).
+#[derive(Clone, Debug)]
+pub struct Graph {
+    links: UnGraph<(), f64>,
+    /// Empty when each node is named by its number.
+    names: Vec<String>,
+    pub(super) notices: Vec<String>,
+    /// Whether all nodes are known to look alike, so that any of them tells the diameter.
+    pub(super) transitive: bool,
+}
+
+impl Graph {
+    /// The graph of these edges, on the nodes from 0 to the highest named.
+    pub fn from_edges(edges: impl IntoIterator<Item = (usize, usize)>) -> Result<Self> {
+        let edges: Vec<_> = edges.into_iter().map(|(a, b)| (a, b, 1.0)).collect();
+        let nodes = edges.iter().map(|&(a, b, _)| a.max(b).saturating_add(1)).max().unwrap_or(0);
+        Self::from_weighted_edges(nodes, edges)
+    }
+
+    /// The graph of these `(node, node, weight)` edges on `nodes` nodes.
+    pub fn from_weighted_edges(
+        nodes: usize,
+        edges: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let mut edges: Vec<_> = edges.into_iter().map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
+        check_size(nodes as f64, edges.len() as f64)?;
+        ensure!(nodes > 0, "the graph has no nodes");
+        if let Some((a, b, _)) = edges.iter().find(|edge| edge.1 >= nodes) {
+            return Err(Error::invalid(format!("the edge {a}-{b} is outside a graph of {nodes} nodes")));
+        }
+
+        let listed = edges.len();
+        edges.retain(|(a, b, _)| a != b);
+        let loops = listed - edges.len();
+        edges.sort_unstable_by(|p, q| (p.0, p.1).cmp(&(q.0, q.1)).then(q.2.total_cmp(&p.2)));
+        edges.dedup_by_key(|&mut (a, b, _)| (a, b));
+        let repeats = listed - loops - edges.len();
+        let mut notices = Vec::new();
+        if loops > 0 {
+            notices.push(format!("dropped {}", counted(loops, "self-loop")));
+        }
+        if repeats > 0 {
+            let repeats = counted(repeats, "repeated edge");
+            notices.push(format!("merged {repeats} (parallel, or listed in both directions)"));
+        }
+
+        let mut links = UnGraph::with_capacity(nodes, edges.len());
+        (0..nodes).for_each(|_| _ = links.add_node(()));
+        for (a, b, weight) in edges {
+            links.add_edge(NodeIndex::new(a), NodeIndex::new(b), weight);
+        }
+        Ok(Self { links, names: Vec::new(), notices, transitive: false })
+    }
+
+    /// A copy of any undirected petgraph graph: a `Graph`, a `StableGraph` with holes, a `GraphMap`.
+    ///
+    /// Node `i` is the `i`-th of its `node_identifiers()`, and is named by its petgraph index.
+    pub fn from_petgraph<G>(graph: G) -> Result<Self>
+    where
+        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+    {
+        Self::from_weighted_petgraph(graph, |_| 1.0)
+    }
+
+    /// As [`from_petgraph`](Self::from_petgraph), with a weight for [`Weights::Edge`](super::Weights::Edge).
+    pub fn from_weighted_petgraph<G>(graph: G, mut weight: impl FnMut(G::EdgeRef) -> f64) -> Result<Self>
+    where
+        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+    {
+        let indices: Vec<usize> = graph.node_identifiers().map(|node| graph.to_index(node)).collect();
+        let mut number = vec![0; graph.node_bound()];
+        indices.iter().enumerate().for_each(|(node, &index)| number[index] = node);
+        let node = |id| number[graph.to_index(id)];
+        let edges = graph.edge_references().map(|edge| (node(edge.source()), node(edge.target()), weight(edge)));
+        Self::from_weighted_edges(indices.len(), edges)?.with_names(indices)
+    }
+
+    /// Names the nodes, in order.
+    pub fn with_names(mut self, names: impl IntoIterator<Item: ToString>) -> Result<Self> {
+        self.names = names.into_iter().map(|name| name.to_string()).collect();
+        let (given, nodes) = (self.names.len(), self.node_count());
+        ensure!(given == nodes, "{given} names were given for {nodes} nodes");
+        Ok(self)
+    }
+
+    /// The number of nodes.
+    pub fn node_count(&self) -> usize {
+        self.links.node_count()
+    }
+
+    /// The number of edges.
+    pub fn edge_count(&self) -> usize {
+        self.links.edge_count()
+    }
+
+    /// Each edge as `(lesser node, greater node, weight)`, in ascending order.
+    pub fn edges(&self) -> impl ExactSizeIterator<Item = (usize, usize, f64)> + Clone {
+        self.links.raw_edges().iter().map(|edge| (edge.source().index(), edge.target().index(), edge.weight))
+    }
+
+    /// The nodes next to `node`.
+    pub fn neighbors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.links.neighbors(NodeIndex::new(node)).map(NodeIndex::index)
+    }
+
+    /// Whether an edge joins `a` and `b`.
+    pub fn has_edge(&self, a: usize, b: usize) -> bool {
+        let ends = |edge: &petgraph::graph::Edge<f64>| (edge.source().index(), edge.target().index());
+        self.links.raw_edges().binary_search_by_key(&(a.min(b), a.max(b)), ends).is_ok()
+    }
+
+    /// A node's id in the file or graph that it came from; otherwise its number.
+    pub fn name(&self, node: usize) -> String {
+        self.names.get(node).cloned().unwrap_or_else(|| node.to_string())
+    }
+
+    /// The node of this [name](Self::name).
+    pub fn node_named(&self, name: &str) -> Option<usize> {
+        if self.names.is_empty() {
+            return name.parse().ok().filter(|&node| node < self.node_count());
+        }
+        self.names.iter().position(|known| known == name)
+    }
+
+    /// What was merged, dropped or assumed in making the graph.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
+    }
+
+    /// The graph itself, for petgraph's algorithms.
+    pub fn as_petgraph(&self) -> &UnGraph<(), f64> {
+        &self.links
+    }
+
+    /// The nodes of each connected component, largest component first.
+    pub fn components(&self) -> Vec<Vec<usize>> {
+        let mut hops = vec![UNREACHED; self.node_count()];
+        let mut components = Vec::new();
+        for start in 0..self.node_count() {
+            if hops[start] == UNREACHED {
+                let mut component = self.spread(start, &mut hops);
+                component.sort_unstable();
+                components.push(component);
+            }
+        }
+        components.sort_by_key(|component| Reverse(component.len()));
+        components
+    }
+
+    /// The largest connected component, with its nodes' names.
+    pub fn largest_component(&self) -> Self {
+        let components = self.components();
+        let mut largest = self.induced(&components[0]);
+        largest.notices.clone_from(&self.notices);
+        if components.len() > 1 {
+            let (count, kept, all) = (components.len(), largest.node_count(), self.node_count());
+            largest.notices.push(format!("kept the largest of {count} components: {kept} of {all} nodes"));
+        }
+        largest
+    }
+
+    /// The graph on `nodes` alone, which are numbered in the order given.
+    pub(crate) fn induced(&self, nodes: &[usize]) -> Self {
+        let mut number = vec![None; self.node_count()];
+        nodes.iter().enumerate().for_each(|(new, &old)| number[old] = Some(new));
+        let edges = self.edges().filter_map(|(a, b, weight)| Some((number[a]?, number[b]?, weight)));
+        Self::derived(nodes.iter().map(|&node| self.name(node)).collect(), nodes.len(), edges)
+    }
+
+    /// The same nodes with other edges.
+    pub(crate) fn with_edges(&self, edges: impl Iterator<Item = (usize, usize, f64)>) -> Self {
+        Self::derived(self.names.clone(), self.node_count(), edges)
+    }
+
+    fn derived(names: Vec<String>, nodes: usize, edges: impl Iterator<Item = (usize, usize, f64)>) -> Self {
+        let graph = Self::from_weighted_edges(nodes, edges).expect("a variant of a valid graph is valid");
+        Self { names, ..graph }
+    }
+
+    pub(crate) fn names_of(&self, nodes: &[usize]) -> Vec<String> {
+        nodes.iter().map(|&node| self.name(node)).collect()
+    }
+
+    pub(crate) fn degrees(&self) -> Vec<usize> {
+        let mut degrees = vec![0; self.node_count()];
+        self.edges().flat_map(|(a, b, _)| [a, b]).for_each(|node| degrees[node] += 1);
+        degrees
+    }
+
+    /// The hops from `start` to each node, and the nodes reached, nearest first.
+    pub(crate) fn hops_from(&self, start: usize) -> (Vec<u32>, Vec<usize>) {
+        let mut hops = vec![UNREACHED; self.node_count()];
+        let order = self.spread(start, &mut hops);
+        (hops, order)
+    }
+
+    /// A node near the middle of a connected graph: the least far from a few far-flung ones.
+    pub(crate) fn center(&self) -> usize {
+        let nodes = 0..self.node_count();
+        let (mut farthest, mut center) = (vec![0; nodes.len()], 0);
+        for _ in 0..4 {
+            let remote = self.hops_from(center).1.pop().unwrap_or(0);
+            for (farthest, hops) in farthest.iter_mut().zip(self.hops_from(remote).0) {
+                *farthest = hops.max(*farthest);
+            }
+            // With one sweep done, the best guess is its own start; look from there for the far end.
+            let first_sweep = farthest[remote] == 0;
+            center = if first_sweep { remote } else { nodes.clone().min_by_key(|&n| farthest[n]).unwrap_or(0) };
+        }
+        center
+    }
+
+    /// Breadth-first search over the nodes that `hops` marks as unreached.
+    fn spread(&self, start: usize, hops: &mut [u32]) -> Vec<usize> {
+        let (mut order, mut next) = (vec![start], 0);
+        hops[start] = 0;
+        while let Some(&node) = order.get(next) {
+            next += 1;
+            for neighbor in self.neighbors(node) {
+                if hops[neighbor] == UNREACHED {
+                    hops[neighbor] = hops[node] + 1;
+                    order.push(neighbor);
+                }
+            }
+        }
+        order
+    }
+}
+
+const UNREACHED: u32 = u32::MAX;
+
+/// Refuses a graph past the limits before it is built. Sizes are floats, which cannot overflow.
+pub(super) fn check_size(nodes: f64, edges: f64) -> Result<()> {
+    // The graph, its gossip matrix and the channels of a run on it.
+    let bytes = 100.0 * nodes + 400.0 * edges;
+    let figure = |count: f64| if count < 1e15 { format!("{count:.0}") } else { format!("{count:.1e}") };
+    let what = || format!("a graph of {} nodes and {} edges", figure(nodes), figure(edges));
+    if nodes > CLIENTS as f64 || edges > EDGES as f64 {
+        return Err(Error::TooLarge(format!(
+            "{} would need about {} of memory, and is past the limits of {CLIENTS} nodes and {EDGES} \
+             edges; use a smaller or sparser one, such as a ring or a server",
+            what(),
+            in_units(bytes)
+        )));
+    }
+    limits::ensure_fits(what, bytes)
+}

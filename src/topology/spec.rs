@@ -1,0 +1,186 @@
+//! Topologies written as text: `ring:20`, `grid:4x5`, `small-world:100:4:0.1`, or a file.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use super::{Graph, generate};
+use crate::error::{ensure, printable};
+use crate::named::serde_as_text;
+use crate::{Error, Result};
+
+/// A generated family with its arguments, or a graph file.
+///
+/// ```
+/// # use apda::topology::TopologySpec;
+/// let spec: TopologySpec = "grid:4x5".parse()?;
+/// assert_eq!(spec.graph(0)?.edge_count(), 31);
+/// # Ok::<(), apda::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct TopologySpec(Kind);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Kind {
+    Family { name: &'static str, arguments: Vec<String> },
+    File(PathBuf),
+}
+
+impl TopologySpec {
+    /// How each family is written. `N` is the number of clients; what is in brackets has a default.
+    pub const FAMILIES: &[&str] = &[
+        "ring:N",
+        "path:N",
+        "star:N",
+        "complete:N",
+        "server:N",
+        "grid:ROWSxCOLUMNS",
+        "torus:ROWSxCOLUMNS",
+        "hypercube:N",
+        "exponential:N",
+        "tree:N[:CHILDREN]",
+        "barbell:N[:BRIDGE]",
+        "lollipop:N[:TAIL]",
+        "ring-of-cliques:CLIQUESxSIZE",
+        "regular:N[:DEGREE]",
+        "erdos-renyi:N[:PROBABILITY]",
+        "geometric:N[:RADIUS]",
+        "small-world:N[:DEGREE][:REWIRING]",
+        "barabasi-albert:N[:LINKS]",
+    ];
+
+    /// The graph, drawn with `seed` if it is random. A server's is a star around its last node.
+    pub fn graph(&self, seed: u64) -> Result<Graph> {
+        let (name, arguments) = match &self.0 {
+            Kind::File(path) => return Graph::read(path),
+            Kind::Family { name, arguments } => (*name, arguments),
+        };
+        let (rows, columns) = self.shape()?;
+        let n = rows.saturating_mul(columns);
+        let whole = |place: usize, default: usize| self.argument(arguments.get(place), default);
+        let real = |place: usize, default: f64| self.argument(arguments.get(place), default);
+        // Twice the threshold for connectivity, and more for small graphs.
+        let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
+        match name {
+            "ring" => generate::ring(n),
+            "path" => generate::path(n),
+            "star" => generate::star(n),
+            "complete" => generate::complete(n),
+            "server" => super::gossip::server_graph(n),
+            "grid" => generate::grid(rows, columns),
+            "torus" => generate::torus(rows, columns),
+            "hypercube" => generate::hypercube(n),
+            "exponential" => generate::exponential(n),
+            "tree" => generate::tree(n, whole(1, 2)?),
+            "barbell" => generate::barbell(n, whole(1, 0)?),
+            "lollipop" => generate::lollipop(n, whole(1, n / 2)?),
+            "ring-of-cliques" => generate::ring_of_cliques(rows, columns),
+            "regular" => generate::random_regular(n, whole(1, n.saturating_sub(1).min(4))?, seed),
+            "erdos-renyi" => generate::erdos_renyi(n, real(1, dense_enough.min(1.0))?, seed),
+            "geometric" => generate::random_geometric(n, real(1, (dense_enough / 2.0).sqrt())?, seed),
+            "small-world" => generate::small_world(n, whole(1, if n > 4 { 4 } else { 2 })?, real(2, 0.1)?, seed),
+            _ => generate::barabasi_albert(n, whole(1, if n > 2 { 2 } else { 1 })?, seed),
+        }
+    }
+
+    /// The same family with `clients` clients, unless it has a size already or is a file.
+    pub fn or_sized(&self, clients: usize) -> Self {
+        let mut sized = self.clone();
+        if let Kind::Family { arguments, .. } = &mut sized.0 {
+            match arguments.first_mut() {
+                None => arguments.push(clients.to_string()),
+                Some(size) if size.eq_ignore_ascii_case("n") => *size = clients.to_string(),
+                Some(_) => {}
+            }
+        }
+        sized
+    }
+
+    /// Whether clients talk through a coordinator.
+    pub fn is_server(&self) -> bool {
+        matches!(self.0, Kind::Family { name: "server", .. })
+    }
+
+    /// The graph file, if it is one.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.0 {
+            Kind::File(path) => Some(path),
+            Kind::Family { .. } => None,
+        }
+    }
+
+    pub(crate) fn file(path: PathBuf) -> Self {
+        Self(Kind::File(path))
+    }
+
+    pub(crate) fn ring() -> Self {
+        Self(Kind::Family { name: "ring", arguments: Vec::new() })
+    }
+
+    /// The size as two factors. A plain `N` is split as near to a square as it can be.
+    fn shape(&self) -> Result<(usize, usize)> {
+        let Kind::Family { name, arguments } = &self.0 else { return Ok((0, 0)) };
+        let size = arguments.first().ok_or_else(|| self.misuse("it has no size"))?.to_lowercase();
+        match size.split_once(['x', '×']) {
+            Some((rows, columns)) if usage(name).contains("Sx") => {
+                Ok((self.argument(Some(rows), 0)?, self.argument(Some(columns), 0)?))
+            }
+            _ => {
+                let n: usize = self.argument(Some(&size), 0)?;
+                let rows = (1..=n.isqrt().min(1 << 16)).rfind(|&rows| n.is_multiple_of(rows)).unwrap_or(1);
+                Ok((rows, n / rows))
+            }
+        }
+    }
+
+    fn argument<T: FromStr>(&self, text: Option<impl AsRef<str>>, default: T) -> Result<T> {
+        let Some(text) = text else { return Ok(default) };
+        let text = text.as_ref().trim();
+        text.parse().map_err(|_| self.misuse(&format!("`{}` is not a number that fits there", printable(text))))
+    }
+
+    fn misuse(&self, cause: &str) -> Error {
+        let name = if let Kind::Family { name, .. } = self.0 { name } else { "" };
+        Error::invalid(format!("topology `{}`: {cause}; write {}", printable(&self.to_string()), usage(name)))
+    }
+}
+
+fn family_name(usage: &'static str) -> &'static str {
+    usage.split(':').next().unwrap_or(usage)
+}
+
+fn usage(name: &str) -> &'static str {
+    TopologySpec::FAMILIES.iter().find(|usage| family_name(usage) == name).unwrap_or(&"")
+}
+
+impl FromStr for TopologySpec {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let mut parts = text.split(':');
+        let first = parts.next().unwrap_or("").to_lowercase().replace('_', "-");
+        let Some(name) = Self::FAMILIES.iter().map(|usage| family_name(usage)).find(|&name| name == first) else {
+            let path_like = text.contains(['/', '\\']) || first.contains('.') || Path::new(text).exists();
+            ensure!(path_like, "unknown topology `{}`; give a graph file, or one of {}", printable(text), Self::FAMILIES.join(", "));
+            return Ok(Self::file(text.into()));
+        };
+        let arguments: Vec<String> = parts.map(String::from).collect();
+        let too_many = arguments.len() > usage(name).matches(':').count();
+        let spec = Self(Kind::Family { name, arguments });
+        if too_many { Err(spec.misuse("it has too many arguments")) } else { Ok(spec) }
+    }
+}
+
+impl fmt::Display for TopologySpec {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::File(path) => path.display().fmt(formatter),
+            Kind::Family { name, arguments } => {
+                formatter.write_str(name)?;
+                arguments.iter().try_for_each(|argument| write!(formatter, ":{argument}"))
+            }
+        }
+    }
+}
+
+serde_as_text!(TopologySpec);

@@ -1,0 +1,175 @@
+//! The extreme non-zero eigenvalues of a gossip matrix.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
+use faer::sparse::{SparseColMat, Triplet};
+use faer::{Conj, MatMut, Par, Side};
+use sprs::CsMat;
+
+use crate::error::ensure;
+use crate::linalg::dense::{Eigen, matrix_of};
+use crate::linalg::{Lanczos, sparse_product, sum, update};
+use crate::{Error, Result};
+
+/// Up to this many nodes, a dense solve is the quicker way.
+const DENSE_NODES: usize = 100;
+/// The relative width that is asked of each bound.
+const TOLERANCE: f64 = 1e-7;
+
+/// Bounds on the non-zero eigenvalues of a gossip matrix, or of a mixer built on it.
+///
+/// They err outward, since Chebyshev gossip diverges on an eigenvalue above its range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Spectrum {
+    /// The smallest positive eigenvalue, from below. A lone client has none, and reports 1.
+    pub lambda_2: f64,
+    /// The largest eigenvalue, from above.
+    pub lambda_max: f64,
+}
+
+impl Spectrum {
+    pub(crate) fn new(lambda_2: f64, lambda_max: f64) -> Self {
+        Self { lambda_2, lambda_max }
+    }
+
+    /// The condition number `χ = λmax / λ₂`: 1 for a complete graph, large for a poorly linked one.
+    pub fn chi(self) -> f64 {
+        self.lambda_max / self.lambda_2
+    }
+
+    /// `⌊√χ⌋`, the rounds in one application of accelerated gossip.
+    pub fn gossip_rounds(self) -> usize {
+        (self.chi().sqrt() as usize).max(1)
+    }
+
+    /// The rounds of plain gossip, at its best step, that shrink disagreement by `factor`.
+    pub fn plain_rounds_to(self, factor: f64) -> f64 {
+        (factor.ln() / (-2.0 / (self.chi() + 1.0)).ln_1p()).ceil().max(1.0)
+    }
+
+    /// The rounds of Chebyshev gossip that shrink disagreement by `factor`.
+    pub fn accelerated_rounds_to(self, factor: f64) -> f64 {
+        (factor.recip().acosh() / -(-2.0 / (self.chi().sqrt() + 1.0)).ln_1p()).ceil().max(1.0)
+    }
+}
+
+/// The spectrum of a symmetric matrix whose rows sum to zero and whose pattern is connected.
+pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
+    let n = gossip.rows();
+    let mut off_diagonal = gossip.iter().filter(|(_, (i, j))| i != j).map(|(value, _)| -value);
+    let Some(weight) = off_diagonal.next() else { return Ok(Spectrum::new(1.0, 1.0)) };
+    let (lambda_2, lambda_max) = if gossip.nnz() == n * n && off_diagonal.all(|other| other == weight) {
+        // The centralized case, where χ must come out as exactly 1.
+        (weight * n as f64, weight * n as f64)
+    } else if n <= DENSE_NODES {
+        let eigen = dense_eigen(gossip)?;
+        let negative = eigen.values[0] < -eigen.noise();
+        (eigen.values[usize::from(!negative)] - eigen.noise(), eigen.values[n - 1] + eigen.noise())
+    } else {
+        let lambda_max = largest(gossip);
+        (second_smallest(gossip, lambda_max, false)?.0, lambda_max)
+    };
+    ensure!(
+        lambda_2 > 1e-15 * lambda_max.abs(),
+        "a gossip matrix is positive semi-definite with only the constants in its kernel, but this \
+         one has a further eigenvalue of {lambda_2:.3e} beside a largest of {lambda_max:.3e}"
+    );
+    Ok(Spectrum::new(lambda_2, lambda_max))
+}
+
+/// A unit eigenvector of λ₂, for a matrix of two or more rows.
+pub(super) fn fiedler_vector(gossip: &CsMat<f64>, spectrum: Spectrum) -> Result<Vec<f64>> {
+    if gossip.rows() <= DENSE_NODES {
+        return Ok(dense_eigen(gossip)?.vectors.col_as_slice(1).to_vec());
+    }
+    Ok(second_smallest(gossip, spectrum.lambda_max, true)?.1)
+}
+
+pub(super) fn dense_eigen(gossip: &CsMat<f64>) -> Result<Eigen> {
+    Eigen::of(&matrix_of(gossip.rows(), |x, out| sparse_product(gossip.view(), x, out)))
+}
+
+fn largest(gossip: &CsMat<f64>) -> f64 {
+    // On long rings and paths the top is crowded and Lanczos slow, but Gershgorin's bound is tight.
+    let row_size = |row: sprs::CsVecView<'_, f64>| row.data().iter().map(|value| value.abs()).sum();
+    let gershgorin = gossip.outer_iterator().map(row_size).fold(0.0, f64::max);
+    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| sparse_product(gossip.view(), x, out));
+    let top = lanczos.run(steps_affordable(gossip), |top| {
+        top.error.min(gershgorin - top.value) <= TOLERANCE * top.value
+    });
+    gershgorin.min(top.value + top.error)
+}
+
+/// A lower bound on λ₂, and its eigenvector if asked.
+///
+/// Lanczos takes about √χ steps, which suits well-connected graphs. Poorly connected ones have small
+/// separators, so they factor cheaply, and on the inverse a few steps do.
+fn second_smallest(gossip: &CsMat<f64>, lambda_max: f64, with_vector: bool) -> Result<(f64, Vec<f64>)> {
+    // Flips the spectrum so that λ₂ is on top, and sends the constants to the bottom.
+    let flipped = |x: &[f64], out: &mut [f64]| {
+        sparse_product(gossip.view(), x, out);
+        let mean = mean(x);
+        update(out, [x], |product, [x]| lambda_max * (x - mean) - product);
+    };
+    let mut lanczos = Lanczos::new(gossip.rows(), flipped);
+    let good = |top: crate::linalg::Ritz| top.error <= TOLERANCE * (lambda_max - top.value).abs();
+    let first_look = lanczos.run(100, good);
+    let poorly_connected = lambda_max - first_look.value < lambda_max / 300.0;
+    if !good(first_look)
+        && poorly_connected
+        && let Some(found) = by_factoring(gossip, with_vector)?
+    {
+        return Ok(found);
+    }
+    let top = lanczos.run(5 * steps_affordable(gossip), good);
+    let estimate = lambda_max - top.value;
+    let bound = (estimate - top.error).max(estimate.min(estimate / 2.0));
+    Ok((bound, if with_vector { lanczos.vector() } else { Vec::new() }))
+}
+
+/// Lanczos on the pseudo-inverse, or `None` if the Cholesky factor would be too full.
+fn by_factoring(gossip: &CsMat<f64>, with_vector: bool) -> Result<Option<(f64, Vec<f64>)>> {
+    // Without its last row and column the matrix is definite.
+    let kept = gossip.rows() - 1;
+    let upper = gossip.iter().filter(|&(_, (i, j))| i <= j && j < kept);
+    let entries: Vec<_> = upper.map(|(&value, (i, j))| Triplet::new(i, j, value)).collect();
+    let Ok(matrix) = SparseColMat::<usize, f64>::try_new_from_triplets(kept, kept, &entries) else {
+        return Ok(None);
+    };
+    let symbolic = factorize_symbolic_cholesky(matrix.symbolic(), Side::Upper, Default::default(), Default::default());
+    let Some(symbolic) = symbolic.ok().filter(|symbolic| symbolic.len_val() <= 2_000_000 + 40 * gossip.nnz()) else {
+        return Ok(None);
+    };
+
+    let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+    let mut scratch = MemBuffer::new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
+    let stack = MemStack::new(&mut scratch);
+    let mut values = vec![0.0; symbolic.len_val()];
+    let factor = symbolic
+        .factorize_numeric_llt(&mut values, matrix.as_ref(), Side::Upper, Default::default(), Par::Seq, stack, Default::default())
+        .map_err(|_| Error::invalid("a gossip matrix is positive semi-definite, and this one is not"))?;
+
+    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
+        let centre = mean(x);
+        update(out, [x], |_, [x]| x - centre);
+        out[kept] = 0.0;
+        let unknowns = MatMut::from_column_major_slice_mut(&mut out[..kept], kept, 1);
+        factor.solve_in_place_with_conj(Conj::No, unknowns, Par::Seq, stack);
+        let centre = mean(out);
+        update(out, [], |out, []| out - centre);
+    });
+    let top = lanczos.run(1000, |top| top.error <= 0.01 * TOLERANCE * top.value);
+    // The factor's own rounding moves λ₂ a little, either way.
+    let bound = (1.0 - 0.1 * TOLERANCE) / (top.value + top.error);
+    Ok(Some((bound, if with_vector { lanczos.vector() } else { Vec::new() })))
+}
+
+/// Lanczos steps that take some seconds at most. Past them the bounds are only wider.
+fn steps_affordable(gossip: &CsMat<f64>) -> usize {
+    (3_000_000_000 / gossip.nnz() as u64).clamp(300, 10_000) as usize
+}
+
+fn mean(x: &[f64]) -> f64 {
+    sum([x], |[x]| x) / x.len() as f64
+}
