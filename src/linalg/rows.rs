@@ -26,6 +26,34 @@ impl Rows {
         self.end_row();
     }
 
+    pub(crate) fn append(&mut self, other: Self) {
+        if self.ends.is_empty() {
+            *self = other;
+            return;
+        }
+        self.ends.extend(other.ends.iter().map(|end| end + self.columns.len()));
+        self.columns.extend(other.columns);
+        self.values.extend(other.values);
+    }
+
+    /// Keeps the columns in `span`, renumbered from 0, and returns how many entries were dropped.
+    pub(crate) fn keep_columns(&mut self, span: std::ops::Range<usize>) -> usize {
+        let (mut read, mut written) = (0, 0);
+        for end in &mut self.ends {
+            for entry in read..*end {
+                if span.contains(&(self.columns[entry] as usize)) {
+                    self.columns[written] = self.columns[entry] - span.start as u32;
+                    self.values[written] = self.values[entry];
+                    written += 1;
+                }
+            }
+            read = std::mem::replace(end, written);
+        }
+        self.columns.truncate(written);
+        self.values.truncate(written);
+        read - written
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.ends.len()
     }

@@ -1,0 +1,102 @@
+//! Labelled rows in memory.
+
+use std::path::Path;
+
+use sprs::CsMat;
+
+use super::{Origin, ReadOptions, Source};
+use crate::Result;
+use crate::error::ensure;
+use crate::limits::FEATURES;
+use crate::linalg::Rows;
+
+/// Larger values would overflow when squared and summed.
+pub(super) const LARGEST_VALUE: f64 = 1e100;
+
+/// Rows of features, each with a label: a number to predict, or one that stands for a class.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Dataset {
+    pub(crate) rows: Rows,
+    pub(crate) width: usize,
+    pub(crate) labels: Vec<f64>,
+}
+
+impl Dataset {
+    /// From dense rows of equal length.
+    ///
+    /// ```
+    /// let data = apda::Dataset::dense([[1.0, 0.5], [-1.0, 0.2]], [1.0, 0.0])?;
+    /// assert_eq!((data.len(), data.features()), (2, 2));
+    /// # Ok::<(), apda::Error>(())
+    /// ```
+    pub fn dense(rows: impl IntoIterator<Item: AsRef<[f64]>>, labels: impl Into<Vec<f64>>) -> Result<Self> {
+        let (mut stored, mut width) = (Rows::default(), None);
+        for row in rows {
+            let row = row.as_ref();
+            let first = *width.get_or_insert(row.len());
+            ensure!(row.len() == first, "row {} has {} features, and row 0 has {first}", stored.len(), row.len());
+            stored.push_row(row.iter().copied().enumerate());
+        }
+        Self::checked(stored, width.unwrap_or(0), labels.into())
+    }
+
+    /// From a sparse matrix with a row for each label.
+    pub fn sparse(matrix: &CsMat<f64>, labels: impl Into<Vec<f64>>) -> Result<Self> {
+        ensure!(matrix.cols() <= FEATURES, "{} features are past the limit of {FEATURES}", matrix.cols());
+        let mut rows = Rows::default();
+        for row in matrix.to_csr().outer_iterator() {
+            rows.push_row(row.iter().map(|(column, &value)| (column, value)));
+        }
+        Self::checked(rows, matrix.cols(), labels.into())
+    }
+
+    /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
+    ///
+    /// Notices and preprocessing are not kept. For those, and for a model that can read further
+    /// files, train with [`Experiment::from_files`](crate::Experiment::from_files).
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Source::whole(Origin::Files(&[path.as_ref().into()]), &ReadOptions::default())
+    }
+
+    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian, standardised:
+    /// 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
+    pub fn wdbc() -> Self {
+        Source::whole(Origin::Wdbc, &ReadOptions::default()).expect("the embedded table is well formed")
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_empty()
+    }
+
+    /// The number of features.
+    pub fn features(&self) -> usize {
+        self.width
+    }
+
+    /// Each row's label.
+    pub fn labels(&self) -> &[f64] {
+        &self.labels
+    }
+
+    /// The non-zero `(feature, value)` pairs of one row, with features from 0.
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.rows.row(row)
+    }
+
+    fn checked(rows: Rows, width: usize, labels: Vec<f64>) -> Result<Self> {
+        ensure!(rows.len() == labels.len(), "there are {} rows and {} labels", rows.len(), labels.len());
+        ensure!(width > 0 && !labels.is_empty(), "a data set needs at least one row and one feature");
+        for (row, &label) in labels.iter().enumerate() {
+            for value in rows.row(row).map(|(_, value)| value).chain([label]) {
+                ensure!(value.abs() < LARGEST_VALUE, "row {row} holds {value:e}; values must be finite and below 1e100");
+            }
+        }
+        Ok(Self { rows, width, labels })
+    }
+}

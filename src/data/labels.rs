@@ -1,0 +1,85 @@
+//! What the labels are: classes, or numbers to predict.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::error::{ensure, printable};
+use crate::limits::CLASSES;
+
+/// With no loss named, up to this many different whole numbers are taken for classes.
+const LIKELY_CLASSES: usize = 20;
+
+/// What a loss needs of the labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Task {
+    Binary,
+    Multiclass,
+    Regression,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Label {
+    /// The classes' names, in the order of their values. Empty for regression.
+    pub(crate) classes: Vec<String>,
+    /// The number that stands for each class in a data set, ascending.
+    pub(crate) values: Vec<f64>,
+}
+
+impl Label {
+    /// The distinct labels, ascending, or `None` as soon as they cannot be classes for this task.
+    pub(crate) fn distinct(labels: impl IntoIterator<Item = f64>, task: Option<Task>) -> Option<Vec<f64>> {
+        let most = match task {
+            Some(Task::Regression) => return None,
+            Some(_) => CLASSES,
+            None => LIKELY_CLASSES,
+        };
+        let mut values: Vec<f64> = Vec::new();
+        for label in labels {
+            if let Err(place) = values.binary_search_by(|value| value.total_cmp(&(label + 0.0))) {
+                values.insert(place, label + 0.0);
+                if values.len() > most || (values.len() > 2 && values.iter().any(|value| value.fract() != 0.0)) {
+                    return None;
+                }
+            }
+        }
+        Some(values)
+    }
+
+    /// Numeric labels, given their [`distinct`](Self::distinct) values.
+    pub(crate) fn of_numbers(distinct: Option<Vec<f64>>, task: Option<Task>) -> Result<Self> {
+        let Some(values) = distinct else {
+            ensure!(
+                matches!(task, None | Some(Task::Regression)),
+                "the labels are not classes: they have fractions, or more than {CLASSES} values; \
+                 for regression use --loss squared"
+            );
+            return Ok(Self::default());
+        };
+        Self { classes: values.iter().map(f64::to_string).collect(), values }.checked(task)
+    }
+
+    pub(super) fn of_names(classes: Vec<String>, task: Option<Task>) -> Result<Self> {
+        Self { values: (0..classes.len()).map(|class| class as f64).collect(), classes }.checked(task)
+    }
+
+    /// The place of a label among the classes.
+    pub(crate) fn class_of(&self, label: f64) -> Option<usize> {
+        self.values.binary_search_by(|value| value.total_cmp(&(label + 0.0))).ok()
+    }
+
+    pub(crate) fn listed(&self) -> String {
+        let shown: Vec<_> = self.classes.iter().take(6).map(|class| printable(class)).collect();
+        shown.join(", ") + if self.classes.len() > 6 { ", …" } else { "" }
+    }
+
+    fn checked(self, task: Option<Task>) -> Result<Self> {
+        let (count, listed) = (self.classes.len(), self.listed());
+        ensure!(task != Some(Task::Regression), "the labels are text ({listed}), and regression needs numbers; check --label, or use --loss softmax");
+        ensure!(count > 1, "every row has the label {listed}, so there are no classes to tell apart; check the data and --label");
+        ensure!(
+            count == 2 || task != Some(Task::Binary),
+            "this loss needs two classes, and the labels have {count} ({listed}); use --loss softmax, or --loss squared"
+        );
+        Ok(self)
+    }
+}
