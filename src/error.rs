@@ -85,6 +85,11 @@ impl Error {
         !matches!(self, Self::Write { .. } | Self::Client { .. } | Self::Failed(_))
     }
 
+    pub(crate) fn from_panic(client: usize, panic: &(dyn std::any::Any + Send)) -> Self {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Self::Client { client, cause: format!("it panicked: {}", text.unwrap_or("no message")) }
+    }
+
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
         Self::Invalid(message.into())
     }

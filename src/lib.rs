@@ -8,11 +8,21 @@ pub mod limits;
 mod output;
 mod peers;
 mod random;
+mod state;
 
 mod linalg;
 
 pub mod data;
 pub mod topology;
+
+pub mod local;
+pub mod loss;
+
+pub mod network;
+
+pub mod algorithm;
+
+pub mod runtime;
 
 pub use error::{Error, Result};
 pub use {petgraph, sprs};

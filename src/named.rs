@@ -73,3 +73,12 @@ pub(crate) fn unknown(what: &str, text: &str, choices: &str) -> crate::Error {
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// Reads a setting that may be written bare, as `4`, or quoted, as `"4"`.
+pub(crate) fn text_or_number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    match serde::Deserialize::deserialize(deserializer)? {
+        serde_json::Value::String(text) => Ok(text),
+        serde_json::Value::Number(number) => Ok(number.to_string()),
+        other => Err(serde::de::Error::custom(format!("expected text or a number, not {other}"))),
+    }
+}

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
-/// A group of processes. All of them must make the same calls in the same order.
+/// A group of processes. All of them must gather at the same points, in the same order.
 pub(crate) trait Peers {
     /// This process's place in the group, from 0.
     fn rank(&self) -> usize;
@@ -15,6 +15,13 @@ pub(crate) trait Peers {
 
     /// Gives `bytes` to every process, and returns what each gave, by rank.
     fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>>;
+
+    /// Sends `words` to one process. Whatever arrives meanwhile goes to `incoming`, so that two
+    /// processes that send to each other do not wait for ever.
+    fn send(&self, rank: usize, words: &[f64], incoming: &mut dyn FnMut(Vec<f64>));
+
+    /// What some process has sent to this one, if anything has arrived.
+    fn try_receive(&self) -> Option<Vec<f64>>;
 }
 
 impl dyn Peers + '_ {
@@ -56,5 +63,13 @@ impl Peers for Alone {
 
     fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>> {
         Ok(vec![bytes])
+    }
+
+    fn send(&self, _: usize, words: &[f64], incoming: &mut dyn FnMut(Vec<f64>)) {
+        incoming(words.to_vec());
+    }
+
+    fn try_receive(&self) -> Option<Vec<f64>> {
+        None
     }
 }

@@ -5,6 +5,7 @@ mod design;
 mod eigen;
 mod exp;
 mod rows;
+mod scratch;
 mod simd;
 mod sliced;
 mod vector;
@@ -13,6 +14,7 @@ pub(crate) use design::Design;
 pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue};
 pub(crate) use exp::exp_nonpositive;
 pub(crate) use rows::Rows;
+pub(crate) use scratch::with_scratch;
 pub(crate) use vector::{add_scaled, distance, dot, is_finite, norm, sum, update};
 
 /// `out = matrix · x`, for a matrix stored by rows or by columns.

@@ -24,6 +24,7 @@ mod suggest;
 
 pub use analysis::{Analysis, Bottleneck, Connectivity};
 pub use gossip::{Topology, Weights};
+pub(crate) use gossip::laplacian;
 pub use graph::Graph;
 pub(crate) use partition::partition;
 pub use spec::TopologySpec;

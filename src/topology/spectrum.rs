@@ -43,6 +43,19 @@ impl Spectrum {
         (self.chi().sqrt() as usize).max(1)
     }
 
+    /// The bounds `[λ₂, λ₁]` on accelerated gossip itself. Their ratio is below 4 on every graph.
+    pub fn accelerated(self) -> Self {
+        self.of_chebyshev(self.gossip_rounds())
+    }
+
+    /// The bounds on Chebyshev gossip of this many rounds.
+    pub(crate) fn of_chebyshev(self, rounds: usize) -> Self {
+        let root = self.chi().sqrt();
+        let power = ((root - 1.0) / (root + 1.0)).powi(rounds as i32);
+        let spread = 1.0 + power * power;
+        Self::new((1.0 - power).powi(2) / spread, (1.0 + power).powi(2) / spread)
+    }
+
     /// The rounds of plain gossip, at its best step, that shrink disagreement by `factor`.
     pub fn plain_rounds_to(self, factor: f64) -> f64 {
         (factor.ln() / (-2.0 / (self.chi() + 1.0)).ln_1p()).ceil().max(1.0)

@@ -1,0 +1,76 @@
+//! The client programs, and the traits for writing your own.
+//!
+//! An algorithm is written once, from one client's point of view. Its `async fn step` awaits each
+//! exchange with the neighbours, and runs unchanged on a thread pool, a thread each, or MPI.
+
+mod apda;
+mod dsgd;
+mod nids;
+mod opapc;
+mod proxskip;
+mod tracking;
+
+pub use apda::{Apda, Tuning};
+pub use dsgd::Dsgd;
+pub use nids::Nids;
+pub use opapc::Opapc;
+pub use proxskip::ProxSkip;
+pub use tracking::Tracking;
+
+use crate::Result;
+use crate::error::ensure;
+use crate::network::{Client, Setup};
+pub use crate::state::State;
+
+/// A method with its parameters: what is the same for all clients.
+///
+/// See `examples/custom_algorithm.rs` for a whole one.
+pub trait Algorithm: Send + Sync + 'static {
+    /// The name shown in results.
+    fn name(&self) -> String;
+
+    /// One client's program, starting from `x`. It is called on the client's own thread: at the
+    /// start with zeros, and with the client's estimate if another client leaves.
+    fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program;
+
+    /// The most rounds in one step, so that a limit on rounds is never overrun.
+    fn rounds_per_step(&self, setup: &Setup) -> usize {
+        let _ = setup;
+        1
+    }
+
+    /// Whether the result depends on the seed, so that a comparison should try several.
+    fn is_randomized(&self) -> bool {
+        false
+    }
+
+    /// Checks the parameters before any work starts.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether set-up should agree on a diagonal preconditioner.
+    #[doc(hidden)]
+    fn needs_units(&self) -> bool {
+        false
+    }
+}
+
+/// One client's state, and its step.
+pub trait Program {
+    /// One iteration. Await nothing but `client`'s methods: there is no other reactor.
+    fn step(&mut self, client: &mut Client) -> impl Future<Output = ()>;
+
+    /// This client's current model.
+    fn estimate(&self) -> &[f64];
+
+    /// Names everything that the next step depends on. Without it, checkpoints are refused.
+    fn state(&mut self, state: &mut State) {
+        state.fail("its algorithm does not implement `Program::state`".into());
+    }
+}
+
+fn check_factor(name: &str, factor: f64) -> Result<()> {
+    ensure!(factor > 0.0 && factor.is_finite(), "{name} must be a positive number, not {factor}");
+    Ok(())
+}

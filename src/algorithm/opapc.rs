@@ -1,0 +1,93 @@
+//! OPAPC.
+
+use super::{Algorithm, Program, State, check_factor};
+use crate::Result;
+use crate::linalg::{add_scaled, update};
+use crate::network::{Client, Mixer, Setup};
+
+/// OPAPC (Kovalev, Salim and Richtárik, 2020): Nesterov's acceleration over accelerated gossip.
+///
+/// It is optimal in both `O(√(κχ))` rounds and `O(√κ)` gradients.
+#[derive(Clone, Copy, Debug)]
+pub struct Opapc {
+    step: f64,
+    momentum: f64,
+}
+
+impl Default for Opapc {
+    fn default() -> Self {
+        Self { step: 1.0, momentum: 1.0 }
+    }
+}
+
+impl Opapc {
+    /// Sets `η = step / (4τL)`. The default is 1.
+    pub fn step(self, step: f64) -> Self {
+        Self { step, ..self }
+    }
+
+    /// Sets `τ = min(1, momentum · √(λ₁/(λ₂κ)) / 2)`. The default is 1.
+    pub fn momentum(self, momentum: f64) -> Self {
+        Self { momentum, ..self }
+    }
+}
+
+impl Algorithm for Opapc {
+    fn name(&self) -> String {
+        "opapc".into()
+    }
+
+    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
+        let zeros = vec![0.0; x.len()];
+        OpapcClient { method: *self, x_f: x.clone(), y: zeros.clone(), u: zeros.clone(), mixed: zeros, x }
+    }
+
+    fn rounds_per_step(&self, setup: &Setup) -> usize {
+        Mixer::Accelerated.rounds(setup)
+    }
+
+    fn check(&self) -> Result<()> {
+        check_factor("the step", self.step)?;
+        check_factor("the momentum", self.momentum)
+    }
+}
+
+struct OpapcClient {
+    method: Opapc,
+    x: Vec<f64>,
+    x_f: Vec<f64>,
+    y: Vec<f64>,
+    u: Vec<f64>,
+    mixed: Vec<f64>,
+}
+
+impl Program for OpapcClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { method, x, x_f, y, u, mixed } = self;
+        let setup = client.setup();
+        let (spectrum, mu) = (Mixer::Accelerated.spectrum(setup), setup.strong_convexity);
+        let tau = (method.momentum * (spectrum.chi() / setup.kappa()).sqrt() / 2.0).min(1.0);
+        let eta = method.step / (4.0 * tau * setup.smoothness);
+        let (theta, shrink) = (1.0 / (eta * spectrum.lambda_max), 1.0 / (1.0 + eta * mu));
+
+        // Until the end of the step, x_f holds x_g.
+        update(x_f, [x], move |x_f, [x]| tau * x + (1.0 - tau) * x_f);
+        client.gradient(x_f, u);
+        update(u, [x, x_f, y], move |g, [x, x_g, y]| shrink * (x - eta * (g - mu * x_g + y)));
+        client.mix(Mixer::Accelerated, u, mixed).await;
+        add_scaled(y, theta, mixed);
+        add_scaled(u, -shrink * eta * theta, mixed);
+        update(x_f, [u, x], move |x_g, [next, x]| x_g + 2.0 * tau / (2.0 - tau) * (next - x));
+        std::mem::swap(x, u);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("x", &mut self.x);
+        state.vector("x_f", &mut self.x_f);
+        state.vector("y", &mut self.y);
+    }
+}

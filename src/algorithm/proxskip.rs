@@ -1,0 +1,90 @@
+//! ProxSkip.
+
+use super::{Algorithm, Program, State, check_factor};
+use crate::Result;
+use crate::linalg::{add_scaled, update};
+use crate::network::{Client, Setup};
+
+/// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a coin
+/// that all clients share comes up, with probability `p`.
+///
+/// It takes `O(√(κχ))` rounds and `O(κ)` gradients. An iteration here is one round, with the local
+/// steps before it.
+#[derive(Clone, Copy, Debug)]
+pub struct ProxSkip {
+    step: f64,
+    frequency: f64,
+}
+
+impl Default for ProxSkip {
+    fn default() -> Self {
+        Self { step: 1.0, frequency: 1.0 }
+    }
+}
+
+impl ProxSkip {
+    /// Sets `γ = step / L`. The default is 1.
+    pub fn step(self, step: f64) -> Self {
+        Self { step, ..self }
+    }
+
+    /// Sets `p = min(1, frequency · √(χ/κ))`. The default is 1.
+    pub fn frequency(self, frequency: f64) -> Self {
+        Self { frequency, ..self }
+    }
+}
+
+impl Algorithm for ProxSkip {
+    fn name(&self) -> String {
+        "proxskip".into()
+    }
+
+    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
+        ProxSkipClient { method: *self, h: vec![0.0; x.len()], scratch: vec![0.0; x.len()], x }
+    }
+
+    fn is_randomized(&self) -> bool {
+        true
+    }
+
+    fn check(&self) -> Result<()> {
+        check_factor("the step", self.step)?;
+        check_factor("the frequency", self.frequency)
+    }
+}
+
+struct ProxSkipClient {
+    method: ProxSkip,
+    x: Vec<f64>,
+    h: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl Program for ProxSkipClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { method, x, h, scratch } = self;
+        let setup = client.setup();
+        let (gamma, lambda_max) = (method.step / setup.smoothness, setup.spectrum.lambda_max);
+        let p = (method.frequency * (setup.spectrum.chi() / setup.kappa()).sqrt()).min(1.0);
+
+        // The tosses before the coin comes up are geometric, so one draw stands for them all.
+        let skipped = ((1.0 - client.random(0)).ln() / (-p).ln_1p()) as u64;
+        for _ in 0..=skipped {
+            client.gradient(x, scratch);
+            update(x, [scratch, h], move |x, [g, h]| x - gamma * (g - h));
+        }
+        let delta = scratch;
+        client.gossip(lambda_max.recip(), x, delta).await;
+        add_scaled(x, -1.0, delta);
+        add_scaled(h, -p / gamma, delta);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("x", &mut self.x);
+        state.vector("h", &mut self.h);
+    }
+}

@@ -1,0 +1,136 @@
+//! L-BFGS that keeps what it has learnt of the loss from one prox problem to the next.
+
+use super::{LocalSolver, Subproblem};
+use crate::linalg::{add_scaled, dot, norm, sum, update, with_scratch};
+use crate::state::State;
+
+/// Limited-memory BFGS. It usually needs a few gradients an iteration, but has no guarantee.
+///
+/// Its pairs are differences of the loss's gradient rather than of Ψ's, so they stay true when the
+/// prox centre or the step changes. The line search reads slopes only: values cost more, and near
+/// the optimum their differences drown in rounding.
+#[derive(Clone, Debug)]
+pub struct Lbfgs {
+    capacity: usize,
+    /// Oldest first. The first `count` are in use.
+    pairs: Vec<Pair>,
+    count: usize,
+}
+
+/// A step `s`, the change `y` in the loss's gradient over it, and their inner products.
+#[derive(Clone, Debug)]
+struct Pair {
+    s: Vec<f64>,
+    y: Vec<f64>,
+    ss: f64,
+    sy: f64,
+    yy: f64,
+}
+
+impl Default for Lbfgs {
+    fn default() -> Self {
+        Self::with_memory(8)
+    }
+}
+
+impl Lbfgs {
+    /// Remembers the last `pairs` steps, at two vectors each.
+    pub fn with_memory(pairs: usize) -> Self {
+        Self { capacity: pairs.max(1), pairs: Vec::new(), count: 0 }
+    }
+
+    /// The two-loop recursion: `direction = −H⁻¹∇Ψ`. Ψ's own pairs are `(s, y + s/η)`.
+    fn direction(&self, psi: &Subproblem<'_>, direction: &mut [f64]) {
+        let (pairs, pull) = (&self.pairs[..self.count], psi.eta().recip());
+        let curvature = |pair: &Pair| pair.sy + pull * pair.ss;
+        update(direction, [psi.gradient()], |_, [slope]| -slope);
+        with_scratch(self.capacity, |[alphas]| {
+            for (pair, alpha) in pairs.iter().zip(alphas.iter_mut()).rev() {
+                *alpha = dot(&pair.s, direction) / curvature(pair);
+                let alpha = *alpha;
+                update(direction, [&pair.s, &pair.y], move |q, [s, y]| q - alpha * (y + pull * s));
+            }
+            let scale = pairs.last().map_or(psi.smoothness().recip(), |last| {
+                curvature(last) / (last.yy + pull * (last.sy + curvature(last)))
+            });
+            update(direction, [], move |q, []| scale * q);
+            for (pair, alpha) in pairs.iter().zip(alphas) {
+                let beta = sum([&pair.s, &pair.y, direction], move |[s, y, r]| (y + pull * s) * r) / curvature(pair);
+                add_scaled(direction, *alpha - beta, &pair.s);
+            }
+        });
+    }
+
+    /// Keeps the step from `start`, unless rounding has swamped it.
+    fn remember(&mut self, psi: &Subproblem<'_>, start: &mut [f64], start_gradient: &mut [f64]) {
+        let (s, y) = (start, start_gradient);
+        update(s, [psi.point()], |old, [new]| new - old);
+        update(y, [psi.loss_gradient()], |old, [new]| new - old);
+        let (ss, sy, yy) = (dot(s, s), dot(s, y), dot(y, y));
+        if sy > 1e-10 * ss.sqrt() * yy.sqrt() && ss > 1e-280 {
+            if self.count == self.capacity {
+                self.pairs.rotate_left(1);
+                self.count -= 1;
+            }
+            let pair = &mut self.pairs[self.count];
+            pair.s.copy_from_slice(s);
+            pair.y.copy_from_slice(y);
+            (pair.ss, pair.sy, pair.yy) = (ss, sy, yy);
+            self.count += 1;
+        }
+    }
+
+    fn make_room(&mut self, dimension: usize) {
+        if self.pairs.first().is_none_or(|pair| pair.s.len() != dimension) {
+            let blank = |_| Pair { s: vec![0.0; dimension], y: vec![0.0; dimension], ss: 0.0, sy: 0.0, yy: 0.0 };
+            (self.pairs, self.count) = ((0..self.capacity).map(blank).collect(), 0);
+        }
+    }
+}
+
+impl LocalSolver for Lbfgs {
+    fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize) {
+        self.make_room(psi.point().len());
+        with_scratch(psi.point().len(), |[direction, start, start_gradient, trial]| {
+            for _ in 0..steps {
+                if psi.is_solved() {
+                    return;
+                }
+                self.direction(psi, direction);
+                // A step that cannot change the point means that rounding has been reached.
+                let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
+                if sum([psi.point(), direction], moves) == 0.0 || norm(direction) < 0.1 * f64::EPSILON * norm(psi.point()) {
+                    return;
+                }
+                start.copy_from_slice(psi.point());
+                start_gradient.copy_from_slice(psi.loss_gradient());
+
+                // Back off while the slope has turned well uphill, which means a long overshoot.
+                let (downhill, mut length) = (-dot(psi.gradient(), direction), 1.0);
+                for _ in 0..30 {
+                    update(trial, [start, direction], move |_, [w, d]| w + length * d);
+                    psi.move_to(trial);
+                    let uphill = dot(psi.gradient(), direction);
+                    if psi.is_solved() || uphill <= 0.8 * downhill {
+                        break;
+                    }
+                    length *= (downhill / (downhill + uphill)).max(0.05).min(0.6);
+                }
+                self.remember(psi, start, start_gradient);
+            }
+        });
+    }
+
+    fn state(&mut self, state: &mut State) {
+        let mut shape = (self.capacity, self.pairs.first().map_or(0, |pair| pair.s.len()), self.count);
+        state.field("lbfgs.shape", &mut shape);
+        self.capacity = shape.0.max(1);
+        self.make_room(shape.1);
+        self.count = shape.2.min(self.capacity);
+        for (k, pair) in self.pairs[..self.count].iter_mut().enumerate() {
+            state.vector(&format!("lbfgs.s{k}"), &mut pair.s);
+            state.vector(&format!("lbfgs.y{k}"), &mut pair.y);
+            (pair.ss, pair.sy, pair.yy) = (dot(&pair.s, &pair.s), dot(&pair.s, &pair.y), dot(&pair.y, &pair.y));
+        }
+    }
+}

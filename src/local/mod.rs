@@ -1,0 +1,91 @@
+//! The local prox problem, its solvers, and the theorems' step sizes that define it.
+//!
+//! Between exchanges a client approximately minimizes
+//! `Ψ(w) = f(w) + |w − (x − η z̄)|² / (2η)`, which needs no communication.
+
+mod gradient;
+mod lbfgs;
+mod steps;
+mod subproblem;
+
+pub use gradient::{FgdFsfom, FgdGd, Gd};
+pub use lbfgs::Lbfgs;
+pub use steps::{Constants, Steps};
+pub(crate) use subproblem::{Accuracy, Iterate, Prox};
+pub use subproblem::Subproblem;
+
+use crate::named::named_enum;
+use crate::state::State;
+
+/// A method for the local problem. Each client has its own clone, which may remember things.
+pub trait LocalSolver: Send + Sync + CloneSolver {
+    /// Moves `psi`'s point towards the minimizer, with about `steps` gradients.
+    /// It may stop early once `psi` [is solved](Subproblem::is_solved).
+    fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize);
+
+    /// What the method is proven to achieve. With a guarantee, theory mode takes the theorem's
+    /// number of steps. Without, it runs until the inequality that the proof needs is seen to hold.
+    fn guarantee(&self) -> Option<Guarantee> {
+        None
+    }
+
+    /// Names whatever the solver remembers between calls, for checkpoints.
+    fn state(&mut self, state: &mut State) {
+        let _ = state;
+    }
+}
+
+/// Cloning behind a `Box`. Every [`LocalSolver`] that is `Clone` has it.
+pub trait CloneSolver {
+    /// A boxed clone.
+    fn clone_solver(&self) -> Box<dyn LocalSolver>;
+}
+
+impl<Solver: LocalSolver + Clone + 'static> CloneSolver for Solver {
+    fn clone_solver(&self) -> Box<dyn LocalSolver> {
+        Box::new(self.clone())
+    }
+}
+
+/// The bound of the paper's Lemma 1: after `T` steps, `|∇Ψ(w)|² ≤ A L² |w₀ − w*|² / T^α`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Guarantee {
+    /// The exponent α.
+    pub alpha: f64,
+    /// The constant A.
+    pub constant: f64,
+}
+
+impl Guarantee {
+    /// Theorem 8's number of local steps, `(20A)^(1/α) (1 + √κ)^(2/α)`, rounded up to be even.
+    pub fn steps(self, kappa: f64) -> usize {
+        let steps = (20.0 * self.constant * (1.0 + kappa.sqrt()).powi(2)).powf(self.alpha.recip());
+        ((steps / 2.0).ceil() * 2.0) as usize
+    }
+}
+
+named_enum! {
+    /// The built-in local solvers, by name.
+    pub enum Local as "local solver" {
+        /// [`Gd`]
+        Gd = "gd",
+        /// [`FgdGd`]
+        FgdGd = "fgd-gd",
+        /// [`FgdFsfom`]
+        FgdFsfom = "fgd-fsfom",
+        /// [`Lbfgs`]
+        Lbfgs = "lbfgs",
+    }
+}
+
+impl Local {
+    /// A fresh solver of this kind.
+    pub fn solver(self) -> Box<dyn LocalSolver> {
+        match self {
+            Self::Gd => Box::new(Gd),
+            Self::FgdGd => Box::new(FgdGd),
+            Self::FgdFsfom => Box::new(FgdFsfom),
+            Self::Lbfgs => Box::new(Lbfgs::default()),
+        }
+    }
+}

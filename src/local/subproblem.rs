@@ -1,0 +1,163 @@
+//! One instance of the local problem, and how far it is solved.
+
+use super::LocalSolver;
+use crate::linalg::{distance, norm, update, with_scratch};
+
+/// A point with the loss's gradient there.
+pub(crate) struct Iterate {
+    pub(crate) point: Vec<f64>,
+    pub(crate) gradient: Vec<f64>,
+}
+
+impl Iterate {
+    pub(crate) fn at(point: Vec<f64>) -> Self {
+        Self { gradient: vec![0.0; point.len()], point }
+    }
+}
+
+/// When to stop taking local steps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Accuracy {
+    Steps(usize),
+    /// Once `η|∇Ψ(w)| ≤ ratio · |w − x|`, or after about `most` gradients.
+    Relative { ratio: f64, most: usize },
+}
+
+impl Accuracy {
+    /// As exact as rounding allows.
+    pub(crate) const EXACT: Self = Self::Relative { ratio: 1e-13, most: 100_000 };
+
+    /// What Theorem 8 asks of this solver.
+    pub(crate) fn proven(solver: &dyn LocalSolver, kappa: f64) -> Self {
+        // The proof needs η|∇Ψ(w)| ≤ |x − w*|/√20, and |x − w*| ≥ |x − w| − η|∇Ψ(w)|.
+        let observed = Self::Relative { ratio: 1.0 / (1.0 + 20_f64.sqrt()), most: 100_000 };
+        solver.guarantee().map_or(observed, |guarantee| Self::Steps(guarantee.steps(kappa)))
+    }
+}
+
+/// The terms of `Ψ(w) = f(w) + |w − (x − η z̄)|² / (2η)` other than `f`.
+pub(crate) struct Prox<'a> {
+    pub(crate) x: &'a [f64],
+    pub(crate) z_bar: &'a [f64],
+    pub(crate) eta: f64,
+    /// The smoothness of `f`.
+    pub(crate) smoothness: f64,
+}
+
+impl Prox<'_> {
+    /// Improves `iterate`, whose gradient must be up to date. `gradient` is that of `f`.
+    pub(crate) fn solve(
+        self,
+        solver: &mut dyn LocalSolver,
+        accuracy: Accuracy,
+        iterate: &mut Iterate,
+        gradient: &mut dyn FnMut(&[f64], &mut [f64]),
+    ) {
+        with_scratch(self.x.len(), |[residual]| {
+            let mut psi = Subproblem { prox: self, accuracy, iterate, gradient, residual, evaluations: 0, solved: false };
+            psi.assess();
+            match accuracy {
+                Accuracy::Steps(steps) => solver.solve(&mut psi, steps),
+                Accuracy::Relative { most, .. } => {
+                    // Some methods must know their horizon, so it doubles until it is enough.
+                    let mut steps = 2;
+                    while !psi.solved && psi.evaluations < most {
+                        let before = psi.evaluations;
+                        solver.solve(&mut psi, steps.min(most - before));
+                        psi.solved |= psi.evaluations == before;
+                        steps = steps.saturating_mul(2);
+                    }
+                }
+            }
+        });
+    }
+}
+
+/// The function Ψ as a [`LocalSolver`] sees it. The answer is the point that it was last moved to.
+pub struct Subproblem<'a> {
+    prox: Prox<'a>,
+    accuracy: Accuracy,
+    iterate: &'a mut Iterate,
+    gradient: &'a mut dyn FnMut(&[f64], &mut [f64]),
+    residual: &'a mut [f64],
+    evaluations: usize,
+    solved: bool,
+}
+
+impl Subproblem<'_> {
+    /// Runs `solver` for `steps` steps on the prox problem of `f`, from `x` and with `z̄ = 0`, and
+    /// returns its answer. This is for testing a solver on its own.
+    pub fn solve_alone(
+        solver: &mut dyn LocalSolver,
+        steps: usize,
+        mut gradient: impl FnMut(&[f64], &mut [f64]),
+        smoothness: f64,
+        x: &[f64],
+        eta: f64,
+    ) -> Vec<f64> {
+        let mut iterate = Iterate::at(x.to_vec());
+        gradient(x, &mut iterate.gradient);
+        let prox = Prox { x, z_bar: &vec![0.0; x.len()], eta, smoothness };
+        prox.solve(solver, Accuracy::Steps(steps), &mut iterate, &mut gradient);
+        iterate.point
+    }
+
+    /// The current point `w`.
+    pub fn point(&self) -> &[f64] {
+        &self.iterate.point
+    }
+
+    /// `∇Ψ(w)`.
+    pub fn gradient(&self) -> &[f64] {
+        self.residual
+    }
+
+    /// `∇f(w)`. Unlike Ψ, `f` is the same from one call to the next, so it is worth learning.
+    pub fn loss_gradient(&self) -> &[f64] {
+        &self.iterate.gradient
+    }
+
+    /// The prox step η. Ψ is at least `1/η`-strongly convex.
+    pub fn eta(&self) -> f64 {
+        self.prox.eta
+    }
+
+    /// The smoothness of Ψ: that of `f`, plus `1/η`.
+    pub fn smoothness(&self) -> f64 {
+        self.prox.smoothness + self.prox.eta.recip()
+    }
+
+    /// Moves to `point`, at the cost of one gradient.
+    pub fn move_to(&mut self, point: &[f64]) {
+        self.iterate.point.copy_from_slice(point);
+        self.evaluate();
+    }
+
+    /// Moves to `w − step · ∇Ψ(w)`, at the cost of one gradient.
+    pub fn descend(&mut self, step: f64) {
+        update(&mut self.iterate.point, [self.residual], move |w, [slope]| w - step * slope);
+        self.evaluate();
+    }
+
+    /// Whether the point is good enough. Never true when the number of steps is fixed.
+    pub fn is_solved(&self) -> bool {
+        self.solved
+    }
+
+    fn evaluate(&mut self) {
+        (self.gradient)(&self.iterate.point, &mut self.iterate.gradient);
+        self.evaluations += 1;
+        self.assess();
+    }
+
+    fn assess(&mut self) {
+        let (Prox { x, z_bar, eta, .. }, Iterate { point, gradient }) = (&self.prox, &*self.iterate);
+        let pull = eta.recip();
+        update(self.residual, [gradient, z_bar, point, x], move |_, [g, z_bar, w, x]| (g + z_bar) + pull * (w - x));
+        if let Accuracy::Relative { ratio, .. } = self.accuracy {
+            let size = norm(self.residual);
+            let rounding = || 2.0 * f64::EPSILON * (norm(gradient) + pull * norm(point));
+            self.solved = !size.is_finite() || size <= ratio * pull * distance(point, x) || size <= rounding();
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! The general convex quadratic.
+
+use super::{Loss, check_constants};
+use crate::Result;
+use crate::error::ensure;
+use crate::linalg::dense::Eigen;
+use crate::linalg::{dot, is_finite, update, with_scratch};
+
+/// `xᵀAx/2 − b·x`, with `A` symmetric and positive definite.
+#[derive(Clone, Debug)]
+pub struct Quadratic {
+    /// `A` row by row, or only its diagonal.
+    matrix: Vec<f64>,
+    linear: Vec<f64>,
+    smoothness: f64,
+    strong_convexity: f64,
+}
+
+impl Quadratic {
+    /// From the rows of `A`, and `b`.
+    pub fn new(rows: impl IntoIterator<Item: AsRef<[f64]>>, linear: impl Into<Vec<f64>>) -> Result<Self> {
+        let (linear, mut matrix) = (linear.into(), Vec::new());
+        let n = linear.len();
+        for row in rows {
+            ensure!(row.as_ref().len() == n, "a row of the quadratic's matrix has {} entries, and its vector {n}", row.as_ref().len());
+            matrix.extend_from_slice(row.as_ref());
+        }
+        ensure!(n > 0 && matrix.len() == n * n && is_finite(&matrix), "a quadratic's matrix is square, finite and not empty");
+        let symmetric = |i: usize, j: usize| {
+            (matrix[i * n + j] - matrix[j * n + i]).abs() <= 1e-12 * (matrix[i * n + i] * matrix[j * n + j]).abs().sqrt()
+        };
+        ensure!((0..n).all(|i| (0..i).all(|j| symmetric(i, j))), "a quadratic's matrix must be symmetric");
+        let eigen = Eigen::of(&faer::Mat::from_fn(n, n, |i, j| matrix[i * n + j]))?;
+        let (strong_convexity, smoothness) = (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
+        Self { matrix, linear, smoothness, strong_convexity }.checked()
+    }
+
+    /// From the diagonal of a diagonal `A`, and `b`.
+    pub fn diagonal(diagonal: impl Into<Vec<f64>>, linear: impl Into<Vec<f64>>) -> Result<Self> {
+        let (matrix, linear): (Vec<f64>, Vec<f64>) = (diagonal.into(), linear.into());
+        ensure!(matrix.len() == linear.len(), "the diagonal has {} entries, and the vector {}", matrix.len(), linear.len());
+        ensure!(!matrix.is_empty() && is_finite(&matrix), "a quadratic's diagonal is finite and not empty");
+        let smoothness = matrix.iter().copied().fold(f64::MIN, f64::max);
+        let strong_convexity = matrix.iter().copied().fold(f64::MAX, f64::min);
+        Self { matrix, linear, smoothness, strong_convexity }.checked()
+    }
+
+    /// `b`.
+    pub(crate) fn linear(&self) -> &[f64] {
+        &self.linear
+    }
+
+    /// `out = Ax`.
+    pub(crate) fn multiply(&self, x: &[f64], out: &mut [f64]) {
+        if self.matrix.len() == x.len() {
+            update(out, [&self.matrix, x], |_, [a, x]| a * x);
+        } else {
+            out.iter_mut().zip(self.matrix.chunks_exact(x.len())).for_each(|(out, row)| *out = dot(row, x));
+        }
+    }
+
+    fn checked(self) -> Result<Self> {
+        ensure!(is_finite(&self.linear), "a quadratic's vector must be finite");
+        check_constants(self.smoothness, self.strong_convexity)?;
+        Ok(self)
+    }
+}
+
+impl Loss for Quadratic {
+    fn dimension(&self) -> usize {
+        self.linear.len()
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        with_scratch(x.len(), |[product]| {
+            self.multiply(x, product);
+            0.5 * dot(x, product) - dot(&self.linear, x)
+        })
+    }
+
+    fn gradient(&self, x: &[f64], out: &mut [f64]) {
+        self.multiply(x, out);
+        update(out, [&self.linear], |product, [b]| product - b);
+    }
+
+    fn smoothness(&self) -> f64 {
+        self.smoothness
+    }
+
+    fn strong_convexity(&self) -> f64 {
+        self.strong_convexity
+    }
+
+    fn work(&self) -> f64 {
+        self.matrix.len() as f64
+    }
+
+    fn curvature(&self) -> Option<Vec<f64>> {
+        let n = self.linear.len();
+        Some(self.matrix.iter().step_by(if self.matrix.len() == n { 1 } else { n + 1 }).copied().collect())
+    }
+
+    fn smoothness_in_units(&self, unit: &[f64]) -> f64 {
+        let mut x = vec![0.0; unit.len()];
+        crate::linalg::largest_eigenvalue(unit.len(), 1e-2, |w, out| {
+            update(&mut x, [w, unit], |_, [w, unit]| unit * w);
+            self.multiply(&x, out);
+            update(out, [unit], |out, [unit]| unit * out);
+        })
+    }
+}

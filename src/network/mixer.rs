@@ -1,0 +1,102 @@
+//! Multiplying by the gossip matrix, or by a polynomial in it, through rounds of messages.
+
+use std::mem::{swap, take};
+
+use super::{Client, Setup};
+use crate::linalg::update;
+use crate::topology::Spectrum;
+
+/// A symmetric operator `M` across clients, whose kernel is consensus. Its output sums to zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mixer {
+    /// The gossip matrix `W`: one round.
+    Plain,
+    /// The paper's accelerated gossip `AG`, a Chebyshev polynomial in `W`: `⌊√χ⌋` rounds.
+    Accelerated,
+    /// `AG` applied twice.
+    AcceleratedTwice,
+}
+
+impl Mixer {
+    /// The rounds in one application.
+    pub fn rounds(self, setup: &Setup) -> usize {
+        match self {
+            Self::Plain => 1,
+            Self::Accelerated => setup.gossip_rounds(),
+            Self::AcceleratedTwice => 2 * setup.gossip_rounds(),
+        }
+    }
+
+    /// Bounds on the operator's non-zero eigenvalues.
+    pub fn spectrum(self, setup: &Setup) -> Spectrum {
+        let accelerated = || setup.spectrum.of_chebyshev(setup.gossip_rounds());
+        match self {
+            Self::Plain => setup.spectrum,
+            Self::Accelerated => accelerated(),
+            Self::AcceleratedTwice => Spectrum::new(accelerated().lambda_2.powi(2), accelerated().lambda_max.powi(2)),
+        }
+    }
+}
+
+impl Client {
+    /// Overwrites `out` with this client's row of `M v`, where each client gives its own `v`.
+    pub async fn mix(&mut self, mixer: Mixer, v: &[f64], out: &mut [f64]) {
+        let rounds = self.setup().gossip_rounds();
+        match mixer {
+            Mixer::Plain => self.gossip(1.0, v, out).await,
+            Mixer::Accelerated => self.chebyshev(rounds, v, out).await,
+            Mixer::AcceleratedTwice => {
+                let mut once = take(&mut self.spare[1]);
+                once.resize(v.len(), 0.0);
+                self.chebyshev(rounds, v, &mut once).await;
+                self.chebyshev(rounds, &once, out).await;
+                self.spare[1] = once;
+            }
+        }
+    }
+
+    /// One round of plain averaging: `v ← (I − W/λmax) v`. On a server, that is the mean.
+    pub async fn average(&mut self, v: &mut [f64]) {
+        self.round(v.len(), |draft| draft.copy_from_slice(v)).await;
+        self.add_differences(-self.setup().spectrum.lambda_max.recip(), v);
+    }
+
+    /// `out = scale · W v`.
+    pub(crate) async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
+        self.round(v.len(), |draft| draft.copy_from_slice(v)).await;
+        out.fill(0.0);
+        self.add_differences(scale, out);
+    }
+
+    /// `out = v − p(W) v`, where `p` is the polynomial of degree `rounds` with `p(0) = 1` that is
+    /// smallest on the spectrum.
+    ///
+    /// The paper's recurrence is for `a_k p_k(W) v`, which grows, and ends in a subtraction that
+    /// cancels. This one is for `q_k = v − p_k(W) v` itself, which sums to zero however small it is.
+    pub(crate) async fn chebyshev(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
+        let Spectrum { lambda_2, lambda_max } = self.setup().spectrum;
+        let c_3 = 2.0 / (lambda_max + lambda_2);
+        // This is 1/c₂, which stays finite at χ = 1.
+        let width = (lambda_max - lambda_2) / (lambda_max + lambda_2);
+        if rounds == 1 {
+            return self.gossip(c_3, v, out).await;
+        }
+
+        let mut spare = take(&mut self.spare[0]);
+        spare.resize(v.len(), 0.0);
+        // The two swap at each round, and the last must land in `out`.
+        let (mut q, mut older) = if rounds % 2 == 1 { (out, &mut spare[..]) } else { (&mut spare[..], out) };
+        older.fill(0.0);
+        self.gossip(c_3, v, q).await;
+        let mut omega = 2.0;
+        for _ in 1..rounds {
+            omega = 1.0 / (1.0 - omega * width * width / 4.0);
+            self.round(v.len(), |draft| update(draft, [v, q], |_, [v, q]| v - q)).await;
+            update(older, [q], move |older, [q]| older + omega * (q - older));
+            self.add_differences(omega * c_3, older);
+            swap(&mut q, &mut older);
+        }
+        self.spare[0] = spare;
+    }
+}

@@ -1,0 +1,51 @@
+//! The constants that are fixed before a run.
+
+use std::sync::Arc;
+
+use super::LinkModel;
+use crate::topology::Spectrum;
+
+/// What every client is told at set-up, and again if the graph changes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The number of clients.
+    pub clients: usize,
+    /// The length of the model.
+    pub dimension: usize,
+    /// `L`, the largest smoothness of any client's loss.
+    pub smoothness: f64,
+    /// `μ`, the smallest strong convexity of any client's loss.
+    pub strong_convexity: f64,
+    /// Bounds on the non-zero spectrum of the gossip matrix `W`.
+    pub spectrum: Spectrum,
+    /// The seed of the run.
+    pub seed: u64,
+    /// The chance that a link is down in any one round.
+    pub(crate) flakiness: f64,
+    /// How many times the graph has changed.
+    pub(crate) epoch: usize,
+    pub(crate) units: Option<Units>,
+    pub(crate) links: Option<LinkModel>,
+}
+
+/// A diagonal preconditioner: work in `w`, where `x[j] = unit[j] · w[j]`.
+#[derive(Clone, Debug)]
+pub(crate) struct Units {
+    pub(crate) unit: Arc<[f64]>,
+    /// `L` in these units.
+    pub(crate) smoothness: f64,
+}
+
+impl Setup {
+    /// The condition number `κ = L/μ`.
+    pub fn kappa(&self) -> f64 {
+        self.smoothness / self.strong_convexity
+    }
+
+    /// The degree of accelerated gossip. Chebyshev's recurrence needs the same matrix in every
+    /// round, so on flaky links it is 1, which is plain gossip.
+    pub(crate) fn gossip_rounds(&self) -> usize {
+        if self.flakiness > 0.0 { 1 } else { self.spectrum.gossip_rounds() }
+    }
+}

@@ -1,0 +1,95 @@
+//! What a run tells the outside while it goes, and how the outside stops it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::{Deserialize, Serialize};
+
+use super::crew::Board;
+use crate::named::named_enum;
+
+named_enum! {
+    /// Why a run ended.
+    pub enum Status as "status" {
+        /// The tolerance was met.
+        Converged = "converged",
+        /// The rounds ran out, or the error stopped falling.
+        Limit = "limit",
+        /// The error grew without bound.
+        Diverged = "diverged",
+        /// The run was told to stop.
+        Interrupted = "interrupted",
+        /// Faults split the graph for good.
+        Partitioned = "partitioned",
+    }
+}
+
+/// The state of a run after some iteration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Iterations so far.
+    pub iterations: u64,
+    /// Exchanges of one model-sized vector with all neighbours.
+    pub rounds: u64,
+    /// Passes of a client over its shard, as the mean over clients.
+    pub gradients: f64,
+    /// Messages over all edges, retransmissions included.
+    pub messages: u64,
+    /// The payload of those messages.
+    pub bytes: u64,
+    /// Wall-clock seconds of the algorithm, without the monitor's.
+    pub seconds: f64,
+    /// Seconds under the [link model](crate::network::LinkModel), if there is one.
+    pub simulated_seconds: Option<f64>,
+    /// What the tolerance applies to: `error_bound / |x̄|`, or in a comparison the root mean square
+    /// of `|x_i − x*|` over `|x*|`.
+    pub relative_error: f64,
+    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`, which bounds every client's distance from the optimum.
+    /// A comparison does not compute it.
+    pub error_bound: Option<f64>,
+    /// `max_i |x_i − x̄|`.
+    pub consensus_error: f64,
+    /// `F(x̄)`. It is computed for traces and at the end.
+    pub objective: Option<f64>,
+}
+
+/// What an observer is shown each time the monitor looks. Observers only read.
+pub struct Progress<'a> {
+    pub(super) sample: Sample,
+    pub(super) board: &'a Board,
+    pub(super) notices: &'a [String],
+}
+
+impl Progress<'_> {
+    /// The counts, which are current, and the errors as they were last measured.
+    pub fn sample(&self) -> Sample {
+        self.sample
+    }
+
+    /// A copy of every client's model.
+    pub fn estimates(&self) -> Vec<Vec<f64>> {
+        self.board.slots.iter().map(|slot| slot.lock().estimate.clone()).collect()
+    }
+
+    /// Everything that the run has had to say so far.
+    pub fn notices(&self) -> &[String] {
+        self.notices
+    }
+}
+
+/// Stops a run at the end of an iteration, from another thread or a signal handler.
+#[derive(Clone, Debug, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    /// Asks the runs that hold a clone of this to stop.
+    pub fn trigger(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether that has been asked.
+    pub fn is_triggered(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
