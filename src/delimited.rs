@@ -40,7 +40,9 @@ impl Record {
 pub(crate) fn split(path: &Path, text: &str, separator: Option<u8>) -> Result<(Vec<Record>, u8)> {
     let first_line = text.lines().next().unwrap_or("");
     let (text, declared) = match first_line.trim_matches('"').as_bytes() {
-        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', named] => (&text[first_line.len()..], Some(*named)),
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', named] => {
+            (&text[first_line.len()..], Some(*named))
+        }
         _ => (text, None),
     };
     let separator = separator.or(declared).unwrap_or_else(|| likely_separator(text));
@@ -74,13 +76,16 @@ fn likely_separator(text: &str) -> u8 {
     let sample = &text[..text.floor_char_boundary(1 << 20)];
     let agreement = |separator: u8| {
         let sample = normalize(sample, separator);
-        let widths: Vec<_> = records(&sample, separator).take(200).map(|(row, _)| row.len()).collect();
-        let agreeing = most_common(widths.iter().filter(|&&width| width > 1)).map_or(0, |(_, count)| count);
+        let widths: Vec<_> =
+            records(&sample, separator).take(200).map(|(row, _)| row.len()).collect();
+        let agreeing =
+            most_common(widths.iter().filter(|&&width| width > 1)).map_or(0, |(_, count)| count);
         agreeing as f64 / widths.len().max(1) as f64
     };
     // The last wins a tie. A comma comes first, since it may be a decimal mark.
     let scores = b",|;\t".map(|separator| (separator, agreement(separator)));
-    let (best, score) = scores.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((b',', 0.0));
+    let (best, score) =
+        scores.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((b',', 0.0));
     if score <= 0.5 && agreement(b' ') > score + 0.25 { b' ' } else { best }
 }
 
@@ -99,8 +104,11 @@ fn normalize(text: &str, separator: u8) -> Cow<'_, str> {
 
 /// Each record that is not blank, with its source text.
 fn records(text: &str, separator: u8) -> impl Iterator<Item = (Record, &str)> {
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
     let (mut start, mut line) = (0, 1);
     let next = move || {
         let mut cells = StringRecord::new();

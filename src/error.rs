@@ -86,7 +86,10 @@ impl Error {
     }
 
     pub(crate) fn from_panic(client: usize, panic: &(dyn std::any::Any + Send)) -> Self {
-        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        let text = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
         Self::Client { client, cause: format!("it panicked: {}", text.unwrap_or("no message")) }
     }
 

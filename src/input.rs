@@ -29,14 +29,19 @@ impl<'a> Input<'a> {
 
         let expanded = (size.saturating_mul(EXPANSION)).clamp(EXPANSION_FREE_BYTES, FILE_BYTES);
         let mut rest: Box<dyn Read + Send> = match start {
-            [0x1f, 0x8b, ..] => Box::new(Capped::new(flate2::bufread::MultiGzDecoder::new(file), expanded)),
+            [0x1f, 0x8b, ..] => {
+                Box::new(Capped::new(flate2::bufread::MultiGzDecoder::new(file), expanded))
+            }
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
                 Box::new(Capped::new(bzip2::bufread::MultiBzDecoder::new(file), expanded))
             }
             _ => Box::new(Capped::new(file, FILE_BYTES)),
         };
         let mut head = Vec::new();
-        (&mut rest).take(HEAD_BYTES).read_to_end(&mut head).map_err(|cause| read_error(path, cause))?;
+        (&mut rest)
+            .take(HEAD_BYTES)
+            .read_to_end(&mut head)
+            .map_err(|cause| read_error(path, cause))?;
         match foreign_format(&head) {
             Some(advice) => Err(Error::in_file(path, advice)),
             None => Ok(Self { path, head, rest }),
@@ -54,7 +59,8 @@ impl<'a> Input<'a> {
 
     /// The whole lines among the file's first bytes.
     pub(crate) fn head(&self) -> String {
-        let mut text = decode_unicode(&self.head).unwrap_or_else(|| String::from_utf8_lossy(&self.head).into());
+        let mut text = decode_unicode(&self.head)
+            .unwrap_or_else(|| String::from_utf8_lossy(&self.head).into());
         if self.head.len() as u64 == HEAD_BYTES {
             text.truncate(text.rfind(['\n', '\r']).unwrap_or(text.len()));
         }
@@ -68,9 +74,15 @@ impl<'a> Input<'a> {
         let mut line_start = 0;
         loop {
             let before = bytes.len();
-            let count = (&mut rest).take(16 << 20).read_to_end(&mut bytes).map_err(|e| read_error(path, e))?;
+            let count = (&mut rest)
+                .take(16 << 20)
+                .read_to_end(&mut bytes)
+                .map_err(|e| read_error(path, e))?;
             // Parsed text takes several times its own size.
-            limits::ensure_fits(|| format!("reading {}", path.display()), 6.0 * bytes.len() as f64)?;
+            limits::ensure_fits(
+                || format!("reading {}", path.display()),
+                6.0 * bytes.len() as f64,
+            )?;
             // Markup formats may be one long line, so only a line of nothing but padding is refused.
             match bytes[before..].iter().rposition(|byte| b"\n\r>}];".contains(byte)) {
                 Some(end) => line_start = before + end,
@@ -100,7 +112,10 @@ impl<'a> Input<'a> {
 
     /// Calls `visit(number, line)` for each line without holding the file in memory.
     /// For formats whose content is ASCII; other bytes may appear only in comments.
-    pub(crate) fn for_each_line(self, mut visit: impl FnMut(usize, &str) -> Result<()>) -> Result<()> {
+    pub(crate) fn for_each_line(
+        self,
+        mut visit: impl FnMut(usize, &str) -> Result<()>,
+    ) -> Result<()> {
         let path = self.path;
         if decode_unicode(&self.head).is_some() {
             let text = self.text(None, &mut Vec::new())?;
@@ -110,9 +125,13 @@ impl<'a> Input<'a> {
         let (mut pending, mut number) = (Vec::new(), 0);
         loop {
             let before = pending.len();
-            let count = (&mut reader).take(1 << 20).read_to_end(&mut pending).map_err(|e| read_error(path, e))?;
+            let count = (&mut reader)
+                .take(1 << 20)
+                .read_to_end(&mut pending)
+                .map_err(|e| read_error(path, e))?;
             // A `\r` at the very end may be half of `\r\n`, so it waits for the next piece.
-            let fresh = &pending[before..pending.len() - usize::from(count > 0 && pending.ends_with(b"\r"))];
+            let fresh = &pending
+                [before..pending.len() - usize::from(count > 0 && pending.ends_with(b"\r"))];
             let end = match fresh.iter().rposition(|byte| matches!(byte, b'\n' | b'\r')) {
                 _ if count == 0 => pending.len(),
                 Some(last) if before + last <= LINE_BYTES + (1 << 20) => before + last + 1,
@@ -131,6 +150,11 @@ impl<'a> Input<'a> {
     }
 }
 
+/// A whole text file, in any encoding.
+pub fn read_text(path: &Path) -> Result<String> {
+    Input::open(path)?.text(None, &mut Vec::new())
+}
+
 /// The file's extension in lower case, looking past that of a compressor.
 pub(crate) fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
@@ -145,7 +169,9 @@ pub(crate) fn line_at(text: &str, offset: usize) -> usize {
 
 fn foreign_format(head: &[u8]) -> Option<&'static str> {
     Some(match head {
-        [b'P', b'K', 3, 4, ..] => "this is a workbook or a zip archive; save it as CSV, or unpack it",
+        [b'P', b'K', 3, 4, ..] => {
+            "this is a workbook or a zip archive; save it as CSV, or unpack it"
+        }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => "this is an Excel workbook; save it as CSV",
         [0xfd, b'7', b'z', b'X', b'Z', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
             "only gzip and bzip2 are decompressed; unpack this file first"
@@ -156,7 +182,8 @@ fn foreign_format(head: &[u8]) -> Option<&'static str> {
 }
 
 fn looks_binary(head: &[u8]) -> bool {
-    let content = &head[..head.iter().rposition(|&byte| byte != 0).map_or(head.len(), |last| last + 1)];
+    let content =
+        &head[..head.iter().rposition(|&byte| byte != 0).map_or(head.len(), |last| last + 1)];
     let controls = content.iter().filter(|byte| matches!(byte, 0..=8 | 14..=25)).count();
     controls > 4 && controls * 25 > content.len()
 }
@@ -178,13 +205,19 @@ fn decode_unicode(bytes: &[u8]) -> Option<String> {
 
 fn decode_as(path: &Path, bytes: &[u8], label: &str) -> Result<String> {
     let named = Encoding::for_label(label.as_bytes()).ok_or_else(|| {
-        Error::invalid(format!("unknown encoding `{label}`; try utf-8, windows-1250, shift_jis or gbk"))
+        Error::invalid(format!(
+            "unknown encoding `{label}`; try utf-8, windows-1250, shift_jis or gbk"
+        ))
     })?;
     let encoding = if bytes.starts_with(b"\xef\xbb\xbf") { UTF_8 } else { named };
     let (text, _, malformed) = encoding.decode(bytes);
     if malformed {
         let line = line_at(&text, text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
-        return Err(Error::at_line(path, line, format!("this is not {}; check --encoding", encoding.name())));
+        return Err(Error::at_line(
+            path,
+            line,
+            format!("this is not {}; check --encoding", encoding.name()),
+        ));
     }
     Ok(text.into())
 }
@@ -202,7 +235,11 @@ fn tidy(mut text: String) -> String {
 }
 
 fn line_too_long(path: &Path, line: usize) -> Error {
-    Error::at_line(path, line, format!("the line is longer than the limit of {} MiB", LINE_BYTES >> 20))
+    Error::at_line(
+        path,
+        line,
+        format!("the line is longer than the limit of {} MiB", LINE_BYTES >> 20),
+    )
 }
 
 fn read_error(path: &Path, cause: io::Error) -> Error {

@@ -66,7 +66,10 @@ macro_rules! named_enum {
 pub(crate) use {named_enum, serde_as_text};
 
 pub(crate) fn unknown(what: &str, text: &str, choices: &str) -> crate::Error {
-    crate::Error::invalid(format!("unknown {what} `{}`; choose from {choices}", crate::error::printable(text)))
+    crate::Error::invalid(format!(
+        "unknown {what} `{}`; choose from {choices}",
+        crate::error::printable(text)
+    ))
 }
 
 /// A count with its noun: "1 row", "2 rows".
@@ -75,7 +78,9 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
 }
 
 /// Reads a setting that may be written bare, as `4`, or quoted, as `"4"`.
-pub(crate) fn text_or_number<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+pub(crate) fn text_or_number<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> Result<String, D::Error> {
     match serde::Deserialize::deserialize(deserializer)? {
         serde_json::Value::String(text) => Ok(text),
         serde_json::Value::Number(number) => Ok(number.to_string()),

@@ -11,7 +11,7 @@ use crate::error::ensure;
 use crate::{Error, Result};
 
 /// Replaces the file at `path` in one step: a crash or a full disk leaves the old content whole.
-pub(crate) fn write_atomically(
+pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
@@ -35,7 +35,7 @@ pub(crate) fn write_atomically(
 }
 
 /// Checks, before any work, that each output can be written and replaces no input or other output.
-pub(crate) fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<()> {
+pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<()> {
     for (index, output) in outputs.iter().enumerate().filter(|(_, path)| !is_stream(path)) {
         let (name, target) = (output.display(), resolve(output));
         let among = |paths: &[&Path]| paths.iter().any(|path| resolve(path) == target);

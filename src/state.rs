@@ -48,8 +48,13 @@ impl State {
         if !self.restoring {
             let bytes: Vec<u8> = vector.iter().flat_map(|value| value.to_le_bytes()).collect();
             self.fields.0.insert(name.into(), bytes.into());
-        } else if let Some(bytes) = self.fields.0.get(name).filter(|bytes| bytes.len() == 8 * vector.len()) {
-            vector.iter_mut().zip(bytes.as_chunks().0).for_each(|(value, &bytes)| *value = f64::from_le_bytes(bytes));
+        } else if let Some(bytes) =
+            self.fields.0.get(name).filter(|bytes| bytes.len() == 8 * vector.len())
+        {
+            vector
+                .iter_mut()
+                .zip(bytes.as_chunks().0)
+                .for_each(|(value, &bytes)| *value = f64::from_le_bytes(bytes));
         } else {
             self.fail(format!("`{name}` is missing or of another length"));
         }
@@ -67,7 +72,11 @@ impl State {
         Self::pass(fields, true, visit).map(drop)
     }
 
-    fn pass(fields: Fields, restoring: bool, visit: impl FnOnce(&mut Self)) -> Result<Fields, String> {
+    fn pass(
+        fields: Fields,
+        restoring: bool,
+        visit: impl FnOnce(&mut Self),
+    ) -> Result<Fields, String> {
         let mut state = Self { fields, restoring, fault: None };
         visit(&mut state);
         state.fault.map_or(Ok(state.fields), Err)

@@ -54,7 +54,10 @@ impl Algorithm for Dsgd {
     }
 
     fn check(&self) -> Result<()> {
-        ensure!(self.local_steps > 0 && self.batch != Some(0), "--local-steps and --batch must be at least 1");
+        ensure!(
+            self.local_steps > 0 && self.batch != Some(0),
+            "--local-steps and --batch must be at least 1"
+        );
         check_factor("the step", self.step)
     }
 }

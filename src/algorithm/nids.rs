@@ -33,7 +33,12 @@ impl Algorithm for Nids {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
-        NidsClient { gamma: self.step / setup.smoothness, correction: zeros.clone(), scratch: zeros, x }
+        NidsClient {
+            gamma: self.step / setup.smoothness,
+            correction: zeros.clone(),
+            scratch: zeros,
+            x,
+        }
     }
 
     fn check(&self) -> Result<()> {

@@ -39,7 +39,14 @@ impl Algorithm for Opapc {
 
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
-        OpapcClient { method: *self, x_f: x.clone(), y: zeros.clone(), u: zeros.clone(), mixed: zeros, x }
+        OpapcClient {
+            method: *self,
+            x_f: x.clone(),
+            y: zeros.clone(),
+            u: zeros.clone(),
+            mixed: zeros,
+            x,
+        }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {

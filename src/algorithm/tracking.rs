@@ -33,7 +33,13 @@ impl Algorithm for Tracking {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
-        TrackingClient { gamma: self.step / setup.smoothness, offset: zeros.clone(), s: zeros.clone(), delta: zeros, x }
+        TrackingClient {
+            gamma: self.step / setup.smoothness,
+            offset: zeros.clone(),
+            s: zeros.clone(),
+            delta: zeros,
+            x,
+        }
     }
 
     fn rounds_per_step(&self, _: &Setup) -> usize {

@@ -29,12 +29,20 @@ impl Dataset {
     /// assert_eq!((data.len(), data.features()), (2, 2));
     /// # Ok::<(), apda::Error>(())
     /// ```
-    pub fn dense(rows: impl IntoIterator<Item: AsRef<[f64]>>, labels: impl Into<Vec<f64>>) -> Result<Self> {
+    pub fn dense(
+        rows: impl IntoIterator<Item: AsRef<[f64]>>,
+        labels: impl Into<Vec<f64>>,
+    ) -> Result<Self> {
         let (mut stored, mut width) = (Rows::default(), None);
         for row in rows {
             let row = row.as_ref();
             let first = *width.get_or_insert(row.len());
-            ensure!(row.len() == first, "row {} has {} features, and row 0 has {first}", stored.len(), row.len());
+            ensure!(
+                row.len() == first,
+                "row {} has {} features, and row 0 has {first}",
+                stored.len(),
+                row.len()
+            );
             stored.push_row(row.iter().copied().enumerate());
         }
         Self::checked(stored, width.unwrap_or(0), labels.into())
@@ -42,7 +50,11 @@ impl Dataset {
 
     /// From a sparse matrix with a row for each label.
     pub fn sparse(matrix: &CsMat<f64>, labels: impl Into<Vec<f64>>) -> Result<Self> {
-        ensure!(matrix.cols() <= FEATURES, "{} features are past the limit of {FEATURES}", matrix.cols());
+        ensure!(
+            matrix.cols() <= FEATURES,
+            "{} features are past the limit of {FEATURES}",
+            matrix.cols()
+        );
         let mut rows = Rows::default();
         for row in matrix.to_csr().outer_iterator() {
             rows.push_row(row.iter().map(|(column, &value)| (column, value)));
@@ -61,7 +73,8 @@ impl Dataset {
     /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian, standardised:
     /// 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
     pub fn wdbc() -> Self {
-        Source::whole(Origin::Wdbc, &ReadOptions::default()).expect("the embedded table is well formed")
+        Source::whole(Origin::Wdbc, &ReadOptions::default())
+            .expect("the embedded table is well formed")
     }
 
     /// The number of rows.
@@ -90,11 +103,22 @@ impl Dataset {
     }
 
     fn checked(rows: Rows, width: usize, labels: Vec<f64>) -> Result<Self> {
-        ensure!(rows.len() == labels.len(), "there are {} rows and {} labels", rows.len(), labels.len());
-        ensure!(width > 0 && !labels.is_empty(), "a data set needs at least one row and one feature");
+        ensure!(
+            rows.len() == labels.len(),
+            "there are {} rows and {} labels",
+            rows.len(),
+            labels.len()
+        );
+        ensure!(
+            width > 0 && !labels.is_empty(),
+            "a data set needs at least one row and one feature"
+        );
         for (row, &label) in labels.iter().enumerate() {
             for value in rows.row(row).map(|(_, value)| value).chain([label]) {
-                ensure!(value.abs() < LARGEST_VALUE, "row {row} holds {value:e}; values must be finite and below 1e100");
+                ensure!(
+                    value.abs() < LARGEST_VALUE,
+                    "row {row} holds {value:e}; values must be finite and below 1e100"
+                );
             }
         }
         Ok(Self { rows, width, labels })

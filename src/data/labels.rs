@@ -27,7 +27,10 @@ pub(crate) struct Label {
 
 impl Label {
     /// The distinct labels, ascending, or `None` as soon as they cannot be classes for this task.
-    pub(crate) fn distinct(labels: impl IntoIterator<Item = f64>, task: Option<Task>) -> Option<Vec<f64>> {
+    pub(crate) fn distinct(
+        labels: impl IntoIterator<Item = f64>,
+        task: Option<Task>,
+    ) -> Option<Vec<f64>> {
         let most = match task {
             Some(Task::Regression) => return None,
             Some(_) => CLASSES,
@@ -37,7 +40,9 @@ impl Label {
         for label in labels {
             if let Err(place) = values.binary_search_by(|value| value.total_cmp(&(label + 0.0))) {
                 values.insert(place, label + 0.0);
-                if values.len() > most || (values.len() > 2 && values.iter().any(|value| value.fract() != 0.0)) {
+                if values.len() > most
+                    || (values.len() > 2 && values.iter().any(|value| value.fract() != 0.0))
+                {
                     return None;
                 }
             }
@@ -59,7 +64,8 @@ impl Label {
     }
 
     pub(super) fn of_names(classes: Vec<String>, task: Option<Task>) -> Result<Self> {
-        Self { values: (0..classes.len()).map(|class| class as f64).collect(), classes }.checked(task)
+        Self { values: (0..classes.len()).map(|class| class as f64).collect(), classes }
+            .checked(task)
     }
 
     /// The place of a label among the classes.
@@ -74,8 +80,14 @@ impl Label {
 
     fn checked(self, task: Option<Task>) -> Result<Self> {
         let (count, listed) = (self.classes.len(), self.listed());
-        ensure!(task != Some(Task::Regression), "the labels are text ({listed}), and regression needs numbers; check --label, or use --loss softmax");
-        ensure!(count > 1, "every row has the label {listed}, so there are no classes to tell apart; check the data and --label");
+        ensure!(
+            task != Some(Task::Regression),
+            "the labels are text ({listed}), and regression needs numbers; check --label, or use --loss softmax"
+        );
+        ensure!(
+            count > 1,
+            "every row has the label {listed}, so there are no classes to tell apart; check the data and --label"
+        );
         ensure!(
             count == 2 || task != Some(Task::Binary),
             "this loss needs two classes, and the labels have {count} ({listed}); use --loss softmax, or --loss squared"

@@ -24,10 +24,16 @@ pub(super) struct Parsed {
 pub(super) fn recognizes(head: &str) -> bool {
     let (mut with_pairs, mut with_cells) = (0, 0);
     for line in head.lines().map(content) {
-        let is_pair = |token: &str| token.split_once(':').is_some_and(|(key, _)| key == "qid" || key.parse::<i64>().is_ok());
+        let is_pair = |token: &str| {
+            token.split_once(':').is_some_and(|(key, _)| key == "qid" || key.parse::<i64>().is_ok())
+        };
         let mut tokens = line.split_whitespace();
         match (tokens.next(), tokens.next()) {
-            (Some(first), Some(second)) if is_pair(second) && !first.contains(';') && !second.contains([',', ';']) => with_pairs += 1,
+            (Some(first), Some(second))
+                if is_pair(second) && !first.contains(';') && !second.contains([',', ';']) =>
+            {
+                with_pairs += 1
+            }
             (Some(first), None) if is_pair(first) || !first.contains([',', ';', '|']) => {}
             (Some(_), _) => with_cells += 1,
             (None, _) => {}
@@ -39,8 +45,13 @@ pub(super) fn recognizes(head: &str) -> bool {
 /// Reads every line, and stores the features of the rows that `keep` picks.
 pub(super) fn parse(input: Input<'_>, keep: impl Fn(usize) -> bool) -> Result<Parsed> {
     let path = input.path();
-    let mut parsed =
-        Parsed { rows: Rows::default(), labels: vec![], highest_index: None, zero_index_line: None, unlabelled_line: None };
+    let mut parsed = Parsed {
+        rows: Rows::default(),
+        labels: vec![],
+        highest_index: None,
+        zero_index_line: None,
+        unlabelled_line: None,
+    };
     let mut next_memory_check = 1 << 24;
     input.for_each_line(|number, line| {
         let keep = keep(parsed.labels.len());
@@ -48,12 +59,20 @@ pub(super) fn parse(input: Input<'_>, keep: impl Fn(usize) -> bool) -> Result<Pa
             parsed.add_line(path, number, content(line), keep)?;
         } else {
             // As pasted from a web page or a word processor.
-            parsed.add_line(path, number, &content(line).replace('\u{a0}', " ").replace('\u{2212}', "-"), keep)?;
+            parsed.add_line(
+                path,
+                number,
+                &content(line).replace('\u{a0}', " ").replace('\u{2212}', "-"),
+                keep,
+            )?;
         }
         let stored = parsed.rows.stored() + 2 * parsed.labels.len();
         if stored > next_memory_check {
             next_memory_check += 1 << 24;
-            limits::ensure_fits(|| format!("{} up to line {number}", path.display()), 24.0 * stored as f64)?;
+            limits::ensure_fits(
+                || format!("{} up to line {number}", path.display()),
+                24.0 * stored as f64,
+            )?;
         }
         Ok(())
     })?;
@@ -69,13 +88,19 @@ fn content(line: &str) -> &str {
 
 impl Parsed {
     fn add_line(&mut self, path: &Path, number: usize, line: &str, keep: bool) -> Result<()> {
-        let fault = |token: &str, cause: &str| Error::at_line(path, number, format!("`{}` {cause}", printable(token)));
+        let fault = |token: &str, cause: &str| {
+            Error::at_line(path, number, format!("`{}` {cause}", printable(token)))
+        };
         let mut tokens = line.split_ascii_whitespace().peekable();
         let label = match tokens.next_if(|token| !token.contains(':')) {
             Some(token) if token.contains(',') => {
-                return Err(fault(token, "is several labels; multilabel data is not supported, so keep one label a row"));
+                return Err(fault(
+                    token,
+                    "is several labels; multilabel data is not supported, so keep one label a row",
+                ));
             }
-            Some(token) => value_of(token).ok_or_else(|| fault(token, "is not a label; LIBSVM labels are finite numbers"))?,
+            Some(token) => value_of(token)
+                .ok_or_else(|| fault(token, "is not a label; LIBSVM labels are finite numbers"))?,
             None if tokens.peek().is_none() => return Ok(()),
             None => {
                 self.unlabelled_line.get_or_insert(number);
@@ -88,7 +113,10 @@ impl Parsed {
         for token in tokens {
             let digits = token.bytes().take_while(u8::is_ascii_digit).count();
             let Some(value) = token[digits..].strip_prefix(':').filter(|_| digits > 0) else {
-                return Err(fault(token, "is not a pair index:value; for a CSV file, give --format table"));
+                return Err(fault(
+                    token,
+                    "is not a pair index:value; for a CSV file, give --format table",
+                ));
             };
             let index = token[..digits].parse().unwrap_or(usize::MAX);
             if index > FEATURES {
@@ -101,10 +129,15 @@ impl Parsed {
                 )));
             }
             if previous.is_some_and(|previous| index <= previous) {
-                return Err(fault(token, "is out of order; a row's indices must ascend, without repeats"));
+                return Err(fault(
+                    token,
+                    "is out of order; a row's indices must ascend, without repeats",
+                ));
             }
             previous = Some(index);
-            let value = value_of(value).ok_or_else(|| fault(token, "has no usable value; values are finite numbers below 1e100"))?;
+            let value = value_of(value).ok_or_else(|| {
+                fault(token, "has no usable value; values are finite numbers below 1e100")
+            })?;
             if index == 0 {
                 self.zero_index_line.get_or_insert(number);
             }
@@ -120,5 +153,9 @@ impl Parsed {
 }
 
 fn value_of(text: &str) -> Option<f64> {
-    if text == "1" { Some(1.0) } else { text.parse().ok().filter(|value: &f64| value.abs() < LARGEST_VALUE) }
+    if text == "1" {
+        Some(1.0)
+    } else {
+        text.parse().ok().filter(|value: &f64| value.abs() < LARGEST_VALUE)
+    }
 }

@@ -16,5 +16,6 @@ pub use dataset::Dataset;
 pub(crate) use labels::{Label, Task};
 pub(crate) use load::{Origin, Request, Shards, Source};
 pub use options::{Decimal, Format, ReadOptions};
-pub(crate) use schema::{Encoded, Schema};
+pub(crate) use schema::Schema;
 pub use split::Split;
+pub(crate) use table::category_key;

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::named::{named_enum, unknown};
 use crate::Result;
+use crate::named::{named_enum, unknown};
 
 named_enum! {
     /// The kind of a data file.

@@ -32,18 +32,27 @@ pub(super) fn fit(
                 sums[feature] += term(feature, value);
                 zeros[feature] -= 1;
             }
-            (0..width).for_each(|feature| sums[feature] += zeros[feature] as f64 * term(feature, 0.0));
+            (0..width)
+                .for_each(|feature| sums[feature] += zeros[feature] as f64 * term(feature, 0.0));
             (*client, sums)
         };
         let mut total = vec![0.0; width];
-        peers.pool(shards.par_iter().map(of_shard).collect())?.iter().for_each(|sums| add_scaled(&mut total, 1.0, sums));
+        peers
+            .pool(shards.par_iter().map(of_shard).collect())?
+            .iter()
+            .for_each(|sums| add_scaled(&mut total, 1.0, sums));
         Ok(total)
     };
     let unless_missing = |value: f64, term: f64| if value.is_nan() { 0.0 } else { term };
-    let all = peers.share(shards.iter().map(|(_, shard)| shard.len()).sum::<usize>())?.iter().sum::<usize>().max(1);
+    let all = peers
+        .share(shards.iter().map(|(_, shard)| shard.len()).sum::<usize>())?
+        .iter()
+        .sum::<usize>()
+        .max(1);
     let counts = total(&|_, value| unless_missing(value, 1.0))?;
     let sums = total(&|_, value| unless_missing(value, value))?;
-    let means: Vec<f64> = sums.iter().zip(counts).map(|(sum, count)| sum / count.max(1.0)).collect();
+    let means: Vec<f64> =
+        sums.iter().zip(counts).map(|(sum, count)| sum / count.max(1.0)).collect();
     let squares = total(&|feature, value| unless_missing(value, (value - means[feature]).powi(2)))?;
 
     let scaling = |(feature, mean): (usize, &f64)| {

@@ -43,7 +43,13 @@ pub(crate) struct Encoded {
 impl Schema {
     /// For rows that are used as they are, and have indices from 1 in a file.
     pub(crate) fn plain(features: usize, label: Label) -> Self {
-        Self { input: Layout::Libsvm { first_index: 1 }, features, scaling: Vec::new(), intercept: false, label }
+        Self {
+            input: Layout::Libsvm { first_index: 1 },
+            features,
+            scaling: Vec::new(),
+            intercept: false,
+            label,
+        }
     }
 
     /// The length of a finished row.
@@ -58,8 +64,12 @@ impl Schema {
 
     pub(crate) fn feature_names(&self) -> Vec<String> {
         let mut names: Vec<String> = match &self.input {
-            Layout::Libsvm { first_index } => (0..self.features).map(|j| (j + first_index).to_string()).collect(),
-            Layout::Table(columns) => columns.features.iter().flat_map(Column::feature_names).collect(),
+            Layout::Libsvm { first_index } => {
+                (0..self.features).map(|j| (j + first_index).to_string()).collect()
+            }
+            Layout::Table(columns) => {
+                columns.features.iter().flat_map(Column::feature_names).collect()
+            }
         };
         names.extend(self.intercept.then(|| "intercept".into()));
         names
@@ -68,8 +78,14 @@ impl Schema {
     /// Whether a schema from a file, perhaps edited, holds together.
     pub(crate) fn is_consistent(&self) -> bool {
         let input_fits = match &self.input {
-            Layout::Libsvm { first_index } => *first_index <= 1 && self.features <= limits::FEATURES + 1,
-            Layout::Table(columns) => columns.is_consistent() && numeric_features(columns).len() == self.features && !self.scaling.is_empty(),
+            Layout::Libsvm { first_index } => {
+                *first_index <= 1 && self.features <= limits::FEATURES + 1
+            }
+            Layout::Table(columns) => {
+                columns.is_consistent()
+                    && numeric_features(columns).len() == self.features
+                    && !self.scaling.is_empty()
+            }
         };
         input_fits
             && self.width() > 0
@@ -84,16 +100,24 @@ impl Schema {
             return Ok(raw);
         }
         // Centring turns a feature's zeros into values that must be stored.
-        let centred: Vec<usize> = (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
+        let centred: Vec<usize> =
+            (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
         let kept = (0..raw.len()).filter(|&row| keep(row)).count();
-        let what = || format!("standardising {kept} rows of {} features, which makes them dense,", centred.len());
+        let what = || {
+            format!(
+                "standardising {kept} rows of {} features, which makes them dense,",
+                centred.len()
+            )
+        };
         limits::ensure_fits(what, 20.0 * kept as f64 * centred.len() as f64)?;
 
         let mut rows = Rows::default();
         for row in 0..raw.len() {
             if keep(row) {
                 let mut push = |j: usize, value: f64| match self.scaling.get(j) {
-                    Some(&Scaling { fill, center, scale }) => rows.push(j, (if value.is_nan() { fill } else { value } - center) / scale),
+                    Some(&Scaling { fill, center, scale }) => {
+                        rows.push(j, (if value.is_nan() { fill } else { value } - center) / scale)
+                    }
                     None => rows.push(j, value),
                 };
                 let mut zeros = centred.iter().copied().peekable();
@@ -114,39 +138,78 @@ impl Schema {
     }
 
     /// Reads a test file, or one to predict for.
-    pub(crate) fn read(&self, path: &Path, options: &ReadOptions, notices: &mut Vec<String>) -> Result<Encoded> {
+    pub(crate) fn read(
+        &self,
+        path: &Path,
+        options: &ReadOptions,
+        notices: &mut Vec<String>,
+    ) -> Result<Encoded> {
         let input = Input::open(path)?;
         let format = survey::format_of(&input, options);
         let (raw, labels, sites) = match &self.input {
             Layout::Libsvm { first_index } if format == Format::Libsvm => {
                 let mut parsed = libsvm::parse(input, |_| true)?;
                 if let Some(line) = parsed.zero_index_line.filter(|_| *first_index == 1) {
-                    return Err(Error::at_line(path, line, "this file's indices start at 0, and the training data's at 1"));
+                    return Err(Error::at_line(
+                        path,
+                        line,
+                        "this file's indices start at 0, and the training data's at 1",
+                    ));
                 }
                 let dropped = parsed.rows.keep_columns(*first_index..first_index + self.features);
                 if dropped > 0 {
-                    notices.push(format!("{}: ignored {} of features that training never saw", path.display(), counted(dropped, "value")));
+                    notices.push(format!(
+                        "{}: ignored {} of features that training never saw",
+                        path.display(),
+                        counted(dropped, "value")
+                    ));
                 }
                 (parsed.rows, Ok(Some(parsed.labels)), None)
             }
             Layout::Table(columns) if format == Format::Table => {
-                let options = ReadOptions { missing: columns.missing().to_vec(), ..options.clone() };
+                let options =
+                    ReadOptions { missing: columns.missing().to_vec(), ..options.clone() };
                 let table = Table::read(input, &options, &columns.header_names(), notices)?;
-                (columns.encode(&table, |_| true, notices)?, columns.labels(&table), columns.sites(&table).ok().flatten())
+                (
+                    columns.encode(&table, |_| true, notices)?,
+                    columns.labels(&table),
+                    columns.sites(&table).ok().flatten(),
+                )
             }
-            _ => return Err(Error::in_file(path, format!("it reads as {format}, and the training data was not; see --format"))),
+            _ => {
+                return Err(Error::in_file(
+                    path,
+                    format!("it reads as {format}, and the training data was not; see --format"),
+                ));
+            }
         };
 
         let known = |labels: Option<Vec<f64>>| {
-            let is_strange = |label: &&f64| !label.is_nan() && !self.label.classes.is_empty() && self.label.class_of(**label).is_none();
+            let is_strange = |label: &&f64| {
+                !label.is_nan()
+                    && !self.label.classes.is_empty()
+                    && self.label.class_of(**label).is_none()
+            };
             match labels.iter().flatten().find(is_strange) {
-                Some(label) => Err(Error::in_file(path, format!("the label {label} is not among the training labels ({})", self.label.listed()))),
+                Some(label) => Err(Error::in_file(
+                    path,
+                    format!(
+                        "the label {label} is not among the training labels ({})",
+                        self.label.listed()
+                    ),
+                )),
                 None => Ok(labels),
             }
         };
-        let (labels, label_fault) = labels.and_then(known).map_or_else(|fault| (None, Some(fault)), |labels| (labels, None));
+        let (labels, label_fault) = labels
+            .and_then(known)
+            .map_or_else(|fault| (None, Some(fault)), |labels| (labels, None));
         let labels = labels.unwrap_or_else(|| vec![f64::NAN; raw.len()]);
-        Ok(Encoded { data: Dataset { rows: self.finish(raw, |_| true)?, width: self.width(), labels }, sites, label_fault })
+        Ok(Encoded {
+            data: Dataset { rows: self.finish(raw, |_| true)?, width: self.width(), labels },
+            sites,
+            label_fault,
+        })
     }
 }
 

@@ -34,7 +34,13 @@ pub enum Split {
 
 impl Split {
     /// The rows of each client, for the splits that need only labels.
-    pub(crate) fn deal(&self, labels: &[f64], classes: bool, clients: usize, seed: u64) -> Result<Vec<Vec<usize>>> {
+    pub(crate) fn deal(
+        &self,
+        labels: &[f64],
+        classes: bool,
+        clients: usize,
+        seed: u64,
+    ) -> Result<Vec<Vec<usize>>> {
         let mut order: Vec<usize> = (0..labels.len()).collect();
         if matches!(self, Self::Iid | Self::Dirichlet(_)) {
             order.shuffle(&mut stream(seed, "split", &[]));
@@ -43,12 +49,18 @@ impl Split {
             order.sort_by(|&a, &b| labels[a].total_cmp(&labels[b]));
         }
         match *self {
-            Self::Dirichlet(alpha) if classes => dirichlet(order.chunk_by(|&a, &b| labels[a] == labels[b]), alpha, clients, seed),
-            Self::Dirichlet(alpha) => dirichlet(order.chunks(order.len().div_ceil(10).max(1)), alpha, clients, seed),
+            Self::Dirichlet(alpha) if classes => {
+                dirichlet(order.chunk_by(|&a, &b| labels[a] == labels[b]), alpha, clients, seed)
+            }
+            Self::Dirichlet(alpha) => {
+                dirichlet(order.chunks(order.len().div_ceil(10).max(1)), alpha, clients, seed)
+            }
             _ => {
                 let (each, extra) = (order.len() / clients, order.len() % clients);
                 let start = |client: usize| client * each + client.min(extra);
-                Ok((0..clients).map(|client| order[start(client)..start(client + 1)].to_vec()).collect())
+                Ok((0..clients)
+                    .map(|client| order[start(client)..start(client + 1)].to_vec())
+                    .collect())
             }
         }
     }
@@ -58,13 +70,22 @@ impl Split {
     }
 }
 
-fn dirichlet<'a>(groups: impl Iterator<Item = &'a [usize]>, alpha: f64, clients: usize, seed: u64) -> Result<Vec<Vec<usize>>> {
-    ensure!((1e-100..1e100).contains(&alpha), "a Dirichlet split's α must be a positive number, not {alpha}");
+fn dirichlet<'a>(
+    groups: impl Iterator<Item = &'a [usize]>,
+    alpha: f64,
+    clients: usize,
+    seed: u64,
+) -> Result<Vec<Vec<usize>>> {
+    ensure!(
+        (1e-100..1e100).contains(&alpha),
+        "a Dirichlet split's α must be a positive number, not {alpha}"
+    );
     let gamma = Gamma::new(alpha + 1.0, 1.0).map_err(|error| Error::invalid(error.to_string()))?;
     let (mut random, mut shards) = (stream(seed, "dirichlet", &[]), vec![Vec::new(); clients]);
     for group in groups {
         // Gamma(α) is Gamma(α + 1)·U^(1/α). In logarithms, a tiny α cannot make every share zero.
-        let mut draw = || random.sample::<f64, _>(gamma).ln() + (1.0 - random.random::<f64>()).ln() / alpha;
+        let mut draw =
+            || random.sample::<f64, _>(gamma).ln() + (1.0 - random.random::<f64>()).ln() / alpha;
         let logs: Vec<f64> = (0..clients).map(|_| draw()).collect();
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
         let total: f64 = logs.iter().map(|log| (log - top).exp()).sum();
@@ -94,7 +115,8 @@ impl FromStr for Split {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let (kind, argument) = text.split_once(':').map_or((text, None), |(kind, rest)| (kind, Some(rest)));
+        let (kind, argument) =
+            text.split_once(':').map_or((text, None), |(kind, rest)| (kind, Some(rest)));
         Ok(match (kind.to_lowercase().as_str(), argument) {
             ("iid", None) => Self::Iid,
             ("order", None) => Self::Order,
@@ -103,9 +125,19 @@ impl FromStr for Split {
             ("column", Some(name)) if !name.is_empty() => Self::Column(name.into()),
             ("dirichlet", alpha) => match alpha.unwrap_or("0.5").parse() {
                 Ok(alpha) if alpha > 0.0 && alpha < f64::INFINITY => Self::Dirichlet(alpha),
-                _ => return Err(Error::invalid("a Dirichlet split takes a positive α, as in dirichlet:0.5")),
+                _ => {
+                    return Err(Error::invalid(
+                        "a Dirichlet split takes a positive α, as in dirichlet:0.5",
+                    ));
+                }
             },
-            _ => return Err(unknown("split", text, "iid, order, label, dirichlet:ALPHA, column:NAME, files")),
+            _ => {
+                return Err(unknown(
+                    "split",
+                    text,
+                    "iid, order, label, dirichlet:ALPHA, column:NAME, files",
+                ));
+            }
         })
     }
 }
@@ -134,7 +166,8 @@ mod tests {
         let labels: Vec<f64> = (0..103).map(|row| f64::from(row % 3)).collect();
         for split in ["iid", "order", "label", "dirichlet:1e-9", "dirichlet:0.5", "dirichlet:1e9"] {
             for (clients, classes) in [(1, true), (7, true), (7, false), (200, true)] {
-                let shards = split.parse::<Split>().unwrap().deal(&labels, classes, clients, 5).unwrap();
+                let shards =
+                    split.parse::<Split>().unwrap().deal(&labels, classes, clients, 5).unwrap();
                 let mut dealt = shards.concat();
                 dealt.sort_unstable();
                 assert_eq!((shards.len(), dealt), (clients, Vec::from_iter(0..103)), "{split}");
@@ -144,7 +177,13 @@ mod tests {
 
     #[test]
     fn alpha_moves_from_one_client_a_class_to_equal_shares() {
-        let sizes = |alpha| Split::Dirichlet(alpha).deal(&[0.0; 100], true, 4, 1).unwrap().into_iter().map(|s| s.len());
+        let sizes = |alpha| {
+            Split::Dirichlet(alpha)
+                .deal(&[0.0; 100], true, 4, 1)
+                .unwrap()
+                .into_iter()
+                .map(|s| s.len())
+        };
         assert_eq!(sizes(1e-9).max(), Some(100));
         assert!(sizes(1e9).all(|size| size == 25));
     }

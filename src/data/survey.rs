@@ -38,7 +38,11 @@ struct File {
 
 enum Content {
     /// The rows are not kept at first if the split will give most of them to other processes.
-    Libsvm { path: PathBuf, rows: Option<Rows>, labels: Vec<f64> },
+    Libsvm {
+        path: PathBuf,
+        rows: Option<Rows>,
+        labels: Vec<f64>,
+    },
     Table(Table),
 }
 
@@ -50,7 +54,8 @@ enum Summary {
 }
 
 pub(super) fn format_of(input: &Input<'_>, options: &ReadOptions) -> Format {
-    let by_name = matches!(extension(input.path()).as_str(), "csv" | "tsv" | "tab") || options.separator.is_some();
+    let by_name = matches!(extension(input.path()).as_str(), "csv" | "tsv" | "tab")
+        || options.separator.is_some();
     let head = input.head();
     // A name can mislead, but only LIBSVM has pairs on most of its lines.
     let libsvm = libsvm::recognizes(&head) && (!by_name || head.contains(':'));
@@ -68,12 +73,18 @@ impl Survey {
     ) -> Result<Self> {
         let keep_rows = opens.is_some() || peers.size() == 1;
         let open = |number: usize| {
-            let input = paths.get(number).map_or(Ok(Input::embedded(Path::new("wdbc.csv"), WDBC)), |path| Input::open(path))?;
+            let input = paths
+                .get(number)
+                .map_or(Ok(Input::embedded(Path::new("wdbc.csv"), WDBC)), |path| {
+                    Input::open(path)
+                })?;
             let mut notices = Vec::new();
             let (content, summary) = read(input, request, keep_rows, &mut notices)?;
             Ok((File { number, rows: 0, content }, (number, summary), notices))
         };
-        let numbers = (0..paths.len().max(1)).into_par_iter().filter(|&number| opens.is_none_or(|opens| opens[number]));
+        let numbers = (0..paths.len().max(1))
+            .into_par_iter()
+            .filter(|&number| opens.is_none_or(|opens| opens[number]));
         let (mut files, mut summaries) = (Vec::new(), Vec::new());
         for opened in numbers.map(open).collect::<Vec<Result<_>>>() {
             let (file, summary, file_notices) = opened?;
@@ -81,7 +92,11 @@ impl Survey {
             summaries.push(summary);
             notices.extend(file_notices);
         }
-        let summaries = if opens.is_some() { peers.pool(summaries)? } else { summaries.into_iter().map(|(_, summary)| summary).collect() };
+        let summaries = if opens.is_some() {
+            peers.pool(summaries)?
+        } else {
+            summaries.into_iter().map(|(_, summary)| summary).collect()
+        };
         let (input, features) = agree(summaries, request, notices)?;
 
         let schema = Schema { input, ..Schema::plain(features, Label::default()) };
@@ -90,11 +105,19 @@ impl Survey {
         survey.read_labels(notices)?;
         survey.read_sites()?;
         survey.schema.label = match &survey.schema.input {
-            Layout::Table(columns) if let Kind::Category { levels, .. } = &columns.label.kind => Label::of_names(levels.clone(), request.task)?,
+            Layout::Table(columns) if let Kind::Category { levels, .. } = &columns.label.kind => {
+                Label::of_names(levels.clone(), request.task)?
+            }
             _ => {
-                let own = Label::distinct(survey.labels.iter().copied().filter(|label| !label.is_nan()), request.task);
+                let own = Label::distinct(
+                    survey.labels.iter().copied().filter(|label| !label.is_nan()),
+                    request.task,
+                );
                 let all: Option<Vec<Vec<f64>>> = peers.share(own)?.into_iter().collect();
-                Label::of_numbers(all.and_then(|all| Label::distinct(all.concat(), request.task)), request.task)?
+                Label::of_numbers(
+                    all.and_then(|all| Label::distinct(all.concat(), request.task)),
+                    request.task,
+                )?
             }
         };
         Ok(survey)
@@ -107,10 +130,19 @@ impl Survey {
             let start = all.len();
             let keep = |row: usize| keep.get(start + row).is_some_and(|&kept| kept);
             let rows = match (file.content, &self.schema.input) {
-                (Content::Table(table), Layout::Table(columns)) => columns.encode(&table, keep, notices)?,
+                (Content::Table(table), Layout::Table(columns)) => {
+                    columns.encode(&table, keep, notices)?
+                }
                 (Content::Libsvm { path, rows, .. }, &Layout::Libsvm { first_index }) => {
-                    let mut rows = rows.map_or_else(|| libsvm::parse(Input::open(&path)?, keep).map(|parsed| parsed.rows), Ok)?;
-                    ensure!(rows.len() == file.rows, "{} changed while it was being read", path.display());
+                    let mut rows = rows.map_or_else(
+                        || libsvm::parse(Input::open(&path)?, keep).map(|parsed| parsed.rows),
+                        Ok,
+                    )?;
+                    ensure!(
+                        rows.len() == file.rows,
+                        "{} changed while it was being read",
+                        path.display()
+                    );
                     rows.keep_columns(first_index..first_index + self.schema.features);
                     rows
                 }
@@ -125,10 +157,16 @@ impl Survey {
         for file in &mut self.files {
             let labels = match (&mut file.content, &self.schema.input) {
                 (Content::Table(table), Layout::Table(columns)) => {
-                    let labels = columns.labels(table)?.ok_or_else(|| Error::in_file(table.path(), "it lacks the label column, or one other"))?;
+                    let labels = columns.labels(table)?.ok_or_else(|| {
+                        Error::in_file(table.path(), "it lacks the label column, or one other")
+                    })?;
                     let unlabelled = labels.iter().filter(|label| label.is_nan()).count();
                     if unlabelled > 0 {
-                        notices.push(format!("{}: left out {} with no label", table.path().display(), counted(unlabelled, "row")));
+                        notices.push(format!(
+                            "{}: left out {} with no label",
+                            table.path().display(),
+                            counted(unlabelled, "row")
+                        ));
                     }
                     labels
                 }
@@ -147,11 +185,14 @@ impl Survey {
         if !columns.has_site() {
             return Ok(());
         }
-        let (mut names, mut groups, mut numbers) = (Vec::new(), Vec::<Vec<usize>>::new(), HashMap::new());
+        let (mut names, mut groups, mut numbers) =
+            (Vec::new(), Vec::<Vec<usize>>::new(), HashMap::new());
         let mut rows = 0..;
         for file in &self.files {
             let Content::Table(table) = &file.content else { continue };
-            let sites = columns.sites(table)?.ok_or_else(|| Error::in_file(table.path(), "it lacks the site column"))?;
+            let sites = columns
+                .sites(table)?
+                .ok_or_else(|| Error::in_file(table.path(), "it lacks the site column"))?;
             for (site, row) in sites.into_iter().zip(&mut rows) {
                 let number = *numbers.entry(category_key(&site)).or_insert(names.len());
                 if number == names.len() {
@@ -166,28 +207,61 @@ impl Survey {
     }
 }
 
-fn read(input: Input<'_>, request: &Request<'_>, keep_rows: bool, notices: &mut Vec<String>) -> Result<(Content, Summary)> {
+fn read(
+    input: Input<'_>,
+    request: &Request<'_>,
+    keep_rows: bool,
+    notices: &mut Vec<String>,
+) -> Result<(Content, Summary)> {
     let (path, options, site) = (input.path(), request.options, request.split.column());
     if format_of(&input, options) == Format::Table {
-        let named = options.label.iter().chain(&options.ignore).chain(&options.categorical).map(String::as_str).chain(site);
+        let named = options
+            .label
+            .iter()
+            .chain(&options.ignore)
+            .chain(&options.categorical)
+            .map(String::as_str)
+            .chain(site);
         let table = Table::read(input, options, &Vec::from_iter(named), notices)?;
         let profile = Profile::of(&table, options, site)?;
         return Ok((Content::Table(table), Summary::Table(profile)));
     }
     let parsed = libsvm::parse(input, |_| keep_rows)?;
-    if options.label.is_some() || site.is_some() || !options.ignore.is_empty() || !options.categorical.is_empty() {
-        return Err(Error::in_file(path, "a LIBSVM file has no named columns; --label, --ignore, --categorical and --split column are for tables"));
+    if options.label.is_some()
+        || site.is_some()
+        || !options.ignore.is_empty()
+        || !options.categorical.is_empty()
+    {
+        return Err(Error::in_file(
+            path,
+            "a LIBSVM file has no named columns; --label, --ignore, --categorical and --split column are for tables",
+        ));
     }
     if let Some(line) = parsed.unlabelled_line {
         return Err(Error::at_line(path, line, "the row has no label"));
     }
-    let summary = Summary::Libsvm { highest_index: parsed.highest_index, zero_based: parsed.zero_index_line.is_some() };
-    Ok((Content::Libsvm { path: path.into(), rows: keep_rows.then_some(parsed.rows), labels: parsed.labels }, summary))
+    let summary = Summary::Libsvm {
+        highest_index: parsed.highest_index,
+        zero_based: parsed.zero_index_line.is_some(),
+    };
+    Ok((
+        Content::Libsvm {
+            path: path.into(),
+            rows: keep_rows.then_some(parsed.rows),
+            labels: parsed.labels,
+        },
+        summary,
+    ))
 }
 
 /// The layout that fits every file, and its number of features.
-fn agree(summaries: Vec<Summary>, request: &Request<'_>, notices: &mut Vec<String>) -> Result<(Layout, usize)> {
-    let (files, mut profiles, mut highest, mut first_index) = (summaries.len(), Vec::new(), None, 1);
+fn agree(
+    summaries: Vec<Summary>,
+    request: &Request<'_>,
+    notices: &mut Vec<String>,
+) -> Result<(Layout, usize)> {
+    let (files, mut profiles, mut highest, mut first_index) =
+        (summaries.len(), Vec::new(), None, 1);
     for summary in summaries {
         match summary {
             Summary::Table(profile) => profiles.push(profile),
@@ -198,13 +272,19 @@ fn agree(summaries: Vec<Summary>, request: &Request<'_>, notices: &mut Vec<Strin
         }
     }
     if profiles.is_empty() {
-        let highest = highest.ok_or_else(|| Error::invalid("the data has labels but no features; for a table, give --separator"))?;
+        let highest = highest.ok_or_else(|| {
+            Error::invalid("the data has labels but no features; for a table, give --separator")
+        })?;
         if first_index == 0 {
-            notices.push("the data has the index 0, so its indices are read as starting there".into());
+            notices
+                .push("the data has the index 0, so its indices are read as starting there".into());
         }
         return Ok((Layout::Libsvm { first_index }, highest + 1 - first_index));
     }
-    ensure!(profiles.len() == files, "some of the data files are tables and some are LIBSVM; they must be alike");
+    ensure!(
+        profiles.len() == files,
+        "some of the data files are tables and some are LIBSVM; they must be alike"
+    );
     let columns = Profile::merge(&profiles, request.options, request.split.column(), notices)?;
     let features = numeric_features(&columns).len();
     Ok((Layout::Table(columns), features))

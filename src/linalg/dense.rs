@@ -34,7 +34,10 @@ impl Eigen {
 }
 
 /// The matrix of an operator on vectors of length `dimension`.
-pub(crate) fn matrix_of(dimension: usize, mut operator: impl FnMut(&[f64], &mut [f64])) -> Mat<f64> {
+pub(crate) fn matrix_of(
+    dimension: usize,
+    mut operator: impl FnMut(&[f64], &mut [f64]),
+) -> Mat<f64> {
     let (mut matrix, mut unit) = (Mat::zeros(dimension, dimension), vec![0.0; dimension]);
     for column in 0..dimension {
         unit[column] = 1.0;

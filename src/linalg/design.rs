@@ -95,7 +95,13 @@ impl Design {
                     for (slot, &column) in table.iter_mut().zip(&block.columns) {
                         *slot = x[column as usize];
                     }
-                    block.entries.multiply(Side::Rows, table, used, &mut margins[vector * height..], height);
+                    block.entries.multiply(
+                        Side::Rows,
+                        table,
+                        used,
+                        &mut margins[vector * height..],
+                        height,
+                    );
                 }
                 link(block.rows.clone(), &mut margins[..vectors * height]);
 
@@ -176,10 +182,12 @@ impl Block {
         let dense_from = if unit { 0.6 } else { 0.25 };
         let entries = if stored as f64 > dense_from * (height * used) as f64 {
             let (mut values, by_row) = (vec![0.0; height * used], used > height);
-            triplets().for_each(|(i, j, value)| values[dense_place(by_row, i, j, height, used)] = value);
+            triplets()
+                .for_each(|(i, j, value)| values[dense_place(by_row, i, j, height, used)] = value);
             Entries::Dense { values: values.into(), by_row }
         } else {
-            let row_counts: Vec<u32> = chosen.iter().map(|&row| rows.row(row).len() as u32).collect();
+            let row_counts: Vec<u32> =
+                chosen.iter().map(|&row| rows.row(row).len() as u32).collect();
             let across = triplets().map(|(i, j, value)| (i, j as u16, value));
             let down = triplets().map(|(i, j, value)| (j, i as u16, value));
             Entries::Sparse {
@@ -201,7 +209,14 @@ enum Side {
 
 impl Entries {
     /// Writes to `out[..lines]` the product of each line with `table[..length]`.
-    fn multiply(&self, side: Side, table: &mut [f64], length: usize, out: &mut [f64], lines: usize) {
+    fn multiply(
+        &self,
+        side: Side,
+        table: &mut [f64],
+        length: usize,
+        out: &mut [f64],
+        lines: usize,
+    ) {
         match self {
             Self::Sparse { by_row, by_column } => {
                 table[length] = 0.0;
@@ -211,7 +226,9 @@ impl Entries {
             Self::Dense { values, by_row } if *by_row == (side == Side::Rows) => {
                 dot_lines(values, &table[..length], &mut out[..lines]);
             }
-            Self::Dense { values, .. } => combine_lines(values, &table[..length], &mut out[..lines]),
+            Self::Dense { values, .. } => {
+                combine_lines(values, &table[..length], &mut out[..lines])
+            }
         }
     }
 }
@@ -239,7 +256,9 @@ fn combine_lines(lines: &[f64], weights: &[f64], out: &mut [f64]) {
             out.fill(0.0);
             for (i, &[p, q, r, s]) in (0..).step_by(4).zip(fours) {
                 let four = [line(i), line(i + 1), line(i + 2), line(i + 3)];
-                update_lanes(out, four, |out, [a, b, c, d]| out + ((p * a + q * b) + (r * c + s * d)));
+                update_lanes(out, four, |out, [a, b, c, d]| {
+                    out + ((p * a + q * b) + (r * c + s * d))
+                });
             }
             for (i, &weight) in (4 * fours.len()..).zip(rest) {
                 update_lanes(out, [line(i)], |out, [a]| out + weight * a);

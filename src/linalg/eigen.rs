@@ -39,11 +39,20 @@ pub(crate) struct Lanczos<Operator> {
 impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
     pub(crate) fn new(dimension: usize, operator: Operator) -> Self {
         let mut random = stream(0, "lanczos", &[]);
-        let mut current: Vec<f64> = (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect();
+        let mut current: Vec<f64> =
+            (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect();
         let length = norm(&current);
         update(&mut current, [], |v, []| v / length);
         let (previous, product) = (vec![0.0; dimension], vec![0.0; dimension]);
-        Self { operator, previous, current, product, diagonal: vec![], off_diagonal: vec![], size: 0.0 }
+        Self {
+            operator,
+            previous,
+            current,
+            product,
+            diagonal: vec![],
+            off_diagonal: vec![],
+            size: 0.0,
+        }
     }
 
     /// Goes on until the estimate is `good`, or `steps` have been taken in all.
@@ -88,7 +97,9 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
     fn step(&mut self) {
         (self.operator)(&self.current, &mut self.product);
         let beta = self.off_diagonal.last().copied().unwrap_or(0.0);
-        update(&mut self.previous, [&self.product], |previous, [product]| product - beta * previous);
+        update(&mut self.previous, [&self.product], |previous, [product]| {
+            product - beta * previous
+        });
         let alpha = dot(&self.previous, &self.current);
         add_scaled(&mut self.previous, -alpha, &self.current);
         let beta = norm(&self.previous);
@@ -148,7 +159,8 @@ mod tests {
     fn bounds_the_top_of_a_diagonal_operator_from_above() {
         for (dimension, scale) in [(1, 1.0), (2, 1e-9), (7, 3.0), (500, 1e12)] {
             let entry = |j: usize| scale * (j + 1) as f64 / dimension as f64;
-            let operator = |x: &[f64], out: &mut [f64]| (0..dimension).for_each(|j| out[j] = entry(j) * x[j]);
+            let operator =
+                |x: &[f64], out: &mut [f64]| (0..dimension).for_each(|j| out[j] = entry(j) * x[j]);
             let bound = largest_eigenvalue(dimension, 1e-8, operator);
             assert!(bound >= scale && bound <= scale * (1.0 + 2e-8), "{bound} for {scale}");
 

@@ -42,7 +42,8 @@ mod tests {
 
     #[test]
     fn matches_the_standard_library_on_every_path() {
-        let points: Vec<f64> = (0..100_000).map(|j| -708.0 * (f64::from(j) / 1e5).powi(3)).collect();
+        let points: Vec<f64> =
+            (0..100_000).map(|j| -708.0 * (f64::from(j) / 1e5).powi(3)).collect();
         let all = || {
             let mut values = points.clone();
             update(&mut values, [], |x, []| exp_nonpositive(x));

@@ -64,7 +64,8 @@ impl Sliced {
                     }
                 }
             } else {
-                for (indices, values) in self.indices[steps.clone()].iter().zip(&self.values[steps]) {
+                for (indices, values) in self.indices[steps.clone()].iter().zip(&self.values[steps])
+                {
                     for lane in 0..LANES {
                         sums[lane] += values[lane] * table[usize::from(indices[lane])];
                     }

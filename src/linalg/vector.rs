@@ -64,7 +64,10 @@ pub(super) fn update_lanes<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn sum_lanes<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+pub(super) fn sum_lanes<const N: usize>(
+    inputs: [&[f64]; N],
+    term: impl Fn([f64; N]) -> f64,
+) -> f64 {
     let length = inputs[0].len();
     assert!(inputs.iter().all(|input| input.len() == length), "vectors differ in length");
     let chunks: [&[[f64; LANES]]; N] = from_fn(|k| &inputs[k].as_chunks().0[..length / LANES]);

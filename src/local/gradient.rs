@@ -81,7 +81,11 @@ fn ogm_g(psi: &mut Subproblem<'_>, steps: usize) {
 }
 
 /// `y⁺ = x − ∇Ψ(x)/L` and `x⁺ = y⁺ + a(y⁺ − y) + b(y⁺ − x)`, with `(a, b) = weights(step)`.
-fn momentum_steps(psi: &mut Subproblem<'_>, steps: usize, mut weights: impl FnMut(usize) -> (f64, f64)) {
+fn momentum_steps(
+    psi: &mut Subproblem<'_>,
+    steps: usize,
+    mut weights: impl FnMut(usize) -> (f64, f64),
+) {
     let step = psi.smoothness().recip();
     with_scratch(psi.point().len(), |[y, next]| {
         y.copy_from_slice(psi.point());
@@ -118,7 +122,8 @@ mod tests {
         // On x²/2 from 1, |∇f|² ends at 1/t₀².
         for (steps, half_t_squared) in [(1, 2.0), (2, 4.0392), (4, 9.7718), (10, 39.768)] {
             let gradient = |x: &[f64], out: &mut [f64]| out.copy_from_slice(x);
-            let end = Subproblem::solve_alone(&mut OgmG, steps, gradient, 1.0, &[1.0], f64::INFINITY)[0];
+            let end =
+                Subproblem::solve_alone(&mut OgmG, steps, gradient, 1.0, &[1.0], f64::INFINITY)[0];
             assert!((2.0 * half_t_squared * end * end - 1.0).abs() < 2e-5, "{steps} steps");
         }
     }

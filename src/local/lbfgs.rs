@@ -55,7 +55,8 @@ impl Lbfgs {
             });
             update(direction, [], move |q, []| scale * q);
             for (pair, alpha) in pairs.iter().zip(alphas) {
-                let beta = sum([&pair.s, &pair.y, direction], move |[s, y, r]| (y + pull * s) * r) / curvature(pair);
+                let beta = sum([&pair.s, &pair.y, direction], move |[s, y, r]| (y + pull * s) * r)
+                    / curvature(pair);
                 add_scaled(direction, *alpha - beta, &pair.s);
             }
         });
@@ -82,7 +83,13 @@ impl Lbfgs {
 
     fn make_room(&mut self, dimension: usize) {
         if self.pairs.first().is_none_or(|pair| pair.s.len() != dimension) {
-            let blank = |_| Pair { s: vec![0.0; dimension], y: vec![0.0; dimension], ss: 0.0, sy: 0.0, yy: 0.0 };
+            let blank = |_| Pair {
+                s: vec![0.0; dimension],
+                y: vec![0.0; dimension],
+                ss: 0.0,
+                sy: 0.0,
+                yy: 0.0,
+            };
             (self.pairs, self.count) = ((0..self.capacity).map(blank).collect(), 0);
         }
     }
@@ -99,7 +106,9 @@ impl LocalSolver for Lbfgs {
                 self.direction(psi, direction);
                 // A step that cannot change the point means that rounding has been reached.
                 let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
-                if sum([psi.point(), direction], moves) == 0.0 || norm(direction) < 0.1 * f64::EPSILON * norm(psi.point()) {
+                if sum([psi.point(), direction], moves) == 0.0
+                    || norm(direction) < 0.1 * f64::EPSILON * norm(psi.point())
+                {
                     return;
                 }
                 start.copy_from_slice(psi.point());
@@ -122,7 +131,8 @@ impl LocalSolver for Lbfgs {
     }
 
     fn state(&mut self, state: &mut State) {
-        let mut shape = (self.capacity, self.pairs.first().map_or(0, |pair| pair.s.len()), self.count);
+        let mut shape =
+            (self.capacity, self.pairs.first().map_or(0, |pair| pair.s.len()), self.count);
         state.field("lbfgs.shape", &mut shape);
         self.capacity = shape.0.max(1);
         self.make_room(shape.1);
@@ -130,7 +140,8 @@ impl LocalSolver for Lbfgs {
         for (k, pair) in self.pairs[..self.count].iter_mut().enumerate() {
             state.vector(&format!("lbfgs.s{k}"), &mut pair.s);
             state.vector(&format!("lbfgs.y{k}"), &mut pair.y);
-            (pair.ss, pair.sy, pair.yy) = (dot(&pair.s, &pair.s), dot(&pair.s, &pair.y), dot(&pair.y, &pair.y));
+            (pair.ss, pair.sy, pair.yy) =
+                (dot(&pair.s, &pair.s), dot(&pair.s, &pair.y), dot(&pair.y, &pair.y));
         }
     }
 }

@@ -11,8 +11,8 @@ mod subproblem;
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
 pub use steps::{Constants, Steps};
-pub(crate) use subproblem::{Accuracy, Iterate, Prox};
 pub use subproblem::Subproblem;
+pub(crate) use subproblem::{Accuracy, Iterate, Prox};
 
 use crate::named::named_enum;
 use crate::state::State;

@@ -20,7 +20,10 @@ impl Iterate {
 pub(crate) enum Accuracy {
     Steps(usize),
     /// Once `η|∇Ψ(w)| ≤ ratio · |w − x|`, or after about `most` gradients.
-    Relative { ratio: f64, most: usize },
+    Relative {
+        ratio: f64,
+        most: usize,
+    },
 }
 
 impl Accuracy {
@@ -54,7 +57,15 @@ impl Prox<'_> {
         gradient: &mut dyn FnMut(&[f64], &mut [f64]),
     ) {
         with_scratch(self.x.len(), |[residual]| {
-            let mut psi = Subproblem { prox: self, accuracy, iterate, gradient, residual, evaluations: 0, solved: false };
+            let mut psi = Subproblem {
+                prox: self,
+                accuracy,
+                iterate,
+                gradient,
+                residual,
+                evaluations: 0,
+                solved: false,
+            };
             psi.assess();
             match accuracy {
                 Accuracy::Steps(steps) => solver.solve(&mut psi, steps),
@@ -151,13 +162,18 @@ impl Subproblem<'_> {
     }
 
     fn assess(&mut self) {
-        let (Prox { x, z_bar, eta, .. }, Iterate { point, gradient }) = (&self.prox, &*self.iterate);
+        let (Prox { x, z_bar, eta, .. }, Iterate { point, gradient }) =
+            (&self.prox, &*self.iterate);
         let pull = eta.recip();
-        update(self.residual, [gradient, z_bar, point, x], move |_, [g, z_bar, w, x]| (g + z_bar) + pull * (w - x));
+        update(self.residual, [gradient, z_bar, point, x], move |_, [g, z_bar, w, x]| {
+            (g + z_bar) + pull * (w - x)
+        });
         if let Accuracy::Relative { ratio, .. } = self.accuracy {
             let size = norm(self.residual);
             let rounding = || 2.0 * f64::EPSILON * (norm(gradient) + pull * norm(point));
-            self.solved = !size.is_finite() || size <= ratio * pull * distance(point, x) || size <= rounding();
+            self.solved = !size.is_finite()
+                || size <= ratio * pull * distance(point, x)
+                || size <= rounding();
         }
     }
 }

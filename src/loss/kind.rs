@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::data::Task;
+use crate::data::{Label, Task};
 use crate::error::ensure;
 use crate::linalg::{add_scaled, exp_nonpositive, update, with_scratch};
 use crate::named::{serde_as_text, unknown};
@@ -48,9 +48,22 @@ impl LossKind {
         if self == Self::Softmax { classes } else { 1 }
     }
 
+    /// What the loss compares a row's margins with: ±1, a class's number, or the label itself.
+    pub(crate) fn target(self, classes: &Label, label: f64) -> f64 {
+        let class = || classes.class_of(label).unwrap_or(0) as f64;
+        match self.task() {
+            Task::Binary => 2.0 * class() - 1.0,
+            Task::Multiclass => class(),
+            Task::Regression => label,
+        }
+    }
+
     pub(crate) fn checked(self) -> Result<Self> {
         if let Self::Huber(threshold) = self {
-            ensure!(threshold > 0.0 && threshold.is_finite(), "Huber's threshold is a positive number, not {threshold}");
+            ensure!(
+                threshold > 0.0 && threshold.is_finite(),
+                "Huber's threshold is a positive number, not {threshold}"
+            );
         }
         Ok(self)
     }
@@ -67,7 +80,7 @@ impl LossKind {
 
     /// The loss summed over rows. For softmax, `margins` holds one class's after another's, and a
     /// target is a class's number.
-    pub(super) fn total(self, margins: &[f64], targets: &[f64]) -> f64 {
+    pub(crate) fn total(self, margins: &[f64], targets: &[f64]) -> f64 {
         let of_row = |(row, &b): (usize, &f64)| match (self, margins[row]) {
             (Self::Logistic, m) => softplus(-b * m),
             (Self::Squared, m) => 0.5 * (m - b).powi(2),
@@ -89,13 +102,22 @@ impl LossKind {
     /// Replaces margins by the loss's derivatives in them, times `weight`.
     pub(super) fn slopes(self, margins: &mut [f64], targets: &[f64], weight: f64) {
         match self {
-            Self::Logistic => update(margins, [targets], #[inline(always)] move |m, [b]| {
-                let small = exp_nonpositive(-m.abs());
-                -weight * b * if b * m > 0.0 { small } else { 1.0 } / (1.0 + small)
-            }),
+            Self::Logistic => update(
+                margins,
+                [targets],
+                #[inline(always)]
+                move |m, [b]| {
+                    let small = exp_nonpositive(-m.abs());
+                    -weight * b * if b * m > 0.0 { small } else { 1.0 } / (1.0 + small)
+                },
+            ),
             Self::Squared => update(margins, [targets], move |m, [b]| weight * (m - b)),
-            Self::Huber(threshold) => update(margins, [targets], move |m, [b]| weight * (m - b).max(-threshold).min(threshold)),
-            Self::SquaredHinge => update(margins, [targets], move |m, [b]| -2.0 * weight * b * (1.0 - b * m).max(0.0)),
+            Self::Huber(threshold) => update(margins, [targets], move |m, [b]| {
+                weight * (m - b).max(-threshold).min(threshold)
+            }),
+            Self::SquaredHinge => {
+                update(margins, [targets], move |m, [b]| -2.0 * weight * b * (1.0 - b * m).max(0.0))
+            }
             Self::Softmax => {
                 probabilities(margins, targets.len());
                 for (class, margins) in margins.chunks_exact_mut(targets.len()).enumerate() {
@@ -108,7 +130,7 @@ impl LossKind {
 }
 
 /// `ln(1 + eˣ)` without overflow.
-pub(crate) fn softplus(x: f64) -> f64 {
+fn softplus(x: f64) -> f64 {
     x.max(0.0) + (-x.abs()).exp().ln_1p()
 }
 
@@ -119,10 +141,17 @@ pub(crate) fn probabilities(margins: &mut [f64], rows: usize) {
         total.fill(0.0);
         margins.chunks_exact(rows).for_each(|class| update(top, [class], |top, [m]| top.max(m)));
         for class in margins.chunks_exact_mut(rows) {
-            update(class, [top], #[inline(always)] |m, [top]| exp_nonpositive(m - top));
+            update(
+                class,
+                [top],
+                #[inline(always)]
+                |m, [top]| exp_nonpositive(m - top),
+            );
             add_scaled(total, 1.0, class);
         }
-        margins.chunks_exact_mut(rows).for_each(|class| update(class, [total], |share, [total]| share / total));
+        margins
+            .chunks_exact_mut(rows)
+            .for_each(|class| update(class, [total], |share, [total]| share / total));
     });
 }
 
@@ -138,7 +167,13 @@ impl FromStr for LossKind {
             "huber" => Self::Huber(1.0),
             other => match other.strip_prefix("huber:").map(str::parse) {
                 Some(Ok(threshold)) => Self::Huber(threshold).checked()?,
-                _ => return Err(unknown("loss", text, "logistic, softmax, squared, huber[:THRESHOLD], squared-hinge")),
+                _ => {
+                    return Err(unknown(
+                        "loss",
+                        text,
+                        "logistic, softmax, squared, huber[:THRESHOLD], squared-hinge",
+                    ));
+                }
             },
         })
     }

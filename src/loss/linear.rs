@@ -4,8 +4,7 @@ use rand::RngExt;
 
 use super::{Loss, LossKind};
 use crate::Result;
-use crate::data::{Dataset, Label, Task};
-use crate::error::ensure;
+use crate::data::{Dataset, Label};
 use crate::linalg::{Design, dot, largest_eigenvalue, update, with_scratch};
 use crate::random::stream;
 
@@ -29,30 +28,45 @@ impl Linear {
     pub fn new(kind: LossKind, data: &Dataset, l2: f64) -> Result<Self> {
         let task = Some(kind.checked()?.task());
         let label = Label::of_numbers(Label::distinct(data.labels.iter().copied(), task), task)?;
-        Self::on_rows(kind, data, &label, &mut Vec::from_iter(0..data.len()), 1.0 / data.len() as f64).with_l2(l2)
+        Self::on_rows(
+            kind,
+            data,
+            &label,
+            &mut Vec::from_iter(0..data.len()),
+            1.0 / data.len() as f64,
+        )
+        .with_l2(l2)
     }
 
     /// The loss of one shard, as yet without its regularizer. Reorders `rows` as they are stored.
-    pub(crate) fn on_rows(kind: LossKind, data: &Dataset, label: &Label, rows: &mut [usize], weight: f64) -> Self {
+    pub(crate) fn on_rows(
+        kind: LossKind,
+        data: &Dataset,
+        label: &Label,
+        rows: &mut [usize],
+        weight: f64,
+    ) -> Self {
         let design = Design::new(&data.rows, data.width, rows);
-        let class = |row: usize| label.class_of(data.labels[row]).unwrap_or(0) as f64;
-        let target = |&row: &usize| match kind.task() {
-            Task::Binary => 2.0 * class(row) - 1.0,
-            Task::Multiclass => class(row),
-            Task::Regression => data.labels[row],
+        let target = |&row: &usize| kind.target(label, data.labels[row]);
+        let (targets, outputs) =
+            (rows.iter().map(target).collect(), kind.outputs(label.classes.len()));
+        let mut loss = Self {
+            kind,
+            design,
+            width: data.width,
+            outputs,
+            targets,
+            weight,
+            l2: 0.0,
+            data_smoothness: 0.0,
         };
-        let (targets, outputs) = (rows.iter().map(target).collect(), kind.outputs(label.classes.len()));
-        let mut loss = Self { kind, design, width: data.width, outputs, targets, weight, l2: 0.0, data_smoothness: 0.0 };
-        loss.data_smoothness = largest_eigenvalue(loss.width, 1e-9, |x, out| loss.curvature_product(x, out));
+        loss.data_smoothness =
+            largest_eigenvalue(loss.width, 1e-9, |x, out| loss.curvature_product(x, out));
         loss
     }
 
     pub(crate) fn with_l2(self, l2: f64) -> Result<Self> {
-        ensure!(
-            l2 > 0.0 && l2.is_finite(),
-            "λ is {l2}, but these methods need strong convexity: give a positive --l2, such as 1e-3, or --kappa"
-        );
-        Ok(Self { l2, ..self })
+        Ok(Self { l2: super::check_l2(l2)?, ..self })
     }
 
     /// Calls `visit(target, margins)` for each row.
@@ -60,7 +74,10 @@ impl Linear {
         let mut of_row = vec![0.0; self.outputs];
         let link = |rows: std::ops::Range<usize>, margins: &mut [f64]| {
             for (row, &target) in self.targets[rows.clone()].iter().enumerate() {
-                of_row.iter_mut().zip(margins[row..].iter().step_by(rows.len())).for_each(|(out, m)| *out = *m);
+                of_row
+                    .iter_mut()
+                    .zip(margins[row..].iter().step_by(rows.len()))
+                    .for_each(|(out, m)| *out = *m);
                 visit(target, &of_row);
             }
         };
@@ -82,14 +99,22 @@ impl Loss for Linear {
 
     fn value(&self, x: &[f64]) -> f64 {
         let mut total = 0.0;
-        self.design.pass(x, |rows, margins| total += self.kind.total(margins, &self.targets[rows]), None);
+        self.design.pass(
+            x,
+            |rows, margins| total += self.kind.total(margins, &self.targets[rows]),
+            None,
+        );
         self.weight * total + 0.5 * self.l2 * dot(x, x)
     }
 
     fn gradient(&self, x: &[f64], out: &mut [f64]) {
         let l2 = self.l2;
         update(out, [x], move |_, [x]| l2 * x);
-        self.design.pass(x, |rows, margins| self.kind.slopes(margins, &self.targets[rows], self.weight), Some(out));
+        self.design.pass(
+            x,
+            |rows, margins| self.kind.slopes(margins, &self.targets[rows], self.weight),
+            Some(out),
+        );
     }
 
     fn smoothness(&self) -> f64 {
@@ -106,14 +131,16 @@ impl Loss for Linear {
 
     fn curvature(&self) -> Option<Vec<f64>> {
         let scale = self.weight * self.kind.curvature();
-        let diagonal: Vec<f64> = self.design.column_squares().iter().map(|squares| scale * squares + self.l2).collect();
+        let diagonal: Vec<f64> =
+            self.design.column_squares().iter().map(|squares| scale * squares + self.l2).collect();
         Some(diagonal.repeat(self.outputs))
     }
 
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {
         // Each feature's largest unit over the classes bounds them all.
         let mut widest = vec![0.0; self.width];
-        unit.chunks_exact(self.width).for_each(|unit| update(&mut widest, [unit], |most, [unit]| most.max(unit)));
+        unit.chunks_exact(self.width)
+            .for_each(|unit| update(&mut widest, [unit], |most, [unit]| most.max(unit)));
         let mut x = vec![0.0; self.width];
         largest_eigenvalue(self.width, 1e-2, |w, out| {
             update(&mut x, [w, &widest], |_, [w, unit]| unit * w);
@@ -133,9 +160,17 @@ impl Loss for Linear {
         with_scratch(self.outputs, |[margins]| {
             for row in (0..batch).map(|_| random.random_range(0..rows)) {
                 margins.fill(0.0);
-                self.design.visit_row(row, |j, a| margins.iter_mut().zip(x.chunks(width)).for_each(|(m, x)| *m += a * x[j]));
-                self.kind.slopes(margins, &self.targets[row..=row], self.weight * rows as f64 / batch as f64);
-                self.design.visit_row(row, |j, a| margins.iter().zip(out.chunks_mut(width)).for_each(|(r, out)| out[j] += a * r));
+                self.design.visit_row(row, |j, a| {
+                    margins.iter_mut().zip(x.chunks(width)).for_each(|(m, x)| *m += a * x[j])
+                });
+                self.kind.slopes(
+                    margins,
+                    &self.targets[row..=row],
+                    self.weight * rows as f64 / batch as f64,
+                );
+                self.design.visit_row(row, |j, a| {
+                    margins.iter().zip(out.chunks_mut(width)).for_each(|(r, out)| out[j] += a * r)
+                });
             }
         });
         batch as f64 / rows as f64

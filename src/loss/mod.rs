@@ -5,9 +5,12 @@ mod linear;
 mod quadratic;
 
 pub use kind::LossKind;
-pub(crate) use kind::{probabilities, softplus};
+pub(crate) use kind::probabilities;
 pub use linear::Linear;
 pub use quadratic::Quadratic;
+
+use crate::Result;
+use crate::error::ensure;
 
 /// A smooth, strongly convex function. A run minimizes the mean of its clients' losses.
 ///
@@ -97,8 +100,7 @@ macro_rules! loss_behind_pointer {
 loss_behind_pointer!(Box<L>, std::sync::Arc<L>);
 
 /// Checks the two constants of a loss.
-pub(crate) fn check_constants(smoothness: f64, strong_convexity: f64) -> crate::Result<()> {
-    use crate::error::ensure;
+pub(crate) fn check_constants(smoothness: f64, strong_convexity: f64) -> Result<()> {
     ensure!(
         strong_convexity > 0.0,
         "the loss must be strongly convex, but its μ is {strong_convexity}; add an L2 term"
@@ -108,4 +110,12 @@ pub(crate) fn check_constants(smoothness: f64, strong_convexity: f64) -> crate::
         "the loss's smoothness L = {smoothness:e} must be at least its μ = {strong_convexity:e}, with a finite ratio"
     );
     Ok(())
+}
+
+pub(crate) fn check_l2(l2: f64) -> Result<f64> {
+    ensure!(
+        l2 > 0.0 && l2.is_finite(),
+        "λ is {l2}, but strong convexity is needed: give a positive --l2, such as 1e-3, or --kappa"
+    );
+    Ok(l2)
 }

@@ -18,28 +18,51 @@ pub struct Quadratic {
 
 impl Quadratic {
     /// From the rows of `A`, and `b`.
-    pub fn new(rows: impl IntoIterator<Item: AsRef<[f64]>>, linear: impl Into<Vec<f64>>) -> Result<Self> {
+    pub fn new(
+        rows: impl IntoIterator<Item: AsRef<[f64]>>,
+        linear: impl Into<Vec<f64>>,
+    ) -> Result<Self> {
         let (linear, mut matrix) = (linear.into(), Vec::new());
         let n = linear.len();
         for row in rows {
-            ensure!(row.as_ref().len() == n, "a row of the quadratic's matrix has {} entries, and its vector {n}", row.as_ref().len());
+            ensure!(
+                row.as_ref().len() == n,
+                "a row of the quadratic's matrix has {} entries, and its vector {n}",
+                row.as_ref().len()
+            );
             matrix.extend_from_slice(row.as_ref());
         }
-        ensure!(n > 0 && matrix.len() == n * n && is_finite(&matrix), "a quadratic's matrix is square, finite and not empty");
+        ensure!(
+            n > 0 && matrix.len() == n * n && is_finite(&matrix),
+            "a quadratic's matrix is square, finite and not empty"
+        );
         let symmetric = |i: usize, j: usize| {
-            (matrix[i * n + j] - matrix[j * n + i]).abs() <= 1e-12 * (matrix[i * n + i] * matrix[j * n + j]).abs().sqrt()
+            (matrix[i * n + j] - matrix[j * n + i]).abs()
+                <= 1e-12 * (matrix[i * n + i] * matrix[j * n + j]).abs().sqrt()
         };
-        ensure!((0..n).all(|i| (0..i).all(|j| symmetric(i, j))), "a quadratic's matrix must be symmetric");
+        ensure!(
+            (0..n).all(|i| (0..i).all(|j| symmetric(i, j))),
+            "a quadratic's matrix must be symmetric"
+        );
         let eigen = Eigen::of(&faer::Mat::from_fn(n, n, |i, j| matrix[i * n + j]))?;
-        let (strong_convexity, smoothness) = (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
+        let (strong_convexity, smoothness) =
+            (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
         Self { matrix, linear, smoothness, strong_convexity }.checked()
     }
 
     /// From the diagonal of a diagonal `A`, and `b`.
     pub fn diagonal(diagonal: impl Into<Vec<f64>>, linear: impl Into<Vec<f64>>) -> Result<Self> {
         let (matrix, linear): (Vec<f64>, Vec<f64>) = (diagonal.into(), linear.into());
-        ensure!(matrix.len() == linear.len(), "the diagonal has {} entries, and the vector {}", matrix.len(), linear.len());
-        ensure!(!matrix.is_empty() && is_finite(&matrix), "a quadratic's diagonal is finite and not empty");
+        ensure!(
+            matrix.len() == linear.len(),
+            "the diagonal has {} entries, and the vector {}",
+            matrix.len(),
+            linear.len()
+        );
+        ensure!(
+            !matrix.is_empty() && is_finite(&matrix),
+            "a quadratic's diagonal is finite and not empty"
+        );
         let smoothness = matrix.iter().copied().fold(f64::MIN, f64::max);
         let strong_convexity = matrix.iter().copied().fold(f64::MAX, f64::min);
         Self { matrix, linear, smoothness, strong_convexity }.checked()
@@ -55,7 +78,9 @@ impl Quadratic {
         if self.matrix.len() == x.len() {
             update(out, [&self.matrix, x], |_, [a, x]| a * x);
         } else {
-            out.iter_mut().zip(self.matrix.chunks_exact(x.len())).for_each(|(out, row)| *out = dot(row, x));
+            out.iter_mut()
+                .zip(self.matrix.chunks_exact(x.len()))
+                .for_each(|(out, row)| *out = dot(row, x));
         }
     }
 
@@ -97,7 +122,13 @@ impl Loss for Quadratic {
 
     fn curvature(&self) -> Option<Vec<f64>> {
         let n = self.linear.len();
-        Some(self.matrix.iter().step_by(if self.matrix.len() == n { 1 } else { n + 1 }).copied().collect())
+        Some(
+            self.matrix
+                .iter()
+                .step_by(if self.matrix.len() == n { 1 } else { n + 1 })
+                .copied()
+                .collect(),
+        )
     }
 
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {

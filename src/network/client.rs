@@ -89,7 +89,9 @@ impl Client {
 
     /// As [`gradient`](Self::gradient), estimated from `batch` random rows and counted in proportion.
     pub fn sampled_gradient(&mut self, x: &[f64], batch: usize, out: &mut [f64]) {
-        let seed = stream(self.setup.seed, "sample", &[self.id as u64, self.counts.gradients.to_bits()]).next_u64();
+        let seed =
+            stream(self.setup.seed, "sample", &[self.id as u64, self.counts.gradients.to_bits()])
+                .next_u64();
         let cost = self.loss.sampled_gradient(x, batch.max(1), seed, out);
         self.charge(cost, x, out);
     }
@@ -110,9 +112,16 @@ impl Client {
 
     /// One round: sends `vector` to every neighbour, and returns theirs in a fixed order.
     /// A link that is down is left out at both of its ends.
-    pub async fn exchange(&mut self, vector: &[f64]) -> impl Iterator<Item = Message<'_>> + use<'_> {
+    pub async fn exchange(
+        &mut self,
+        vector: &[f64],
+    ) -> impl Iterator<Item = Message<'_>> + use<'_> {
         self.round(vector.len(), |draft| draft.copy_from_slice(vector)).await;
-        self.received().map(|(port, packet)| Message { from: port.neighbor as usize, weight: port.weight, vector: &packet.vector })
+        self.received().map(|(port, packet)| Message {
+            from: port.neighbor as usize,
+            weight: port.weight,
+            vector: &packet.vector,
+        })
     }
 
     /// One round, sending what `write` puts in the message.
@@ -145,11 +154,17 @@ impl Client {
         let (mut counts, mut tally) = (self.counts, self.tally);
         for (port, packet) in self.received() {
             let (from, theirs) = (port.neighbor as usize, packet.vector.len());
-            assert!(theirs == length, "it sent {length} numbers in a round in which its neighbour {from} sent {theirs}");
-            counts.clock = counts.book(&self.setup, [from, self.id], round, packet).max(counts.clock);
+            assert!(
+                theirs == length,
+                "it sent {length} numbers in a round in which its neighbour {from} sent {theirs}"
+            );
+            counts.clock =
+                counts.book(&self.setup, [from, self.id], round, packet).max(counts.clock);
         }
         if let (Some(tally), Some(place)) = (&mut tally, self.place) {
-            let riders = self.received().filter_map(|(port, packet)| Some((port.neighbor as usize, port.is_child, packet.rider?)));
+            let riders = self.received().filter_map(|(port, packet)| {
+                Some((port.neighbor as usize, port.is_child, packet.rider?))
+            });
             tally.absorb(place, riders);
         }
         (self.counts, self.tally) = (counts, tally);
@@ -158,11 +173,14 @@ impl Client {
     /// `out += scale · W v`, where `v` is what the last round exchanged.
     pub(super) fn add_differences(&self, scale: f64, out: &mut [f64]) {
         let own = &self.mailbox.sent(self.counts.rounds - 1).vector[..];
-        let mut received = self.received().map(|(port, packet)| (scale * port.weight, &packet.vector[..]));
+        let mut received =
+            self.received().map(|(port, packet)| (scale * port.weight, &packet.vector[..]));
         // Two neighbours a pass, to spare loads and stores.
         while let Some((p, first)) = received.next() {
             match received.next() {
-                Some((q, second)) => update(out, [own, first, second], move |out, [v, a, b]| out + (p * (v - a) + q * (v - b))),
+                Some((q, second)) => update(out, [own, first, second], move |out, [v, a, b]| {
+                    out + (p * (v - a) + q * (v - b))
+                }),
                 None => update(out, [own, first], move |out, [v, a]| out + p * (v - a)),
             }
         }
@@ -172,8 +190,13 @@ impl Client {
     fn received(&self) -> impl Iterator<Item = (&Port, &Packet)> {
         let (round, Setup { flakiness, seed, .. }) = (self.counts.rounds - 1, &*self.setup);
         // Both ends make the same draw, so they drop the link together and the mean is kept.
-        let is_up = move |neighbor: u64, id: u64| stream(*seed, "flaky", &[neighbor.min(id), neighbor.max(id), round]).random::<f64>() >= *flakiness;
-        self.mailbox.packets(round).filter(move |(port, _)| *flakiness == 0.0 || is_up(port.neighbor.into(), self.id as u64))
+        let is_up = move |neighbor: u64, id: u64| {
+            stream(*seed, "flaky", &[neighbor.min(id), neighbor.max(id), round]).random::<f64>()
+                >= *flakiness
+        };
+        self.mailbox.packets(round).filter(move |(port, _)| {
+            *flakiness == 0.0 || is_up(port.neighbor.into(), self.id as u64)
+        })
     }
 
     fn charge(&mut self, cost: f64, x: &[f64], gradient: &[f64]) {
@@ -211,8 +234,16 @@ impl Client {
 
 /// The runtime's side.
 impl Client {
-    pub(crate) fn new(id: usize, loss: Arc<dyn Loss>, setup: &Arc<Setup>, wiring: &Wiring, directory: &Directory) -> Self {
-        let gradient_seconds = setup.links.map_or(0.0, |links| links.gradient_seconds(setup.seed, id, wiring.present.len()));
+    pub(crate) fn new(
+        id: usize,
+        loss: Arc<dyn Loss>,
+        setup: &Arc<Setup>,
+        wiring: &Wiring,
+        directory: &Directory,
+    ) -> Self {
+        let gradient_seconds = setup
+            .links
+            .map_or(0.0, |links| links.gradient_seconds(setup.seed, id, wiring.present.len()));
         let mut client = Self {
             id,
             setup: Arc::clone(setup),
@@ -252,7 +283,10 @@ impl Counts {
     /// Counts a packet with its retransmissions, and returns the simulated time of its arrival.
     fn book(&mut self, setup: &Setup, ends: [usize; 2], round: u64, packet: &Packet) -> f64 {
         let bytes = packet.bytes();
-        let (delay, copies) = setup.links.as_ref().map_or((0.0, 1), |links| links.transit(setup.seed, ends, round, bytes));
+        let (delay, copies) = setup
+            .links
+            .as_ref()
+            .map_or((0.0, 1), |links| links.transit(setup.seed, ends, round, bytes));
         self.messages = self.messages.saturating_add(copies);
         self.bytes = self.bytes.saturating_add(copies.saturating_mul(bytes));
         packet.clock + delay
@@ -261,6 +295,10 @@ impl Counts {
 
 /// Blames the loss for a gradient or value that is no number, unless `x` had already diverged.
 pub(crate) fn loss_fault(what: &str, x: &[f64], output: &[f64]) -> Option<String> {
-    (!is_finite(output) && norm(x) < 1e100)
-        .then(|| format!("its loss gave a {what} that is NaN or infinite, at a point of length {:.3e}", norm(x)))
+    (!is_finite(output) && norm(x) < 1e100).then(|| {
+        format!(
+            "its loss gave a {what} that is NaN or infinite, at a point of length {:.3e}",
+            norm(x)
+        )
+    })
 }

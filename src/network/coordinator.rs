@@ -23,14 +23,20 @@ impl Coordinator {
             return false;
         }
         let Packet { vector, rider, clock } = &mut self.mean;
-        let length = self.mailbox.packets(self.round).next().map_or(0, |(_, first)| first.vector.len());
+        let length =
+            self.mailbox.packets(self.round).next().map_or(0, |(_, first)| first.vector.len());
         vector.clear();
         vector.resize(length, 0.0);
         (*rider, *clock) = (None, 0.0);
         // A client that sent another length finds out from the answer, and reports it.
-        for (_, packet) in self.mailbox.packets(self.round).filter(|(_, packet)| packet.vector.len() == length) {
+        for (_, packet) in
+            self.mailbox.packets(self.round).filter(|(_, packet)| packet.vector.len() == length)
+        {
             add_scaled(vector, 1.0, &packet.vector);
-            packet.rider.iter().for_each(|sums| add_scaled(rider.get_or_insert_default(), 1.0, sums));
+            packet
+                .rider
+                .iter()
+                .for_each(|sums| add_scaled(rider.get_or_insert_default(), 1.0, sums));
             *clock = clock.max(packet.clock);
         }
         let clients = self.mailbox.ports.len() as f64;

@@ -43,13 +43,32 @@ pub struct LinkModel {
 impl LinkModel {
     /// The model, if anything in it is set.
     pub(crate) fn checked(self) -> Result<Option<Self>> {
-        for (name, seconds) in [("latency", self.latency), ("jitter", self.jitter), ("gradient-time", self.gradient_time)] {
-            ensure!(seconds.is_none_or(|seconds| (0.0..1e9).contains(&seconds)), "--{name} must be a time of 0 or more");
+        for (name, seconds) in [
+            ("latency", self.latency),
+            ("jitter", self.jitter),
+            ("gradient-time", self.gradient_time),
+        ] {
+            ensure!(
+                seconds.is_none_or(|seconds| (0.0..1e9).contains(&seconds)),
+                "--{name} must be a time of 0 or more"
+            );
         }
-        ensure!(self.bandwidth.is_none_or(|rate| rate >= 1.0 && rate.is_finite()), "--bandwidth must be at least 1 bit a second");
-        ensure!(self.message_loss.is_none_or(|loss| (0.0..1.0).contains(&loss)), "--message-loss must be at least 0 and below 1, or nothing would ever arrive");
-        ensure!(self.slow_clients.is_none_or(|share| (0.0..=1.0).contains(&share)), "--slow-clients is a share, from 0 to 1");
-        ensure!(self.slowdown.is_none_or(|factor| (1.0..1e9).contains(&factor)), "--slowdown must be 1 or more");
+        ensure!(
+            self.bandwidth.is_none_or(|rate| rate >= 1.0 && rate.is_finite()),
+            "--bandwidth must be at least 1 bit a second"
+        );
+        ensure!(
+            self.message_loss.is_none_or(|loss| (0.0..1.0).contains(&loss)),
+            "--message-loss must be at least 0 and below 1, or nothing would ever arrive"
+        );
+        ensure!(
+            self.slow_clients.is_none_or(|share| (0.0..=1.0).contains(&share)),
+            "--slow-clients is a share, from 0 to 1"
+        );
+        ensure!(
+            self.slowdown.is_none_or(|factor| (1.0..1e9).contains(&factor)),
+            "--slowdown must be 1 or more"
+        );
         Ok((self != Self::default()).then_some(self))
     }
 
@@ -58,16 +77,25 @@ impl LinkModel {
         let slow = (self.slow_clients.unwrap_or(0.0) * clients as f64).ceil() as usize;
         let place = (client + stream(seed, "slow", &[]).random_range(0..clients)) % clients;
         let is_slow = (place * slow) % clients < slow;
-        self.gradient_time.unwrap_or(1e-3) * if is_slow { self.slowdown.unwrap_or(10.0) } else { 1.0 }
+        self.gradient_time.unwrap_or(1e-3)
+            * if is_slow { self.slowdown.unwrap_or(10.0) } else { 1.0 }
     }
 
     /// The seconds until a message of `bytes` arrives, and how many times it is sent.
-    pub(super) fn transit(&self, seed: u64, [from, to]: [usize; 2], round: u64, bytes: u64) -> (f64, u64) {
+    pub(super) fn transit(
+        &self,
+        seed: u64,
+        [from, to]: [usize; 2],
+        round: u64,
+        bytes: u64,
+    ) -> (f64, u64) {
         let mut random = stream(seed, "transit", &[from as u64, to as u64, round]);
         let (latency, jitter) = (self.latency.unwrap_or(0.0), self.jitter.unwrap_or(0.0));
         let on_the_wire = self.bandwidth.map_or(0.0, |rate| 8.0 * bytes as f64 / rate);
         let delay = latency + jitter * random.random::<f64>() + on_the_wire;
-        let lost = self.message_loss.map_or(0.0, |loss| ((1.0 - random.random::<f64>()).ln() / loss.ln()).floor());
+        let lost = self
+            .message_loss
+            .map_or(0.0, |loss| ((1.0 - random.random::<f64>()).ln() / loss.ln()).floor());
         (delay + lost * (2.0 * (latency + jitter) + on_the_wire), 1 + lost as u64)
     }
 }
@@ -81,7 +109,10 @@ fn bits_a_second<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f6
 }
 
 /// A number, or text that may end in one of the units.
-fn quantity<'de, D: Deserializer<'de>>(deserializer: D, units: &[(&str, f64)]) -> Result<Option<f64>, D::Error> {
+fn quantity<'de, D: Deserializer<'de>>(
+    deserializer: D,
+    units: &[(&str, f64)],
+) -> Result<Option<f64>, D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "expected a number, or text such as \"20ms\"")]
     enum Written {
@@ -94,9 +125,15 @@ fn quantity<'de, D: Deserializer<'de>>(deserializer: D, units: &[(&str, f64)]) -
         None => return Ok(None),
     };
     let lower = text.to_lowercase();
-    let in_unit = |&(unit, size): &(&str, f64)| Some(lower.strip_suffix(&unit.to_lowercase())?.trim().parse::<f64>().ok()? * size);
+    let in_unit = |&(unit, size): &(&str, f64)| {
+        Some(lower.strip_suffix(&unit.to_lowercase())?.trim().parse::<f64>().ok()? * size)
+    };
     units.iter().chain(&[("", 1.0)]).find_map(in_unit).map(Some).ok_or_else(|| {
         let names: Vec<_> = units.iter().map(|unit| unit.0).collect();
-        serde::de::Error::custom(format!("`{}` is not a number in {}", crate::error::printable(&text), names.join(", ")))
+        serde::de::Error::custom(format!(
+            "`{}` is not a number in {}",
+            crate::error::printable(&text),
+            names.join(", ")
+        ))
     })
 }

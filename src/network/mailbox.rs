@@ -116,7 +116,12 @@ impl Mailbox {
         for port in &self.ports {
             let packet = Arc::clone(&self.outgoing[parity(round)]);
             // The inbox has room, so this fails only when the run is being torn down.
-            _ = port.channel.try_send(Envelope { to: port.neighbor, port: port.far_port, round, packet });
+            _ = port.channel.try_send(Envelope {
+                to: port.neighbor,
+                port: port.far_port,
+                round,
+                packet,
+            });
             port.bell.iter().for_each(|bell| bell.ring());
         }
     }
@@ -125,7 +130,8 @@ impl Mailbox {
     pub(super) fn collect(&mut self, round: u64) -> bool {
         while self.arrived[parity(round)] < self.ports.len() {
             let Ok(envelope) = self.inbox.try_recv() else { return false };
-            self.ports[envelope.port as usize].received[parity(envelope.round)] = Some(envelope.packet);
+            self.ports[envelope.port as usize].received[parity(envelope.round)] =
+                Some(envelope.packet);
             self.arrived[parity(envelope.round)] += 1;
         }
         true
@@ -133,7 +139,9 @@ impl Mailbox {
 
     /// A collected round's packets, always in the order of the neighbours' numbers.
     pub(super) fn packets(&self, round: u64) -> impl Iterator<Item = (&Port, &Packet)> {
-        self.ports.iter().filter_map(move |port| Some((port, port.received[parity(round)].as_deref()?)))
+        self.ports
+            .iter()
+            .filter_map(move |port| Some((port, port.received[parity(round)].as_deref()?)))
     }
 }
 

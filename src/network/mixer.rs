@@ -34,7 +34,9 @@ impl Mixer {
         match self {
             Self::Plain => setup.spectrum,
             Self::Accelerated => accelerated(),
-            Self::AcceleratedTwice => Spectrum::new(accelerated().lambda_2.powi(2), accelerated().lambda_max.powi(2)),
+            Self::AcceleratedTwice => {
+                Spectrum::new(accelerated().lambda_2.powi(2), accelerated().lambda_max.powi(2))
+            }
         }
     }
 }
@@ -86,7 +88,8 @@ impl Client {
         let mut spare = take(&mut self.spare[0]);
         spare.resize(v.len(), 0.0);
         // The two swap at each round, and the last must land in `out`.
-        let (mut q, mut older) = if rounds % 2 == 1 { (out, &mut spare[..]) } else { (&mut spare[..], out) };
+        let (mut q, mut older) =
+            if rounds % 2 == 1 { (out, &mut spare[..]) } else { (&mut spare[..], out) };
         older.fill(0.0);
         self.gossip(c_3, v, q).await;
         let mut omega = 2.0;

@@ -9,8 +9,8 @@ mod setup;
 mod tally;
 mod wiring;
 
-pub(crate) use client::{Counts, loss_fault};
 pub use client::{Client, Message};
+pub(crate) use client::{Counts, loss_fault};
 pub(crate) use coordinator::Coordinator;
 pub use link_model::LinkModel;
 pub(crate) use mailbox::{Bell, Envelope, Packet};

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::LinkModel;
-use crate::topology::Spectrum;
+use crate::topology::{Spectrum, Topology};
 
 /// What every client is told at set-up, and again if the graph changes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Setup {
-    /// The number of clients.
+    /// The number of clients at the start.
     pub clients: usize,
     /// The length of the model.
     pub dimension: usize,
@@ -38,6 +38,28 @@ pub(crate) struct Units {
 }
 
 impl Setup {
+    /// For a fixed graph with perfect links.
+    pub(crate) fn new(
+        topology: &Topology,
+        dimension: usize,
+        smoothness: f64,
+        strong_convexity: f64,
+    ) -> Self {
+        let (clients, spectrum) = (topology.clients(), topology.spectrum());
+        Self {
+            clients,
+            dimension,
+            smoothness,
+            strong_convexity,
+            spectrum,
+            seed: 0,
+            flakiness: 0.0,
+            epoch: 0,
+            units: None,
+            links: None,
+        }
+    }
+
     /// The condition number `κ = L/μ`.
     pub fn kappa(&self) -> f64 {
         self.smoothness / self.strong_convexity

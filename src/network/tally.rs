@@ -20,14 +20,19 @@ pub(super) struct Place {
 }
 
 impl Place {
-    pub(super) const UNDER_COORDINATOR: Self = Self { depth: 1, height: 1, parent: 0, under_coordinator: true };
+    pub(super) const UNDER_COORDINATOR: Self =
+        Self { depth: 1, height: 1, parent: 0, under_coordinator: true };
 
     /// Each node's place in a breadth-first tree, unless it reaches fewer than `nodes` nodes.
     pub(super) fn in_tree(graph: &Graph, root: usize, nodes: usize) -> Option<Vec<Self>> {
         let (hops, reached) = graph.hops_from(root);
         let height = hops[*reached.last()?].into();
         let place = |node: usize| {
-            let parent = graph.neighbors(node).filter(|&other| hops[other] < hops[node]).min().unwrap_or(node);
+            let parent = graph
+                .neighbors(node)
+                .filter(|&other| hops[other] < hops[node])
+                .min()
+                .unwrap_or(node);
             Self { depth: hops[node].into(), height, parent, under_coordinator: false }
         };
         (reached.len() == nodes).then(|| (0..graph.node_count()).map(place).collect())
@@ -55,7 +60,11 @@ impl Tally {
     }
 
     /// Takes in a round's riders, each with its sender and whether that is a child.
-    pub(super) fn absorb(&mut self, place: Place, riders: impl Iterator<Item = (usize, bool, Sums)>) {
+    pub(super) fn absorb(
+        &mut self,
+        place: Place,
+        riders: impl Iterator<Item = (usize, bool, Sums)>,
+    ) {
         for (sender, from_child, sums) in riders {
             if place.under_coordinator || (self.age >= place.height && sender == place.parent) {
                 self.sums = sums;
@@ -67,6 +76,7 @@ impl Tally {
     }
 
     pub(super) fn total(&self, place: Place) -> Option<Sums> {
-        (self.age >= if place.under_coordinator { 1 } else { 2 * place.height }).then_some(self.sums)
+        (self.age >= if place.under_coordinator { 1 } else { 2 * place.height })
+            .then_some(self.sums)
     }
 }

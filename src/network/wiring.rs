@@ -22,13 +22,22 @@ pub(crate) struct Wiring {
 
 impl Wiring {
     /// `graph` has all the topology's nodes, and the edges that are up.
-    pub(crate) fn new(topology: &Topology, graph: &Graph, present: Vec<bool>, reliable: bool) -> Self {
+    pub(crate) fn new(
+        topology: &Topology,
+        graph: &Graph,
+        present: Vec<bool>,
+        reliable: bool,
+    ) -> Self {
         let server = topology.is_server();
         let staying: Vec<usize> = (0..present.len()).filter(|&client| present[client]).collect();
         let tree = if server {
             Some(vec![Place::UNDER_COORDINATOR; present.len()])
         } else {
-            let root = if staying.len() == present.len() { graph.center() } else { staying[graph.induced(&staying).center()] };
+            let root = if staying.len() == present.len() {
+                graph.center()
+            } else {
+                staying[graph.induced(&staying).center()]
+            };
             Place::in_tree(graph, root, staying.len()).filter(|_| reliable)
         };
         Self { gossip: laplacian(graph), present, server, tree }
@@ -36,12 +45,19 @@ impl Wiring {
 
     /// The coordinator's number, and the client beside which it lives.
     pub(crate) fn coordinator(&self) -> Option<(usize, usize)> {
-        self.present.iter().position(|&present| present && self.server).map(|host| (self.present.len(), host))
+        self.present
+            .iter()
+            .position(|&present| present && self.server)
+            .map(|host| (self.present.len(), host))
     }
 
     /// The client whose thread and process an actor shares.
     pub(crate) fn host(&self, actor: usize) -> usize {
-        if actor < self.present.len() { actor } else { self.coordinator().map_or(0, |(_, host)| host) }
+        if actor < self.present.len() {
+            actor
+        } else {
+            self.coordinator().map_or(0, |(_, host)| host)
+        }
     }
 
     /// Every link, in each direction.
@@ -62,14 +78,33 @@ impl Wiring {
         let port = |(neighbor, &entry): (usize, &f64)| {
             let far_row = self.gossip.indptr().outer_inds_sz(neighbor);
             // Every row has a diagonal entry, which is no port.
-            let far_port = self.gossip.indices()[far_row].partition_point(|&other| other < actor) - usize::from(neighbor < actor);
+            let far_port = self.gossip.indices()[far_row].partition_point(|&other| other < actor)
+                - usize::from(neighbor < actor);
             let bell = directory.bells[self.host(neighbor)].as_ref();
-            let channel = bell.and(directory.inboxes[neighbor].as_ref()).map_or(&directory.outbox.0, |inbox| &inbox.0);
-            let bell = bell.filter(|bell| own_bell.as_ref().is_none_or(|own| !Arc::ptr_eq(own, bell)));
-            let is_child = !self.server && self.place(neighbor).is_some_and(|place| place.parent == actor);
-            Port { is_child, neighbor: neighbor as u32, far_port: far_port as u32, weight: -entry, channel: channel.clone(), bell: bell.cloned(), received: [None, None] }
+            let channel = bell
+                .and(directory.inboxes[neighbor].as_ref())
+                .map_or(&directory.outbox.0, |inbox| &inbox.0);
+            let bell =
+                bell.filter(|bell| own_bell.as_ref().is_none_or(|own| !Arc::ptr_eq(own, bell)));
+            let is_child =
+                !self.server && self.place(neighbor).is_some_and(|place| place.parent == actor);
+            Port {
+                is_child,
+                neighbor: neighbor as u32,
+                far_port: far_port as u32,
+                weight: -entry,
+                channel: channel.clone(),
+                bell: bell.cloned(),
+                received: [None, None],
+            }
         };
-        self.gossip.outer_view(actor).iter().flat_map(|row| row.iter()).filter(|&(neighbor, _)| neighbor != actor).map(port).collect()
+        self.gossip
+            .outer_view(actor)
+            .iter()
+            .flat_map(|row| row.iter())
+            .filter(|&(neighbor, _)| neighbor != actor)
+            .map(port)
+            .collect()
     }
 }
 
@@ -89,9 +124,13 @@ impl Directory {
     pub(crate) fn new(graph: &Graph, bells: Vec<Option<Arc<Bell>>>) -> Self {
         // The coordinator moves if its host leaves, so every process is ready to hold it.
         let is_here = |actor: usize| bells.get(actor).is_none_or(Option::is_some);
-        let inbox = |(actor, degree): (usize, usize)| is_here(actor).then(|| bounded(2 * degree.max(1)));
+        let inbox =
+            |(actor, degree): (usize, usize)| is_here(actor).then(|| bounded(2 * degree.max(1)));
         let inboxes = graph.degrees().into_iter().enumerate().map(inbox).collect();
-        let leaving = graph.edges().filter(|&(a, b, _)| !(is_here(a) && is_here(b)) || b == bells.len()).count();
+        let leaving = graph
+            .edges()
+            .filter(|&(a, b, _)| !(is_here(a) && is_here(b)) || b == bells.len())
+            .count();
         Self { inboxes, outbox: bounded(2 * leaving.max(1)), bells }
     }
 

@@ -23,7 +23,7 @@ pub(crate) struct Checkpoint<About> {
 }
 
 /// A run between two iterations, when no message is in flight.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Saved {
     /// By client, so that any threads or processes can take them up.
     pub(super) clients: Vec<Fields>,
@@ -42,15 +42,20 @@ pub(super) struct Record {
 
 impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {
     pub(crate) fn write(&self, path: &Path) -> Result<()> {
-        let body = rmp_serde::to_vec_named(self).map_err(|error| Error::Failed(format!("cannot encode the checkpoint: {error}")))?;
+        let body = rmp_serde::to_vec_named(self)
+            .map_err(|error| Error::Failed(format!("cannot encode the checkpoint: {error}")))?;
         write_atomically(path, |out| {
-            let (length, checksum) = ((body.len() as u64).to_le_bytes(), xxh3_64(&body).to_le_bytes());
-            [&MAGIC[..], &VERSION.to_le_bytes(), &length, &checksum, &body].iter().try_for_each(|part| out.write_all(part))
+            let (length, checksum) =
+                ((body.len() as u64).to_le_bytes(), xxh3_64(&body).to_le_bytes());
+            [&MAGIC[..], &VERSION.to_le_bytes(), &length, &checksum, &body]
+                .iter()
+                .try_for_each(|part| out.write_all(part))
         })
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let bytes = std::fs::read(path).map_err(|cause| Error::Read { path: path.into(), cause })?;
+        let bytes =
+            std::fs::read(path).map_err(|cause| Error::Read { path: path.into(), cause })?;
         let refuse = |reason: &str| Err(Error::in_file(path, reason));
         if !bytes.iter().zip(MAGIC).all(|(byte, expected)| byte == expected) {
             return refuse("this is not an apda checkpoint");
@@ -59,19 +64,30 @@ impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {
             let (version, rest) = bytes.strip_prefix(MAGIC)?.split_first_chunk()?;
             let (length, rest) = rest.split_first_chunk()?;
             let (checksum, body) = rest.split_first_chunk()?;
-            Some((u32::from_le_bytes(*version), u64::from_le_bytes(*length), u64::from_le_bytes(*checksum), body))
+            Some((
+                u32::from_le_bytes(*version),
+                u64::from_le_bytes(*length),
+                u64::from_le_bytes(*checksum),
+                body,
+            ))
         };
         let Some((version, length, checksum, body)) = header() else {
             return refuse("the checkpoint is truncated: even its header is incomplete");
         };
         if version != VERSION {
-            refuse(&format!("the checkpoint is of format version {version}, and this apda reads version {VERSION}; upgrade apda"))
+            refuse(&format!(
+                "the checkpoint is of format version {version}, and this apda reads version {VERSION}; upgrade apda"
+            ))
         } else if (body.len() as u64) < length {
-            refuse(&format!("the checkpoint is truncated: it has {} of its {length} bytes", body.len()))
+            refuse(&format!(
+                "the checkpoint is truncated: it has {} of its {length} bytes",
+                body.len()
+            ))
         } else if xxh3_64(body) != checksum {
             refuse("the checkpoint is damaged: its checksum does not match")
         } else {
-            rmp_serde::from_slice(body).or_else(|error| refuse(&format!("the checkpoint cannot be decoded: {error}")))
+            rmp_serde::from_slice(body)
+                .or_else(|error| refuse(&format!("the checkpoint cannot be decoded: {error}")))
         }
     }
 }

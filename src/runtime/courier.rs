@@ -38,18 +38,38 @@ pub(super) struct Courier<'a> {
 }
 
 impl<'a> Courier<'a> {
-    pub(super) fn new(peers: &'a dyn Peers, rank_of: &'a [usize], directory: &'a Directory, plan: &Plan) -> Self {
-        let (pending, wiring) = ((0..peers.size()).map(|_| Default::default()).collect(), Arc::clone(&plan.wiring));
-        let mut courier = Self { peers, rank_of, directory, wiring, expected: vec![], pending, idle_calls: 0, traffic: Default::default() };
+    pub(super) fn new(
+        peers: &'a dyn Peers,
+        rank_of: &'a [usize],
+        directory: &'a Directory,
+        plan: &Plan,
+    ) -> Self {
+        let (pending, wiring) =
+            ((0..peers.size()).map(|_| Default::default()).collect(), Arc::clone(&plan.wiring));
+        let mut courier = Self {
+            peers,
+            rank_of,
+            directory,
+            wiring,
+            expected: vec![],
+            pending,
+            idle_calls: 0,
+            traffic: Default::default(),
+        };
         courier.rewire(plan);
-        courier.traffic.cut_edges = courier.wiring.links().filter(|&(a, b)| a < b && courier.rank(a) != courier.rank(b)).count();
+        courier.traffic.cut_edges = courier
+            .wiring
+            .links()
+            .filter(|&(a, b)| a < b && courier.rank(a) != courier.rank(b))
+            .count();
         courier
     }
 
     pub(super) fn rewire(&mut self, plan: &Plan) {
         self.wiring = Arc::clone(&plan.wiring);
         let mut expected = vec![0; self.peers.size()];
-        for (_, to) in self.wiring.links().filter(|&(from, _)| self.rank(from) == self.peers.rank()) {
+        for (_, to) in self.wiring.links().filter(|&(from, _)| self.rank(from) == self.peers.rank())
+        {
             expected[self.rank(to)] += 1;
         }
         self.expected = expected;
@@ -57,7 +77,8 @@ impl<'a> Courier<'a> {
 
     pub(super) fn traffic(&self) -> Result<ClusterTraffic> {
         let all = self.peers.share(self.traffic)?;
-        let (messages, bytes) = (all.iter().map(|own| own.messages).sum(), all.iter().map(|own| own.bytes).sum());
+        let (messages, bytes) =
+            (all.iter().map(|own| own.messages).sum(), all.iter().map(|own| own.bytes).sum());
         Ok(ClusterTraffic { ranks: all.len(), messages, bytes, ..self.traffic })
     }
 
@@ -96,11 +117,18 @@ impl<'a> Courier<'a> {
         let mut take = |count: usize| words.split_off(..count);
         let Some(&[round]) = take(1) else { return };
         while let Some(&[addresses, length, riders, clock]) = take(4)
-            && let (Some(addresses), Some(vector), Some(rider)) = (take(addresses as usize), take(length as usize), take(riders as usize))
+            && let (Some(addresses), Some(vector), Some(rider)) =
+                (take(addresses as usize), take(length as usize), take(riders as usize))
         {
-            let packet = Arc::new(Packet { vector: vector.to_vec(), rider: rider.try_into().ok(), clock });
+            let packet =
+                Arc::new(Packet { vector: vector.to_vec(), rider: rider.try_into().ok(), clock });
             for &[to, port] in addresses.as_chunks().0 {
-                let envelope = Envelope { to: to as u32, port: port as u32, round: round as u64, packet: Arc::clone(&packet) };
+                let envelope = Envelope {
+                    to: to as u32,
+                    port: port as u32,
+                    round: round as u64,
+                    packet: Arc::clone(&packet),
+                };
                 self.directory.deliver(envelope, &self.wiring);
             }
         }

@@ -67,11 +67,19 @@ pub(super) struct Crew<'a> {
 
 impl Crew<'_> {
     /// Starts the threads, lends them to `drive`, and joins them all however that ends.
-    pub(super) fn with<T>(job: &Job<'_>, plan: &Plan, slots: Vec<Slot>, drive: impl FnOnce(&mut Crew<'_>) -> Result<T>) -> Result<T> {
-        let (graph, own): (_, Vec<usize>) = (job.topology.graph(), job.losses.iter().map(|(client, _)| *client).collect());
+    pub(super) fn with<T>(
+        job: &Job<'_>,
+        plan: &Plan,
+        slots: Vec<Slot>,
+        drive: impl FnOnce(&mut Crew<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (graph, own): (_, Vec<usize>) =
+            (job.topology.graph(), job.losses.iter().map(|(client, _)| *client).collect());
         // Besides gradients, a client pays for its vector updates and for each neighbour.
         let (degrees, dimension) = (graph.degrees(), plan.setup.dimension);
-        let work = job.losses.iter().map(|(client, loss)| loss.work().max(0.0).min(1e30) + ((4 + degrees[*client]) * (dimension + 100)) as f64);
+        let work = job.losses.iter().map(|(client, loss)| {
+            loss.work().max(0.0).min(1e30) + ((4 + degrees[*client]) * (dimension + 100)) as f64
+        });
         let blocks = job.workers.blocks(graph, &own, &work.collect::<Vec<_>>())?;
 
         let bells: Vec<Arc<Bell>> = blocks.iter().map(|_| Arc::default()).collect();
@@ -79,26 +87,61 @@ impl Crew<'_> {
         for (block, bell) in blocks.iter().zip(&bells) {
             block.iter().for_each(|&client| bell_of[client] = Some(Arc::clone(bell)));
         }
-        let board = Board { slots: slots.into_iter().map(Mutex::new).collect(), mean: RwLock::new(vec![0.0; dimension]) };
+        let board = Board {
+            slots: slots.into_iter().map(Mutex::new).collect(),
+            mean: RwLock::new(vec![0.0; dimension]),
+        };
         let directory = Directory::new(graph, bell_of);
-        let shared = Shared { board, directory, bells, aborted: AtomicBool::new(false), failure: Mutex::new(None) };
+        let shared = Shared {
+            board,
+            directory,
+            bells,
+            aborted: AtomicBool::new(false),
+            failure: Mutex::new(None),
+        };
         let pulses: Vec<Pulse> = blocks.iter().map(|_| Pulse::default()).collect();
-        let may_spin = blocks.len() > 1 && blocks.len() <= workers::cores() && job.peers.size() == 1;
+        let may_spin =
+            blocks.len() > 1 && blocks.len() <= workers::cores() && job.peers.size() == 1;
 
         thread::scope(|scope| {
             let (done, replies) = bounded(2 * blocks.len());
-            let courier = (job.peers.size() > 1).then(|| Courier::new(job.peers, job.rank_of, &shared.directory, plan));
-            let mut crew = Crew { shared: &shared, pulses: &pulses, commands: vec![], done: replies, peers: job.peers, own: own.clone(), courier };
+            let courier = (job.peers.size() > 1)
+                .then(|| Courier::new(job.peers, job.rank_of, &shared.directory, plan));
+            let mut crew = Crew {
+                shared: &shared,
+                pulses: &pulses,
+                commands: vec![],
+                done: replies,
+                peers: job.peers,
+                own: own.clone(),
+                courier,
+            };
             for (index, block) in blocks.iter().enumerate() {
                 let (sender, commands) = bounded(1);
-                let clients = block.iter().map(|client| job.losses[own.partition_point(|other| other < client)].clone()).collect();
+                let clients = block
+                    .iter()
+                    .map(|client| job.losses[own.partition_point(|other| other < client)].clone())
+                    .collect();
                 let bell = Arc::clone(&shared.bells[index]);
-                let seat = Seat { clients, plan: plan.clone(), shared: &shared, bell, pulse: &pulses[index], may_spin, commands, done: done.clone() };
+                let seat = Seat {
+                    clients,
+                    plan: plan.clone(),
+                    shared: &shared,
+                    bell,
+                    pulse: &pulses[index],
+                    may_spin,
+                    commands,
+                    done: done.clone(),
+                };
                 let algorithm = job.algorithm;
                 thread::Builder::new()
                     .name(format!("apda-worker-{index}"))
                     .spawn_scoped(scope, move || algorithm.work(seat))
-                    .map_err(|cause| Error::Failed(format!("cannot start thread {index}: {cause}; use fewer --workers")))?;
+                    .map_err(|cause| {
+                        Error::Failed(format!(
+                            "cannot start thread {index}: {cause}; use fewer --workers"
+                        ))
+                    })?;
                 crew.commands.push(sender);
             }
             crew.wait(false)?;
@@ -139,7 +182,8 @@ impl Crew<'_> {
             } else if exchanging && self.is_deadlocked(&mut last_pulses) {
                 return Err(Error::Failed(
                     "the clients are waiting for messages that will never come; \
-                     in each iteration, every client must make the same number of exchanges".into(),
+                     in each iteration, every client must make the same number of exchanges"
+                        .into(),
                 ));
             }
         }
@@ -148,8 +192,15 @@ impl Crew<'_> {
 
     /// Whether, since the last look, no thread got further and each has woken to find nothing.
     fn is_deadlocked(&self, last: &mut Vec<(u64, u64)>) -> bool {
-        let now: Vec<_> = self.pulses.iter().map(|pulse| (pulse.useful_passes.load(Relaxed), pulse.naps.load(Relaxed))).collect();
-        let idle = |k: usize| now[k].0 == last[k].0 && (self.pulses[k].finished.load(Relaxed) || now[k].1 >= last[k].1 + 3);
+        let now: Vec<_> = self
+            .pulses
+            .iter()
+            .map(|pulse| (pulse.useful_passes.load(Relaxed), pulse.naps.load(Relaxed)))
+            .collect();
+        let idle = |k: usize| {
+            now[k].0 == last[k].0
+                && (self.pulses[k].finished.load(Relaxed) || now[k].1 >= last[k].1 + 3)
+        };
         let unfinished = self.pulses.iter().any(|pulse| !pulse.finished.load(Relaxed));
         let deadlocked = !last.is_empty() && unfinished && (0..now.len()).all(idle);
         *last = now;
@@ -160,8 +211,13 @@ impl Crew<'_> {
     fn share_slots(&self) -> Result<()> {
         if self.peers.size() > 1 {
             let slots = &self.shared.board.slots;
-            let own = self.own.iter().map(|&client| (client, std::mem::take(&mut *slots[client].lock())));
-            self.peers.pool(own.collect())?.into_iter().zip(slots).for_each(|(posted, slot)| *slot.lock() = posted);
+            let own =
+                self.own.iter().map(|&client| (client, std::mem::take(&mut *slots[client].lock())));
+            self.peers
+                .pool(own.collect())?
+                .into_iter()
+                .zip(slots)
+                .for_each(|(posted, slot)| *slot.lock() = posted);
         }
         Ok(())
     }

@@ -8,7 +8,9 @@ use super::crew::{Crew, Slot};
 use super::faults::{Epoch, Timeline};
 use super::monitor::{self, Measured};
 use super::worker::{Command, Until};
-use super::{ClusterTraffic, Faults, Goal, Interrupt, Launch, Progress, Sample, Saved, Status, Workers};
+use super::{
+    ClusterTraffic, Faults, Goal, Interrupt, Launch, Progress, Sample, Saved, Status, Workers,
+};
 use crate::Result;
 use crate::loss::Loss;
 use crate::network::Setup;
@@ -76,12 +78,18 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
     let epoch = timeline.epoch(&job.setup)?;
-    let (mut states, mut starts) = (states.into_iter(), std::mem::take(&mut watch.start).into_iter());
-    let slot = |_| Slot { estimate: starts.next().unwrap_or_else(|| vec![0.0; job.setup.dimension]), state: states.next(), ..Slot::default() };
+    let (mut states, mut starts) =
+        (states.into_iter(), std::mem::take(&mut watch.start).into_iter());
+    let slot = |_| Slot {
+        estimate: starts.next().unwrap_or_else(|| vec![0.0; job.setup.dimension]),
+        state: states.next(),
+        ..Slot::default()
+    };
     let slots = (0..job.topology.clients()).map(slot).collect();
 
     Crew::with(job, &epoch.plan.clone(), slots, |crew| {
-        let mut driver = Driver { job, watch, timeline, epoch, record, stretch: 1, saved_at: Instant::now() };
+        let mut driver =
+            Driver { job, watch, timeline, epoch, record, stretch: 1, saved_at: Instant::now() };
         let status = driver.drive(crew)?;
         driver.finish(crew, status)
     })
@@ -112,13 +120,20 @@ impl Driver<'_> {
                 return Ok(status);
             }
             self.observe(crew);
-            let due = self.watch.saver.as_ref().is_some_and(|saver| self.saved_at.elapsed() >= saver.every);
-            let (interrupted, due, stretch) = self.agree((self.watch.interrupt.is_triggered(), due, self.stretch))?;
+            let due = self
+                .watch
+                .saver
+                .as_ref()
+                .is_some_and(|saver| self.saved_at.elapsed() >= saver.every);
+            let (interrupted, due, stretch) =
+                self.agree((self.watch.interrupt.is_triggered(), due, self.stretch))?;
             if interrupted {
                 return Ok(Status::Interrupted);
             }
             if due && let Some(cause) = self.save(crew)? {
-                self.notice(format!("{cause}; the run goes on, and any earlier checkpoint is intact"));
+                self.notice(format!(
+                    "{cause}; the run goes on, and any earlier checkpoint is intact"
+                ));
             }
 
             // A checkpoint comes before the faults, so that a resumed run takes them up just once.
@@ -131,10 +146,15 @@ impl Driver<'_> {
             if self.epoch.parts.is_some() && !self.timeline.may_heal() {
                 return Ok(Status::Partitioned);
             }
-            let next_fault = self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
-            let next_look = self.record.schedule.next.min(self.next_trace()).min(iterations + stretch);
+            let next_fault =
+                self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
+            let next_look =
+                self.record.schedule.next.min(self.next_trace()).min(iterations + stretch);
             let last_start = self.last_round_to_start();
-            self.advance(crew, Until { iterations: next_look.min(last_start), rounds: next_fault.min(last_start) })?;
+            self.advance(
+                crew,
+                Until { iterations: next_look.min(last_start), rounds: next_fault.min(last_start) },
+            )?;
         }
     }
 
@@ -163,8 +183,14 @@ impl Driver<'_> {
         schedule.plan(latest, measured, job.goal, job.check_every);
         let (kappa, chi) = (job.setup.kappa(), self.epoch.plan.setup.spectrum.chi());
         let patience = 500.0 + 10.0 * (kappa * chi).sqrt() / (1.0 - job.setup.flakiness);
-        if job.max_rounds.is_none() && self.timeline.next_round().is_none() && schedule.has_stalled(patience) {
-            self.notice("the error has stopped falling, so the run was ended; --max-rounds makes it go on".into());
+        if job.max_rounds.is_none()
+            && self.timeline.next_round().is_none()
+            && schedule.has_stalled(patience)
+        {
+            self.notice(
+                "the error has stopped falling, so the run was ended; --max-rounds makes it go on"
+                    .into(),
+            );
             return Ok(Some(Status::Limit));
         }
         Ok(None)
@@ -172,7 +198,8 @@ impl Driver<'_> {
 
     fn measure(&mut self, crew: &mut Crew<'_>, with_objective: bool) -> Result<Measured> {
         let Record { latest, trace, .. } = &mut self.record;
-        let measured = monitor::measure(crew, &self.epoch.plan, self.job.goal, with_objective, latest)?;
+        let measured =
+            monitor::measure(crew, &self.epoch.plan, self.job.goal, with_objective, latest)?;
         if self.watch.trace {
             trace.pop_if(|last| last.iterations == latest.iterations);
             if trace.len() == TRACE_ROWS {
@@ -195,11 +222,13 @@ impl Driver<'_> {
     }
 
     fn advance(&mut self, crew: &mut Crew<'_>, until: Until) -> Result<()> {
-        let (start, iterations) = (Instant::now(), until.iterations.saturating_sub(self.record.latest.iterations));
+        let (start, iterations) =
+            (Instant::now(), until.iterations.saturating_sub(self.record.latest.iterations));
         crew.command(&Command::Advance(until))?;
         let elapsed = start.elapsed();
         self.record.latest.seconds += elapsed.as_secs_f64();
-        self.stretch = ((iterations as f64 * PAUSE.div_duration_f64(elapsed)) as u64).clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
+        self.stretch = ((iterations as f64 * PAUSE.div_duration_f64(elapsed)) as u64)
+            .clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
         for slot in &crew.board().slots {
             std::mem::take(&mut slot.lock().notices).into_iter().for_each(|text| self.notice(text));
         }
@@ -211,7 +240,11 @@ impl Driver<'_> {
         let Some((changes, someone_left)) = self.timeline.advance(round) else { return Ok(()) };
         self.epoch = self.timeline.epoch(&self.job.setup)?;
         self.record.schedule.forget();
-        let restarted = if someone_left { "; the others restart from their models, and seek their own optimum" } else { "" };
+        let restarted = if someone_left {
+            "; the others restart from their models, and seek their own optimum"
+        } else {
+            ""
+        };
         self.notice(format!("round {round}: {changes}; {}{restarted}", self.epoch));
         // A leaver takes its dual variable along, so the others' no longer sum to zero.
         crew.command(&Command::Rewire { plan: self.epoch.plan.clone(), restart: someone_left })
@@ -228,7 +261,8 @@ impl Driver<'_> {
 
     fn snapshot(&self, crew: &mut Crew<'_>) -> Result<Saved> {
         crew.command(&Command::Save)?;
-        let clients = crew.board().slots.iter().filter_map(|slot| slot.lock().state.take()).collect();
+        let clients =
+            crew.board().slots.iter().filter_map(|slot| slot.lock().state.take()).collect();
         Ok(Saved { clients, record: self.record.clone(), faults: self.timeline.phases.clone() })
     }
 
@@ -244,7 +278,8 @@ impl Driver<'_> {
     fn finish(mut self, crew: &mut Crew<'_>, mut status: Status) -> Result<Finished> {
         let unsaved = self.save(crew)?;
         self.measure(crew, true)?;
-        if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance() {
+        if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance()
+        {
             status = Status::Converged;
         }
         if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
@@ -258,14 +293,29 @@ impl Driver<'_> {
             trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
         }
         let board = crew.board();
-        let estimates = board.slots.iter().map(|slot| std::mem::take(&mut slot.lock().estimate)).collect();
+        let estimates =
+            board.slots.iter().map(|slot| std::mem::take(&mut slot.lock().estimate)).collect();
         let mean = std::mem::take(&mut *board.mean.write());
-        Ok(Finished { status, last, mean, estimates, trace, notices, parts: self.epoch.parts, traffic: crew.traffic()?, unsaved })
+        Ok(Finished {
+            status,
+            last,
+            mean,
+            estimates,
+            trace,
+            notices,
+            parts: self.epoch.parts,
+            traffic: crew.traffic()?,
+            unsaved,
+        })
     }
 
     fn observe(&self, crew: &Crew<'_>) {
         if let Some(observer) = self.watch.observer {
-            observer(&Progress { sample: self.record.latest, board: crew.board(), notices: &self.record.notices });
+            observer(&Progress {
+                sample: self.record.latest,
+                board: crew.board(),
+                notices: &self.record.notices,
+            });
         }
     }
 

@@ -54,10 +54,13 @@ impl Outage {
     /// Names may hold hyphens themselves, so every place to cut is tried.
     fn ends(&self, graph: &Graph) -> Result<(usize, usize)> {
         let cut_at = |(at, _): (usize, &str)| {
-            let (a, b) = (graph.node_named(&self.link[..at])?, graph.node_named(&self.link[at + 1..])?);
+            let (a, b) =
+                (graph.node_named(&self.link[..at])?, graph.node_named(&self.link[at + 1..])?);
             graph.has_edge(a, b).then_some((a.min(b), a.max(b)))
         };
-        let unknown = || Error::invalid(format!("--down: the topology has no link {}", printable(&self.link)));
+        let unknown = || {
+            Error::invalid(format!("--down: the topology has no link {}", printable(&self.link)))
+        };
         self.link.match_indices('-').find_map(cut_at).ok_or_else(unknown)
     }
 }
@@ -73,7 +76,10 @@ impl Faults {
     /// Whether each client is still there at the end.
     pub(crate) fn staying(&self, topology: &Topology) -> Result<Vec<bool>> {
         let mut staying = vec![true; topology.clients()];
-        Timeline::new(self, topology, None)?.departures.iter().for_each(|&(client, _)| staying[client] = false);
+        Timeline::new(self, topology, None)?
+            .departures
+            .iter()
+            .for_each(|&(client, _)| staying[client] = false);
         Ok(staying)
     }
 }
@@ -102,25 +108,49 @@ pub(super) struct Epoch {
 }
 
 impl<'a> Timeline<'a> {
-    pub(super) fn new(faults: &'a Faults, topology: &'a Topology, saved: Option<Phases>) -> Result<Self> {
-        ensure!(faults.flaky.is_none_or(|chance| (0.0..1.0).contains(&chance)), "--flaky must be at least 0 and below 1");
+    pub(super) fn new(
+        faults: &'a Faults,
+        topology: &'a Topology,
+        saved: Option<Phases>,
+    ) -> Result<Self> {
         ensure!(
-            !topology.is_server() || (faults.down.is_empty() && faults.flaky.is_none_or(|chance| chance == 0.0)),
+            faults.flaky.is_none_or(|chance| (0.0..1.0).contains(&chance)),
+            "--flaky must be at least 0 and below 1"
+        );
+        ensure!(
+            !topology.is_server()
+                || (faults.down.is_empty() && faults.flaky.is_none_or(|chance| chance == 0.0)),
             "a server's links cannot go down, since each round waits for every client; use --leave, or a star"
         );
         let graph = topology.graph();
         let outages = faults.down.iter().map(|outage| {
-            ensure!(outage.until.is_none_or(|until| until > outage.from), "--down {outage} ends before it starts");
+            ensure!(
+                outage.until.is_none_or(|until| until > outage.from),
+                "--down {outage} ends before it starts"
+            );
             Ok((outage.ends(graph)?, outage))
         });
         let departures = faults.leave.iter().map(|Departure { client, round }| {
             let node = graph.node_named(client).filter(|&node| node < topology.clients());
-            Ok((node.ok_or_else(|| Error::invalid(format!("--leave: the topology has no client {}", printable(client))))?, *round))
+            Ok((
+                node.ok_or_else(|| {
+                    Error::invalid(format!(
+                        "--leave: the topology has no client {}",
+                        printable(client)
+                    ))
+                })?,
+                *round,
+            ))
         });
-        let (outages, departures): (Vec<_>, Vec<_>) = (outages.collect::<Result<_>>()?, departures.collect::<Result<_>>()?);
+        let (outages, departures): (Vec<_>, Vec<_>) =
+            (outages.collect::<Result<_>>()?, departures.collect::<Result<_>>()?);
         let leaving: HashSet<_> = departures.iter().map(|&(client, _)| client).collect();
         ensure!(leaving.len() < topology.clients(), "--leave: at least one client must stay");
-        let phases = saved.unwrap_or(Phases { outages: vec![0; outages.len()], departed: vec![false; departures.len()], epoch: 0 });
+        let phases = saved.unwrap_or(Phases {
+            outages: vec![0; outages.len()],
+            departed: vec![false; departures.len()],
+            epoch: 0,
+        });
         ensure!(
             (phases.outages.len(), phases.departed.len()) == (outages.len(), departures.len()),
             "the checkpoint was written under other faults"
@@ -130,17 +160,24 @@ impl<'a> Timeline<'a> {
 
     /// The round of the next change, if there is to be one.
     pub(super) fn next_round(&self) -> Option<u64> {
-        let outages = self.outages.iter().zip(&self.phases.outages).filter_map(|((_, outage), phase)| match phase {
-            0 => Some(outage.from),
-            1 => outage.until,
-            _ => None,
-        });
+        let outages =
+            self.outages.iter().zip(&self.phases.outages).filter_map(|((_, outage), phase)| {
+                match phase {
+                    0 => Some(outage.from),
+                    1 => outage.until,
+                    _ => None,
+                }
+            });
         outages.chain(self.pending_departures()).min()
     }
 
     /// Whether something yet to happen could join the parts of a split graph.
     pub(super) fn may_heal(&self) -> bool {
-        let returns = self.outages.iter().zip(&self.phases.outages).any(|((_, outage), &phase)| phase == 1 && outage.until.is_some());
+        let returns = self
+            .outages
+            .iter()
+            .zip(&self.phases.outages)
+            .any(|((_, outage), &phase)| phase == 1 && outage.until.is_some());
         returns || self.pending_departures().next().is_some()
     }
 
@@ -150,8 +187,12 @@ impl<'a> Timeline<'a> {
         let mut changes = Vec::new();
         for ((_, outage), phase) in self.outages.iter().zip(&mut self.phases.outages) {
             match phase {
-                0 if outage.from <= round => changes.push(format!("link {} went down", printable(&outage.link))),
-                1 if outage.until.is_some_and(|until| until <= round) => changes.push(format!("link {} came back", printable(&outage.link))),
+                0 if outage.from <= round => {
+                    changes.push(format!("link {} went down", printable(&outage.link)))
+                }
+                1 if outage.until.is_some_and(|until| until <= round) => {
+                    changes.push(format!("link {} came back", printable(&outage.link)))
+                }
                 _ => continue,
             }
             *phase += 1;
@@ -159,7 +200,10 @@ impl<'a> Timeline<'a> {
         let links_changed = changes.len();
         for (&(client, from), departed) in self.departures.iter().zip(&mut self.phases.departed) {
             if from <= round && !std::mem::replace(departed, true) {
-                changes.push(format!("client {} left", printable(&self.topology.graph().name(client))));
+                changes.push(format!(
+                    "client {} left",
+                    printable(&self.topology.graph().name(client))
+                ));
             }
         }
         self.phases.epoch += usize::from(!changes.is_empty());
@@ -175,15 +219,30 @@ impl<'a> Timeline<'a> {
             let wiring = Wiring::new(topology, topology.graph(), present, reliable).into();
             return Ok(Epoch { plan: Plan { setup: setup.into(), wiring }, parts: None });
         }
-        self.departures.iter().zip(&self.phases.departed).for_each(|(&(client, _), departed)| present[client] &= !departed);
-        let down: HashSet<_> = self.outages.iter().zip(&self.phases.outages).filter(|(_, phase)| **phase == 1).map(|(link, _)| link.0).collect();
+        self.departures
+            .iter()
+            .zip(&self.phases.departed)
+            .for_each(|(&(client, _), departed)| present[client] &= !departed);
+        let down: HashSet<_> = self
+            .outages
+            .iter()
+            .zip(&self.phases.outages)
+            .filter(|(_, phase)| **phase == 1)
+            .map(|(link, _)| link.0)
+            .collect();
         let is_present = |node: usize| present.get(node).is_none_or(|&present| present);
-        let up = topology.graph().edges().filter(|&(a, b, _)| is_present(a) && is_present(b) && !down.contains(&(a, b)));
+        let up = topology
+            .graph()
+            .edges()
+            .filter(|&(a, b, _)| is_present(a) && is_present(b) && !down.contains(&(a, b)));
         let graph = topology.graph().with_edges(up);
 
         let mut parts = None;
         if !topology.is_server() {
-            match Topology::as_weighted(graph.induced(&Vec::from_iter((0..present.len()).filter(|&client| present[client])))) {
+            match Topology::as_weighted(
+                graph
+                    .induced(&Vec::from_iter((0..present.len()).filter(|&client| present[client]))),
+            ) {
                 Ok(remaining) => setup.spectrum = remaining.spectrum(),
                 // The whole graph's bounds are safe on any part of it.
                 Err(Error::Disconnected { components }) => parts = Some(components),
@@ -195,15 +254,28 @@ impl<'a> Timeline<'a> {
     }
 
     fn pending_departures(&self) -> impl Iterator<Item = u64> {
-        self.departures.iter().zip(&self.phases.departed).filter(|(_, departed)| !**departed).map(|(&(_, round), _)| round)
+        self.departures
+            .iter()
+            .zip(&self.phases.departed)
+            .filter(|(_, departed)| !**departed)
+            .map(|(&(_, round), _)| round)
     }
 }
 
 impl fmt::Display for Epoch {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.parts {
-            Some(parts) => write!(formatter, "the graph is split into {} parts: {}", parts.len(), list_parts(parts)),
-            None => write!(formatter, "gossip was re-planned for χ = {:.1}", self.plan.setup.spectrum.chi()),
+            Some(parts) => write!(
+                formatter,
+                "the graph is split into {} parts: {}",
+                parts.len(),
+                list_parts(parts)
+            ),
+            None => write!(
+                formatter,
+                "gossip was re-planned for χ = {:.1}",
+                self.plan.setup.spectrum.chi()
+            ),
         }
     }
 }
@@ -218,7 +290,12 @@ impl FromStr for Outage {
             let until = if until.is_empty() { None } else { Some(until.parse().ok()?) };
             Some(Self { link: link.into(), from: from.parse().ok()?, until })
         };
-        parse().ok_or_else(|| Error::invalid(format!("`{}` is no outage; write 3-4@100..200, or 3-4@100 for good", printable(text))))
+        parse().ok_or_else(|| {
+            Error::invalid(format!(
+                "`{}` is no outage; write 3-4@100..200, or 3-4@100 for good",
+                printable(text)
+            ))
+        })
     }
 }
 
@@ -233,8 +310,15 @@ impl FromStr for Departure {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let parsed = text.rsplit_once('@').and_then(|(client, round)| Some(Self::new(client, round.parse().ok()?)));
-        parsed.ok_or_else(|| Error::invalid(format!("`{}` is no departure; write CLIENT@ROUND, as in 7@300", printable(text))))
+        let parsed = text
+            .rsplit_once('@')
+            .and_then(|(client, round)| Some(Self::new(client, round.parse().ok()?)));
+        parsed.ok_or_else(|| {
+            Error::invalid(format!(
+                "`{}` is no departure; write CLIENT@ROUND, as in 7@300",
+                printable(text)
+            ))
+        })
     }
 }
 

@@ -48,11 +48,22 @@ pub(super) fn count(board: &Board, plan: &Plan, sample: &mut Sample) {
 }
 
 /// Fills in the errors of `sample`, and leaves x̄ on the board. Returns the absolute error.
-pub(super) fn measure(crew: &mut Crew<'_>, plan: &Plan, goal: Goal<'_>, with_objective: bool, sample: &mut Sample) -> Result<Measured> {
+pub(super) fn measure(
+    crew: &mut Crew<'_>,
+    plan: &Plan,
+    goal: Goal<'_>,
+    with_objective: bool,
+    sample: &mut Sample,
+) -> Result<Measured> {
     let present = &plan.wiring.present;
     let clients = present.iter().filter(|&&present| present).count() as f64;
     let for_each = |board: &Board, visit: &mut dyn FnMut(&super::crew::Slot)| {
-        board.slots.iter().zip(present).filter(|(_, present)| **present).for_each(|(slot, _)| visit(&slot.lock()));
+        board
+            .slots
+            .iter()
+            .zip(present)
+            .filter(|(_, present)| **present)
+            .for_each(|(slot, _)| visit(&slot.lock()));
     };
 
     let (mut spread, mut squares) = (0.0_f64, 0.0);
@@ -102,7 +113,8 @@ pub(super) fn measure(crew: &mut Crew<'_>, plan: &Plan, goal: Goal<'_>, with_obj
     sample.error_bound = matches!(goal, Goal::Certificate { .. }).then_some(error);
     // No error is small relative to an optimum of zero. It is reached when the clients' gradients
     // cancel, to within rounding, at a point that rounding cannot tell from the origin.
-    let at_zero = error + size <= 16.0 * f64::EPSILON * reach && gradient <= 16.0 * f64::EPSILON * pulls / clients;
+    let at_zero = error + size <= 16.0 * f64::EPSILON * reach
+        && gradient <= 16.0 * f64::EPSILON * pulls / clients;
     sample.relative_error = if error == 0.0 || (evaluate && at_zero) { 0.0 } else { error / size };
     Ok(Measured { error, reach })
 }
@@ -142,7 +154,13 @@ impl Schedule {
 
     /// Plans the next look. Looks cost a gradient, so they thin out as the run goes on, and close
     /// in again as the rate says that the tolerance is near.
-    pub(super) fn plan(&mut self, sample: &Sample, measured: Measured, goal: Goal<'_>, every: Option<u64>) {
+    pub(super) fn plan(
+        &mut self,
+        sample: &Sample,
+        measured: Measured,
+        goal: Goal<'_>,
+        every: Option<u64>,
+    ) {
         let (now, error) = (sample.iterations, measured.error);
         if now == 0 {
             self.ceiling = 1e10 * (error + measured.reach);
@@ -151,9 +169,14 @@ impl Schedule {
             self.best = Some((now, error));
         }
         let rate = (self.last.1 / error).ln() / (now - self.last.0) as f64;
-        let remaining = if rate > 0.0 { (sample.relative_error / goal.tolerance()).ln() / rate } else { f64::MAX };
+        let remaining = if rate > 0.0 {
+            (sample.relative_error / goal.tolerance()).ln() / rate
+        } else {
+            f64::MAX
+        };
         let longest = if matches!(goal, Goal::Certificate { .. }) { now / 3 } else { now / 128 };
-        self.next = now.saturating_add(every.unwrap_or(((0.8 * remaining).ceil() as u64).min(longest)).max(1));
+        self.next = now
+            .saturating_add(every.unwrap_or(((0.8 * remaining).ceil() as u64).min(longest)).max(1));
         self.last = (now, error);
     }
 }

@@ -7,8 +7,8 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
 
-use crate::peers::Peers;
 use crate::Result;
+use crate::peers::Peers;
 
 /// The ranks of an MPI job, for [`Experiment::run_on`](crate::Experiment::run_on).
 ///
@@ -33,13 +33,18 @@ impl Cluster {
     /// The other ranks would wait for ever for one that has failed. So if `job` returns an error or
     /// panics, that is printed and the whole job is aborted: with status 2 for bad input, else 1.
     pub fn launch<T>(job: impl FnOnce(&Self) -> Result<T>) -> T {
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).expect("MPI is started only once");
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+            .expect("MPI is started only once");
         let cluster = Self { world: universe.world() };
         let status = match catch_unwind(AssertUnwindSafe(|| job(&cluster))) {
             Ok(Ok(result)) => return result,
             Ok(Err(error)) => {
                 // Ranks often fail alike. Letting rank 0 go first shows the message once.
-                std::thread::sleep(Duration::from_millis(if cluster.rank() == 0 { 0 } else { 500 }));
+                std::thread::sleep(Duration::from_millis(if cluster.rank() == 0 {
+                    0
+                } else {
+                    500
+                }));
                 eprintln!("error on rank {}: {error}", cluster.rank());
                 if error.is_bad_input() { 2 } else { 1 }
             }
@@ -71,16 +76,26 @@ impl Peers for Cluster {
     fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>> {
         let mut lengths = vec![0_u64; self.size()];
         self.world.all_gather_into(&(bytes.len() as u64), &mut lengths[..]);
-        let mut all: Vec<Vec<u8>> = lengths.iter().map(|&length| Vec::with_capacity(length as usize)).collect();
+        let mut all: Vec<Vec<u8>> =
+            lengths.iter().map(|&length| Vec::with_capacity(length as usize)).collect();
         // MPI counts in 32 bits, so large contributions go in pieces.
         let piece = (1 << 28) / self.size();
         let longest = lengths.iter().copied().max().unwrap_or(0) as usize;
         for start in (0..longest).step_by(piece) {
-            let counts: Vec<i32> = lengths.iter().map(|&length| (length as usize).saturating_sub(start).min(piece) as i32).collect();
-            let offsets: Vec<i32> = counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
+            let counts: Vec<i32> = lengths
+                .iter()
+                .map(|&length| (length as usize).saturating_sub(start).min(piece) as i32)
+                .collect();
+            let offsets: Vec<i32> = counts
+                .iter()
+                .scan(0, |end, count| Some(std::mem::replace(end, *end + count)))
+                .collect();
             let mut buffer = vec![0; counts.iter().sum::<i32>() as usize];
             let own = &bytes[start.min(bytes.len())..][..counts[self.rank()] as usize];
-            self.world.all_gather_varcount_into(own, &mut PartitionMut::new(&mut buffer[..], &counts[..], &offsets[..]));
+            self.world.all_gather_varcount_into(
+                own,
+                &mut PartitionMut::new(&mut buffer[..], &counts[..], &offsets[..]),
+            );
             for (gathered, (&offset, &count)) in all.iter_mut().zip(offsets.iter().zip(&counts)) {
                 gathered.extend(&buffer[offset as usize..][..count as usize]);
             }

@@ -23,10 +23,15 @@ pub(super) enum Command {
     /// Step until either count is reached, and post the estimates.
     Advance(Until),
     /// Post each loss's gradient at the mean, and its value if asked.
-    Evaluate { value: bool },
+    Evaluate {
+        value: bool,
+    },
     /// Post each actor's state.
     Save,
-    Rewire { plan: Plan, restart: bool },
+    Rewire {
+        plan: Plan,
+        restart: bool,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -99,7 +104,9 @@ impl<A: Algorithm> Launch for A {
 
     fn work(&self, seat: Seat<'_>) {
         let current = Cell::new(0);
-        let life = || Worker::live(&seat, &current, |setup: &Setup, x| self.start(setup.clone(), x), advance);
+        let life = || {
+            Worker::live(&seat, &current, |setup: &Setup, x| self.start(setup.clone(), x), advance)
+        };
         if let Err(panic) = catch_unwind(AssertUnwindSafe(life)) {
             seat.shared.abort(Error::from_panic(current.get(), &*panic));
         }
@@ -130,7 +137,10 @@ impl<P: Program> Actor<P> {
 /// The future owns the actor while it runs, so one allocation serves for all of its stretches.
 async fn advance<P: Program>(mut actor: Box<Actor<P>>, until: Until) -> Box<Actor<P>> {
     let Actor { client, program } = &mut *actor;
-    while client.counts.iterations < until.iterations && client.counts.rounds < until.rounds && client.fault.is_none() {
+    while client.counts.iterations < until.iterations
+        && client.counts.rounds < until.rounds
+        && client.fault.is_none()
+    {
         program.step(client).await;
         client.counts.iterations += 1;
     }
@@ -181,16 +191,30 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         let task = |(id, loss): &(usize, Arc<dyn Loss>)| {
             current.set(*id);
             let mut slot = shared.board.slots[*id].lock();
-            let client = Client::new(*id, Arc::clone(loss), &plan.setup, &plan.wiring, &shared.directory);
-            let mut actor = Box::new(Actor { client, program: start(&plan.setup, slot.estimate.clone()) });
-            if let Some(Err(cause)) = slot.state.take().map(|saved| State::restore(saved, |state| actor.state(state))) {
-                shared.abort(Error::invalid(format!("the checkpoint does not fit client {id}: {cause}")));
+            let client =
+                Client::new(*id, Arc::clone(loss), &plan.setup, &plan.wiring, &shared.directory);
+            let mut actor =
+                Box::new(Actor { client, program: start(&plan.setup, slot.estimate.clone()) });
+            if let Some(Err(cause)) =
+                slot.state.take().map(|saved| State::restore(saved, |state| actor.state(state)))
+            {
+                shared.abort(Error::invalid(format!(
+                    "the checkpoint does not fit client {id}: {cause}"
+                )));
             }
             actor.post(&mut slot);
             Task { id: *id, resting: Some(actor), running: Box::pin(None) }
         };
         let tasks = seat.clients.iter().map(task).collect();
-        let mut worker = Self { seat, current, plan, tasks, running: 0, coordinator: None, stirred: Arc::default() };
+        let mut worker = Self {
+            seat,
+            current,
+            plan,
+            tasks,
+            running: 0,
+            coordinator: None,
+            stirred: Arc::default(),
+        };
         worker.host_coordinator();
 
         while seat.done.send(()).is_ok()
@@ -199,9 +223,13 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
             match command {
                 Command::Advance(until) => worker.run(|actor| advance(actor, until)),
                 Command::Evaluate { value } => worker.evaluate(value),
-                Command::Save => worker.for_each_actor(|actor, slot| match State::save(|state| actor.state(state)) {
-                    Ok(saved) => slot.state = Some(saved),
-                    Err(cause) => shared.abort(Error::invalid(format!("this run cannot be checkpointed: {cause}"))),
+                Command::Save => worker.for_each_actor(|actor, slot| {
+                    match State::save(|state| actor.state(state)) {
+                        Ok(saved) => slot.state = Some(saved),
+                        Err(cause) => shared.abort(Error::invalid(format!(
+                            "this run cannot be checkpointed: {cause}"
+                        ))),
+                    }
                 }),
                 Command::Rewire { plan, restart } => {
                     worker.for_each_actor(|Actor { client, program }, _| {
@@ -222,7 +250,12 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         let wiring = &self.plan.wiring;
         self.coordinator = wiring.coordinator().and_then(|(actor, host)| {
             let host = self.tasks.iter().find(|task| task.id == host)?.resting.as_ref()?;
-            Some(Coordinator::new(actor, host.client.counts.rounds, wiring, &self.seat.shared.directory))
+            Some(Coordinator::new(
+                actor,
+                host.client.counts.rounds,
+                wiring,
+                &self.seat.shared.directory,
+            ))
         });
     }
 
@@ -242,8 +275,14 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 slot.gradient.resize(mean.len(), 0.0);
                 client.loss().gradient(&mean, &mut slot.gradient);
                 slot.value = if with_value { client.loss().value(&mean) } else { 0.0 };
-                let fault = loss_fault("gradient", &mean, &slot.gradient).or(loss_fault("value", &mean, &[slot.value]));
-                fault.into_iter().for_each(|cause| shared.abort(Error::Client { client: client.id(), cause }));
+                let fault = loss_fault("gradient", &mean, &slot.gradient).or(loss_fault(
+                    "value",
+                    &mean,
+                    &[slot.value],
+                ));
+                fault
+                    .into_iter()
+                    .for_each(|cause| shared.abort(Error::Client { client: client.id(), cause }));
             }
         });
     }
@@ -277,7 +316,10 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
     fn pass(&mut self, waker: &Waker) -> bool {
         let (shared, mut context) = (self.seat.shared, Context::from_waker(waker));
         for task in &mut self.tasks {
-            let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted()) else { continue };
+            let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted())
+            else {
+                continue;
+            };
             self.current.set(task.id);
             if let Poll::Ready(mut actor) = stretch.poll(&mut context) {
                 task.running.set(None);

@@ -44,13 +44,20 @@ impl Workers {
         ensure!(threads > 0, "--workers must be at least 1");
         let threads = threads.min(clients);
         if threads > THREADS {
-            return Err(Error::TooLarge(format!("{threads} threads are past the limit of {THREADS}; use fewer --workers")));
+            return Err(Error::TooLarge(format!(
+                "{threads} threads are past the limit of {THREADS}; use fewer --workers"
+            )));
         }
         Ok(threads)
     }
 
     /// Deals `clients` to threads so that each has about the same `work`.
-    pub(super) fn blocks(self, graph: &Graph, clients: &[usize], work: &[f64]) -> Result<Vec<Vec<usize>>> {
+    pub(super) fn blocks(
+        self,
+        graph: &Graph,
+        clients: &[usize],
+        work: &[f64],
+    ) -> Result<Vec<Vec<usize>>> {
         let threads = self.threads(clients.len())?;
         let heaviest = |thread_of: &[usize]| {
             let mut loads = vec![0.0; threads];
@@ -66,7 +73,10 @@ impl Workers {
             }
         }
         let mut blocks = vec![Vec::new(); threads];
-        thread_of.into_iter().zip(clients).for_each(|(thread, &client)| blocks[thread].push(client));
+        thread_of
+            .into_iter()
+            .zip(clients)
+            .for_each(|(thread, &client)| blocks[thread].push(client));
         Ok(blocks)
     }
 }
@@ -77,7 +87,8 @@ fn heaviest_first(work: &[f64], threads: usize) -> Vec<usize> {
     order.sort_by(|&a, &b| work[b].total_cmp(&work[a]));
     let (mut loads, mut thread_of) = (vec![0.0_f64; threads], vec![0; work.len()]);
     for client in order {
-        thread_of[client] = (0..threads).min_by(|&a, &b| loads[a].total_cmp(&loads[b])).unwrap_or(0);
+        thread_of[client] =
+            (0..threads).min_by(|&a, &b| loads[a].total_cmp(&loads[b])).unwrap_or(0);
         loads[thread_of[client]] += work[client];
     }
     thread_of
@@ -128,9 +139,11 @@ mod tests {
     #[test]
     fn threads_get_equal_work_where_no_arc_of_the_ring_would_give_it() {
         let ring = crate::topology::generate::ring(4).unwrap();
-        let blocks = Workers::Threads(2).blocks(&ring, &[0, 1, 2, 3], &[9.0, 2.0, 5.0, 6.0]).unwrap();
+        let blocks =
+            Workers::Threads(2).blocks(&ring, &[0, 1, 2, 3], &[9.0, 2.0, 5.0, 6.0]).unwrap();
         assert_eq!(blocks, [[0, 1], [2, 3]]);
-        let blocks = Workers::Threads(2).blocks(&ring, &[0, 1, 2, 3], &[9.0, 5.0, 2.0, 6.0]).unwrap();
+        let blocks =
+            Workers::Threads(2).blocks(&ring, &[0, 1, 2, 3], &[9.0, 5.0, 2.0, 6.0]).unwrap();
         assert_eq!(blocks, [[0, 2], [1, 3]]);
     }
 }

@@ -101,14 +101,17 @@ impl Analysis {
         let mut analysis = Self::of_structure(topology.graph());
         analysis.connectivity = Some(Connectivity::of(topology)?);
         if topology.is_server() {
-            analysis.notices.push("the coordinator is counted as a node; it averages exactly, so χ = 1".into());
+            analysis
+                .notices
+                .push("the coordinator is counted as a node; it averages exactly, so χ = 1".into());
         }
         Ok(analysis)
     }
 
     fn of_structure(graph: &Graph) -> Self {
         let (degrees, components) = (graph.degrees(), graph.components());
-        let mut cut_vertices: Vec<_> = articulation_points(graph.as_petgraph()).iter().map(|node| node.index()).collect();
+        let mut cut_vertices: Vec<_> =
+            articulation_points(graph.as_petgraph()).iter().map(|node| node.index()).collect();
         cut_vertices.sort_unstable();
         let ends = |edge: petgraph::graph::EdgeReference<'_, f64>| {
             [edge.source(), edge.target()].map(|node| graph.name(node.index()))
@@ -132,7 +135,8 @@ impl Analysis {
 impl Connectivity {
     fn of(topology: &Topology) -> Result<Self> {
         let (graph, spectrum) = (topology.graph(), topology.spectrum());
-        let ((diameter, diameter_exact), fiedler) = rayon::join(|| diameter(graph), || topology.fiedler_vector());
+        let ((diameter, diameter_exact), bottleneck) =
+            rayon::join(|| diameter(graph), || topology.bottleneck());
         Ok(Self {
             diameter,
             diameter_exact,
@@ -142,13 +146,18 @@ impl Connectivity {
             gossip_rounds: spectrum.gossip_rounds(),
             plain_rounds: spectrum.plain_rounds_to(1e-6) as u64,
             accelerated_rounds: spectrum.accelerated_rounds_to(1e-6) as u64,
-            bottleneck: fiedler?.map(|fiedler| bottleneck(graph, &fiedler)),
+            bottleneck: bottleneck?,
             suggestions: Vec::new(),
         })
     }
 }
 
 impl Topology {
+    /// The cut that slows gossip most. A lone client and a server have none.
+    pub fn bottleneck(&self) -> Result<Option<Bottleneck>> {
+        Ok(self.fiedler_vector()?.map(|fiedler| sparsest_cut(self.graph(), &fiedler)))
+    }
+
     /// A unit eigenvector of λ₂: the pattern of disagreement that gossip removes most slowly.
     /// A lone client and a server have none.
     pub fn fiedler_vector(&self) -> Result<Option<Vec<f64>>> {
@@ -158,7 +167,7 @@ impl Topology {
 }
 
 /// Sweeps the nodes in Fiedler order for the least crossing weight a pair of separated nodes.
-fn bottleneck(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
+fn sparsest_cut(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
     let n = graph.node_count();
     let mut order: Vec<usize> = (0..n).collect();
     order.sort_by(|&a, &b| fiedler[a].total_cmp(&fiedler[b]));
@@ -182,7 +191,10 @@ fn bottleneck(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
     let mut side = if 2 * size <= n { &order[..size] } else { &order[size..] }.to_vec();
     side.sort_unstable();
     let crossing = graph.edges().filter(|&(a, b, _)| (place[a] < size) != (place[b] < size));
-    Bottleneck { side: graph.names_of(&side), edges: crossing.map(|(a, b, _)| [a, b].map(|n| graph.name(n))).collect() }
+    Bottleneck {
+        side: graph.names_of(&side),
+        edges: crossing.map(|(a, b, _)| [a, b].map(|n| graph.name(n))).collect(),
+    }
 }
 
 /// The diameter, and whether it is exact.
@@ -201,7 +213,9 @@ fn diameter(graph: &Graph) -> (usize, bool) {
             at_least[other] = at_least[other].max(hops.max(eccentricity - hops));
             at_most[other] = at_most[other].min(eccentricity + hops);
         }
-        let Some(outermost) = (0..n).max_by_key(|&k| at_most[k]).filter(|&k| at_most[k] > diameter && !graph.transitive)
+        let Some(outermost) = (0..n)
+            .max_by_key(|&k| at_most[k])
+            .filter(|&k| at_most[k] > diameter && !graph.transitive)
         else {
             return (diameter as usize, true);
         };

@@ -51,14 +51,19 @@ pub fn torus(rows: usize, columns: usize) -> Result<Graph> {
 
 /// `n` nodes, a power of two, joined where their numbers differ in one bit.
 pub fn hypercube(n: usize) -> Result<Graph> {
-    ensure!(n.is_power_of_two(), "a hypercube's number of nodes is a power of two, which {n} is not");
-    let links = |i: usize| (0..n.ilog2()).map(move |bit| (i, i ^ (1 << bit))).filter(|(a, b)| a < b);
+    ensure!(
+        n.is_power_of_two(),
+        "a hypercube's number of nodes is a power of two, which {n} is not"
+    );
+    let links =
+        |i: usize| (0..n.ilog2()).map(move |bit| (i, i ^ (1 << bit))).filter(|(a, b)| a < b);
     build(n, n as f64 * f64::from(n.ilog2()) / 2.0, || (0..n).flat_map(links)).map(transitive)
 }
 
 /// A ring on which each node is joined to those 1, 2, 4, 8, … places on.
 pub fn exponential(n: usize) -> Result<Graph> {
-    let strides: Vec<usize> = (0..usize::BITS).map(|bit| 1 << bit).take_while(|&stride| stride < n).collect();
+    let strides: Vec<usize> =
+        (0..usize::BITS).map(|bit| 1 << bit).take_while(|&stride| stride < n).collect();
     circulant(n, &strides)
 }
 
@@ -70,7 +75,10 @@ pub fn tree(n: usize, children: usize) -> Result<Graph> {
 
 /// `n` nodes: two cliques, joined through a path of `bridge` nodes.
 pub fn barbell(n: usize, bridge: usize) -> Result<Graph> {
-    ensure!(n >= bridge.saturating_add(2), "a barbell of {n} nodes has no room for a bridge of {bridge}");
+    ensure!(
+        n >= bridge.saturating_add(2),
+        "a barbell of {n} nodes has no room for a bridge of {bridge}"
+    );
     let left = (n - bridge) / 2;
     let bar = (left..=left + bridge).map(|i| (i - 1, i));
     build(n, 2.0 * pairs(left + 1), || clique(0, left).chain(bar).chain(clique(left + bridge, n)))
@@ -79,20 +87,27 @@ pub fn barbell(n: usize, bridge: usize) -> Result<Graph> {
 /// `n` nodes: a clique, with a path of `tail` nodes hanging from it.
 pub fn lollipop(n: usize, tail: usize) -> Result<Graph> {
     ensure!(n > tail, "a lollipop of {n} nodes has no room for a tail of {tail}");
-    build(n, pairs(n - tail) + tail as f64, || clique(0, n - tail).chain((n - tail..n).map(|i| (i - 1, i))))
+    build(n, pairs(n - tail) + tail as f64, || {
+        clique(0, n - tail).chain((n - tail..n).map(|i| (i - 1, i)))
+    })
 }
 
 /// `cliques` cliques of `size` nodes, each joined to the next by one edge.
 pub fn ring_of_cliques(cliques: usize, size: usize) -> Result<Graph> {
     let n = cliques.saturating_mul(size);
-    let links = |c: usize| clique(c * size, (c + 1) * size).chain([((c + 1) * size - 1, (c + 1) * size % n)]);
+    let links = |c: usize| {
+        clique(c * size, (c + 1) * size).chain([((c + 1) * size - 1, (c + 1) * size % n)])
+    };
     build(n, cliques as f64 * (pairs(size) + 1.0), || (0..cliques).flat_map(links))
 }
 
 /// A random graph in which every node has `degree` neighbours.
 pub fn random_regular(n: usize, degree: usize, seed: u64) -> Result<Graph> {
     ensure!(degree < n, "a regular graph of {n} nodes has a degree below {n}, not {degree}");
-    ensure!(n.is_multiple_of(2) || degree.is_multiple_of(2), "{n} nodes of degree {degree} leave half an edge; make one of them even");
+    ensure!(
+        n.is_multiple_of(2) || degree.is_multiple_of(2),
+        "{n} nodes of degree {degree} leave half an edge; make one of them even"
+    );
     check_size(n as f64, n as f64 * degree as f64 / 2.0)?;
     // Start from a regular circulant and swap the ends of random pairs of edges. Unlike pairing
     // stubs at random, this cannot get stuck, however dense the graph.
@@ -117,7 +132,10 @@ pub fn random_regular(n: usize, degree: usize, seed: u64) -> Result<Graph> {
 
 /// Each pair of `n` nodes joined with the given probability.
 pub fn erdos_renyi(n: usize, probability: f64, seed: u64) -> Result<Graph> {
-    ensure!((0.0..=1.0).contains(&probability), "an edge's probability is from 0 to 1, not {probability}");
+    ensure!(
+        (0.0..=1.0).contains(&probability),
+        "an edge's probability is from 0 to 1, not {probability}"
+    );
     build(n, pairs(n) * probability, || {
         let (mut random, mut edges) = (stream(seed, "erdos-renyi", &[]), Vec::new());
         // The gaps between edges are geometric, so absent edges cost nothing.
@@ -143,8 +161,13 @@ pub fn random_geometric(n: usize, radius: f64, seed: u64) -> Result<Graph> {
         for node in 0..n {
             let (x, y): (f64, f64) = (random.random(), random.random());
             let (i, j) = ((x / side) as i32, (y / side) as i32);
-            let around = (0..9).filter_map(|k| cells.get(&(i + k / 3 - 1, j + k % 3 - 1))).flatten();
-            edges.extend(around.filter(|(_, u, v)| (x - u).hypot(y - v) <= radius).map(|near| (near.0, node)));
+            let around =
+                (0..9).filter_map(|k| cells.get(&(i + k / 3 - 1, j + k % 3 - 1))).flatten();
+            edges.extend(
+                around
+                    .filter(|(_, u, v)| (x - u).hypot(y - v) <= radius)
+                    .map(|near| (near.0, node)),
+            );
             cells.entry((i, j)).or_default().push((node, x, y));
         }
         edges
@@ -154,10 +177,17 @@ pub fn random_geometric(n: usize, radius: f64, seed: u64) -> Result<Graph> {
 /// Watts and Strogatz's graph: a ring on which each node has `degree` near neighbours, with each
 /// edge's far end then moved at random with the probability `rewiring`.
 pub fn small_world(n: usize, degree: usize, rewiring: f64, seed: u64) -> Result<Graph> {
-    ensure!(degree.is_multiple_of(2) && (2..n).contains(&degree), "a small world's degree is even, at least 2 and below its {n} nodes, not {degree}");
-    ensure!((0.0..=1.0).contains(&rewiring), "the rewiring probability is from 0 to 1, not {rewiring}");
+    ensure!(
+        degree.is_multiple_of(2) && (2..n).contains(&degree),
+        "a small world's degree is even, at least 2 and below its {n} nodes, not {degree}"
+    );
+    ensure!(
+        (0.0..=1.0).contains(&rewiring),
+        "the rewiring probability is from 0 to 1, not {rewiring}"
+    );
     build(n, n as f64 * degree as f64 / 2.0, || {
-        let lattice = || (1..=degree / 2).flat_map(|stride| (0..n).map(move |i| (i, (i + stride) % n)));
+        let lattice =
+            || (1..=degree / 2).flat_map(|stride| (0..n).map(move |i| (i, (i + stride) % n)));
         let mut edges: HashSet<_> = lattice().map(|(a, b)| ordered(a, b)).collect();
         let mut random = stream(seed, "small-world", &[]);
         for (a, b) in lattice() {
@@ -172,7 +202,10 @@ pub fn small_world(n: usize, degree: usize, rewiring: f64, seed: u64) -> Result<
 
 /// Barabási and Albert's graph: each new node joins `links` old ones, chosen by their degree.
 pub fn barabasi_albert(n: usize, links: usize, seed: u64) -> Result<Graph> {
-    ensure!((1..n).contains(&links), "each node makes at least 1 link and fewer than {n}, not {links}");
+    ensure!(
+        (1..n).contains(&links),
+        "each node makes at least 1 link and fewer than {n}, not {links}"
+    );
     build(n, n as f64 * links as f64, || {
         let mut random = stream(seed, "barabasi-albert", &[]);
         let mut edges: Vec<_> = (1..=links).map(|i| (0, i)).collect();
@@ -204,7 +237,8 @@ where
 {
     ensure!(nodes > 0, "a graph needs at least one node");
     check_size(nodes as f64, expected_edges)?;
-    let mut graph = Graph::from_weighted_edges(nodes, edges().into_iter().map(|(a, b)| (a, b, 1.0)))?;
+    let mut graph =
+        Graph::from_weighted_edges(nodes, edges().into_iter().map(|(a, b)| (a, b, 1.0)))?;
     // Tiny rings and tori meet themselves, which is no news.
     graph.notices.clear();
     Ok(graph)

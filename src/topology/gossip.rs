@@ -52,7 +52,8 @@ impl Topology {
     pub fn weighted(graph: Graph, weights: Weights) -> Result<Self> {
         let degrees = graph.degrees();
         if weights == Weights::Edge
-            && let Some((a, b, weight)) = graph.edges().find(|edge| !(1e-100..1e100).contains(&edge.2))
+            && let Some((a, b, weight)) =
+                graph.edges().find(|edge| !(1e-100..1e100).contains(&edge.2))
         {
             let (a, b) = (printable(&graph.name(a)), printable(&graph.name(b)));
             return Err(Error::invalid(format!(
@@ -72,7 +73,10 @@ impl Topology {
     /// Any undirected petgraph graph with its Laplacian; see [`Graph::from_petgraph`].
     pub fn from_petgraph<G>(graph: G) -> Result<Self>
     where
-        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+        G: IntoNodeIdentifiers
+            + IntoEdgeReferences
+            + NodeIndexable
+            + GraphProp<EdgeType = Undirected>,
     {
         Self::new(Graph::from_petgraph(graph)?)
     }
@@ -106,7 +110,10 @@ impl Topology {
             );
         }
         let edges = matrix.iter().filter(|&(&value, (i, j))| i < j && value != 0.0);
-        Self::as_weighted(Graph::from_weighted_edges(n, edges.map(|(value, (i, j))| (i, j, -value)))?)
+        Self::as_weighted(Graph::from_weighted_edges(
+            n,
+            edges.map(|(value, (i, j))| (i, j, -value)),
+        )?)
     }
 
     /// The centralized case: a coordinator averages what `clients` clients send it.
@@ -184,5 +191,6 @@ pub(super) fn server_graph(clients: usize) -> Result<Graph> {
     ensure!(clients > 0, "a server needs at least one client");
     check_size(clients as f64, clients as f64)?;
     let names = (0..clients).map(|client| client.to_string()).chain(["server".into()]);
-    Graph::from_weighted_edges(clients + 1, (0..clients).map(|client| (client, clients, 1.0)))?.with_names(names)
+    Graph::from_weighted_edges(clients + 1, (0..clients).map(|client| (client, clients, 1.0)))?
+        .with_names(names)
 }

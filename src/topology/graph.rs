@@ -38,11 +38,14 @@ impl Graph {
         nodes: usize,
         edges: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
-        let mut edges: Vec<_> = edges.into_iter().map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
+        let mut edges: Vec<_> =
+            edges.into_iter().map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
         check_size(nodes as f64, edges.len() as f64)?;
         ensure!(nodes > 0, "the graph has no nodes");
         if let Some((a, b, _)) = edges.iter().find(|edge| edge.1 >= nodes) {
-            return Err(Error::invalid(format!("the edge {a}-{b} is outside a graph of {nodes} nodes")));
+            return Err(Error::invalid(format!(
+                "the edge {a}-{b} is outside a graph of {nodes} nodes"
+            )));
         }
 
         let listed = edges.len();
@@ -73,21 +76,33 @@ impl Graph {
     /// Node `i` is the `i`-th of its `node_identifiers()`, and is named by its petgraph index.
     pub fn from_petgraph<G>(graph: G) -> Result<Self>
     where
-        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+        G: IntoNodeIdentifiers
+            + IntoEdgeReferences
+            + NodeIndexable
+            + GraphProp<EdgeType = Undirected>,
     {
         Self::from_weighted_petgraph(graph, |_| 1.0)
     }
 
     /// As [`from_petgraph`](Self::from_petgraph), with a weight for [`Weights::Edge`](super::Weights::Edge).
-    pub fn from_weighted_petgraph<G>(graph: G, mut weight: impl FnMut(G::EdgeRef) -> f64) -> Result<Self>
+    pub fn from_weighted_petgraph<G>(
+        graph: G,
+        mut weight: impl FnMut(G::EdgeRef) -> f64,
+    ) -> Result<Self>
     where
-        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp<EdgeType = Undirected>,
+        G: IntoNodeIdentifiers
+            + IntoEdgeReferences
+            + NodeIndexable
+            + GraphProp<EdgeType = Undirected>,
     {
-        let indices: Vec<usize> = graph.node_identifiers().map(|node| graph.to_index(node)).collect();
+        let indices: Vec<usize> =
+            graph.node_identifiers().map(|node| graph.to_index(node)).collect();
         let mut number = vec![0; graph.node_bound()];
         indices.iter().enumerate().for_each(|(node, &index)| number[index] = node);
         let node = |id| number[graph.to_index(id)];
-        let edges = graph.edge_references().map(|edge| (node(edge.source()), node(edge.target()), weight(edge)));
+        let edges = graph
+            .edge_references()
+            .map(|edge| (node(edge.source()), node(edge.target()), weight(edge)));
         Self::from_weighted_edges(indices.len(), edges)?.with_names(indices)
     }
 
@@ -111,7 +126,10 @@ impl Graph {
 
     /// Each edge as `(lesser node, greater node, weight)`, in ascending order.
     pub fn edges(&self) -> impl ExactSizeIterator<Item = (usize, usize, f64)> + Clone {
-        self.links.raw_edges().iter().map(|edge| (edge.source().index(), edge.target().index(), edge.weight))
+        self.links
+            .raw_edges()
+            .iter()
+            .map(|edge| (edge.source().index(), edge.target().index(), edge.weight))
     }
 
     /// The nodes next to `node`.
@@ -121,7 +139,8 @@ impl Graph {
 
     /// Whether an edge joins `a` and `b`.
     pub fn has_edge(&self, a: usize, b: usize) -> bool {
-        let ends = |edge: &petgraph::graph::Edge<f64>| (edge.source().index(), edge.target().index());
+        let ends =
+            |edge: &petgraph::graph::Edge<f64>| (edge.source().index(), edge.target().index());
         self.links.raw_edges().binary_search_by_key(&(a.min(b), a.max(b)), ends).is_ok()
     }
 
@@ -170,7 +189,9 @@ impl Graph {
         largest.notices.clone_from(&self.notices);
         if components.len() > 1 {
             let (count, kept, all) = (components.len(), largest.node_count(), self.node_count());
-            largest.notices.push(format!("kept the largest of {count} components: {kept} of {all} nodes"));
+            largest
+                .notices
+                .push(format!("kept the largest of {count} components: {kept} of {all} nodes"));
         }
         largest
     }
@@ -179,7 +200,8 @@ impl Graph {
     pub(crate) fn induced(&self, nodes: &[usize]) -> Self {
         let mut number = vec![None; self.node_count()];
         nodes.iter().enumerate().for_each(|(new, &old)| number[old] = Some(new));
-        let edges = self.edges().filter_map(|(a, b, weight)| Some((number[a]?, number[b]?, weight)));
+        let edges =
+            self.edges().filter_map(|(a, b, weight)| Some((number[a]?, number[b]?, weight)));
         Self::derived(nodes.iter().map(|&node| self.name(node)).collect(), nodes.len(), edges)
     }
 
@@ -188,8 +210,13 @@ impl Graph {
         Self::derived(self.names.clone(), self.node_count(), edges)
     }
 
-    fn derived(names: Vec<String>, nodes: usize, edges: impl Iterator<Item = (usize, usize, f64)>) -> Self {
-        let graph = Self::from_weighted_edges(nodes, edges).expect("a variant of a valid graph is valid");
+    fn derived(
+        names: Vec<String>,
+        nodes: usize,
+        edges: impl Iterator<Item = (usize, usize, f64)>,
+    ) -> Self {
+        let graph =
+            Self::from_weighted_edges(nodes, edges).expect("a variant of a valid graph is valid");
         Self { names, ..graph }
     }
 
@@ -221,7 +248,11 @@ impl Graph {
             }
             // With one sweep done, the best guess is its own start; look from there for the far end.
             let first_sweep = farthest[remote] == 0;
-            center = if first_sweep { remote } else { nodes.clone().min_by_key(|&n| farthest[n]).unwrap_or(0) };
+            center = if first_sweep {
+                remote
+            } else {
+                nodes.clone().min_by_key(|&n| farthest[n]).unwrap_or(0)
+            };
         }
         center
     }
@@ -249,7 +280,8 @@ const UNREACHED: u32 = u32::MAX;
 pub(super) fn check_size(nodes: f64, edges: f64) -> Result<()> {
     // The graph, its gossip matrix and the channels of a run on it.
     let bytes = 100.0 * nodes + 400.0 * edges;
-    let figure = |count: f64| if count < 1e15 { format!("{count:.0}") } else { format!("{count:.1e}") };
+    let figure =
+        |count: f64| if count < 1e15 { format!("{count:.0}") } else { format!("{count:.1e}") };
     let what = || format!("a graph of {} nodes and {} edges", figure(nodes), figure(edges));
     if nodes > CLIENTS as f64 || edges > EDGES as f64 {
         return Err(Error::TooLarge(format!(

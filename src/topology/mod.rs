@@ -23,8 +23,8 @@ mod spectrum;
 mod suggest;
 
 pub use analysis::{Analysis, Bottleneck, Connectivity};
-pub use gossip::{Topology, Weights};
 pub(crate) use gossip::laplacian;
+pub use gossip::{Topology, Weights};
 pub use graph::Graph;
 pub(crate) use partition::partition;
 pub use spec::TopologySpec;

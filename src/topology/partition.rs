@@ -26,11 +26,14 @@ pub(crate) fn partition(graph: &Graph, nodes: &[usize], work: &[f64], blocks: us
         in_first
     };
     let cuts = sweeps(&graph).into_iter().map(cut_along);
-    let edges_cut = |side: &Vec<bool>| graph.edges().filter(|&(a, b, _)| side[a] != side[b]).count();
+    let edges_cut =
+        |side: &Vec<bool>| graph.edges().filter(|&(a, b, _)| side[a] != side[b]).count();
     let in_first = cuts.min_by_key(edges_cut).unwrap_or_default();
 
     let mut block_of = vec![0; n];
-    for (side, offset, count) in [(true, 0, first_blocks), (false, first_blocks, blocks - first_blocks)] {
+    for (side, offset, count) in
+        [(true, 0, first_blocks), (false, first_blocks, blocks - first_blocks)]
+    {
         let half: Vec<usize> = (0..n).filter(|&node| in_first[node] == side).collect();
         let half_work: Vec<f64> = half.iter().map(|&node| work[node]).collect();
         for (&node, block) in half.iter().zip(partition(&graph, &half, &half_work, count)) {

@@ -77,8 +77,12 @@ impl TopologySpec {
             "ring-of-cliques" => generate::ring_of_cliques(rows, columns),
             "regular" => generate::random_regular(n, whole(1, n.saturating_sub(1).min(4))?, seed),
             "erdos-renyi" => generate::erdos_renyi(n, real(1, dense_enough.min(1.0))?, seed),
-            "geometric" => generate::random_geometric(n, real(1, (dense_enough / 2.0).sqrt())?, seed),
-            "small-world" => generate::small_world(n, whole(1, if n > 4 { 4 } else { 2 })?, real(2, 0.1)?, seed),
+            "geometric" => {
+                generate::random_geometric(n, real(1, (dense_enough / 2.0).sqrt())?, seed)
+            }
+            "small-world" => {
+                generate::small_world(n, whole(1, if n > 4 { 4 } else { 2 })?, real(2, 0.1)?, seed)
+            }
             _ => generate::barabasi_albert(n, whole(1, if n > 2 { 2 } else { 1 })?, seed),
         }
     }
@@ -127,7 +131,8 @@ impl TopologySpec {
             }
             _ => {
                 let n: usize = self.argument(Some(&size), 0)?;
-                let rows = (1..=n.isqrt().min(1 << 16)).rfind(|&rows| n.is_multiple_of(rows)).unwrap_or(1);
+                let rows =
+                    (1..=n.isqrt().min(1 << 16)).rfind(|&rows| n.is_multiple_of(rows)).unwrap_or(1);
                 Ok((rows, n / rows))
             }
         }
@@ -136,12 +141,18 @@ impl TopologySpec {
     fn argument<T: FromStr>(&self, text: Option<impl AsRef<str>>, default: T) -> Result<T> {
         let Some(text) = text else { return Ok(default) };
         let text = text.as_ref().trim();
-        text.parse().map_err(|_| self.misuse(&format!("`{}` is not a number that fits there", printable(text))))
+        text.parse().map_err(|_| {
+            self.misuse(&format!("`{}` is not a number that fits there", printable(text)))
+        })
     }
 
     fn misuse(&self, cause: &str) -> Error {
         let name = if let Kind::Family { name, .. } = self.0 { name } else { "" };
-        Error::invalid(format!("topology `{}`: {cause}; write {}", printable(&self.to_string()), usage(name)))
+        Error::invalid(format!(
+            "topology `{}`: {cause}; write {}",
+            printable(&self.to_string()),
+            usage(name)
+        ))
     }
 }
 
@@ -159,9 +170,17 @@ impl FromStr for TopologySpec {
     fn from_str(text: &str) -> Result<Self> {
         let mut parts = text.split(':');
         let first = parts.next().unwrap_or("").to_lowercase().replace('_', "-");
-        let Some(name) = Self::FAMILIES.iter().map(|usage| family_name(usage)).find(|&name| name == first) else {
-            let path_like = text.contains(['/', '\\']) || first.contains('.') || Path::new(text).exists();
-            ensure!(path_like, "unknown topology `{}`; give a graph file, or one of {}", printable(text), Self::FAMILIES.join(", "));
+        let Some(name) =
+            Self::FAMILIES.iter().map(|usage| family_name(usage)).find(|&name| name == first)
+        else {
+            let path_like =
+                text.contains(['/', '\\']) || first.contains('.') || Path::new(text).exists();
+            ensure!(
+                path_like,
+                "unknown topology `{}`; give a graph file, or one of {}",
+                printable(text),
+                Self::FAMILIES.join(", ")
+            );
             return Ok(Self::file(text.into()));
         };
         let arguments: Vec<String> = parts.map(String::from).collect();

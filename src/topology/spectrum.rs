@@ -72,7 +72,9 @@ pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
     let n = gossip.rows();
     let mut off_diagonal = gossip.iter().filter(|(_, (i, j))| i != j).map(|(value, _)| -value);
     let Some(weight) = off_diagonal.next() else { return Ok(Spectrum::new(1.0, 1.0)) };
-    let (lambda_2, lambda_max) = if gossip.nnz() == n * n && off_diagonal.all(|other| other == weight) {
+    let (lambda_2, lambda_max) = if gossip.nnz() == n * n
+        && off_diagonal.all(|other| other == weight)
+    {
         // The centralized case, where χ must come out as exactly 1.
         (weight * n as f64, weight * n as f64)
     } else if n <= DENSE_NODES {
@@ -107,7 +109,9 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
     // On long rings and paths the top is crowded and Lanczos slow, but Gershgorin's bound is tight.
     let row_size = |row: sprs::CsVecView<'_, f64>| row.data().iter().map(|value| value.abs()).sum();
     let gershgorin = gossip.outer_iterator().map(row_size).fold(0.0, f64::max);
-    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| sparse_product(gossip.view(), x, out));
+    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
+        sparse_product(gossip.view(), x, out)
+    });
     let top = lanczos.run(steps_affordable(gossip), |top| {
         top.error.min(gershgorin - top.value) <= TOLERANCE * top.value
     });
@@ -118,7 +122,11 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
 ///
 /// Lanczos takes about √χ steps, which suits well-connected graphs. Poorly connected ones have small
 /// separators, so they factor cheaply, and on the inverse a few steps do.
-fn second_smallest(gossip: &CsMat<f64>, lambda_max: f64, with_vector: bool) -> Result<(f64, Vec<f64>)> {
+fn second_smallest(
+    gossip: &CsMat<f64>,
+    lambda_max: f64,
+    with_vector: bool,
+) -> Result<(f64, Vec<f64>)> {
     // Flips the spectrum so that λ₂ is on top, and sends the constants to the bottom.
     let flipped = |x: &[f64], out: &mut [f64]| {
         sparse_product(gossip.view(), x, out);
@@ -150,18 +158,36 @@ fn by_factoring(gossip: &CsMat<f64>, with_vector: bool) -> Result<Option<(f64, V
     let Ok(matrix) = SparseColMat::<usize, f64>::try_new_from_triplets(kept, kept, &entries) else {
         return Ok(None);
     };
-    let symbolic = factorize_symbolic_cholesky(matrix.symbolic(), Side::Upper, Default::default(), Default::default());
-    let Some(symbolic) = symbolic.ok().filter(|symbolic| symbolic.len_val() <= 2_000_000 + 40 * gossip.nnz()) else {
+    let symbolic = factorize_symbolic_cholesky(
+        matrix.symbolic(),
+        Side::Upper,
+        Default::default(),
+        Default::default(),
+    );
+    let Some(symbolic) =
+        symbolic.ok().filter(|symbolic| symbolic.len_val() <= 2_000_000 + 40 * gossip.nnz())
+    else {
         return Ok(None);
     };
 
     let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
-    let mut scratch = MemBuffer::new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
+    let mut scratch =
+        MemBuffer::new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
     let stack = MemStack::new(&mut scratch);
     let mut values = vec![0.0; symbolic.len_val()];
     let factor = symbolic
-        .factorize_numeric_llt(&mut values, matrix.as_ref(), Side::Upper, Default::default(), Par::Seq, stack, Default::default())
-        .map_err(|_| Error::invalid("a gossip matrix is positive semi-definite, and this one is not"))?;
+        .factorize_numeric_llt(
+            &mut values,
+            matrix.as_ref(),
+            Side::Upper,
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .map_err(|_| {
+            Error::invalid("a gossip matrix is positive semi-definite, and this one is not")
+        })?;
 
     let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
         let centre = mean(x);

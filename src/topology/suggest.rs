@@ -23,7 +23,11 @@ pub struct Suggestion {
 }
 
 /// Adds `count` links greedily. With edge weights, a new link gets the mean weight.
-pub(super) fn suggest(topology: &Topology, weights: Weights, count: usize) -> Result<Vec<Suggestion>> {
+pub(super) fn suggest(
+    topology: &Topology,
+    weights: Weights,
+    count: usize,
+) -> Result<Vec<Suggestion>> {
     let (mut current, mut suggestions) = (topology.clone(), Vec::new());
     while suggestions.len() < count {
         let graph = current.graph();
@@ -32,7 +36,8 @@ pub(super) fn suggest(topology: &Topology, weights: Weights, count: usize) -> Re
             let graph = graph.with_edges(graph.edges().chain([(a, b, weight)]));
             Ok(([a, b], Topology::weighted(graph, weights)?))
         };
-        let mut tried: Vec<_> = finalists(&current, weight)?.par_iter().map(with_link).collect::<Result<_>>()?;
+        let mut tried: Vec<_> =
+            finalists(&current, weight)?.par_iter().map(with_link).collect::<Result<_>>()?;
         // Where λ₂ is a multiple eigenvalue, as on a ring, no single link lowers χ. The longest
         // then does most for the links that follow.
         if tried.iter().any(|(_, new)| new.spectrum().chi() < current.spectrum().chi()) {
@@ -41,7 +46,10 @@ pub(super) fn suggest(topology: &Topology, weights: Weights, count: usize) -> Re
             tried.sort_by_cached_key(|&([a, b], _)| std::cmp::Reverse(graph.hops_from(a).0[b]));
         }
         let Some((link, best)) = tried.into_iter().next() else { break };
-        suggestions.push(Suggestion { link: link.map(|node| graph.name(node)), chi: best.spectrum().chi() });
+        suggestions.push(Suggestion {
+            link: link.map(|node| graph.name(node)),
+            chi: best.spectrum().chi(),
+        });
         current = best;
     }
     Ok(suggestions)
@@ -49,17 +57,23 @@ pub(super) fn suggest(topology: &Topology, weights: Weights, count: usize) -> Re
 
 fn finalists(topology: &Topology, weight: f64) -> Result<Vec<(usize, usize)>> {
     let (graph, n) = (topology.graph(), topology.clients());
-    let (Some(gossip), Some(fiedler)) = (topology.gossip_matrix(), topology.fiedler_vector()?) else {
+    let (Some(gossip), Some(fiedler)) = (topology.gossip_matrix(), topology.fiedler_vector()?)
+    else {
         return Ok(Vec::new());
     };
     let mut finalists = across_the_bottleneck(graph, &fiedler);
     if n <= EXHAUSTIVE_NODES {
         let eigen = spectrum::dense_eigen(gossip)?;
-        let absent: Vec<_> = (0..n).flat_map(|b| (0..b).map(move |a| (a, b))).filter(|&(a, b)| !graph.has_edge(a, b)).collect();
-        let mut ranked: Vec<_> = absent.into_par_iter().map(|link| (chi_with(&eigen, link, weight), link)).collect();
+        let absent: Vec<_> = (0..n)
+            .flat_map(|b| (0..b).map(move |a| (a, b)))
+            .filter(|&(a, b)| !graph.has_edge(a, b))
+            .collect();
+        let mut ranked: Vec<_> =
+            absent.into_par_iter().map(|link| (chi_with(&eigen, link, weight), link)).collect();
         ranked.sort_by(|p, q| p.0.total_cmp(&q.0));
         finalists.truncate(FINALISTS / 4);
-        finalists.extend(ranked.into_iter().take(FINALISTS - finalists.len()).map(|(_, link)| link));
+        finalists
+            .extend(ranked.into_iter().take(FINALISTS - finalists.len()).map(|(_, link)| link));
     }
     Ok(finalists)
 }
@@ -73,12 +87,15 @@ fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<(usize, usize)> 
     let hub = degrees.iter().copied().max().unwrap_or(0);
     let picks = |order: &[usize]| {
         // A further link at the largest hub would raise λmax.
-        let best_linked = |depth: usize| order[..depth.max(1)].iter().rev().copied().max_by_key(|&node| degrees[node] % hub);
+        let best_linked = |depth: usize| {
+            order[..depth.max(1)].iter().rev().copied().max_by_key(|&node| degrees[node] % hub)
+        };
         [1, n / 50, n / 10, n / 3].into_iter().filter_map(best_linked).collect::<Vec<_>>()
     };
     let high = picks(&order);
     order.reverse();
-    let pairs = picks(&order).into_iter().flat_map(|a| high.iter().map(move |&b| (a.min(b), a.max(b))));
+    let pairs =
+        picks(&order).into_iter().flat_map(|a| high.iter().map(move |&b| (a.min(b), a.max(b))));
     let mut links = Vec::new();
     for (a, b) in pairs {
         if a != b && !graph.has_edge(a, b) && !links.contains(&(a, b)) {
@@ -97,7 +114,8 @@ fn chi_with(eigen: &Eigen, (a, b): (usize, usize), weight: f64) -> f64 {
     let root = |mut low: f64, mut high: f64| {
         for _ in 0..30 {
             let t = 0.5 * (low + high);
-            let secular = 1.0 + crate::linalg::sum([&pulls, values], |[pull, value]| pull / (value - t));
+            let secular =
+                1.0 + crate::linalg::sum([&pulls, values], |[pull, value]| pull / (value - t));
             if secular < 0.0 { low = t } else { high = t }
         }
         high

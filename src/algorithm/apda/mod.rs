@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use proven::Proven;
 use tuned::Tuned;
+pub(crate) use tuner::knob;
 
 use super::{Algorithm, Program, State};
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
@@ -88,9 +89,14 @@ impl Apda {
         match &self.local {
             Some(solver) => solver.clone_solver(),
             None if self.tuning == Tuning::Theory && !self.exact => Box::new(FgdFsfom),
-            None => Box::new(Lbfgs::with_memory(tuner::knob("MEM", 8.0) as usize + 0 * setup.clients)),
+            None => Box::new(Lbfgs::with_memory(lbfgs_pairs(setup.clients, setup.dimension))),
         }
     }
+}
+
+/// More pairs save gradients, so clients keep as many as fit in about a gigabyte in all.
+pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
+    ((1 << 26) / clients.saturating_mul(dimension).max(1)).clamp(3, knob("MEM", 8.0) as usize)
 }
 
 impl Algorithm for Apda {
@@ -134,7 +140,8 @@ enum Phase {
 
 impl ApdaClient {
     fn fall_back(&mut self) {
-        self.phase = Phase::Proven(Proven::new(&self.method, &self.setup, self.estimate().to_vec()));
+        self.phase =
+            Phase::Proven(Proven::new(&self.method, &self.setup, self.estimate().to_vec()));
     }
 }
 

@@ -24,15 +24,26 @@ pub(super) struct Proven {
 impl Proven {
     pub(super) fn new(method: &Apda, setup: &Setup, x: Vec<f64>) -> Self {
         let (solver, zeros) = (method.solver(setup), vec![0.0; x.len()]);
-        let accuracy = if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, setup.kappa()) };
+        let accuracy =
+            if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, setup.kappa()) };
         let hat = Iterate::at(zeros.clone());
-        Self { mixer: method.mixer, exact: method.exact, solver, accuracy, x, z: zeros.clone(), z_bar: zeros, hat }
+        Self {
+            mixer: method.mixer,
+            exact: method.exact,
+            solver,
+            accuracy,
+            x,
+            z: zeros.clone(),
+            z_bar: zeros,
+            hat,
+        }
     }
 
     fn steps(&self, setup: &Setup) -> Steps {
         let spectrum = self.mixer.spectrum(setup);
         let (l_xy, mu_xy) = (spectrum.lambda_max.sqrt(), spectrum.lambda_2.sqrt());
-        let constants = Constants { l_x: setup.smoothness, mu_x: setup.strong_convexity, l_xy, mu_xy };
+        let constants =
+            Constants { l_x: setup.smoothness, mu_x: setup.strong_convexity, l_xy, mu_xy };
         if self.exact { Steps::exact(constants) } else { Steps::inexact(constants) }
     }
 }

@@ -53,7 +53,9 @@ impl Tuned {
     pub(super) fn review(&mut self, client: &mut Client) -> ControlFlow<()> {
         let Verdict { restart, give_up } = self.tuner.review(client, self.mixer);
         if restart {
-            for vector in [&mut self.x, &mut self.z, &mut self.delta_z, &mut self.hat.point, &mut self.model] {
+            for vector in
+                [&mut self.x, &mut self.z, &mut self.delta_z, &mut self.hat.point, &mut self.model]
+            {
                 vector.fill(0.0);
             }
             self.has_gradient = false;
@@ -64,7 +66,8 @@ impl Tuned {
 
 impl Program for Tuned {
     async fn step(&mut self, client: &mut Client) {
-        let Plan { eta_x, eta_y, beta_y, rho, accuracy, smoothness } = self.tuner.plan(client.setup(), self.mixer);
+        let Plan { eta_x, eta_y, beta_y, rho, accuracy, smoothness } =
+            self.tuner.plan(client.setup(), self.mixer);
         let accuracy = if self.exact { Accuracy::EXACT } else { accuracy };
         let Self { x, z, delta_z, u, hat, model, unit, .. } = self;
         let mut gradient = |w: &[f64], out: &mut [f64]| match unit.as_deref() {
@@ -86,14 +89,21 @@ impl Program for Tuned {
         let moved = with_scratch(x.len(), |[z_bar, last]| {
             update(z_bar, [z, delta_z], |_, [z, delta_z]| z + delta_z);
             last.copy_from_slice(&hat.point);
-            Prox { x, z_bar, eta: eta_x, smoothness }.solve(&mut *self.solver, accuracy, hat, &mut gradient);
+            Prox { x, z_bar, eta: eta_x, smoothness }.solve(
+                &mut *self.solver,
+                accuracy,
+                hat,
+                &mut gradient,
+            );
             // Here u is the plain method's step, x⁺ − x.
             update(u, [&hat.gradient, z_bar], move |_, [g, z_bar]| -eta_x * (g + z_bar));
             distance(last, &hat.point)
         });
         update(x, [u], move |x, [step]| x + rho * step);
         update(z, [delta_z], move |z, [delta_z]| z + (rho - 1.0) * delta_z);
-        update(u, [&hat.point, z, &hat.gradient], move |step, [x_hat, z, g]| x_hat + (rho - 1.0) * step - beta_y * (z + g));
+        update(u, [&hat.point, z, &hat.gradient], move |step, [x_hat, z, g]| {
+            x_hat + (rho - 1.0) * step - beta_y * (z + g)
+        });
 
         client.mix(self.mixer, u, delta_z).await;
         update(delta_z, [], move |mixed, []| eta_y * mixed);

@@ -5,10 +5,12 @@ use unicode_normalization::UnicodeNormalization;
 use crate::data::Decimal;
 use crate::data::dataset::LARGEST_VALUE;
 
-const MISSING: &[&str] = &["", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", ".", "-", "--", "–", "—"];
+const MISSING: &[&str] =
+    &["", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", ".", "-", "--", "–", "—"];
 
 pub(super) fn is_missing(cell: &str, further: &[String]) -> bool {
-    (cell.len() <= 4 && MISSING.iter().any(|known| known.eq_ignore_ascii_case(cell))) || further.iter().any(|known| known == cell)
+    (cell.len() <= 4 && MISSING.iter().any(|known| known.eq_ignore_ascii_case(cell)))
+        || further.iter().any(|known| known == cell)
 }
 
 /// Whether the cell is a number under either decimal mark.
@@ -18,8 +20,11 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// A number as spreadsheets show them: with grouped thousands, any minus sign, or in brackets.
 pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
-    let plain = if decimal == Decimal::Point || !cell.contains('.') { cell.parse().ok() } else { None };
-    plain.or_else(|| formatted_number(cell, decimal)).filter(|value: &f64| value.abs() < LARGEST_VALUE)
+    let plain =
+        if decimal == Decimal::Point || !cell.contains('.') { cell.parse().ok() } else { None };
+    plain
+        .or_else(|| formatted_number(cell, decimal))
+        .filter(|value: &f64| value.abs() < LARGEST_VALUE)
 }
 
 fn formatted_number(cell: &str, decimal: Decimal) -> Option<f64> {
@@ -43,9 +48,12 @@ fn formatted_number(cell: &str, decimal: Decimal) -> Option<f64> {
     let (whole, rest) = digits.split_at(digits.find([mark, 'e', 'E']).unwrap_or(digits.len()));
     let groups: Vec<&str> = whole.split([grouping, ' ', '\'', '’']).collect();
     let well_grouped = groups.len() == 1
-        || ((1..=3).contains(&groups[0].len()) && !whole.starts_with('0') && groups[1..].iter().all(|group| group.len() == 3));
+        || ((1..=3).contains(&groups[0].len())
+            && !whole.starts_with('0')
+            && groups[1..].iter().all(|group| group.len() == 3));
     let whole = groups.concat();
-    if !well_grouped || !whole.bytes().all(|byte| byte.is_ascii_digit()) || rest.contains(grouping) {
+    if !well_grouped || !whole.bytes().all(|byte| byte.is_ascii_digit()) || rest.contains(grouping)
+    {
         return None;
     }
     let value: f64 = (whole + &rest.replace(mark, ".")).parse().ok()?;
@@ -54,7 +62,9 @@ fn formatted_number(cell: &str, decimal: Decimal) -> Option<f64> {
 
 /// What stands around the number in a cell such as `12 kg`, `$5` or `40%`.
 pub(super) fn decoration(cell: &str) -> Option<String> {
-    let core = cell.trim_start_matches(['$', '€', '£', '¥', ' ']).trim_end_matches(|c: char| !c.is_ascii_digit());
+    let core = cell
+        .trim_start_matches(['$', '€', '£', '¥', ' '])
+        .trim_end_matches(|c: char| !c.is_ascii_digit());
     is_number(core).then(|| cell.replacen(core, "", 1))
 }
 
@@ -70,7 +80,7 @@ pub(super) fn tidy(cell: &str) -> String {
 }
 
 /// What identifies a category. Case counts only in short codes, where `Aa` and `AA` may differ.
-pub(in crate::data) fn category_key(cell: &str) -> String {
+pub(crate) fn category_key(cell: &str) -> String {
     let text = tidy(cell);
     match number(&text, Decimal::Point) {
         Some(value) if !text.contains(',') && value.abs() < 1e15 => value.to_string(),
@@ -110,7 +120,11 @@ mod tests {
             ("2024-01-02", None, None),
         ];
         for (cell, point, comma) in cases {
-            assert_eq!((number(cell, Decimal::Point), number(cell, Decimal::Comma)), (point, comma), "{cell}");
+            assert_eq!(
+                (number(cell, Decimal::Point), number(cell, Decimal::Comma)),
+                (point, comma),
+                "{cell}"
+            );
         }
     }
 }

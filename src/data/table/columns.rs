@@ -39,7 +39,10 @@ pub(in crate::data) struct Column {
 pub(in crate::data) enum Kind {
     Number,
     /// One feature for each level. A missing cell counts as the most common.
-    Category { levels: Vec<String>, most_common: usize },
+    Category {
+        levels: Vec<String>,
+        most_common: usize,
+    },
     Site,
 }
 
@@ -54,7 +57,9 @@ impl Column {
     /// The names of the features that the column becomes.
     pub(in crate::data) fn feature_names(&self) -> Vec<String> {
         match &self.kind {
-            Kind::Category { levels, .. } => levels.iter().map(|level| format!("{}={level}", self.name)).collect(),
+            Kind::Category { levels, .. } => {
+                levels.iter().map(|level| format!("{}={level}", self.name)).collect()
+            }
             _ => vec![self.name.clone()],
         }
     }
@@ -65,15 +70,23 @@ impl Column {
 
     /// Finds a cell's level, remembering each spelling that it has met.
     fn level_finder<'a>(&self) -> impl FnMut(&'a str) -> Option<usize> + use<'a> {
-        let by_key: HashMap<String, usize> = self.levels().iter().map(|level| category_key(level)).zip(0..).collect();
+        let by_key: HashMap<String, usize> =
+            self.levels().iter().map(|level| category_key(level)).zip(0..).collect();
         let mut by_spelling = HashMap::new();
-        move |cell| *by_spelling.entry(cell).or_insert_with(|| by_key.get(&category_key(cell)).copied())
+        move |cell| {
+            *by_spelling.entry(cell).or_insert_with(|| by_key.get(&category_key(cell)).copied())
+        }
     }
 }
 
 impl Columns {
     pub(in crate::data) fn header_names(&self) -> Vec<&str> {
-        self.features.iter().chain([&self.label]).filter(|_| self.named).map(|column| column.name.as_str()).collect()
+        self.features
+            .iter()
+            .chain([&self.label])
+            .filter(|_| self.named)
+            .map(|column| column.name.as_str())
+            .collect()
     }
 
     pub(in crate::data) fn missing(&self) -> &[String] {
@@ -93,8 +106,11 @@ impl Columns {
 
     pub(super) fn categories_notice(&self) -> Option<String> {
         let categorical = self.features.iter().filter(|column| !column.levels().is_empty());
-        let described: Vec<_> = categorical.map(|column| format!("{} ({})", printable(&column.name), column.levels().len())).collect();
-        (!described.is_empty()).then(|| format!("one feature for each category of {}", described.join(", ")))
+        let described: Vec<_> = categorical
+            .map(|column| format!("{} ({})", printable(&column.name), column.levels().len()))
+            .collect();
+        (!described.is_empty())
+            .then(|| format!("one feature for each category of {}", described.join(", ")))
     }
 
     /// Each row's label, with NaN where it is missing. `None` if the table has no label column.
@@ -103,8 +119,11 @@ impl Columns {
         let mut level_of = self.label.level_finder();
         let labels = table.rows.iter().map(|row| match (row.cell(place), &self.label.kind) {
             (cell, _) if is_missing(cell, &self.missing) => Ok(f64::NAN),
-            (cell, Kind::Number) => number(cell, table.decimal).ok_or_else(|| table.fault(row, place, "is not a number")),
-            (cell, _) => level_of(cell).map(|level| level as f64).ok_or_else(|| table.fault(row, place, "is not among the training labels")),
+            (cell, Kind::Number) => number(cell, table.decimal)
+                .ok_or_else(|| table.fault(row, place, "is not a number")),
+            (cell, _) => level_of(cell)
+                .map(|level| level as f64)
+                .ok_or_else(|| table.fault(row, place, "is not among the training labels")),
         });
         labels.collect::<Result<_>>().map(Some)
     }
@@ -120,7 +139,12 @@ impl Columns {
     }
 
     /// The features of the rows that `keep` picks; the others are left empty. A missing number is NaN.
-    pub(in crate::data) fn encode(&self, table: &Table, keep: impl Fn(usize) -> bool, notices: &mut Vec<String>) -> Result<Rows> {
+    pub(in crate::data) fn encode(
+        &self,
+        table: &Table,
+        keep: impl Fn(usize) -> bool,
+        notices: &mut Vec<String>,
+    ) -> Result<Rows> {
         let places = self.places(table)?.features;
         let mut finders: Vec<_> = self.features.iter().map(Column::level_finder).collect();
         let (mut rows, mut missing, mut unseen) = (Rows::default(), vec![0; places.len()], None);
@@ -146,7 +170,9 @@ impl Columns {
 
         notices.extend(unseen.map(|fault| fault.to_string()));
         let with_gaps = self.features.iter().zip(&missing).filter(|(_, count)| **count > 0);
-        let gaps: Vec<_> = with_gaps.map(|(column, count)| format!("{} ({count})", printable(&column.name))).collect();
+        let gaps: Vec<_> = with_gaps
+            .map(|(column, count)| format!("{} ({count})", printable(&column.name)))
+            .collect();
         if !gaps.is_empty() {
             notices.push(format!(
                 "{}: imputed {} with the training mean or most common category, in {}{}",
@@ -163,12 +189,26 @@ impl Columns {
         if let Some(names) = table.header.as_ref().filter(|_| self.named) {
             let find = |column: &Column| {
                 // Where names repeat or are absent, the position settles it.
-                let in_place = column.position < table.width && name_key(&table.name(column.position)) == name_key(&column.name);
+                let in_place = column.position < table.width
+                    && name_key(&table.name(column.position)) == name_key(&column.name);
                 if in_place { Some(column.position) } else { find_column(names, 0, &column.name) }
             };
-            let absent = |column: &Column| Error::in_file(&table.path, format!("it has no column `{}`", printable(&column.name)));
-            let features = self.features.iter().map(|column| find(column).ok_or_else(|| absent(column))).collect::<Result<_>>()?;
-            return Ok(Places { features, label: find(&self.label), site: self.site.as_ref().and_then(find) });
+            let absent = |column: &Column| {
+                Error::in_file(
+                    &table.path,
+                    format!("it has no column `{}`", printable(&column.name)),
+                )
+            };
+            let features = self
+                .features
+                .iter()
+                .map(|column| find(column).ok_or_else(|| absent(column)))
+                .collect::<Result<_>>()?;
+            return Ok(Places {
+                features,
+                label: find(&self.label),
+                site: self.site.as_ref().and_then(find),
+            });
         }
 
         let used = table.rows.iter().map(extent).max().unwrap_or(0);
@@ -184,7 +224,10 @@ impl Columns {
         } else if fits(self.width - 1) {
             Ok(placed(&|position| position - usize::from(position > label), None))
         } else {
-            let message = format!("it has {used} columns, and the training table has {} with its label", self.width);
+            let message = format!(
+                "it has {used} columns, and the training table has {} with its label",
+                self.width
+            );
             Err(Error::in_file(&table.path, message))
         }
     }

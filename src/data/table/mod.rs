@@ -7,7 +7,7 @@ mod profile;
 
 use std::path::{Path, PathBuf};
 
-pub(super) use cell::category_key;
+pub(crate) use cell::category_key;
 pub(super) use columns::{Column, Columns, Kind};
 pub(super) use profile::Profile;
 
@@ -28,13 +28,20 @@ pub(super) struct Table {
 
 impl Table {
     /// `known_names` are columns expected in the header, if there is one.
-    pub(super) fn read(input: Input<'_>, options: &ReadOptions, known_names: &[&str], notices: &mut Vec<String>) -> Result<Self> {
+    pub(super) fn read(
+        input: Input<'_>,
+        options: &ReadOptions,
+        known_names: &[&str],
+        notices: &mut Vec<String>,
+    ) -> Result<Self> {
         let path = input.path();
         let text = input.text(options.encoding.as_deref(), notices)?;
         let (records, separator) = delimited::split(path, &text, options.separator_byte()?)?;
-        let layout::Layout { header, rows, width } = layout::find(path, records, options, known_names, notices)?;
+        let layout::Layout { header, rows, width } =
+            layout::find(path, records, options, known_names, notices)?;
         let mut table = Self { path: path.into(), header, rows, width, decimal: Decimal::Point };
-        table.decimal = options.decimal.map_or_else(|| table.likely_decimal(separator, options), Ok)?;
+        table.decimal =
+            options.decimal.map_or_else(|| table.likely_decimal(separator, options), Ok)?;
         Ok(table)
     }
 
@@ -62,12 +69,16 @@ impl Table {
 
     /// The mark under which more cells are numbers. With no such cell, `1,234` could be either.
     fn likely_decimal(&self, separator: u8, options: &ReadOptions) -> Result<Decimal> {
-        let is_read = |&column: &usize| !self.is_among(&options.ignore, column) && !self.is_among(&options.categorical, column);
+        let is_read = |&column: &usize| {
+            !self.is_among(&options.ignore, column) && !self.is_among(&options.categorical, column)
+        };
         let columns: Vec<usize> = (0..self.width).filter(is_read).collect();
         let (mut points, mut commas, mut either) = (0, 0, None);
         for row in &self.rows {
             for &column in columns.iter().filter(|&&column| row.cell(column).contains(['.', ','])) {
-                match [Decimal::Point, Decimal::Comma].map(|decimal| cell::number(row.cell(column), decimal)) {
+                match [Decimal::Point, Decimal::Comma]
+                    .map(|decimal| cell::number(row.cell(column), decimal))
+                {
                     [Some(_), None] => points += 1,
                     [None, Some(_)] => commas += 1,
                     [Some(_), Some(_)] if separator == b';' || row.cell(column).contains(',') => {
@@ -90,7 +101,11 @@ impl Table {
 }
 
 fn find_column(names: &[String], width: usize, reference: &str) -> Option<usize> {
-    let loosely = || names.iter().position(|name| !name.is_empty() && cell::name_key(name) == cell::name_key(reference));
+    let loosely = || {
+        names
+            .iter()
+            .position(|name| !name.is_empty() && cell::name_key(name) == cell::name_key(reference))
+    };
     let numbered = || {
         let number: usize = reference.trim_start_matches("column").trim().parse().ok()?;
         (1..=width).contains(&number).then(|| number - 1)
@@ -99,5 +114,9 @@ fn find_column(names: &[String], width: usize, reference: &str) -> Option<usize>
 }
 
 fn column_name(names: &[String], column: usize) -> String {
-    names.get(column).filter(|name| !name.is_empty()).cloned().unwrap_or_else(|| format!("column {}", column + 1))
+    names
+        .get(column)
+        .filter(|name| !name.is_empty())
+        .cloned()
+        .unwrap_or_else(|| format!("column {}", column + 1))
 }

@@ -95,7 +95,9 @@ impl Parser<'_, '_, '_> {
             if count > 1 {
                 self.draft.make_room(0, count)?;
             }
-            self.draft.edges.extend(pair[0].iter().flat_map(|&a| pair[1].iter().map(move |&b| (a, b, weight))));
+            self.draft
+                .edges
+                .extend(pair[0].iter().flat_map(|&a| pair[1].iter().map(move |&b| (a, b, weight))));
         }
         Ok(groups.concat())
     }

@@ -5,14 +5,18 @@ use crate::Result;
 use crate::delimited::{self, Record, most_common};
 use crate::error::printable;
 
-const SOURCES: &[&str] = &["source", "src", "from", "fromnodeid", "node1", "nodea", "id1", "start", "origin"];
-const TARGETS: &[&str] = &["target", "dst", "dest", "to", "tonodeid", "node2", "nodeb", "id2", "end", "destination"];
+const SOURCES: &[&str] =
+    &["source", "src", "from", "fromnodeid", "node1", "nodea", "id1", "start", "origin"];
+const TARGETS: &[&str] =
+    &["target", "dst", "dest", "to", "tonodeid", "node2", "nodeb", "id2", "end", "destination"];
 
 pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
     let text: String = text.lines().flat_map(|line| [without_comment(line), "\n"]).collect();
     let separator = (!text.contains([',', ';', '|', '\t']) || text.contains(" {")).then_some(b' ');
     let (mut records, separator) = delimited::split(draft.path, &text, separator)?;
-    if separator == b'\t' && records.iter().any(|record| record.len() == 1 && record.cell(0).contains(' ')) {
+    if separator == b'\t'
+        && records.iter().any(|record| record.len() == 1 && record.cell(0).contains(' '))
+    {
         // Tabs on some lines and spaces on others.
         let spaced = delimited::split(draft.path, &text, Some(b' '))?.0;
         if spaced.iter().all(is_numbered) {
@@ -34,27 +38,42 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
 
     let numbered = 2 * rows.iter().filter(|row| is_numbered(row)).count() > rows.len();
     let width = most_common(rows.iter().map(Record::filled)).map_or(2, |(width, _)| width);
-    let all_bits = |row: &Record| row.len() == rows.len() && row.cells().all(|cell| matches!(cell, "0" | "1"));
+    let all_bits =
+        |row: &Record| row.len() == rows.len() && row.cells().all(|cell| matches!(cell, "0" | "1"));
     if width > 2 && rows.iter().all(all_bits) {
-        return Err(draft.fault(None, "this looks like an adjacency matrix; list two nodes a line instead"));
+        return Err(
+            draft.fault(None, "this looks like an adjacency matrix; list two nodes a line instead")
+        );
     }
     for row in rows {
         let ends = [row.cell(source), row.cell(target)];
         if row.filled() > width.max(3) && !row.cell(2).starts_with('{') {
-            return Err(draft.fault(row.line, format!("the line has {} fields, and most have {width}", row.filled())));
+            return Err(draft.fault(
+                row.line,
+                format!("the line has {} fields, and most have {width}", row.filled()),
+            ));
         }
         match ends {
-            [node, ""] if row.filled() == 1 && !(numbered && node.parse::<f64>().is_err()) => _ = draft.node(node),
-            ["", _] | [_, ""] => return Err(draft.fault(row.line, "expected two nodes; start a remark with #")),
+            [node, ""] if row.filled() == 1 && !(numbered && node.parse::<f64>().is_err()) => {
+                _ = draft.node(node)
+            }
+            ["", _] | [_, ""] => {
+                return Err(draft.fault(row.line, "expected two nodes; start a remark with #"));
+            }
             [a, b] => {
                 let edge = (draft.node(a), draft.node(b), weight_in(row, weight));
                 draft.edges.push(edge);
             }
         }
     }
-    if numbered && let Some(row) = rows.iter().find(|row| source == 0 && target == 1 && !is_numbered(row)) {
+    if numbered
+        && let Some(row) = rows.iter().find(|row| source == 0 && target == 1 && !is_numbered(row))
+    {
         let names = format!("`{}`, `{}`", printable(row.cell(0)), printable(row.cell(1)));
-        draft.notices.push(format!("most nodes are numbers, but line {} has {names}; they are read as names", row.line));
+        draft.notices.push(format!(
+            "most nodes are numbers, but line {} has {names}; they are read as names",
+            row.line
+        ));
     }
     declared.map_or(Ok(()), |(line, count)| add_declared_nodes(line, count, draft))
 }
@@ -63,7 +82,10 @@ fn without_comment(line: &str) -> &str {
     if line.trim_start().starts_with(['#', '%']) || line.trim_start().starts_with("//") {
         return "";
     }
-    line.split_once(" # ").or(line.split_once("\t#")).filter(|_| !line.contains('"')).map_or(line, |(kept, _)| kept)
+    line.split_once(" # ")
+        .or(line.split_once("\t#"))
+        .filter(|_| !line.contains('"'))
+        .map_or(line, |(kept, _)| kept)
 }
 
 fn is_numbered(record: &Record) -> bool {
@@ -73,10 +95,14 @@ fn is_numbered(record: &Record) -> bool {
 /// The first row of edges, and the columns of source, target and weight.
 fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> (usize, [usize; 3]) {
     let column_of = |record: &Record, names: &[&str]| {
-        record.cells().position(|cell| names.contains(&cell.to_lowercase().replace([' ', '_', '-'], "").as_str()))
+        record.cells().position(|cell| {
+            names.contains(&cell.to_lowercase().replace([' ', '_', '-'], "").as_str())
+        })
     };
     for (place, record) in records.iter().enumerate().take(20) {
-        if let (Some(source), Some(target)) = (column_of(record, SOURCES), column_of(record, TARGETS)) {
+        if let (Some(source), Some(target)) =
+            (column_of(record, SOURCES), column_of(record, TARGETS))
+        {
             let weight = column_of(record, &["weight", "value", "w"]).unwrap_or(usize::MAX);
             return (place + 1, [source, target, weight]);
         }
@@ -99,7 +125,9 @@ fn weight_in(row: &Record, column: usize) -> f64 {
             from_key.nth(1).map_or(1.0, |value| weight_of(value.trim_end_matches([',', '}'])))
         }
         // `1,500` could be either of two numbers, so it is left as none.
-        cell if cell.rsplit_once(',').is_some_and(|(_, after)| after.len() != 3) => weight_of(&cell.replace(',', ".")),
+        cell if cell.rsplit_once(',').is_some_and(|(_, after)| after.len() != 3) => {
+            weight_of(&cell.replace(',', "."))
+        }
         cell => weight_of(cell),
     }
 }
@@ -112,7 +140,12 @@ fn add_declared_nodes(line: usize, count: usize, draft: &mut Draft<'_>) -> Resul
         (first..first + count).for_each(|id| _ = draft.node(&id.to_string()));
     }
     if draft.names.len() != count {
-        return Err(draft.fault(line, format!("this line reads as a count of {count} nodes, which the edges' numbers do not fit")));
+        return Err(draft.fault(
+            line,
+            format!(
+                "this line reads as a count of {count} nodes, which the edges' numbers do not fit"
+            ),
+        ));
     }
     Ok(())
 }

@@ -32,7 +32,10 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
                 continue;
             }
             Token::Word(key) => key.to_lowercase(),
-            other => return Err(scanner.expected(if open.is_empty() { "a key" } else { "a key or `]`" }, &other)),
+            other => {
+                return Err(scanner
+                    .expected(if open.is_empty() { "a key" } else { "a key or `]`" }, &other));
+            }
         };
         let value = scanner.next()?;
         match (value.text(), open.len()) {
@@ -54,13 +57,20 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
 }
 
 fn add(kind: &str, fields: &[(String, String)], line: usize, draft: &mut Draft<'_>) -> Result<()> {
-    let field = |name: &str| fields.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str());
-    let required = |name: &str| field(name).ok_or_else(|| draft.fault(line, format!("this {kind} has no `{name}`")));
+    let field =
+        |name: &str| fields.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str());
+    let required = |name: &str| {
+        field(name).ok_or_else(|| draft.fault(line, format!("this {kind} has no `{name}`")))
+    };
     match kind {
         "node" => draft.declare(line, required("id")?)?,
         "edge" => {
             let ends = [required("source")?, required("target")?];
-            draft.join_declared(line, ends, field("weight").or(field("value")).map_or(1.0, weight_of));
+            draft.join_declared(
+                line,
+                ends,
+                field("weight").or(field("value")).map_or(1.0, weight_of),
+            );
         }
         _ => {}
     }

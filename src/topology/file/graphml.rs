@@ -11,7 +11,8 @@ use crate::limits::NESTING;
 pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
-    let mut document = Document { draft, open: Vec::new(), weight_key: None, default_weight: 1.0, graphs: 0 };
+    let mut document =
+        Document { draft, open: Vec::new(), weight_key: None, default_weight: 1.0, graphs: 0 };
     let (mut line, mut counted) = (1, 0);
     loop {
         let event = reader.read_event();
@@ -19,12 +20,16 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
         line += text.as_bytes()[counted..position].iter().filter(|&&byte| byte == b'\n').count();
         counted = position;
         let fault = |message: String| document.draft.fault(line, message);
-        match event.map_err(|error| fault(format!("malformed XML: {}", printable(&error.to_string()))))? {
+        match event
+            .map_err(|error| fault(format!("malformed XML: {}", printable(&error.to_string()))))?
+        {
             Event::Start(element) => document.enter(&element, line)?,
             Event::End(_) => _ = document.open.pop(),
             Event::Text(content) => document.content(&content),
             Event::Eof if document.open.is_empty() => return Ok(()),
-            Event::Eof => return Err(fault("the file ends inside an element; is it cut short?".into())),
+            Event::Eof => {
+                return Err(fault("the file ends inside an element; is it cut short?".into()));
+            }
             _ => {}
         }
     }
@@ -52,19 +57,31 @@ impl Document<'_, '_> {
     fn enter(&mut self, element: &BytesStart<'_>, line: usize) -> Result<()> {
         let tag = element.local_name().into_inner();
         let attribute = |name: &str| {
-            let value = element.try_get_attribute(name).ok()??.normalized_value(XmlVersion::Implicit1_0).ok()?;
+            let value = element
+                .try_get_attribute(name)
+                .ok()??
+                .normalized_value(XmlVersion::Implicit1_0)
+                .ok()?;
             Some(value.into_owned())
         };
         let fault = |message: String| self.draft.fault(line, message);
-        let required = |name: &str| attribute(name).ok_or_else(|| fault(format!("this <{tag}> has no readable `{name}`")));
-        let is = |name: &str, value: &str| attribute(name).is_some_and(|found| found.eq_ignore_ascii_case(value));
+        let required = |name: &str| {
+            attribute(name).ok_or_else(|| fault(format!("this <{tag}> has no readable `{name}`")))
+        };
+        let is = |name: &str, value: &str| {
+            attribute(name).is_some_and(|found| found.eq_ignore_ascii_case(value))
+        };
 
         let meaning = match (tag, self.open.last()) {
-            _ if self.open.len() >= NESTING => return Err(fault(format!("nesting is deeper than the limit of {NESTING}"))),
+            _ if self.open.len() >= NESTING => {
+                return Err(fault(format!("nesting is deeper than the limit of {NESTING}")));
+            }
             (root, None) if root != "graphml" => {
                 return Err(fault(format!("this XML is <{}>, not GraphML", printable(root))));
             }
-            ("hyperedge", _) => return Err(fault("hyperedges have no meaning here; list pairs of nodes".into())),
+            ("hyperedge", _) => {
+                return Err(fault("hyperedges have no meaning here; list pairs of nodes".into()));
+            }
             ("graph", _) if self.open.len() == 1 && self.graphs > 0 => {
                 return Err(fault("a second graph starts here; keep one graph a file".into()));
             }
@@ -89,7 +106,9 @@ impl Document<'_, '_> {
                 Element::WeightKey
             }
             ("default", Some(Element::WeightKey)) => Element::DefaultWeight,
-            ("data", Some(Element::Edge)) if self.weight_key.is_some() && attribute("key") == self.weight_key => {
+            ("data", Some(Element::Edge))
+                if self.weight_key.is_some() && attribute("key") == self.weight_key =>
+            {
                 Element::EdgeWeight
             }
             _ => Element::Other,

@@ -16,28 +16,43 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
         return Err(draft.fault(None, too_deep));
     }
     let list = |key: &str| root.get(key).and_then(Value::as_array);
-    let unknown_form = "expected networkx's node-link form, with lists `nodes` and `edges` (or `links`)";
+    let unknown_form =
+        "expected networkx's node-link form, with lists `nodes` and `edges` (or `links`)";
     let nodes = list("nodes").ok_or_else(|| draft.fault(None, unknown_form))?;
     if root["directed"] == true {
         draft.note_directed();
     }
 
     // Older files give nodes no id, and refer to them by place.
-    let ids: Vec<String> =
-        nodes.iter().enumerate().map(|(place, node)| node.get("id").map_or(place.to_string(), text_of)).collect();
+    let ids: Vec<String> = nodes
+        .iter()
+        .enumerate()
+        .map(|(place, node)| node.get("id").map_or(place.to_string(), text_of))
+        .collect();
     ids.iter().try_for_each(|id| draft.declare(None, id))?;
 
     let mut join = |source: Option<String>, edge: &Value, key: &str| {
         let (Some(source), Some(target)) = (source, edge.get(key).map(text_of)) else {
-            return Err(draft.fault(None, format!("edge {} lacks one of its ends", draft.pending.len() + 1)));
+            return Err(draft
+                .fault(None, format!("edge {} lacks one of its ends", draft.pending.len() + 1)));
         };
-        draft.join_declared(None, [&source, &target], edge.get("weight").map_or(1.0, |w| weight_of(&text_of(w))));
+        draft.join_declared(
+            None,
+            [&source, &target],
+            edge.get("weight").map_or(1.0, |w| weight_of(&text_of(w))),
+        );
         Ok(())
     };
     match (list("edges").or(list("links")), list("adjacency")) {
-        (Some(edges), _) => edges.iter().try_for_each(|edge| join(edge.get("source").map(text_of), edge, "target")),
+        (Some(edges), _) => {
+            edges.iter().try_for_each(|edge| join(edge.get("source").map(text_of), edge, "target"))
+        }
         (None, Some(adjacency)) => adjacency.iter().enumerate().try_for_each(|(place, edges)| {
-            edges.as_array().into_iter().flatten().try_for_each(|edge| join(ids.get(place).cloned(), edge, "id"))
+            edges
+                .as_array()
+                .into_iter()
+                .flatten()
+                .try_for_each(|edge| join(ids.get(place).cloned(), edge, "id"))
         }),
         (None, None) => Err(draft.fault(None, unknown_form)),
     }

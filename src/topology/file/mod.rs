@@ -47,17 +47,25 @@ impl Graph {
     fn write_edges(&self, out: &mut dyn Write, as_csv: bool) -> io::Result<()> {
         let weighted = self.is_weighted();
         let edges = self.edges().map(|(a, b, weight)| {
-            [self.name(a), self.name(b)].into_iter().chain(weighted.then(|| weight.to_string())).collect()
+            [self.name(a), self.name(b)]
+                .into_iter()
+                .chain(weighted.then(|| weight.to_string()))
+                .collect()
         });
         let width = 2 + usize::from(weighted);
         let isolated = self.degrees().into_iter().enumerate().filter(|&(_, degree)| degree == 0);
-        let mut rows = edges.chain(isolated.map(|(node, _)| [vec![self.name(node)], vec![String::new(); width - 1]].concat()));
+        let mut rows = edges.chain(
+            isolated
+                .map(|(node, _)| [vec![self.name(node)], vec![String::new(); width - 1]].concat()),
+        );
 
         let plain = (0..self.node_count()).all(|node| self.name(node).parse::<u64>().is_ok());
         if plain && !as_csv && self.edge_count() > 0 {
-            return rows.try_for_each(|row: Vec<String>| writeln!(out, "{}", row.join(" ").trim_end()));
+            return rows
+                .try_for_each(|row: Vec<String>| writeln!(out, "{}", row.join(" ").trim_end()));
         }
-        let header = ["source", "target", "weight"].into_iter().take(width).map(String::from).collect();
+        let header =
+            ["source", "target", "weight"].into_iter().take(width).map(String::from).collect();
         write_csv(out, std::iter::once(header).chain(rows))
     }
 
@@ -144,7 +152,12 @@ impl<'a> Draft<'a> {
     fn finish(mut self) -> Result<Graph> {
         for (line, ends, weight) in std::mem::take(&mut self.pending) {
             let node = |id: &String| {
-                let unknown = || self.fault(line, format!("an edge ends at `{}`, which is no node's id", printable(id)));
+                let unknown = || {
+                    self.fault(
+                        line,
+                        format!("an edge ends at `{}`, which is no node's id", printable(id)),
+                    )
+                };
                 self.numbers.get(id).copied().ok_or_else(unknown)
             };
             self.edges.push((node(&ends[0])?, node(&ends[1])?, weight));
@@ -155,13 +168,15 @@ impl<'a> Draft<'a> {
         // Numbered nodes go in order of number, so that the same graph gives the same clients
         // whatever the order of its lines.
         let mut order: Vec<usize> = (0..self.names.len()).collect();
-        if let Ok(ids) = self.names.iter().map(|name| name.parse()).collect::<Result<Vec<i64>, _>>() {
+        if let Ok(ids) = self.names.iter().map(|name| name.parse()).collect::<Result<Vec<i64>, _>>()
+        {
             order.sort_by_key(|&node| ids[node]);
         }
         let mut place = vec![0; order.len()];
         order.iter().enumerate().for_each(|(new, &old)| place[old] = new);
         let edges = self.edges.iter().map(|&(a, b, weight)| (place[a], place[b], weight));
-        let mut graph = Graph::from_weighted_edges(order.len(), edges)?.with_names(order.iter().map(|&node| &self.names[node]))?;
+        let mut graph = Graph::from_weighted_edges(order.len(), edges)?
+            .with_names(order.iter().map(|&node| &self.names[node]))?;
         graph.notices.splice(0..0, self.notices);
         Ok(graph)
     }

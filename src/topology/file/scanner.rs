@@ -70,7 +70,10 @@ impl<'a> Scanner<'a> {
         let ends_word = |&(at, c): &(usize, char)| match c {
             '-' => is_link(&rest[at..]),
             '+' => self.escapes,
-            _ => c.is_whitespace() || (c.is_ascii() && !(c.is_ascii_alphanumeric() || "_.".contains(c))),
+            _ => {
+                c.is_whitespace()
+                    || (c.is_ascii() && !(c.is_ascii_alphanumeric() || "_.".contains(c)))
+            }
         };
         match (first, rest.char_indices().find(ends_word).map_or(rest.len(), |(at, _)| at)) {
             ('"', _) => self.quoted(),
@@ -98,7 +101,11 @@ impl<'a> Scanner<'a> {
     }
 
     pub(super) fn check_depth(&self, depth: usize) -> Result<()> {
-        if depth > NESTING { Err(self.fault(format!("nesting is deeper than the limit of {NESTING}"))) } else { Ok(()) }
+        if depth > NESTING {
+            Err(self.fault(format!("nesting is deeper than the limit of {NESTING}")))
+        } else {
+            Ok(())
+        }
     }
 
     fn advance(&mut self, bytes: usize) -> &'a str {
@@ -114,7 +121,9 @@ impl<'a> Scanner<'a> {
             let length = if self.rest.starts_with('#') || self.rest.starts_with("//") {
                 self.rest.find('\n').unwrap_or(self.rest.len())
             } else if let Some(comment) = self.rest.strip_prefix("/*") {
-                4 + comment.find("*/").ok_or_else(|| self.fault("a comment is opened and never closed"))?
+                4 + comment
+                    .find("*/")
+                    .ok_or_else(|| self.fault("a comment is opened and never closed"))?
             } else {
                 return Ok(());
             };
@@ -148,7 +157,11 @@ impl<'a> Scanner<'a> {
             depth += i64::from(byte == b'<') - i64::from(byte == b'>');
             depth == 0
         };
-        let end = self.rest.bytes().position(closes).ok_or_else(|| self.fault("a `<` is never closed"))?;
+        let end = self
+            .rest
+            .bytes()
+            .position(closes)
+            .ok_or_else(|| self.fault("a `<` is never closed"))?;
         Ok(Token::Quoted(self.advance(end + 1)[1..end].into()))
     }
 }

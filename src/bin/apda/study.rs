@@ -1,0 +1,127 @@
+//! `apda compare`, `sweep`, `graph` and `rates`.
+
+use apda::experiment::rates::Rates;
+use apda::report::Report;
+use apda::support::write_atomically;
+use apda::topology::{Analysis, TopologySpec};
+use apda::{Error, Experiment, Method, Result, Settings, Topology};
+
+use crate::Exit;
+use crate::given::Given;
+use crate::outputs::Outputs;
+use crate::terminal::{Bar, interrupt_on_signal};
+
+const COMPARED: [Method; 7] = [
+    Method::ApdaGossip,
+    Method::ApdaInexact,
+    Method::ProxSkip,
+    Method::Opapc,
+    Method::Nids,
+    Method::Tracking,
+    Method::Dsgd,
+];
+
+pub(crate) fn compare(mut given: Given) -> Result<Exit> {
+    let outputs = Outputs::default().updated(&mut given)?;
+    let methods: Vec<Method> = given.take_list("algorithms")?;
+    let (seeds, search) = (given.take("seeds")?, given.take("search")?.unwrap_or(false));
+    let settings = given.settings(&Settings::default())?;
+    outputs.check(settings.inputs().into_iter().chain(given.config()))?;
+
+    let (bar, interrupt) = (Bar::new(true), interrupt_on_signal());
+    let observer = bar.observer(settings.tol);
+    let experiment = Experiment::from_settings(settings)
+        .trace(outputs.wants_plots())
+        .observe(observer)
+        .interrupt(interrupt.clone());
+    let compare = experiment
+        .compare(if methods.is_empty() { COMPARED.into() } else { methods })
+        .search(search);
+    let comparison = seeds.into_iter().fold(compare, apda::experiment::Compare::seeds).run()?;
+    drop(bar);
+    outputs.deliver(&comparison, || Report::of_comparison(&comparison))?;
+    Ok(if interrupt.is_triggered() { Exit::StoppedShort } else { Exit::Done })
+}
+
+pub(crate) fn sweep(mut given: Given) -> Result<Exit> {
+    let outputs = Outputs::default().updated(&mut given)?;
+    let topologies: Vec<TopologySpec> = given.take_list("topologies")?;
+    let (sizes, kappas) = (given.take_list("sizes")?, given.take_list("kappas")?);
+    let (splits, methods) = (given.take_list("splits")?, given.take_list("algorithms")?);
+    let (seeds, removal) = (given.take("seeds")?.unwrap_or(1), given.take("remove")?);
+    let settings = given.settings(&Settings::default())?;
+    outputs.check(
+        settings
+            .inputs()
+            .into_iter()
+            .chain(given.config())
+            .chain(topologies.iter().filter_map(TopologySpec::path)),
+    )?;
+
+    let (bar, interrupt) = (Bar::new(true), interrupt_on_signal());
+    let sweep = Experiment::from_settings(settings)
+        .interrupt(interrupt.clone())
+        .sweep()
+        .on_progress(bar.counter());
+    let sweep = sweep
+        .topologies(topologies)
+        .sizes(sizes)
+        .kappas(kappas)
+        .splits(splits)
+        .methods(methods)
+        .seeds(seeds);
+    let results = removal.into_iter().fold(sweep, apda::experiment::Sweep::remove).run()?;
+    drop(bar);
+    // When no cell could run, the fault is in what they share.
+    if let Some(errors) =
+        results.cells.iter().map(|cell| cell.error.as_ref()).collect::<Option<Vec<_>>>()
+    {
+        return Err(Error::Invalid(errors[0].clone()));
+    }
+    let csv = outputs
+        .own
+        .as_ref()
+        .map_or(Ok(()), |path| write_atomically(path, |out| results.write_csv(out)));
+    outputs.deliver(&results, || Report::of_sweep(&results)).and(csv)?;
+    Ok(if interrupt.is_triggered() { Exit::StoppedShort } else { Exit::Done })
+}
+
+pub(crate) fn graph(mut given: Given) -> Result<Exit> {
+    let outputs = Outputs::default().updated(&mut given)?;
+    let new_links: Option<usize> = given.take("suggest")?;
+    let settings = given.settings(&Settings::default())?;
+    outputs.check(settings.inputs())?;
+    let spec =
+        settings.topology.as_ref().ok_or_else(|| Error::Invalid("name a topology".into()))?;
+
+    let bar = Bar::new(true);
+    bar.say("analysing");
+    let mut graph = spec.graph(settings.seed)?;
+    if settings.largest_component {
+        graph = graph.largest_component();
+    }
+    let exported = outputs.own.as_ref().map_or(Ok(()), |path| graph.write(path));
+    let analysis = if spec.is_server() {
+        Analysis::of_topology(&Topology::server(graph.node_count() - 1)?)?
+    } else {
+        Analysis::of(
+            &graph,
+            settings.weights,
+            new_links.unwrap_or(if graph.edge_count() <= 20_000 { 3 } else { 0 }),
+        )?
+    };
+    drop(bar);
+    outputs.deliver(&analysis, || Report::of_graph(&graph, &analysis)).and(exported)?;
+    Ok(Exit::Done)
+}
+
+pub(crate) fn rates(mut given: Given) -> Result<Exit> {
+    let outputs = Outputs::default().updated(&mut given)?;
+    outputs.check([])?;
+    let bar = Bar::new(true);
+    bar.say("measuring, which takes about a minute");
+    let rates = Rates::measure(given.take("max-kappa")?.unwrap_or(1e6))?;
+    drop(bar);
+    outputs.deliver(&rates, || Report::of_rates(&rates))?;
+    Ok(Exit::Done)
+}

@@ -1,0 +1,220 @@
+//! The description of an experiment.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{Method, Settings};
+use crate::algorithm::{Algorithm, Tuning};
+use crate::data::{Dataset, Split};
+use crate::loss::{Loss, LossKind};
+use crate::network::LinkModel;
+use crate::runtime::{Checkpoint, Departure, Interrupt, Launch, Outage, Progress, Workers};
+use crate::topology::Topology;
+
+pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
+
+/// A problem, a topology and an algorithm. Everything has a default, and is checked by
+/// [`run`](Self::run) before work starts.
+///
+/// ```
+/// use apda::{Dataset, Experiment, Split};
+///
+/// let outcome = Experiment::new(Dataset::wdbc())
+///     .topology("grid:3x4".parse()?)
+///     .split(Split::Label)
+///     .l2(1e-2)
+///     .run()?;
+/// assert!(outcome.converged());
+/// # Ok::<(), apda::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Experiment {
+    pub(super) settings: Settings,
+    pub(super) input: Input,
+    /// These two take the place of the settings' own.
+    pub(super) topology: Option<Topology>,
+    pub(super) algorithm: Option<Arc<dyn Launch>>,
+    pub(super) trace: bool,
+    pub(super) observer: Option<Arc<Observer>>,
+    pub(super) interrupt: Interrupt,
+    pub(super) checkpoint: Option<(PathBuf, Duration)>,
+    pub(super) resume: Option<(PathBuf, Arc<Checkpoint<super::resume::About>>)>,
+    pub(super) memo: String,
+}
+
+#[derive(Clone)]
+pub(super) enum Input {
+    Settings,
+    Memory(Arc<Dataset>),
+    Losses(Arc<[Arc<dyn Loss>]>),
+}
+
+impl Experiment {
+    /// Trains a linear model on rows in memory.
+    pub fn new(data: impl Into<Arc<Dataset>>) -> Self {
+        Self { input: Input::Memory(data.into()), ..Self::from_settings(Settings::default()) }
+    }
+
+    /// Trains a linear model on LIBSVM files or tables.
+    pub fn from_files(paths: impl IntoIterator<Item: Into<PathBuf>>) -> Self {
+        Self::from_settings(Settings {
+            data: paths.into_iter().map(Into::into).collect(),
+            ..Settings::default()
+        })
+    }
+
+    /// Minimizes the mean of your own losses, one for each client.
+    pub fn from_losses(losses: impl IntoIterator<Item: Loss + 'static>) -> Self {
+        let losses = losses.into_iter().map(|loss| Arc::new(loss) as Arc<dyn Loss>).collect();
+        Self { input: Input::Losses(losses), ..Self::from_settings(Settings::default()) }
+    }
+
+    /// The experiment that these flags would run.
+    pub fn from_settings(settings: Settings) -> Self {
+        Self {
+            settings,
+            input: Input::Settings,
+            topology: None,
+            algorithm: None,
+            trace: false,
+            observer: None,
+            interrupt: Interrupt::default(),
+            checkpoint: None,
+            resume: None,
+            memo: String::new(),
+        }
+    }
+
+    /// The settings so far.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Changes any of the settings, including those that have no method here.
+    pub fn configure(mut self, change: impl FnOnce(&mut Settings)) -> Self {
+        change(&mut self.settings);
+        self
+    }
+
+    /// Who talks to whom. It gives the number of clients.
+    pub fn topology(self, topology: Topology) -> Self {
+        Self { topology: Some(topology), ..self }
+    }
+
+    /// How rows are dealt to clients.
+    pub fn split(self, split: Split) -> Self {
+        self.configure(|settings| settings.split = split)
+    }
+
+    /// The loss of a row. By default it is chosen from the labels.
+    pub fn loss(self, loss: LossKind) -> Self {
+        self.configure(|settings| settings.loss = Some(loss))
+    }
+
+    /// λ, the weight of the L2 term.
+    pub fn l2(self, l2: f64) -> Self {
+        self.configure(|settings| (settings.l2, settings.kappa) = (Some(l2), None))
+    }
+
+    /// Picks the λ that gives this condition number.
+    pub fn kappa(self, kappa: f64) -> Self {
+        self.configure(|settings| (settings.l2, settings.kappa) = (None, Some(kappa)))
+    }
+
+    /// A built-in algorithm, by name.
+    pub fn method(self, method: Method) -> Self {
+        Self { algorithm: None, ..self }.configure(|settings| settings.algorithm = method)
+    }
+
+    /// How an APDA [`method`](Self::method) chooses its parameters.
+    pub fn tuning(self, tuning: Tuning) -> Self {
+        self.configure(|settings| settings.tuning = tuning)
+    }
+
+    /// Any algorithm, built in or your own, with its own parameters.
+    pub fn algorithm(self, algorithm: impl Algorithm) -> Self {
+        Self { algorithm: Some(Arc::new(algorithm)), ..self }
+    }
+
+    /// The relative error at which to stop.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        self.configure(|settings| settings.tol = tolerance)
+    }
+
+    /// The most rounds to take.
+    pub fn max_rounds(self, rounds: u64) -> Self {
+        self.configure(|settings| settings.max_rounds = Some(rounds))
+    }
+
+    /// Has the monitor look, and decide whether to stop, every so many iterations.
+    pub fn check_every(self, iterations: u64) -> Self {
+        self.configure(|settings| settings.check_every = Some(iterations))
+    }
+
+    /// The seed of every random choice.
+    pub fn seed(self, seed: u64) -> Self {
+        self.configure(|settings| settings.seed = seed)
+    }
+
+    /// The threads: a number, or a [`Workers`].
+    pub fn workers(self, workers: impl Into<Workers>) -> Self {
+        self.configure(|settings| settings.workers = workers.into())
+    }
+
+    /// Keeps this share of each client's rows out of training, and evaluates the model on it.
+    pub fn holdout(self, share: f64) -> Self {
+        self.configure(|settings| settings.holdout = Some(share))
+    }
+
+    /// Simulates the time that messages and gradients take.
+    pub fn links(self, links: LinkModel) -> Self {
+        self.configure(|settings| settings.links = links)
+    }
+
+    /// Takes a link down during the run.
+    pub fn outage(self, outage: Outage) -> Self {
+        self.configure(|settings| settings.faults.down.push(outage))
+    }
+
+    /// Has a client leave during the run.
+    pub fn departure(self, departure: Departure) -> Self {
+        self.configure(|settings| settings.faults.leave.push(departure))
+    }
+
+    /// Has each link be down with this chance in each round.
+    pub fn flaky(self, chance: f64) -> Self {
+        self.configure(|settings| settings.faults.flaky = Some(chance))
+    }
+
+    /// Whether to record the errors along the way. It takes time, and does not change the result.
+    pub fn trace(self, trace: bool) -> Self {
+        Self { trace, ..self }
+    }
+
+    /// Calls `observer` each time the monitor looks, and at least every so often.
+    pub fn observe(self, observer: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
+        Self { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// Stops early when `interrupt` is triggered.
+    pub fn interrupt(self, interrupt: Interrupt) -> Self {
+        Self { interrupt, ..self }
+    }
+
+    /// Writes a checkpoint this often, and when the run ends for any reason but an error.
+    pub fn checkpoint(self, path: impl Into<PathBuf>, every: Duration) -> Self {
+        Self { checkpoint: Some((path.into(), every)), ..self }
+    }
+
+    /// Any text of your own, to be kept in checkpoints.
+    pub fn with_memo(self, memo: impl Into<String>) -> Self {
+        Self { memo: memo.into(), ..self }
+    }
+
+    /// The text given to [`with_memo`](Self::with_memo), here or before the checkpoint.
+    pub fn memo(&self) -> &str {
+        &self.memo
+    }
+}

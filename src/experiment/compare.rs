@@ -1,0 +1,233 @@
+//! Several algorithms on one problem, counted the same way.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::problem::Problem;
+use super::{Experiment, Method, ProblemFacts, Settings, optimum, search};
+use crate::algorithm::Algorithm;
+use crate::error::ensure;
+use crate::linalg::norm;
+use crate::peers::Alone;
+use crate::runtime::{self, Finished, Goal, Launch, Sample, Status, Watch};
+use crate::topology::Topology;
+use crate::{Result, VERSION};
+
+/// A comparison to be run. It solves for the optimum first, and counts each algorithm's work until
+/// the root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
+///
+/// ```
+/// use apda::{Dataset, Experiment, Method};
+///
+/// let experiment = Experiment::new(Dataset::wdbc()).l2(0.01);
+/// let comparison = experiment.compare([Method::ApdaGossip, Method::Opapc]).run()?;
+/// assert!(comparison.results[0].rounds < comparison.results[1].rounds);
+/// # Ok::<(), apda::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Compare {
+    experiment: Experiment,
+    methods: Vec<Method>,
+    custom: Vec<Arc<dyn Launch>>,
+    seeds: u64,
+    search: bool,
+}
+
+/// The results of a comparison. `Display` gives its table.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// One for each algorithm, in the order given.
+    pub results: Vec<Entry>,
+    /// The problem that they all solved.
+    #[serde(flatten)]
+    pub problem: ProblemFacts,
+    /// What was assumed, re-planned or given up.
+    pub notices: Vec<String>,
+    /// The settings, with the seed.
+    pub settings: Settings,
+    /// The seeds that a randomized algorithm was run with, counting up from the settings' own.
+    pub seeds: u64,
+    /// Whether the rivals' parameters were searched.
+    pub search: bool,
+    /// The version of this crate.
+    pub version: &'static str,
+    /// The topology.
+    #[serde(skip)]
+    pub graph: Topology,
+}
+
+/// One algorithm's cost. For a randomized one, each count is the mean over the seeds.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The algorithm's name.
+    pub algorithm: String,
+    /// `Converged` only if every seed did.
+    pub status: Status,
+    /// Exchanges with all neighbours.
+    pub rounds: u64,
+    /// Passes of a client over its shard.
+    pub gradients: f64,
+    /// Wall-clock seconds, without the monitor's.
+    pub seconds: f64,
+    /// Messages over all edges.
+    pub messages: u64,
+    /// Their payload.
+    pub bytes: u64,
+    /// Time under the link model, if there is one.
+    pub simulated_seconds: Option<f64>,
+    /// The error at the end, relative to `|x*|`.
+    pub relative_error: f64,
+    /// The rounds of each seed.
+    pub rounds_by_seed: Vec<u64>,
+    /// The flags that a search settled on.
+    pub parameters: Option<String>,
+    /// The first seed's errors along the way, if a [trace](Experiment::trace) was asked for.
+    #[serde(skip)]
+    pub trace: Vec<Sample>,
+    #[serde(skip)]
+    pub(super) notices: Vec<String>,
+}
+
+impl Experiment {
+    /// A comparison of these algorithms on this experiment's problem.
+    pub fn compare(&self, methods: impl IntoIterator<Item = Method>) -> Compare {
+        Compare {
+            experiment: self.clone(),
+            methods: methods.into_iter().collect(),
+            custom: Vec::new(),
+            seeds: 3,
+            search: false,
+        }
+    }
+}
+
+impl Compare {
+    /// Adds any algorithm, such as your own.
+    pub fn with(mut self, algorithm: impl Algorithm) -> Self {
+        self.custom.push(Arc::new(algorithm));
+        self
+    }
+
+    /// How many seeds a randomized algorithm is run with. The default is 3.
+    pub fn seeds(self, seeds: u64) -> Self {
+        Self { seeds, ..self }
+    }
+
+    /// Whether to search each built-in rival's step parameters for its fewest rounds.
+    pub fn search(self, search: bool) -> Self {
+        Self { search, ..self }
+    }
+
+    /// Runs the algorithms one after another, so that their times compare.
+    pub fn run(&self) -> Result<Comparison> {
+        let settings = &self.experiment.settings;
+        ensure!((1..=10_000).contains(&self.seeds), "--seeds must be from 1 to 10000");
+        ensure!(
+            !self.methods.is_empty() || !self.custom.is_empty(),
+            "there is no algorithm to compare"
+        );
+        let race = Race::new(&self.experiment, self.seeds)?;
+        let built_in = self.methods.iter().map(|&method| match self.search && !method.is_apda() {
+            true => search::best(&race, method),
+            false => race.run(settings, &*settings.build(method), self.experiment.trace),
+        });
+        let custom = self
+            .custom
+            .iter()
+            .map(|algorithm| race.run(settings, &**algorithm, self.experiment.trace));
+        let results: Vec<Entry> = built_in.chain(custom).collect::<Result<_>>()?;
+
+        let mut notices = race.problem.notices.clone();
+        notices.extend(settings.unused_by(&self.methods));
+        notices.extend(results.iter().flat_map(|entry| {
+            entry.notices.iter().map(|notice| format!("{}: {notice}", entry.algorithm))
+        }));
+        let (problem, graph) = (race.problem.facts(), race.problem.topology);
+        Ok(Comparison {
+            results,
+            problem,
+            notices,
+            settings: settings.clone(),
+            seeds: self.seeds,
+            search: self.search,
+            version: VERSION,
+            graph,
+        })
+    }
+}
+
+/// A problem with its optimum known.
+pub(super) struct Race<'a> {
+    pub(super) experiment: &'a Experiment,
+    pub(super) problem: Problem,
+    optimum: Vec<f64>,
+    seeds: u64,
+}
+
+impl<'a> Race<'a> {
+    pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
+        let (settings, mut problem) = (&experiment.settings, Problem::new(experiment, &Alone)?);
+        let (optimum, bound) =
+            optimum::solve(&problem, &settings.faults.staying(&problem.topology)?, settings.tol)?;
+        if bound > 0.1 * settings.tol * norm(&optimum) && norm(&optimum) > 0.0 {
+            let known = bound / norm(&optimum);
+            problem.notices.push(format!("rounding lets the optimum be certified only to {known:.0e}, so counts near that tolerance are unsure"));
+        }
+        Ok(Self { experiment, problem, optimum, seeds })
+    }
+
+    /// Runs one algorithm over the seeds, as far as the first that fails.
+    pub(super) fn run(
+        &self,
+        settings: &Settings,
+        algorithm: &dyn Launch,
+        trace: bool,
+    ) -> Result<Entry> {
+        let mut job = self.problem.job(
+            settings,
+            algorithm,
+            Goal::Distance { optimum: &self.optimum, tolerance: settings.tol },
+            &Alone,
+        )?;
+        let mut runs: Vec<Finished> = Vec::new();
+        while runs.last().is_none_or(|last| {
+            last.status == Status::Converged
+                && algorithm.is_randomized()
+                && (runs.len() as u64) < self.seeds
+        }) {
+            job.setup.seed = settings.seed.wrapping_add(runs.len() as u64);
+            let (observer, interrupt) =
+                (self.experiment.observer.as_deref(), self.experiment.interrupt.clone());
+            let finished = runtime::run(
+                &job,
+                Watch { trace: trace && runs.is_empty(), observer, interrupt, ..Watch::default() },
+            )?;
+            runs.push(Finished { estimates: Vec::new(), ..finished });
+        }
+        let mean = |count: fn(&Sample) -> f64| {
+            runs.iter().map(|run| count(&run.last)).sum::<f64>() / runs.len() as f64
+        };
+        Ok(Entry {
+            algorithm: algorithm.name(),
+            status: runs[runs.len() - 1].status,
+            rounds: mean(|last| last.rounds as f64).round() as u64,
+            gradients: mean(|last| last.gradients),
+            seconds: mean(|last| last.seconds),
+            messages: mean(|last| last.messages as f64).round() as u64,
+            bytes: mean(|last| last.bytes as f64).round() as u64,
+            simulated_seconds: job
+                .setup
+                .links
+                .map(|_| mean(|last| last.simulated_seconds.unwrap_or(0.0))),
+            relative_error: runs[runs.len() - 1].last.relative_error,
+            rounds_by_seed: runs.iter().map(|run| run.last.rounds).collect(),
+            parameters: None,
+            trace: std::mem::take(&mut runs[0].trace),
+            notices: std::mem::take(&mut runs[0].notices),
+        })
+    }
+}

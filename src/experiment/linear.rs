@@ -1,0 +1,229 @@
+//! The part of a problem that comes from data: the shards' losses, and rows to test on.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::{Experiment, Settings};
+use crate::data::{Dataset, Schema, Shards, Split, category_key};
+use crate::error::{ensure, printable};
+use crate::loss::{Linear, Loss, LossKind};
+use crate::model::{Evaluation, Metrics, Model, Scores};
+use crate::named::counted;
+use crate::peers::Peers;
+use crate::{Error, Result};
+
+const DEFAULT_L2: f64 = 1e-3;
+
+pub(super) struct LinearProblem {
+    pub(super) kind: LossKind,
+    pub(super) schema: Schema,
+    /// The training rows of all clients.
+    pub(super) rows: usize,
+    pub(super) losses: Vec<(usize, Arc<Linear>)>,
+    /// A digest of each client's rows, if there are checkpoints to tie to them.
+    pub(super) digests: Vec<u64>,
+    names: Vec<String>,
+    tests: Vec<TestRows>,
+}
+
+struct TestRows {
+    client: usize,
+    data: Arc<Dataset>,
+    rows: Vec<usize>,
+}
+
+impl LinearProblem {
+    pub(super) fn new(
+        experiment: &Experiment,
+        kind: LossKind,
+        shards: Shards,
+        names: Vec<String>,
+        peers: &dyn Peers,
+        notices: &mut Vec<String>,
+    ) -> Result<Self> {
+        let (settings, Shards { data, schema, mut training, held_out, .. }) =
+            (&experiment.settings, shards);
+        let sizes =
+            peers.pool(training.iter().map(|(client, rows)| (*client, rows.len())).collect())?;
+        let (rows, clients, empty) = (
+            sizes.iter().sum::<usize>(),
+            sizes.len(),
+            sizes.iter().filter(|&&size| size == 0).count(),
+        );
+        ensure!(rows > 0, "no rows are left to train on");
+        if settings.loss.is_none() {
+            notices.push(match schema.label.classes.len() {
+                0 => format!("the labels look like amounts, so the loss is {kind}; --loss chooses another"),
+                count => format!("the labels are {count} classes ({}), so the loss is {kind}; --loss chooses another", schema.label.listed()),
+            });
+        }
+        if empty > 0 {
+            notices.push(format!("{empty} of the {clients} clients got no rows; they pass messages on, and the optimum is the same"));
+        }
+        let mut digests = Vec::new();
+        if experiment.checkpoint.is_some() || experiment.resume.is_some() {
+            digests = peers.pool(
+                training.par_iter().map(|(client, rows)| (*client, digest(&data, rows))).collect(),
+            )?;
+        }
+
+        let weight = clients as f64 / rows as f64;
+        let pack = |(client, rows): &mut (usize, Vec<usize>)| {
+            (*client, Linear::on_rows(kind, &data, &schema.label, rows, weight))
+        };
+        let losses: Vec<_> = training.par_iter_mut().map(pack).collect();
+        let steepest = peers
+            .share(losses.iter().map(|(_, loss)| loss.smoothness()).fold(0.0, f64::max))?
+            .into_iter()
+            .fold(0.0, f64::max);
+        ensure!(
+            steepest > 0.0 || settings.kappa.is_none(),
+            "every feature is zero, so κ is 1 whatever λ is; give --l2"
+        );
+        // κ = 1 would take an infinite λ, so it is approached.
+        let l2 = settings
+            .kappa
+            .map(|kappa| steepest / (kappa - 1.0).max(1e-9))
+            .or(settings.l2)
+            .unwrap_or(DEFAULT_L2);
+        let losses = losses
+            .into_iter()
+            .map(|(client, loss)| Ok((client, Arc::new(loss.with_l2(l2)?))))
+            .collect::<Result<_>>()?;
+
+        let tests = held_out
+            .into_iter()
+            .map(|(client, rows)| TestRows { client, data: Arc::clone(&data), rows })
+            .collect();
+        let mut problem = Self { kind, schema, rows, losses, digests, names, tests };
+        problem.read_tests(settings, notices)?;
+        let test_rows: usize = peers
+            .share(problem.tests.iter().map(|test| test.rows.len()).sum::<usize>())?
+            .iter()
+            .sum();
+        ensure!(
+            settings.holdout.is_none() || test_rows > 0,
+            "--holdout is too small a share of {} to hold any out",
+            counted(rows, "row")
+        );
+        Ok(problem)
+    }
+
+    /// Reads the test files now, so that a fault in them is found before training.
+    fn read_tests(&mut self, settings: &Settings, notices: &mut Vec<String>) -> Result<()> {
+        let clients = self.names.len();
+        let is_own =
+            |client: &usize| self.losses.binary_search_by_key(client, |(own, _)| *own).is_ok();
+        let file_each = settings.split == Split::Files && settings.test.len() == clients;
+        for (number, path) in
+            settings.test.iter().enumerate().filter(|(number, _)| !file_each || is_own(number))
+        {
+            let encoded = self.schema.read(path, &settings.read, notices)?;
+            encoded.label_fault.map_or(Ok(()), Err)?;
+            let data = Arc::new(encoded.data);
+            if data.labels.iter().all(|label| label.is_nan()) {
+                return Err(Error::in_file(
+                    path,
+                    "it has no labels to test against; for predictions, use apda predict",
+                ));
+            }
+            let mut shares = vec![Vec::new(); clients];
+            if file_each {
+                shares[number] = (0..data.len()).collect();
+            } else if let Some(sites) = encoded.sites {
+                let known: std::collections::HashMap<_, _> =
+                    self.names.iter().map(|name| category_key(name)).zip(0..).collect();
+                for (row, site) in sites.iter().enumerate() {
+                    let unknown = || {
+                        Error::in_file(
+                            path,
+                            format!(
+                                "the site `{}` is not among the training sites; score it with apda predict",
+                                printable(site)
+                            ),
+                        )
+                    };
+                    shares[*known.get(&category_key(site)).ok_or_else(unknown)?].push(row);
+                }
+            } else {
+                let by_site = matches!(settings.split, Split::Files | Split::Column(_));
+                if by_site {
+                    notices.push(format!("{}: it does not tell each row's site, so its rows are dealt to the clients at random", path.display()));
+                }
+                let split = if by_site { &Split::Iid } else { &settings.split };
+                shares = split.deal(
+                    &data.labels,
+                    !self.schema.label.classes.is_empty(),
+                    clients,
+                    settings.seed,
+                )?;
+            }
+            let own = shares
+                .into_iter()
+                .enumerate()
+                .filter(|(client, rows)| is_own(client) && !rows.is_empty());
+            self.tests.extend(own.map(|(client, rows)| TestRows {
+                client,
+                data: Arc::clone(&data),
+                rows,
+            }));
+        }
+        self.tests.sort_by_key(|test| test.client);
+        Ok(())
+    }
+
+    /// The fit to the training rows. It has no AUC, for which each row's score would have to be shared.
+    pub(super) fn training_metrics(
+        &self,
+        weights: &[f64],
+        peers: &dyn Peers,
+    ) -> Result<Option<Metrics>> {
+        let score = |(client, loss): &(usize, Arc<Linear>)| {
+            let mut scores = Scores::new(self.kind, false);
+            loss.visit_margins(weights, |target, margins| scores.add(target, margins));
+            (*client, scores)
+        };
+        Ok(Scores::pooled(self.kind, peers.pool(self.losses.par_iter().map(score).collect())?)
+            .metrics())
+    }
+
+    pub(super) fn test_metrics(
+        &self,
+        model: &Model,
+        peers: &dyn Peers,
+    ) -> Result<Option<Evaluation>> {
+        if !peers.share(!self.tests.is_empty())?.contains(&true) {
+            return Ok(None);
+        }
+        let score = |&(client, _): &(usize, Arc<Linear>)| {
+            let own = self.tests[self.tests.partition_point(|test| test.client < client)..]
+                .iter()
+                .take_while(|test| test.client == client);
+            (
+                client,
+                Scores::pooled(
+                    self.kind,
+                    own.map(|test| model.scores(&test.data, test.rows.iter().copied())).collect(),
+                ),
+            )
+        };
+        Ok(Evaluation::of(
+            self.kind,
+            &self.names,
+            peers.pool(self.losses.par_iter().map(score).collect())?,
+        ))
+    }
+}
+
+fn digest(data: &Dataset, rows: &[usize]) -> u64 {
+    let mut digest = Xxh3::new();
+    for &row in rows {
+        for (column, value) in data.row(row).chain([(usize::MAX, data.labels[row])]) {
+            digest.update(&(column as u32).to_le_bytes());
+            digest.update(&value.to_le_bytes());
+        }
+    }
+    digest.digest()
+}

@@ -1,0 +1,26 @@
+//! The builders that users call: one run, a comparison, a sweep, or plain averaging.
+
+mod builder;
+mod compare;
+mod consensus;
+mod linear;
+mod optimum;
+mod outcome;
+mod problem;
+pub mod rates;
+mod removal;
+mod resume;
+mod run;
+mod search;
+mod settings;
+mod sweep;
+
+pub use builder::Experiment;
+pub use compare::{Compare, Comparison, Entry};
+pub use consensus::{Averaged, Consensus};
+pub use outcome::{Outcome, ProblemFacts, Seconds};
+pub use removal::Removal;
+#[doc(hidden)]
+pub use settings::parse_toml;
+pub use settings::{Method, Settings};
+pub use sweep::{Cell, Sweep, SweepResults};

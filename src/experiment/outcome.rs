@@ -1,0 +1,148 @@
+//! What a run returns.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::Settings;
+use crate::loss::LossKind;
+use crate::model::{Evaluation, Metrics, Model};
+use crate::output::write_csv;
+use crate::runtime::{ClusterTraffic, Sample, Status};
+use crate::topology::Topology;
+
+/// The result of a run. `Display` gives a summary, and serializing gives the keys of `--json`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Why the run ended.
+    pub status: Status,
+    /// The algorithm's name.
+    pub algorithm: String,
+    /// `F(x̄)`, the mean of the clients' losses.
+    pub objective: f64,
+    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`. Neither x̄ nor any client is further than this from the optimum.
+    pub error_bound: f64,
+    /// `max_i |x_i − x̄|`.
+    pub consensus_error: f64,
+    /// Steps of the algorithm.
+    pub iterations: u64,
+    /// Exchanges of one model-sized vector with all neighbours.
+    pub rounds: u64,
+    /// Passes of a client over its shard, as the mean over clients.
+    pub gradients: f64,
+    /// Messages over all edges, retransmissions included.
+    pub messages: u64,
+    /// The payload of those messages, with the tuner's numbers that ride on them.
+    pub bytes: u64,
+    /// The problem that was solved.
+    #[serde(flatten)]
+    pub problem: ProblemFacts,
+    /// Wall-clock time.
+    pub seconds: Seconds,
+    /// Time under the [link model](crate::network::LinkModel), if there is one.
+    pub simulated_seconds: Option<f64>,
+    /// The model's fit to the training rows.
+    pub training: Option<Metrics>,
+    /// Its quality on the test files or the held-out rows.
+    pub test: Option<Evaluation>,
+    /// The names of the clients in each part, if faults have left the graph split.
+    pub parts: Option<Vec<Vec<String>>>,
+    /// What passed between processes, on MPI.
+    pub cluster: Option<ClusterTraffic>,
+    /// Why the last checkpoint could not be written, if it could not.
+    pub checkpoint_error: Option<String>,
+    /// What was assumed, imputed, re-planned or given up.
+    pub notices: Vec<String>,
+    /// The settings, with the seed. Data, a topology or an algorithm given in code are not in them.
+    pub settings: Settings,
+    /// The version of this crate.
+    pub version: &'static str,
+    /// x̄, the mean of the clients' models. For softmax, one class's weights after another's.
+    pub weights: Vec<f64>,
+    /// Each client's own model.
+    #[serde(skip)]
+    pub estimates: Vec<Vec<f64>>,
+    /// The errors along the way, if a [trace](super::Experiment::trace) was asked for.
+    #[serde(skip)]
+    pub trace: Vec<Sample>,
+    /// The model, if the run was on data and its weights are finite.
+    #[serde(skip)]
+    pub model: Option<Model>,
+    /// The topology at the start.
+    #[serde(skip)]
+    pub graph: Topology,
+}
+
+/// The size and difficulty of a problem.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ProblemFacts {
+    /// Where the data came from, in a few words.
+    pub data: String,
+    /// The topology as it was written, or `custom`.
+    pub topology: String,
+    /// The number of clients.
+    pub clients: usize,
+    /// The number of edges.
+    pub edges: usize,
+    /// The gossip matrix's condition number.
+    pub chi: f64,
+    /// The length of the model.
+    pub dimension: usize,
+    /// The training rows.
+    pub rows: Option<usize>,
+    /// The features, with any intercept.
+    pub features: Option<usize>,
+    /// The loss of a row.
+    pub loss: Option<LossKind>,
+    /// λ. For your own losses, their least strong convexity.
+    pub l2: f64,
+    /// The losses' condition number.
+    pub kappa: f64,
+}
+
+/// Wall-clock time by phase.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Reading and dealing the data.
+    pub load: f64,
+    /// Packing the shards, and finding the constants.
+    pub setup: f64,
+    /// The run, with its monitor.
+    pub solve: f64,
+}
+
+impl Outcome {
+    /// Whether the tolerance was met.
+    pub fn converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+
+    /// Writes the trace as CSV, with the fields of [`Sample`] for columns.
+    pub fn write_trace(&self, out: &mut dyn Write) -> io::Result<()> {
+        write_records(out, &Sample::default(), &self.trace)
+    }
+}
+
+/// Writes flat records as CSV under their serialized names, which `blank` supplies.
+pub(super) fn write_records<T: Serialize>(
+    out: &mut dyn Write,
+    blank: &T,
+    records: &[T],
+) -> io::Result<()> {
+    let fields = |record: &T| {
+        serde_json::to_value(record).and_then(serde_json::from_value::<serde_json::Map<_, _>>)
+    };
+    let cell = |value: serde_json::Value| match value {
+        serde_json::Value::Null => String::new(),
+        serde_json::Value::String(text) => text,
+        other => other.to_string(),
+    };
+    let mut rows: Vec<Vec<String>> = vec![fields(blank)?.keys().cloned().collect()];
+    for record in records {
+        rows.push(fields(record)?.into_values().map(cell).collect());
+    }
+    write_csv(out, rows)
+}

@@ -1,0 +1,322 @@
+//! Set-up: from an experiment's description to its clients' losses and the shared constants.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::builder::Input;
+use super::linear::LinearProblem;
+use super::{Experiment, ProblemFacts, Seconds, Settings};
+use crate::data::{Origin, Request, Source};
+use crate::error::ensure;
+use crate::limits;
+use crate::linalg::{add_scaled, update};
+use crate::loss::{Loss, LossKind, check_constants};
+use crate::named::counted;
+use crate::network::{Setup, Units};
+use crate::peers::Peers;
+use crate::runtime::{Goal, Job, Launch};
+use crate::topology::{Graph, Topology, TopologySpec, partition};
+use crate::{Error, Result};
+
+/// The number of clients when nothing else gives one.
+const DEFAULT_CLIENTS: usize = 8;
+
+pub(super) struct Problem {
+    pub(super) topology: Topology,
+    /// This process's clients, with their losses.
+    pub(super) losses: Vec<(usize, Arc<dyn Loss>)>,
+    pub(super) setup: Setup,
+    pub(super) linear: Option<LinearProblem>,
+    pub(super) notices: Vec<String>,
+    pub(super) seconds: Seconds,
+    rank_of: Vec<usize>,
+    data_name: String,
+    topology_name: String,
+}
+
+/// The clients before the spectrum is computed, which can wait until they are known to fit in memory.
+struct Layout {
+    graph: Graph,
+    server: bool,
+    name: String,
+    rank_of: Vec<usize>,
+}
+
+impl Problem {
+    pub(super) fn new(experiment: &Experiment, peers: &dyn Peers) -> Result<Self> {
+        let (settings, start) = (&experiment.settings, Instant::now());
+        settings.check()?;
+        let origin = match (&experiment.input, settings.synthetic_shape()?) {
+            (Input::Losses(losses), _) => return Self::of_losses(experiment, losses, peers),
+            (Input::Memory(data), _) => Origin::Memory(data),
+            (Input::Settings, Some((rows, features))) => Origin::Synthetic { rows, features },
+            (Input::Settings, None) if settings.data.is_empty() => Origin::Wdbc,
+            (Input::Settings, None) => Origin::Files(&settings.data),
+        };
+        // A graph that has a size is made first: one too large is refused before any data is read.
+        let sized = settings.topology.as_ref().is_some_and(|spec| spec.or_sized(0) == *spec);
+        let early = sized.then(|| Layout::new(experiment, 0, peers)).transpose()?;
+        let task = settings.loss.map(LossKind::task);
+        let request = Request {
+            options: &settings.read,
+            split: &settings.split,
+            task,
+            holdout: settings.holdout,
+            seed: settings.seed,
+        };
+        let source = Source::open(origin, request, peers)?;
+        let sites = source.sites();
+        let layout = early.map_or_else(
+            || Layout::new(experiment, sites.as_ref().map_or(DEFAULT_CLIENTS, Vec::len), peers),
+            Ok,
+        )?;
+        let clients = layout.rank_of.len();
+        if let Some(sites) = &sites {
+            ensure!(
+                sites.len() == clients,
+                "the split gives {}, and the topology {clients}; leave out its size, as in --topology ring",
+                counted(sites.len(), "client")
+            );
+        }
+
+        let owned: Vec<bool> = layout.rank_of.iter().map(|&rank| rank == peers.rank()).collect();
+        let mut shards = source.deal(&owned, peers)?;
+        let load = start.elapsed().as_secs_f64();
+        let kind =
+            settings.loss.unwrap_or(LossKind::for_classes(shards.schema.label.classes.len()));
+        layout.ensure_fits(
+            kind.outputs(shards.schema.label.classes.len()) * shards.schema.width(),
+            peers,
+        )?;
+        let names = sites.unwrap_or_else(|| layout.graph.names_of(&Vec::from_iter(0..clients)));
+        let mut notices = std::mem::take(&mut shards.notices);
+        let linear = LinearProblem::new(experiment, kind, shards, names, peers, &mut notices)?;
+        let losses = linear
+            .losses
+            .iter()
+            .map(|(client, loss)| (*client, Arc::clone(loss) as Arc<dyn Loss>))
+            .collect();
+
+        let mut problem = Self::assemble(experiment, layout, losses, notices, peers)?;
+        (problem.linear, problem.data_name) = (Some(linear), origin.to_string());
+        problem.seconds = Seconds { load, setup: start.elapsed().as_secs_f64() - load, solve: 0.0 };
+        Ok(problem)
+    }
+
+    fn of_losses(
+        experiment: &Experiment,
+        losses: &[Arc<dyn Loss>],
+        peers: &dyn Peers,
+    ) -> Result<Self> {
+        let (settings, start) = (&experiment.settings, Instant::now());
+        ensure!(
+            settings.l2.is_none()
+                && settings.kappa.is_none()
+                && settings.loss.is_none()
+                && settings.holdout.is_none()
+                && settings.test.is_empty(),
+            "l2, kappa, loss, holdout and test are for data; your own losses are used as they are"
+        );
+        ensure!(!losses.is_empty(), "there must be at least one loss");
+        let layout = Layout::new(experiment, losses.len(), peers)?;
+        ensure!(
+            losses.len() == layout.rank_of.len(),
+            "there are {} losses for {} clients",
+            losses.len(),
+            layout.rank_of.len()
+        );
+        let own: Vec<_> = losses
+            .iter()
+            .cloned()
+            .enumerate()
+            .filter(|(client, _)| layout.rank_of[*client] == peers.rank())
+            .collect();
+        layout.ensure_fits(ask_each(&own[..1], |loss| loss.dimension())?[0].1, peers)?;
+        let mut problem = Self::assemble(experiment, layout, own, Vec::new(), peers)?;
+        problem.seconds.setup = start.elapsed().as_secs_f64();
+        Ok(problem)
+    }
+
+    fn assemble(
+        experiment: &Experiment,
+        layout: Layout,
+        losses: Vec<(usize, Arc<dyn Loss>)>,
+        notices: Vec<String>,
+        peers: &dyn Peers,
+    ) -> Result<Self> {
+        let (settings, Layout { graph, server, name, rank_of }) = (&experiment.settings, layout);
+        let constants = peers.pool(ask_each(&losses, |loss| {
+            (loss.dimension(), loss.smoothness(), loss.strong_convexity(), loss.work())
+        })?)?;
+        let dimension = constants[0].0;
+        for (client, &(length, smoothness, strong_convexity, _)) in constants.iter().enumerate() {
+            ensure!(
+                length == dimension && length > 0,
+                "client {client}'s loss has dimension {length}, and client 0's has {dimension}; they must be equal and positive"
+            );
+            check_constants(smoothness, strong_convexity)
+                .map_err(|error| Error::invalid(format!("client {client}: {error}")))?;
+        }
+        let topology = match &experiment.topology {
+            Some(topology) => topology.clone(),
+            None if server => Topology::server(rank_of.len())?,
+            None => Topology::weighted(graph, settings.weights)?,
+        };
+        let smoothness = constants.iter().map(|of_client| of_client.1).fold(0.0, f64::max);
+        let strong_convexity =
+            constants.iter().map(|of_client| of_client.2).fold(f64::MAX, f64::min);
+        let setup = Setup {
+            flakiness: settings.faults.flaky.unwrap_or(0.0),
+            links: settings.links.checked()?,
+            seed: settings.seed,
+            ..Setup::new(&topology, dimension, smoothness, strong_convexity)
+        };
+        settings.faults.staying(&topology)?;
+
+        // With a file for each client, each process has its own things to tell.
+        let mut all = topology.graph().notices().to_vec();
+        for notice in peers.share(notices)?.concat() {
+            if !all.contains(&notice) {
+                all.push(notice);
+            }
+        }
+        Ok(Self {
+            topology,
+            losses,
+            setup,
+            linear: None,
+            notices: all,
+            seconds: Seconds::default(),
+            rank_of,
+            data_name: "custom".into(),
+            topology_name: name,
+        })
+    }
+
+    /// A run of `algorithm` on this problem.
+    pub(super) fn job<'a>(
+        &'a self,
+        settings: &'a Settings,
+        algorithm: &'a dyn Launch,
+        goal: Goal<'a>,
+        peers: &'a dyn Peers,
+    ) -> Result<Job<'a>> {
+        algorithm.check()?;
+        let units = if algorithm.needs_units() { self.units(peers)? } else { None };
+        Ok(Job {
+            topology: &self.topology,
+            losses: &self.losses,
+            setup: Setup { units, seed: settings.seed, ..self.setup.clone() },
+            algorithm,
+            goal,
+            max_rounds: settings.max_rounds,
+            check_every: settings.check_every,
+            faults: &settings.faults,
+            workers: settings.workers,
+            peers,
+            rank_of: &self.rank_of,
+        })
+    }
+
+    /// The diagonal preconditioner that makes the clients' mean curvature 1 in every variable.
+    pub(super) fn units(&self, peers: &dyn Peers) -> Result<Option<Units>> {
+        let mut unit = vec![0.0; self.setup.dimension];
+        for curvature in peers.pool(ask_each(&self.losses, |loss| loss.curvature())?)? {
+            let usable = |curvature: &Vec<f64>| {
+                curvature.len() == unit.len() && curvature.iter().all(|&c| c > 0.0 && c.is_finite())
+            };
+            let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
+            add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
+        }
+        let power = crate::algorithm::knob("UP", 0.5);
+        update(&mut unit, [], |curvature, []| curvature.powf(-power));
+        let smoothness = peers
+            .pool(ask_each(&self.losses, |loss| loss.smoothness_in_units(&unit))?)?
+            .into_iter()
+            .fold(0.0, f64::max);
+        Ok((smoothness > 0.0 && smoothness.is_finite())
+            .then(|| Units { unit: unit.into(), smoothness }))
+    }
+
+    pub(super) fn facts(&self) -> ProblemFacts {
+        let linear = self.linear.as_ref();
+        ProblemFacts {
+            data: self.data_name.clone(),
+            topology: self.topology_name.clone(),
+            clients: self.setup.clients,
+            edges: self.topology.graph().edge_count(),
+            chi: self.setup.spectrum.chi(),
+            dimension: self.setup.dimension,
+            rows: linear.map(|linear| linear.rows),
+            features: linear.map(|linear| linear.schema.width()),
+            loss: linear.map(|linear| linear.kind),
+            l2: self.setup.strong_convexity,
+            kappa: self.setup.kappa(),
+        }
+    }
+}
+
+impl Layout {
+    fn new(experiment: &Experiment, default_clients: usize, peers: &dyn Peers) -> Result<Self> {
+        let settings = &experiment.settings;
+        let (graph, server, name) = match &experiment.topology {
+            Some(topology) => (topology.graph().clone(), topology.is_server(), "custom".into()),
+            None => {
+                let spec = settings
+                    .topology
+                    .clone()
+                    .unwrap_or_else(TopologySpec::ring)
+                    .or_sized(default_clients);
+                let graph = spec.graph(settings.seed)?;
+                (
+                    if settings.largest_component { graph.largest_component() } else { graph },
+                    spec.is_server(),
+                    spec.to_string(),
+                )
+            }
+        };
+        let clients = graph.node_count() - usize::from(server);
+        ensure!(
+            peers.size() <= clients,
+            "there are {} processes for {}; start fewer",
+            peers.size(),
+            counted(clients, "client")
+        );
+        settings.workers.threads(clients.div_ceil(peers.size()))?;
+        let rank_of =
+            partition(&graph, &Vec::from_iter(0..clients), &vec![1.0; clients], peers.size());
+        Ok(Self { graph, server, name, rank_of })
+    }
+
+    fn ensure_fits(&self, dimension: usize, peers: &dyn Peers) -> Result<()> {
+        let (clients, own) =
+            (self.rank_of.len(), self.rank_of.iter().filter(|&&rank| rank == peers.rank()).count());
+        // A client holds some ten vectors and its solver's; the monitor two of everyone's, and a few.
+        let vectors =
+            own * (10 + 2 * crate::algorithm::lbfgs_pairs(clients, dimension)) + 2 * clients + 16;
+        let bytes = 8.0 * vectors as f64 * dimension as f64
+            + 4000.0 * own as f64
+            + 400.0 * self.graph.edge_count() as f64;
+        limits::ensure_fits(
+            || format!("a run of {} with {dimension} weights each", counted(clients, "client")),
+            bytes,
+        )
+    }
+}
+
+/// Asks something of every loss, in parallel. A panic becomes an error that names the client.
+pub(super) fn ask_each<T: Send>(
+    losses: &[(usize, Arc<dyn Loss>)],
+    question: impl Fn(&dyn Loss) -> T + Sync,
+) -> Result<Vec<(usize, T)>> {
+    let ask = |(client, loss): &(usize, Arc<dyn Loss>)| match catch_unwind(AssertUnwindSafe(|| {
+        question(&**loss)
+    })) {
+        Ok(answer) => Ok((*client, answer)),
+        Err(panic) => Err(Error::from_panic(*client, &*panic)),
+    };
+    losses.par_iter().map(ask).collect()
+}

@@ -1,0 +1,137 @@
+//! One run, from set-up to the evaluated model.
+
+use std::time::Instant;
+
+use super::problem::Problem;
+use super::resume::About;
+use super::{Experiment, Outcome};
+use crate::linalg::is_finite;
+use crate::model::Model;
+use crate::output::check_outputs;
+use crate::peers::{Alone, Peers};
+use crate::runtime::{self, Checkpoint, Finished, Goal, Saver, Status, Watch};
+use crate::{Result, VERSION};
+
+impl Experiment {
+    /// Trains until the certificate shows that the tolerance is met.
+    ///
+    /// Stopping short is a [status](Outcome::status), not an error.
+    pub fn run(&self) -> Result<Outcome> {
+        self.run_among(&Alone)
+    }
+
+    /// As [`run`](Self::run), with each MPI rank holding a block of the clients. Every rank makes
+    /// this call, and gets the same outcome as one process would, to the bit.
+    #[cfg(feature = "mpi")]
+    pub fn run_on(&self, cluster: &runtime::Cluster) -> Result<Outcome> {
+        self.run_among(cluster)
+    }
+
+    fn run_among(&self, peers: &dyn Peers) -> Result<Outcome> {
+        let settings = &self.settings;
+        let algorithm =
+            self.algorithm.clone().unwrap_or_else(|| settings.build(settings.algorithm));
+        algorithm.check()?;
+        if let Some((path, _)) = self.checkpoint.as_ref().filter(|_| peers.rank() == 0) {
+            check_outputs(&[path], &settings.inputs())?;
+        }
+        let problem = Problem::new(self, peers)?;
+        let start = Instant::now();
+        let job = problem.job(
+            settings,
+            &*algorithm,
+            Goal::Certificate { tolerance: settings.tol },
+            peers,
+        )?;
+        let mut watch = Watch {
+            trace: self.trace,
+            observer: self.observer.as_deref(),
+            interrupt: self.interrupt.clone(),
+            ..Watch::default()
+        };
+
+        let about = (self.checkpoint.is_some() || self.resume.is_some())
+            .then(|| About::of(self, &problem, &*algorithm, peers))
+            .transpose()?;
+        if let (Some((path, checkpoint)), Some(about)) = (&self.resume, &about) {
+            checkpoint.about.ensure_same(about, path)?;
+            watch.resume = Some(checkpoint.run.clone());
+        }
+        let write = |run| match (&self.checkpoint, &about) {
+            (Some((path, _)), Some(about)) => Checkpoint { about: about.clone(), run }.write(path),
+            _ => Ok(()),
+        };
+        watch.saver = self.checkpoint.as_ref().map(|&(_, every)| Saver { every, write: &write });
+
+        let mut seconds = problem.seconds;
+        seconds.setup += start.elapsed().as_secs_f64();
+        let start = Instant::now();
+        let finished = runtime::run(&job, watch)?;
+        seconds.solve = start.elapsed().as_secs_f64();
+        Ok(Outcome { seconds, ..self.outcome(&problem, peers, algorithm.name(), finished)? })
+    }
+
+    fn outcome(
+        &self,
+        problem: &Problem,
+        peers: &dyn Peers,
+        algorithm: String,
+        finished: Finished,
+    ) -> Result<Outcome> {
+        let Finished { status, last, mean, estimates, trace, notices, parts, traffic, unsaved } =
+            finished;
+        let unused = self
+            .algorithm
+            .is_none()
+            .then(|| self.settings.unused_by(&[self.settings.algorithm]))
+            .flatten();
+        let mut outcome = Outcome {
+            status,
+            algorithm,
+            objective: last.objective.unwrap_or(f64::NAN),
+            error_bound: last.error_bound.unwrap_or(f64::NAN),
+            consensus_error: last.consensus_error,
+            iterations: last.iterations,
+            rounds: last.rounds,
+            gradients: last.gradients,
+            messages: last.messages,
+            bytes: last.bytes,
+            problem: problem.facts(),
+            seconds: problem.seconds,
+            simulated_seconds: last.simulated_seconds,
+            training: None,
+            test: None,
+            parts,
+            cluster: traffic,
+            checkpoint_error: unsaved,
+            notices: problem.notices.iter().cloned().chain(unused).chain(notices).collect(),
+            settings: self.settings.clone(),
+            version: VERSION,
+            weights: mean,
+            estimates,
+            trace,
+            model: None,
+            graph: problem.topology.clone(),
+        };
+        if let Some(linear) = problem
+            .linear
+            .as_ref()
+            .filter(|_| status != Status::Diverged && is_finite(&outcome.weights))
+        {
+            let origin = serde_json::json!({
+                "version": VERSION,
+                "status": status,
+                "objective": outcome.objective,
+                "error_bound": outcome.error_bound,
+                "l2": outcome.problem.l2,
+                "settings": self.settings.to_map()?,
+            });
+            let model =
+                Model::new(linear.kind, linear.schema.clone(), outcome.weights.clone(), origin);
+            outcome.training = linear.training_metrics(&outcome.weights, peers)?;
+            outcome.test = linear.test_metrics(&model, peers)?;
+            outcome.model = Some(model);
+        }
+        Ok(outcome)
+    }
+}

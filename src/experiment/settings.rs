@@ -1,0 +1,347 @@
+//! Everything that decides a run, as plain data: the same in flags, TOML and results.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::algorithm::{Apda, Dsgd, Nids, Opapc, ProxSkip, Tracking, Tuning};
+use crate::data::{ReadOptions, Split};
+use crate::error::{ensure, printable};
+use crate::local::Local;
+use crate::loss::LossKind;
+use crate::named::named_enum;
+use crate::network::LinkModel;
+use crate::runtime::{Faults, Launch, Workers};
+use crate::topology::{TopologySpec, Weights};
+use crate::{Error, Result};
+
+named_enum! {
+    /// The built-in algorithms, by name.
+    #[derive(Default)]
+    pub enum Method as "algorithm" {
+        /// [`Apda::exact`]
+        Apda = "apda",
+        /// [`Apda::inexact`]
+        ApdaInexact = "apda-inexact",
+        /// [`Apda::gossip`]
+        #[default]
+        ApdaGossip = "apda-gossip",
+        /// [`Apda::gossip_paper`]
+        ApdaGossipPaper = "apda-gossip-paper",
+        /// [`ProxSkip`]
+        ProxSkip = "proxskip",
+        /// [`Dsgd`]
+        Dsgd = "dsgd",
+        /// [`Nids`]
+        Nids = "nids",
+        /// [`Tracking`]
+        Tracking = "tracking",
+        /// [`Opapc`]
+        Opapc = "opapc",
+    }
+}
+
+impl Method {
+    /// Whether it is of the APDA family, rather than a rival.
+    pub fn is_apda(self) -> bool {
+        matches!(self, Self::Apda | Self::ApdaInexact | Self::ApdaGossip | Self::ApdaGossipPaper)
+    }
+}
+
+/// The settings of an experiment. Each is a flag of `apda run` and a key of its TOML file.
+///
+/// ```
+/// let settings = apda::Settings::from_toml("l2 = 0.01\ntopology = 'grid:3x3'")?;
+/// assert!(apda::Experiment::from_settings(settings).run()?.converged());
+/// # Ok::<(), apda::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+#[non_exhaustive]
+pub struct Settings {
+    /// The training files. With none, the embedded [`wdbc`](crate::Dataset::wdbc) data is used.
+    pub data: Vec<PathBuf>,
+    /// In place of files, synthetic data of `ROWSxFEATURES`.
+    pub synthetic: Option<String>,
+    /// How files are read.
+    #[serde(flatten)]
+    pub read: ReadOptions,
+    /// The loss. Unset, it is chosen from the labels.
+    pub loss: Option<LossKind>,
+    /// λ, the weight of the L2 term; 1e-3 if neither this nor `kappa` is set.
+    pub l2: Option<f64>,
+    /// Picks the λ that gives this condition number.
+    pub kappa: Option<f64>,
+    /// The graph. Unset, it is a ring. Without a size, it has a client for each site, or else 8.
+    pub topology: Option<TopologySpec>,
+    /// How the graph's edges are weighted.
+    pub weights: Weights,
+    /// Whether to keep only the largest component of a disconnected graph.
+    pub largest_component: bool,
+    /// How rows are dealt to clients.
+    pub split: Split,
+    /// The algorithm.
+    pub algorithm: Method,
+    /// How APDA's parameters are chosen.
+    pub tuning: Tuning,
+    /// APDA's local solver.
+    pub local: Option<Local>,
+    /// A rival's step, in units of `1/L` (for OPAPC, of its published step).
+    pub step: Option<f64>,
+    /// A factor on ProxSkip's probability of communicating.
+    pub frequency: Option<f64>,
+    /// A factor on OPAPC's τ.
+    pub momentum: Option<f64>,
+    /// D-SGD's steps between rounds.
+    pub local_steps: Option<usize>,
+    /// D-SGD's rows for each stochastic gradient.
+    pub batch: Option<usize>,
+    /// The relative error at which to stop.
+    pub tol: f64,
+    /// The most rounds. Unset, a run ends after a million, or when its error stops falling.
+    pub max_rounds: Option<u64>,
+    /// Iterations between stop decisions. Unset, they thin out, and close in near the end.
+    pub check_every: Option<u64>,
+    /// The seed of every random choice.
+    pub seed: u64,
+    /// The threads.
+    pub workers: Workers,
+    /// Files to evaluate the model on.
+    pub test: Vec<PathBuf>,
+    /// The share of each client's rows to keep out of training, and evaluate on.
+    pub holdout: Option<f64>,
+    /// Simulated time.
+    #[serde(flatten)]
+    pub links: LinkModel,
+    /// Outages and departures.
+    #[serde(flatten)]
+    pub faults: Faults,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            data: Vec::new(),
+            synthetic: None,
+            read: ReadOptions::default(),
+            loss: None,
+            l2: None,
+            kappa: None,
+            topology: None,
+            weights: Weights::default(),
+            largest_component: false,
+            split: Split::default(),
+            algorithm: Method::default(),
+            tuning: Tuning::default(),
+            local: None,
+            step: None,
+            frequency: None,
+            momentum: None,
+            local_steps: None,
+            batch: None,
+            tol: 1e-6,
+            max_rounds: None,
+            check_every: None,
+            seed: 0,
+            workers: Workers::default(),
+            test: Vec::new(),
+            holdout: None,
+            links: LinkModel::default(),
+            faults: Faults::default(),
+        }
+    }
+}
+
+impl Settings {
+    /// Parses TOML whose keys are the flags' names. An unknown key is an error.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::default().with(parse_toml(text)?)
+    }
+
+    /// These settings with some replaced, each given by its flag's name.
+    pub fn with(&self, changes: impl IntoIterator<Item = (String, Value)>) -> Result<Self> {
+        let mut all = self.to_map()?;
+        let mut settings = self.clone();
+        for (key, value) in changes {
+            let name = key.replace('_', "-");
+            let slot = all.get_mut(&name).ok_or_else(|| {
+                Error::invalid(format!("there is no setting `{}`", printable(&key)))
+            })?;
+            // A list may be given as its only item, and a column as a bare number.
+            let named = |value: Value| {
+                if value.is_number()
+                    && ["label", "ignore", "categorical", "missing"].contains(&&*name)
+                {
+                    value.to_string().into()
+                } else {
+                    value
+                }
+            };
+            *slot = match value {
+                Value::Array(items) => items.into_iter().map(named).collect(),
+                single if slot.is_array() => Value::Array(vec![named(single)]),
+                single => named(single),
+            };
+            settings = Self::deserialize(&all)
+                .map_err(|error| Error::invalid(format!("--{name}: {error}")))?;
+        }
+        Ok(settings)
+    }
+
+    /// Every file that a run reads.
+    pub fn inputs(&self) -> Vec<&Path> {
+        let graph = self.topology.as_ref().and_then(TopologySpec::path);
+        self.data.iter().chain(&self.test).map(PathBuf::as_path).chain(graph).collect()
+    }
+
+    /// The same settings for use from any folder.
+    pub(super) fn anchored(&self) -> Self {
+        let anchor = |path: &Path| std::path::absolute(path).unwrap_or_else(|_| path.into());
+        let mut anchored = self.clone();
+        anchored.data.iter_mut().chain(&mut anchored.test).for_each(|path| *path = anchor(path));
+        if let Some(path) = self.topology.as_ref().and_then(TopologySpec::path) {
+            anchored.topology = Some(TopologySpec::file(anchor(path)));
+        }
+        anchored
+    }
+
+    pub(super) fn to_map(&self) -> Result<Map<String, Value>> {
+        serde_json::to_value(self)
+            .and_then(serde_json::from_value)
+            .map_err(|error| Error::invalid(format!("the settings cannot be recorded: {error}")))
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        ensure!(
+            self.tol >= 0.0 && self.tol.is_finite(),
+            "--tol must be a number of 0 or more, not {}",
+            self.tol
+        );
+        ensure!(
+            self.l2.is_none() || self.kappa.is_none(),
+            "give --l2 or --kappa, not both: each sets λ"
+        );
+        self.l2.map(crate::loss::check_l2).transpose()?;
+        ensure!(
+            self.kappa.is_none_or(|kappa| kappa >= 1.0 && kappa.is_finite()),
+            "--kappa must be a number of 1 or more"
+        );
+        ensure!(
+            self.holdout.is_none_or(|share| share > 0.0 && share < 1.0),
+            "--holdout is a share between 0 and 1, such as 0.2"
+        );
+        ensure!(
+            self.holdout.is_none() || self.test.is_empty(),
+            "give --test or --holdout, not both"
+        );
+        ensure!(
+            self.data.is_empty() || self.synthetic.is_none(),
+            "give --data or --synthetic, not both"
+        );
+        ensure!(self.check_every != Some(0), "--check-every must be at least 1");
+        self.loss.map(LossKind::checked).transpose()?;
+        self.links.checked()?;
+        self.to_map().map(drop)
+    }
+
+    pub(super) fn synthetic_shape(&self) -> Result<Option<(usize, usize)>> {
+        let shape = |text: &String| {
+            let parsed = text
+                .split_once('x')
+                .and_then(|(rows, features)| Some((rows.parse().ok()?, features.parse().ok()?)));
+            parsed.ok_or_else(|| {
+                Error::invalid(format!(
+                    "--synthetic takes ROWSxFEATURES, such as 2000x50, not `{}`",
+                    printable(text)
+                ))
+            })
+        };
+        self.synthetic.as_ref().map(shape).transpose()
+    }
+
+    /// The flags that are set but mean nothing to any of `methods`.
+    pub(super) fn unused_by(&self, methods: &[Method]) -> Option<String> {
+        let any = |applies: fn(Method) -> bool| methods.iter().copied().any(applies);
+        let flags = [
+            ("--local", self.local.is_some() && !any(Method::is_apda)),
+            ("--step", self.step.is_some() && !any(|method| !method.is_apda())),
+            ("--frequency", self.frequency.is_some() && !methods.contains(&Method::ProxSkip)),
+            ("--momentum", self.momentum.is_some() && !methods.contains(&Method::Opapc)),
+            ("--local-steps", self.local_steps.is_some() && !methods.contains(&Method::Dsgd)),
+            ("--batch", self.batch.is_some() && !methods.contains(&Method::Dsgd)),
+        ];
+        let unused: Vec<_> = flags.iter().filter(|flag| flag.1).map(|flag| flag.0).collect();
+        (!unused.is_empty()).then(|| {
+            format!("{} is for other algorithms, and has no effect here", unused.join(", "))
+        })
+    }
+
+    /// A built-in algorithm with the parameters set here.
+    pub(super) fn build(&self, method: Method) -> Arc<dyn Launch> {
+        fn set<A, T>(algorithm: A, value: Option<T>, setter: fn(A, T) -> A) -> A {
+            if let Some(value) = value { setter(algorithm, value) } else { algorithm }
+        }
+        let apda = |apda: Apda| {
+            Arc::new(set(
+                apda.tuning(self.tuning),
+                self.local.map(|local| local.solver().into()),
+                Apda::shared_local,
+            ))
+        };
+        match method {
+            Method::Apda => apda(Apda::exact()),
+            Method::ApdaInexact => apda(Apda::inexact()),
+            Method::ApdaGossip => apda(Apda::gossip()),
+            Method::ApdaGossipPaper => apda(Apda::gossip_paper()),
+            Method::ProxSkip => Arc::new(set(
+                set(ProxSkip::default(), self.step, ProxSkip::step),
+                self.frequency,
+                ProxSkip::frequency,
+            )),
+            Method::Nids => Arc::new(set(Nids::default(), self.step, Nids::step)),
+            Method::Tracking => Arc::new(set(Tracking::default(), self.step, Tracking::step)),
+            Method::Opapc => Arc::new(set(
+                set(Opapc::default(), self.step, Opapc::step),
+                self.momentum,
+                Opapc::momentum,
+            )),
+            Method::Dsgd => {
+                let dsgd = set(
+                    set(Dsgd::default(), self.step, Dsgd::step),
+                    self.local_steps,
+                    Dsgd::local_steps,
+                );
+                Arc::new(set(dsgd, self.batch, Dsgd::batch))
+            }
+        }
+    }
+}
+
+/// A TOML table as JSON values, with numbers as flags would give them: `1e6` is a whole number.
+pub fn parse_toml(text: &str) -> Result<Map<String, Value>> {
+    fn convert(key: &str, value: toml::Value) -> Result<Value> {
+        Ok(match value {
+            toml::Value::String(text) => text.into(),
+            toml::Value::Boolean(switch) => switch.into(),
+            toml::Value::Integer(whole) => whole.into(),
+            toml::Value::Float(real) if real.fract() == 0.0 && (0.0..1e19).contains(&real) => {
+                (real as u64).into()
+            }
+            toml::Value::Float(real) if real.is_finite() => real.into(),
+            toml::Value::Array(items) => {
+                items.into_iter().map(|item| convert(key, item)).collect::<Result<_>>()?
+            }
+            _ => {
+                return Err(Error::invalid(format!(
+                    "`{}` must be text, a finite number, true, false or a list",
+                    printable(key)
+                )));
+            }
+        })
+    }
+    let table: toml::Table =
+        text.parse().map_err(|error: toml::de::Error| Error::invalid(error.to_string()))?;
+    table.into_iter().map(|(key, value)| Ok((key.clone(), convert(&key, value)?))).collect()
+}

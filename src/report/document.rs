@@ -1,0 +1,133 @@
+//! A summary's content apart from its form, and its form as plain text.
+
+use std::fmt;
+
+#[derive(Default)]
+pub(super) struct Document {
+    pub(super) headline: String,
+    /// Short labelled lines.
+    pub(super) facts: Vec<(&'static str, String)>,
+    pub(super) table: Option<Table>,
+    pub(super) notes: Vec<String>,
+}
+
+pub(super) struct Table {
+    pub(super) columns: Vec<Column>,
+}
+
+pub(super) struct Column {
+    pub(super) heading: &'static str,
+    pub(super) numeric: bool,
+    pub(super) cells: Vec<String>,
+}
+
+/// Builds a table from records, a column at a time. A column with nothing in it is left out.
+pub(super) struct Columns<'a, T> {
+    records: &'a [T],
+    columns: Vec<Column>,
+}
+
+impl<'a, T> Columns<'a, T> {
+    pub(super) fn of(records: &'a [T]) -> Self {
+        Self { records, columns: Vec::new() }
+    }
+
+    pub(super) fn text(self, heading: &'static str, cell: impl Fn(&T) -> Option<String>) -> Self {
+        self.add(heading, false, cell)
+    }
+
+    pub(super) fn number(self, heading: &'static str, cell: impl Fn(&T) -> Option<String>) -> Self {
+        self.add(heading, true, cell)
+    }
+
+    pub(super) fn table(self) -> Option<Table> {
+        (!self.columns.is_empty()).then_some(Table { columns: self.columns })
+    }
+
+    fn add(
+        mut self,
+        heading: &'static str,
+        numeric: bool,
+        cell: impl Fn(&T) -> Option<String>,
+    ) -> Self {
+        let cells: Vec<_> = self.records.iter().map(cell).collect();
+        if cells.iter().any(Option::is_some) {
+            self.columns.push(Column {
+                heading,
+                numeric,
+                cells: cells.into_iter().map(Option::unwrap_or_default).collect(),
+            });
+        }
+        self
+    }
+}
+
+impl Table {
+    pub(super) fn rows(&self) -> usize {
+        self.columns[0].cells.len()
+    }
+}
+
+impl fmt::Display for Document {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut lines = vec![self.headline.clone(), String::new()];
+        let width = self.facts.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
+        lines.extend(self.facts.iter().map(|(label, text)| format!("  {label:width$}  {text}")));
+        if let Some(table) = &self.table {
+            lines.extend((!self.facts.is_empty()).then(String::new));
+            let widest = |column: &Column| {
+                column
+                    .cells
+                    .iter()
+                    .map(|cell| cell.chars().count())
+                    .fold(column.heading.chars().count(), usize::max)
+            };
+            let widths: Vec<usize> = table.columns.iter().map(widest).collect();
+            lines.extend((0..=table.rows()).map(|row| {
+                let cell = |(column, &width): (&Column, &usize)| {
+                    let text = if row == 0 { column.heading } else { &column.cells[row - 1] };
+                    if column.numeric {
+                        format!("  {text:>width$}")
+                    } else {
+                        format!("  {text:width$}")
+                    }
+                };
+                table.columns.iter().zip(&widths).map(cell).collect::<String>().trim_end().into()
+            }));
+        }
+        lines.extend((!self.notes.is_empty()).then(String::new));
+        lines.extend(self.notes.iter().map(|note| format!("note: {note}")));
+        // A name from a file must not be able to steer the terminal.
+        let harmless = |line: &String| line.replace(char::is_control, "\u{fffd}");
+        formatter.write_str(&lines.iter().map(harmless).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+/// A whole number with its thousands marked.
+pub(super) fn grouped(count: f64) -> String {
+    let digits = format!("{count:.0}");
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// About four digits, in the notation that reads best.
+pub(super) fn rounded(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        1e3..1e7 if value > 0.0 => grouped(value),
+        1e-3..1e7 => {
+            let text = format!("{value:.*}", (3.0 - value.abs().log10().floor()).max(1.0) as usize);
+            text.trim_end_matches('0').trim_end_matches('.').into()
+        }
+        _ => format!("{value:.2e}").replace(".00e", "e"),
+    }
+}
+
+pub(super) fn duration(seconds: f64) -> String {
+    match seconds {
+        ..1e-2 => format!("{:.1} ms", seconds * 1e3),
+        ..1.0 => format!("{:.0} ms", seconds * 1e3),
+        ..100.0 => format!("{seconds:.2} s"),
+        _ => format!("{} s", grouped(seconds)),
+    }
+}

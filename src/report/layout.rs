@@ -1,0 +1,94 @@
+//! Placing a graph's nodes so that distances on the page follow hops in the graph.
+
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use crate::Result;
+use crate::linalg::dense::Eigen;
+use crate::linalg::{dot, update};
+use crate::random::stream;
+use crate::topology::Graph;
+
+/// Graphs up to this size use the distances between all pairs; larger ones, from so many pivots.
+const ALL_PAIRS: usize = 300;
+const PIVOTS: usize = 60;
+
+pub(super) fn positions(graph: &Graph) -> Result<Vec<[f64; 2]>> {
+    let n = graph.node_count();
+    let rows = distances_from_pivots(graph, if n <= ALL_PAIRS { n } else { PIVOTS });
+    let mut positions = classical_scaling(&rows[..rows.len().min(PIVOTS)], n)?;
+
+    // Stress descent then pulls pairs to their distances, the nearest pairs hardest.
+    let mut random = stream(0, "layout", &[]);
+    let mut pairs: Vec<_> = graph.edges().map(|(a, b, _)| (a, b, 1.0)).collect();
+    for (pivot, row) in &rows {
+        pairs.extend((0..n).filter(|&node| row[node] > 1.0).map(|node| (node, *pivot, row[node])));
+    }
+    positions
+        .iter_mut()
+        .flatten()
+        .for_each(|coordinate| *coordinate += random.random_range(-0.1..0.1));
+    let longest = pairs.iter().map(|pair| pair.2).fold(1.0, f64::max);
+    const SWEEPS: i32 = 30;
+    for sweep in 0..SWEEPS {
+        let rate = longest.powi(2)
+            * (0.03 / longest.powi(2)).powf(f64::from(sweep) / f64::from(SWEEPS - 1));
+        pairs.shuffle(&mut random);
+        for &(a, b, distance) in &pairs {
+            let gap = [0, 1].map(|axis| positions[a][axis] - positions[b][axis]);
+            let pull = (rate / distance.powi(2)).min(1.0)
+                * (1.0 - distance / gap[0].hypot(gap[1]).max(1e-9))
+                / 2.0;
+            // A pivot stands for a whole region, so far nodes do not drag it about.
+            let mutual = if n <= ALL_PAIRS || distance == 1.0 { 1.0 } else { 0.0 };
+            for axis in 0..2 {
+                positions[a][axis] -= pull * gap[axis];
+                positions[b][axis] += mutual * pull * gap[axis];
+            }
+        }
+    }
+    Ok(positions)
+}
+
+/// Pivots that lie far from each other, each with its hops to every node.
+fn distances_from_pivots(graph: &Graph, count: usize) -> Vec<(usize, Vec<f64>)> {
+    let (mut rows, mut pivot) = (Vec::new(), graph.components()[0][0]);
+    let mut nearest = vec![f64::MAX; graph.node_count()];
+    // Other components are put a little beyond the largest one's edge.
+    let (hops, reached) = graph.hops_from(pivot);
+    let apart = f64::from(hops[reached[reached.len() - 1]]) * 0.7 + 2.0;
+    for _ in 0..count {
+        let row: Vec<f64> = graph
+            .hops_from(pivot)
+            .0
+            .into_iter()
+            .map(|hops| if hops == u32::MAX { apart } else { hops.into() })
+            .collect();
+        update(&mut nearest, [&row], |nearest, [hops]| nearest.min(hops));
+        rows.push((pivot, row));
+        pivot = (0..nearest.len()).max_by(|&a, &b| nearest[a].total_cmp(&nearest[b])).unwrap_or(0);
+    }
+    rows
+}
+
+/// Brandes and Pich's pivot MDS: a start that has the graph's overall shape, at its true scale.
+fn classical_scaling(rows: &[(usize, Vec<f64>)], n: usize) -> Result<Vec<[f64; 2]>> {
+    let k = rows.len();
+    let mut centred: Vec<Vec<f64>> =
+        rows.iter().map(|(_, row)| row.iter().map(|hops| hops * hops).collect()).collect();
+    let column_means: Vec<f64> =
+        (0..n).map(|node| centred.iter().map(|row| row[node]).sum::<f64>() / k as f64).collect();
+    for row in &mut centred {
+        update(row, [&column_means], |entry, [mean]| entry - mean);
+        let mean = row.iter().sum::<f64>() / n as f64;
+        update(row, [], |entry, []| entry - mean);
+    }
+    let eigen = Eigen::of(&faer::Mat::from_fn(k, k, |i, j| dot(&centred[i], &centred[j])))?;
+    let coordinate = |node: usize, axis: usize| {
+        let column = k.saturating_sub(1 + axis);
+        let along: f64 =
+            (0..k).map(|pivot| centred[pivot][node] * eigen.vectors[(pivot, column)]).sum();
+        along * (n as f64 / k as f64).powf(0.25) / (4.0 * eigen.values[column].max(1e-9)).powf(0.25)
+    };
+    Ok((0..n).map(|node| [0, 1].map(|axis| coordinate(node, axis))).collect())
+}

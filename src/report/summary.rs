@@ -1,0 +1,405 @@
+//! What is said of each kind of result.
+
+use std::fmt;
+
+use super::document::{Columns, Document, duration, grouped, rounded};
+use crate::error::{list_parts, printable};
+use crate::experiment::rates::Rates;
+use crate::experiment::{Cell, Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults};
+use crate::limits::in_units;
+use crate::model::Metrics;
+use crate::named::counted;
+use crate::runtime::Status;
+use crate::topology::{Analysis, Connectivity};
+
+/// Lists longer than this are cut short; the JSON has them whole.
+const SHOWN: usize = 6;
+const SHOWN_CLIENTS: usize = 30;
+
+pub(super) trait Summary {
+    fn document(&self) -> Document;
+}
+
+macro_rules! display_as_summary {
+    ($($type:ty),+) => {$(
+        impl fmt::Display for $type {
+            fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.document().fmt(formatter)
+            }
+        }
+    )+};
+}
+
+display_as_summary!(Outcome, Comparison, SweepResults, Analysis, Rates);
+
+impl Summary for Outcome {
+    fn document(&self) -> Document {
+        let (rounds, tolerance) =
+            (format!("{} rounds", grouped(self.rounds as f64)), self.settings.tol);
+        let headline = match self.status {
+            Status::Converged => format!(
+                "Converged in {rounds}: every client is within {:.1e} of the optimum.",
+                self.error_bound
+            ),
+            Status::Limit => format!(
+                "Stopped at the limit after {rounds}, short of the tolerance {tolerance:e}."
+            ),
+            Status::Diverged => {
+                format!("Diverged after {rounds}. Try a smaller --step, or the default algorithm.")
+            }
+            Status::Interrupted => format!("Interrupted after {rounds}."),
+            Status::Partitioned => {
+                format!(
+                    "Stopped after {rounds}: the graph is partitioned for good into {}.",
+                    list_parts(self.parts.as_deref().unwrap_or(&[]))
+                )
+            }
+        };
+        let is_apda =
+            self.algorithm == self.settings.algorithm.name() && self.settings.algorithm.is_apda();
+        let tuning =
+            if is_apda { format!(", {} tuning", self.settings.tuning) } else { String::new() };
+        let norm = crate::linalg::norm(&self.weights);
+        let (messages, seconds) = (grouped(self.messages as f64), self.seconds);
+        let mut facts = problem_facts(&self.problem, &self.settings);
+        facts.extend([
+            ("algorithm", format!("{}{tuning}", self.algorithm)),
+            (
+                "objective",
+                if (1e-3..1e6).contains(&self.objective.abs()) {
+                    format!("{:.12}", self.objective)
+                } else {
+                    format!("{:.12e}", self.objective)
+                },
+            ),
+            (
+                "certificate",
+                format!(
+                    "error at most {:.1e} on weights of length {}; clients agree to {:.1e}",
+                    self.error_bound,
+                    rounded(norm),
+                    self.consensus_error
+                ),
+            ),
+            (
+                "work",
+                format!(
+                    "{} iterations, {rounds}, {} gradients a client",
+                    grouped(self.iterations as f64),
+                    grouped(self.gradients)
+                ),
+            ),
+            ("traffic", format!("{messages} messages, {}", in_units(self.bytes as f64))),
+            (
+                "time",
+                format!(
+                    "{} to load, {} to set up, {} to solve",
+                    duration(seconds.load),
+                    duration(seconds.setup),
+                    duration(seconds.solve)
+                ),
+            ),
+        ]);
+        facts.extend(
+            self.simulated_seconds.map(|seconds| {
+                ("simulated", format!("{} on the modelled links", duration(seconds)))
+            }),
+        );
+        facts.extend(self.cluster.map(|mpi| {
+            let (messages, bytes) = (grouped(mpi.messages as f64), in_units(mpi.bytes as f64));
+            (
+                "cluster",
+                format!(
+                    "{} ranks, {} cut, {messages} MPI messages, {bytes}",
+                    mpi.ranks,
+                    counted(mpi.cut_edges, "edge")
+                ),
+            )
+        }));
+        facts.extend(self.training.map(|metrics| ("training", metrics.to_string())));
+        facts.extend(self.test.as_ref().map(|test| ("test", test.overall.to_string())));
+
+        let mut notes = self.notices.clone();
+        let clients = self.test.as_ref().map_or(&[][..], |test| &test.by_client);
+        if clients.len() > SHOWN_CLIENTS {
+            notes
+                .push(format!("the table shows the first {SHOWN_CLIENTS} clients; --json has all"));
+        }
+        let four_places = |value: Option<f64>| value.map(|value| format!("{value:.4}"));
+        let table = Columns::of(&clients[..clients.len().min(SHOWN_CLIENTS)])
+            .text("client", |row| Some(printable(&row.client)))
+            .number("test rows", |row| Some(grouped(row.metrics.rows as f64)))
+            .number("accuracy", |row| row.metrics.accuracy.map(percent))
+            .number("log loss", |row| four_places(row.metrics.log_loss))
+            .number("AUC", |row| four_places(row.metrics.auc))
+            .number("RMSE", |row| row.metrics.rmse.map(rounded))
+            .table();
+        Document { headline, facts, table, notes }
+    }
+}
+
+impl fmt::Display for Metrics {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = [
+            self.accuracy.map(|accuracy| format!("accuracy {}", percent(accuracy))),
+            self.log_loss.map(|loss| format!("log loss {loss:.4}")),
+            self.auc.map(|auc| format!("AUC {auc:.4}")),
+            self.rmse.map(|rmse| format!("RMSE {}", rounded(rmse))),
+        ];
+        write!(
+            formatter,
+            "{} on {} rows",
+            Vec::from_iter(parts.into_iter().flatten()).join(", "),
+            grouped(self.rows as f64)
+        )
+    }
+}
+
+impl Summary for Comparison {
+    fn document(&self) -> Document {
+        let spread = |entry: &Entry| {
+            let (least, most) =
+                (entry.rounds_by_seed.iter().min()?, entry.rounds_by_seed.iter().max()?);
+            (entry.rounds_by_seed.len() > 1).then(|| {
+                format!(
+                    "{} seeds: {} to {} rounds",
+                    entry.rounds_by_seed.len(),
+                    grouped(*least as f64),
+                    grouped(*most as f64)
+                )
+            })
+        };
+        let table = Columns::of(&self.results)
+            .text("algorithm", |entry| Some(entry.algorithm.clone()))
+            .text("status", |entry| Some(entry.status.to_string()))
+            .number("rounds", |entry| Some(grouped(entry.rounds as f64)))
+            .number("gradients", |entry| Some(grouped(entry.gradients)))
+            .number("seconds", |entry| Some(format!("{:.3}", entry.seconds)))
+            .number("simulated", |entry| entry.simulated_seconds.map(duration))
+            .number("error", |entry| Some(format!("{:.1e}", entry.relative_error)))
+            .text("best at", |entry| entry.parameters.clone())
+            .text("mean of", spread)
+            .table();
+        let headline = format!(
+            "The work to come within {:e} of the optimum, relative to its length.",
+            self.settings.tol
+        );
+        Document {
+            headline,
+            facts: problem_facts(&self.problem, &self.settings),
+            table,
+            notes: self.notices.clone(),
+        }
+    }
+}
+
+impl Summary for SweepResults {
+    fn document(&self) -> Document {
+        let cells = &self.cells;
+        // A setting that is the same everywhere is said once, above the table.
+        let mut facts = Vec::new();
+        let mut varying = |label: &'static str, value: fn(&Cell) -> Option<String>| {
+            let mut values = cells.iter().filter_map(value);
+            let same = values.next().filter(|first| values.all(|other| other == *first));
+            facts.extend(
+                same.clone()
+                    .filter(|same| label != "removed" || same != "0")
+                    .map(|same| (label, same)),
+            );
+            move |cell: &Cell| value(cell).filter(|_| same.is_none())
+        };
+        let table = Columns::of(cells)
+            .text("topology", varying("topology", |cell| Some(cell.topology.clone())))
+            .number("removed", varying("removed", |cell| Some(cell.removed.to_string())))
+            .number(
+                "clients",
+                varying("clients", |cell| cell.clients.map(|clients| clients.to_string())),
+            )
+            .number("χ", varying("χ", |cell| cell.chi.map(rounded)))
+            .number("κ", varying("κ", |cell| cell.kappa.map(rounded)))
+            .text("split", varying("split", |cell| Some(cell.split.to_string())))
+            .number("seed", varying("seed", |cell| Some(cell.seed.to_string())))
+            .text("algorithm", varying("algorithm", |cell| Some(cell.algorithm.clone())))
+            .text("status", |cell| Some(cell.status.into()))
+            .number("rounds", |cell| cell.rounds.map(|rounds| grouped(rounds as f64)))
+            .number("gradients", |cell| cell.gradients.map(grouped))
+            .number("messages", |cell| cell.messages.map(|messages| grouped(messages as f64)))
+            .number("simulated", |cell| cell.simulated_seconds.map(duration))
+            .table();
+
+        let mut notes = self.notices.clone();
+        for failure in cells
+            .iter()
+            .filter_map(|cell| Some(format!("{}: {}", cell.topology, cell.error.as_ref()?)))
+        {
+            if !notes.contains(&failure) {
+                notes.push(failure);
+            }
+        }
+        let converged = cells.iter().filter(|cell| cell.status == Status::Converged.name()).count();
+        let headline = format!(
+            "{converged} of {} came within {:e} of the optimum.",
+            counted(cells.len(), "cell"),
+            self.settings.tol
+        );
+        Document { headline, facts, table, notes }
+    }
+}
+
+impl Summary for Analysis {
+    fn document(&self) -> Document {
+        let size = format!(
+            "{} nodes and {} edges",
+            grouped(self.nodes as f64),
+            grouped(self.edges as f64)
+        );
+        let mut document = Document { notes: self.notices.clone(), ..Document::default() };
+        document.facts.push((
+            "degree",
+            format!(
+                "{} to {}, mean {}",
+                self.min_degree,
+                self.max_degree,
+                rounded(self.mean_degree)
+            ),
+        ));
+        match &self.connectivity {
+            Some(connectivity) => {
+                document.headline =
+                    format!("A connected graph of {size}, with χ = {}.", rounded(connectivity.chi));
+                describe_connectivity(connectivity, self.nodes, &mut document);
+            }
+            None => {
+                document.headline = format!(
+                    "A graph of {size} in {} components, so its clients cannot agree.",
+                    self.components
+                );
+                document.facts.push((
+                    "components",
+                    format!(
+                        "of {} nodes",
+                        shortened(self.component_sizes.iter().map(usize::to_string))
+                    ),
+                ));
+                document.notes.push("--largest-component keeps only the largest".into());
+            }
+        }
+        let tally = |count: usize, list: String| {
+            if count == 0 { "none".into() } else { format!("{}: {list}", grouped(count as f64)) }
+        };
+        document.facts.extend([
+            ("bridges", tally(self.bridges.len(), shortened(self.bridges.iter().map(link)))),
+            (
+                "cut vertices",
+                tally(
+                    self.cut_vertices.len(),
+                    shortened(self.cut_vertices.iter().map(|node| printable(node))),
+                ),
+            ),
+        ]);
+        document
+    }
+}
+
+fn describe_connectivity(graph: &Connectivity, nodes: usize, document: &mut Document) {
+    let (plain, accelerated) =
+        (grouped(graph.plain_rounds as f64), grouped(graph.accelerated_rounds as f64));
+    document.facts.extend([
+        (
+            "diameter",
+            format!("{}{}", if graph.diameter_exact { "" } else { "at least " }, graph.diameter),
+        ),
+        (
+            "spectrum",
+            format!("λ₂ = {}, λmax = {}", rounded(graph.lambda_2), rounded(graph.lambda_max)),
+        ),
+        (
+            "averaging",
+            format!("to 1e-6 in {plain} rounds of plain gossip, or {accelerated} accelerated"),
+        ),
+        (
+            "training",
+            format!("{} in each iteration of apda-gossip", counted(graph.gossip_rounds, "round")),
+        ),
+    ]);
+    document.facts.extend(graph.bottleneck.as_ref().map(|cut| {
+        let (side, links) = (cut.side.len(), shortened(cut.edges.iter().map(link)));
+        (
+            "bottleneck",
+            format!(
+                "{} between {side} and {} nodes: {links}",
+                counted(cut.edges.len(), "edge"),
+                nodes - side
+            ),
+        )
+    }));
+    document.table = Columns::of(&graph.suggestions)
+        .text("add in turn", |step| Some(link(&step.link)))
+        .number("χ becomes", |step| Some(rounded(step.chi)))
+        .number("change so far", |step| {
+            Some(format!("{:+.1}%", 100.0 * (step.chi / graph.chi - 1.0)))
+        })
+        .table();
+    if graph.suggestions.first().is_some_and(|first| first.chi >= graph.chi) {
+        document
+            .notes
+            .push("no single link lowers χ here; the gain comes from several together".into());
+    }
+}
+
+impl Summary for Rates {
+    fn document(&self) -> Document {
+        let table = Columns::of(&self.fits)
+            .text("case", |fit| Some(fit.case.clone()))
+            .text("count", |fit| Some(fit.count.into()))
+            .text("against", |fit| Some(if fit.variable == "chi" { "χ" } else { "κ" }.into()))
+            .number("predicted", |fit| Some(format!("{:.2}", fit.predicted)))
+            .number("measured", |fit| Some(format!("{:.2}", fit.measured)))
+            .table();
+        let headline = format!(
+            "Exponents on hard quadratics with theory parameters, for κ from 1e2 to {:e}.",
+            self.max_kappa
+        );
+        let notes = vec!["the paper's exponents are upper bounds; `bound` is the rounds that Theorem 8 promises to be enough".into()];
+        Document { headline, facts: Vec::new(), table, notes }
+    }
+}
+
+fn problem_facts(problem: &ProblemFacts, settings: &Settings) -> Vec<(&'static str, String)> {
+    let (l2, kappa) = (rounded(problem.l2), rounded(problem.kappa));
+    let mut facts = match (problem.rows, problem.features, problem.loss) {
+        (Some(rows), Some(features), Some(loss)) => {
+            let size = format!(
+                "{} rows, {} features, split {}",
+                grouped(rows as f64),
+                grouped(features as f64),
+                settings.split
+            );
+            vec![
+                ("data", format!("{}: {size}", problem.data)),
+                ("loss", format!("{loss}, λ = {l2}, κ = {kappa}")),
+            ]
+        }
+        _ => vec![(
+            "loss",
+            format!("custom, of dimension {}, μ = {l2}, κ = {kappa}", problem.dimension),
+        )],
+    };
+    let size =
+        format!("{}, {}", counted(problem.clients, "client"), counted(problem.edges, "edge"));
+    facts.push(("topology", format!("{}: {size}, χ = {}", problem.topology, rounded(problem.chi))));
+    facts
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+fn link([a, b]: &[String; 2]) -> String {
+    format!("{}–{}", printable(a), printable(b))
+}
+
+fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
+    let more = if items.len() > SHOWN { ", …" } else { "" };
+    items.take(SHOWN).collect::<Vec<_>>().join(", ") + more
+}
