@@ -21,6 +21,7 @@ pub mod loss;
 pub mod network;
 
 pub mod algorithm;
+pub mod saddle;
 
 pub mod model;
 pub mod runtime;
@@ -28,6 +29,8 @@ pub mod runtime;
 pub mod experiment;
 
 pub mod report;
+#[cfg(feature = "testing")]
+pub mod testing;
 
 pub use data::{Dataset, Split};
 pub use error::{Error, Result};

@@ -11,7 +11,7 @@ mod proxskip;
 mod tracking;
 
 pub use apda::{Apda, Tuning};
-pub(crate) use apda::{knob, lbfgs_pairs};
+pub(crate) use apda::lbfgs_pairs;
 pub use dsgd::Dsgd;
 pub use nids::Nids;
 pub use opapc::Opapc;

@@ -221,7 +221,7 @@ impl Problem {
         })
     }
 
-    /// The diagonal preconditioner that makes the clients' mean curvature 1 in every variable.
+    /// The diagonal preconditioner, from the clients' mean curvature in each variable.
     pub(super) fn units(&self, peers: &dyn Peers) -> Result<Option<Units>> {
         let mut unit = vec![0.0; self.setup.dimension];
         for curvature in peers.pool(ask_each(&self.losses, |loss| loss.curvature())?)? {
@@ -231,14 +231,17 @@ impl Problem {
             let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
             add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
         }
-        let power = crate::algorithm::knob("UP", 0.5);
-        update(&mut unit, [], |curvature, []| curvature.powf(-power));
+        // The best prox step for a variable is set by its least curvature as much as by its most. That
+        // is μ, unless the variable's scale is so large that a small share of its curvature dwarfs μ.
+        let least = |most: f64| self.setup.strong_convexity + 0.002 * most;
+        update(&mut unit, [], |most, []| (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt());
+        let typical = (unit.iter().map(|unit| unit.ln()).sum::<f64>() / unit.len() as f64).exp();
         let smoothness = peers
             .pool(ask_each(&self.losses, |loss| loss.smoothness_in_units(&unit))?)?
             .into_iter()
             .fold(0.0, f64::max);
         Ok((smoothness > 0.0 && smoothness.is_finite())
-            .then(|| Units { unit: unit.into(), smoothness }))
+            .then(|| Units { unit: unit.into(), typical, smoothness }))
     }
 
     pub(super) fn facts(&self) -> ProblemFacts {

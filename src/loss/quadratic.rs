@@ -68,13 +68,8 @@ impl Quadratic {
         Self { matrix, linear, smoothness, strong_convexity }.checked()
     }
 
-    /// `b`.
-    pub(crate) fn linear(&self) -> &[f64] {
-        &self.linear
-    }
-
     /// `out = Ax`.
-    pub(crate) fn multiply(&self, x: &[f64], out: &mut [f64]) {
+    fn multiply(&self, x: &[f64], out: &mut [f64]) {
         if self.matrix.len() == x.len() {
             update(out, [&self.matrix, x], |_, [a, x]| a * x);
         } else {

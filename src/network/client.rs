@@ -210,16 +210,12 @@ impl Client {
 
 /// Network-wide sums.
 impl Client {
-    /// Whether the links allow sums: they must be reliable, and the graph in one piece.
-    pub(crate) fn can_sum(&self) -> bool {
-        self.place.is_some()
-    }
-
     pub(crate) fn is_summing(&self) -> bool {
         self.tally.is_some()
     }
 
     /// Starts to add up every client's `own`, over the coming rounds. All must start together.
+    /// On flaky links, or while the graph is split, nothing starts.
     pub(crate) fn start_sum(&mut self, own: Sums) {
         self.tally = self.place.map(|_| Tally::new(own));
     }

@@ -33,6 +33,8 @@ pub struct Setup {
 #[derive(Clone, Debug)]
 pub(crate) struct Units {
     pub(crate) unit: Arc<[f64]>,
+    /// The geometric mean of the units.
+    pub(crate) typical: f64,
     /// `L` in these units.
     pub(crate) smoothness: f64,
 }

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use proven::Proven;
 use tuned::Tuned;
-pub(crate) use tuner::knob;
 
 use super::{Algorithm, Program, State};
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
@@ -96,7 +95,7 @@ impl Apda {
 
 /// More pairs save gradients, so clients keep as many as fit in about a gigabyte in all.
 pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
-    ((1 << 26) / clients.saturating_mul(dimension).max(1)).clamp(3, knob("MEM", 8.0) as usize)
+    ((1 << 26) / clients.saturating_mul(dimension).max(1)).clamp(3, 20)
 }
 
 impl Algorithm for Apda {
@@ -113,7 +112,7 @@ impl Algorithm for Apda {
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let phase = match self.tuning {
             Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, x)),
-            Tuning::Theory => Phase::Proven(Proven::new(self, &setup, x)),
+            Tuning::Theory => Phase::Proven(Proven::new(self, &setup, x, vec![0.0; setup.dimension])),
         };
         ApdaClient { method: self.clone(), setup, phase }
     }
@@ -140,8 +139,9 @@ enum Phase {
 
 impl ApdaClient {
     fn fall_back(&mut self) {
-        self.phase =
-            Phase::Proven(Proven::new(&self.method, &self.setup, self.estimate().to_vec()));
+        if let Phase::Tuned(tuned) = &self.phase {
+self.phase = Phase::Proven(Proven::new(&self.method, &self.setup, tuned.estimate().to_vec(), tuned.dual()));
+}
     }
 }
 
@@ -168,12 +168,63 @@ impl Program for ApdaClient {
     fn state(&mut self, state: &mut State) {
         let mut proven = matches!(self.phase, Phase::Proven(_));
         state.field("proven", &mut proven);
-        if proven && matches!(self.phase, Phase::Tuned(_)) {
+        if proven {
             self.fall_back();
         }
         match &mut self.phase {
             Phase::Tuned(tuned) => tuned.state(state),
             Phase::Proven(proven) => proven.state(state),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parking_lot::Mutex;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{Experiment, testing};
+
+    /// Posts each client's `z` after every step.
+    struct Watched(Apda, Arc<Mutex<Vec<Vec<f64>>>>);
+
+    impl Algorithm for Watched {
+        fn name(&self) -> String {
+            self.0.name()
+        }
+
+        fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+            (self.0.start(setup, x), Arc::clone(&self.1))
+        }
+    }
+
+    impl<P: Program> Program for (P, Arc<Mutex<Vec<Vec<f64>>>>) {
+        async fn step(&mut self, client: &mut Client) {
+            self.0.step(client).await;
+            let saved = State::save(|state| self.0.state(state)).unwrap();
+            State::restore(saved, |state| state.vector("z", &mut self.1.lock()[client.id()])).unwrap();
+        }
+
+        fn estimate(&self) -> &[f64] {
+            self.0.estimate()
+        }
+    }
+
+    proptest! {
+        #![proptest_config(testing::seeded(40))]
+
+        #[test]
+        fn the_duals_sum_to_zero(topology in testing::topologies(2..12), family in 0..4_usize, auto: bool, flaky: bool, rounds in 20..200_u64) {
+            let method = [Apda::exact, Apda::inexact, Apda::gossip, Apda::gossip_paper][family]();
+            let duals = Arc::new(Mutex::new(vec![vec![0.0; 3]; topology.clients()]));
+            let watched = Watched(method.tuning(if auto { Tuning::Auto } else { Tuning::Theory }), Arc::clone(&duals));
+            let losses = testing::quadratics(topology.clients(), 3, 100.0, rounds)?.0;
+            let flakiness = if flaky { 0.3 } else { 0.0 };
+            Experiment::from_losses(losses).topology(topology).algorithm(watched).flaky(flakiness).max_rounds(rounds).run()?;
+            let duals = duals.lock();
+            prop_assert!(testing::disagreement(&duals) > 1e-3);
+            prop_assert!(crate::linalg::norm(&testing::mean(&duals)) < 1e-13 * testing::disagreement(&duals));
         }
     }
 }

@@ -22,20 +22,18 @@ pub(super) struct Proven {
 }
 
 impl Proven {
-    pub(super) fn new(method: &Apda, setup: &Setup, x: Vec<f64>) -> Self {
-        let (solver, zeros) = (method.solver(setup), vec![0.0; x.len()]);
+    pub(super) fn new(method: &Apda, setup: &Setup, x: Vec<f64>, z: Vec<f64>) -> Self {
+        let solver = method.solver(setup);
         let accuracy =
             if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, setup.kappa()) };
-        let hat = Iterate::at(zeros.clone());
+        let hat = Iterate::at(x.clone());
         Self {
             mixer: method.mixer,
             exact: method.exact,
             solver,
             accuracy,
             x,
-            z: zeros.clone(),
-            z_bar: zeros,
-            hat,
+            z_bar: z.clone(), z, hat,
         }
     }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::Apda;
-use super::tuner::{Plan, Tuner, Verdict};
+use super::tuner::{Movement, Plan, Tuner, Verdict};
 use crate::algorithm::{Program, State};
 use crate::linalg::{distance, dot, update, with_scratch};
 use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
@@ -37,7 +37,7 @@ impl Tuned {
             mixer: method.mixer,
             exact: method.exact,
             solver: method.solver(setup),
-            tuner: Tuner::new(setup, method.mixer),
+            tuner: Tuner::new(setup),
             unit,
             z: zeros.clone(),
             delta_z: zeros.clone(),
@@ -47,6 +47,13 @@ impl Tuned {
             x,
             model,
         }
+    }
+
+    /// The dual variable in the loss's own units.
+    pub(super) fn dual(&self) -> Vec<f64> {
+        let mut z = self.z.clone();
+        self.unit.iter().for_each(|unit| update(&mut z, [unit], |z, [unit]| z / unit));
+        z
     }
 
     /// Lets the tuner act on what the network has summed. Breaks if it gives up.
@@ -108,7 +115,12 @@ impl Program for Tuned {
         client.mix(self.mixer, u, delta_z).await;
         update(delta_z, [], move |mixed, []| eta_y * mixed);
         update(z, [delta_z], |z, [delta_z]| z + delta_z);
-        self.tuner.record([moved * moved / eta_x, dot(u, delta_z), dot(u, u) / eta_x]);
+        
+        // The dual movement is η_y uᵀMu. Where M is a multiple of a projection, the second form equals
+        // it, and is spared the rounding of a coordinator's mean.
+        let spectrum = self.mixer.spectrum(client.setup());
+        let dual = if spectrum.chi() > 1.0 { dot(u, delta_z) } else { dot(delta_z, delta_z) / (eta_y * spectrum.lambda_max) };
+        self.tuner.record(Movement { primal: moved * moved / eta_x, dual, size: dot(u, u) / eta_x + eta_x * dot(z, z) });
     }
 
     fn estimate(&self) -> &[f64] {

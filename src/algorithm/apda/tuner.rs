@@ -1,115 +1,157 @@
-//! Choosing the steps during the run.
+//! Choosing the steps during the run, and backing off when they fail.
+//!
+//! Every client runs this same tuner on the same network-wide sums, so all decide alike and at the
+//! same iteration. The constants were chosen by measurement; `docs/tuning.md` has the reasons.
 
 use serde::{Deserialize, Serialize};
 
 use crate::local::{Accuracy, Steps};
 use crate::network::{Client, Mixer, Setup, Sums};
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    ALL.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    })
-    .iter()
-    .find(|(k, _)| k == name)
-    .map_or(default, |p| p.1)
-}
+/// How far η_x may move from its first guess.
+const RANGE: (f64, f64) = (0.01, 1000.0);
+/// A residual this many times its best has grown.
+const GROWTH: f64 = 1e5;
+/// A residual this small beside the iterate is near rounding, where it may wander.
+const ROUNDING: f64 = 1e-22;
 
+/// The parameters of one iteration.
 pub(super) struct Plan {
     pub(super) eta_x: f64,
     pub(super) eta_y: f64,
     pub(super) beta_y: f64,
+    /// The over-relaxation.
     pub(super) rho: f64,
     pub(super) accuracy: Accuracy,
     pub(super) smoothness: f64,
 }
 
+/// One client's share of an iteration's movement, in the method's own norm.
+pub(super) struct Movement {
+    pub(super) primal: f64,
+    pub(super) dual: f64,
+    /// The iterate itself, in the same norm.
+    pub(super) size: f64,
+}
+
 #[derive(Default)]
 pub(super) struct Verdict {
+    /// The iterates have blown up, and are worth less than zeros.
     pub(super) restart: bool,
+    /// It is time for the proven parameters.
     pub(super) give_up: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Tuner {
+    careful: bool,
+    /// η_x for a perfect mixer is `guess · factor`.
+    guess: f64,
     factor: f64,
-    base: f64,
+    /// The share of each correction that is applied. It shrinks as corrections change direction.
     gain: f64,
-    direction: f64,
-    sums: Sums,
+    last_correction: f64,
+    /// The last iteration's movement, and how many iterations the present steps have had.
+    movement: Sums,
     age: u64,
+    first_residual: Option<f64>,
+    /// The last residual to halve the one before it, and its iteration.
+    best: Option<(f64, u64)>,
+    epoch: usize,
 }
 
 impl Tuner {
-    pub(super) fn new(setup: &Setup, _: Mixer) -> Self {
-        let (l, mu) = match &setup.units {
-            Some(units) => {
-                let mean =
-                    units.unit.iter().map(|u| (u * u).ln()).sum::<f64>() / units.unit.len() as f64;
-                (units.smoothness, setup.strong_convexity * mean.exp())
-            }
-            None => (setup.smoothness, setup.strong_convexity),
-        };
+    pub(super) fn new(setup: &Setup) -> Self {
+        let (smoothness, typical_unit) = setup.units.as_ref().map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
         Self {
+            // On flaky links nothing can be summed, so there would be no safeguard to catch bold steps.
+            careful: setup.flakiness > 0.0,
+            guess: 2.0 / (smoothness.sqrt() * setup.strong_convexity.sqrt() * typical_unit),
             factor: 1.0,
-            base: knob("ETA", 2.0) / (l * mu).sqrt(),
             gain: 1.0,
-            direction: 0.0,
-            sums: [0.0; 3],
+            last_correction: 0.0,
+            movement: [0.0; 3],
             age: 0,
+            first_residual: None,
+            best: None,
+            epoch: setup.epoch,
         }
     }
 
     pub(super) fn plan(&self, setup: &Setup, mixer: Mixer) -> Plan {
+        let (product, damping, rho, ratio) = if self.careful { (0.5, 0.5, 1.0, 0.15) } else { (0.9, 0.05, 1.7, 0.3) };
         let spectrum = mixer.spectrum(setup);
         let smoothness = setup.units.as_ref().map_or(setup.smoothness, |units| units.smoothness);
-        let eta_x = self.base * self.factor / spectrum.chi().sqrt();
-        let eta_y = knob("PROD", 0.9) / (eta_x * spectrum.lambda_max);
-        let beta_y =
-            knob("BETA", 0.1) * Steps::beta_y(smoothness, spectrum.lambda_max.sqrt(), eta_y);
-        Plan {
-            eta_x,
-            eta_y,
-            beta_y,
-            rho: knob("RHO", 1.5),
-            accuracy: Accuracy::Relative { ratio: knob("TOL", 0.3), most: 1000 },
-            smoothness,
-        }
+        let eta_x = self.guess * self.factor / spectrum.chi().sqrt();
+        let eta_y = product / (eta_x * spectrum.lambda_max);
+        let beta_y = damping * Steps::beta_y(smoothness, spectrum.lambda_max.sqrt(), eta_y);
+        // Gradient descent would need about ηL steps, and no solver should need many more.
+        let most = 100 + (10.0 * eta_x * smoothness).min(1e5) as usize;
+        Plan { eta_x, eta_y, beta_y, rho, accuracy: Accuracy::Relative { ratio, most }, smoothness }
     }
 
-    pub(super) fn record(&mut self, sums: Sums) {
-        self.sums = sums;
+    pub(super) fn record(&mut self, Movement { primal, dual, size }: Movement) {
+        self.movement = [primal, dual, size];
         self.age += 1;
     }
 
+    /// Acts on a sum that has come in, and starts the next when the steps have settled.
     pub(super) fn review(&mut self, client: &mut Client, mixer: Mixer) -> Verdict {
-        if let Some([p, d, _]) = client.take_sum() {
-            let push = (p / d.max(1e-300) * knob("BAL", 1.0))
-                .powf(knob("POW", 0.25))
-                .clamp(1.0 / knob("CL", 2.0), knob("CL", 2.0));
-            if push.is_finite() {
-                if push.ln() * self.direction < 0.0 {
-                    self.gain *= knob("SHR", 0.8);
-                }
-                self.direction = push.ln();
-                self.factor =
-                    (self.factor * push.powf(self.gain)).clamp(1.0 / knob("LO", 8.0), 500.0);
-            }
-            if knob("LOG", 0.0) > 0.0 && client.id() == 0 {
-                eprintln!(
-                    "it {} p {p:.2e} d {d:.2e} factor {:.3}",
-                    client.iteration(),
-                    self.factor
-                );
-            }
+        if self.epoch != client.setup().epoch {
+            (self.epoch, self.best) = (client.setup().epoch, None);
+        }
+        let spread = mixer.spectrum(client.setup()).chi().sqrt();
+        let mut verdict = Verdict::default();
+        if let Some([primal, dual, size]) = client.take_sum() {
+            verdict = self.safeguard(primal + dual.abs(), size, spread, client);
+            self.balance(primal / dual);
             self.age = 0;
         }
-        let period = knob("PER", 4.0) as u64 * mixer.spectrum(client.setup()).chi().sqrt() as u64;
-        if !client.is_summing() && self.age >= period {
-            client.start_sum(self.sums);
+        if !client.is_summing() && self.age >= 2 * spread as u64 {
+            client.start_sum(self.movement);
         }
-        Verdict::default()
+        verdict
+    }
+
+    /// Where the primal variable does most of the moving, it needs longer steps, and the reverse.
+    fn balance(&mut self, ratio: f64) {
+        if ratio > 0.0 {
+            let correction = (ratio.ln() / 3.0).clamp(-1.0, 1.0);
+            if correction * self.last_correction < 0.0 {
+                self.gain *= 0.9;
+            }
+            self.last_correction = correction;
+            self.factor = (self.factor * (self.gain * correction).exp()).clamp(RANGE.0, RANGE.1);
+        }
+    }
+
+    fn safeguard(&mut self, residual: f64, size: f64, spread: f64, client: &mut Client) -> Verdict {
+        let now = client.iteration();
+        let first = *self.first_residual.get_or_insert(residual);
+        let (best, since) = *self.best.get_or_insert((residual, now));
+        let finite = residual.is_finite();
+        if finite && (residual < 0.5 * best || residual <= ROUNDING * size) {
+            self.best = Some((residual.max(ROUNDING * size), now));
+            return Verdict::default();
+        }
+        // The proven parameters halve the residual in about 1.4·spread·√κ iterations. Bold steps get
+        // less patience than that, since careful ones cost little.
+        let proven = 100.0 + 2.0 * spread * client.setup().kappa().sqrt();
+        let patience = if self.careful { proven } else { proven.min(100.0 * spread + since as f64) };
+        let symptom = match () {
+            () if !finite || residual > GROWTH * best => "grew",
+            () if (now - since) as f64 > patience => "stalled",
+            () => return Verdict::default(),
+        };
+
+        let give_up = std::mem::replace(&mut self.careful, true);
+        let remedy = if give_up { "fell back to the proven parameters" } else { "backed off to shorter steps" };
+        client.notice(format!("iteration {now}: the residual {symptom}, so automatic tuning {remedy}"));
+        let restart = !finite || residual > 100.0 * first;
+        (self.best, self.gain) = (None, 1.0);
+        if restart {
+            (self.factor, self.first_residual) = (1.0, None);
+        }
+        Verdict { restart: restart || (give_up && symptom == "grew"), give_up }
     }
 }

@@ -1,0 +1,175 @@
+//! One step of each solver.
+
+use super::parameters::Parameters;
+use super::{Saddle, Solver};
+use crate::Result;
+use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
+use crate::local::{Accuracy, Constants, Iterate, Lbfgs, LocalSolver, Prox, Steps};
+
+/// A solver in progress, to be stepped and watched. It starts from `x = 0` and `y = 0`.
+pub struct Iterates<'a> {
+    problem: &'a Saddle<'a>,
+    pub(super) parameters: Parameters,
+    update: Update,
+    local: Box<dyn LocalSolver>,
+    accuracy: Accuracy,
+    x: Vec<f64>,
+    y: Vec<f64>,
+    y_bar: Vec<f64>,
+    /// x̂, and ∇G(x̂).
+    hat: Iterate,
+    /// `|∇G(0)|`, which sets the scale of the residuals.
+    first_gradient: f64,
+    pub(super) gradients: u64,
+}
+
+#[derive(Clone, Copy)]
+enum Update {
+    /// Chambolle-Pock is APDA with β_y = 0.
+    PrimalDual,
+    Resolvent,
+    Alternating,
+}
+
+impl<'a> Iterates<'a> {
+    pub(super) fn new(problem: &'a Saddle<'a>, solver: Solver) -> Result<Self> {
+        let (parameters, (rows, columns)) = (Parameters::new(problem, &solver)?, problem.k.shape());
+        let update = match solver {
+            Solver::ProximalPoint { .. } => Update::Resolvent,
+            Solver::AltGda => Update::Alternating,
+            _ => Update::PrimalDual,
+        };
+        let (accuracy, local): (_, Box<dyn LocalSolver>) = match solver {
+            Solver::ApdaInexact(local) => (Accuracy::proven(&*local, parameters.constants.l_x / parameters.constants.mu_x), local),
+            _ => (Accuracy::EXACT, Box::new(Lbfgs::with_memory(20))),
+        };
+        let (x, y) = (vec![0.0; columns], vec![0.0; rows]);
+        let mut hat = Iterate::at(x.clone());
+        problem.g.gradient(&x, &mut hat.gradient);
+        let first_gradient = norm(&hat.gradient);
+        Ok(Self { problem, parameters, update, local, accuracy, x, y_bar: y.clone(), y, hat, first_gradient, gradients: 0 })
+    }
+
+    /// Takes one iteration.
+    pub fn step(&mut self) {
+        match self.update {
+            Update::PrimalDual => self.primal_dual(),
+            Update::Resolvent => self.resolvent(),
+            Update::Alternating => self.alternate(),
+        }
+    }
+
+    /// The primal iterate.
+    pub fn x(&self) -> &[f64] {
+        &self.x
+    }
+
+    /// The dual iterate.
+    pub fn y(&self) -> &[f64] {
+        &self.y
+    }
+
+    /// The last step's answer to the prox problem: `x̂`. With an exact prox it is `x`.
+    pub fn x_hat(&self) -> &[f64] {
+        &self.hat.point
+    }
+
+    /// The step sizes.
+    pub fn steps(&self) -> Steps {
+        self.parameters.steps
+    }
+
+    /// The problem's constants, as given or estimated. `mu_xy` is 0 where its assumption fails.
+    pub fn constants(&self) -> Constants {
+        self.parameters.constants
+    }
+
+    /// The factor by which the theorem's Lyapunov function shrinks at each step, if one applies.
+    pub fn rate(&self) -> Option<f64> {
+        self.parameters.rate.as_ref().ok().copied()
+    }
+
+    /// How far the optimality conditions `∇G(x) + Kᵀy = 0` and `Kx ∈ ∂F*(y)` are from holding,
+    /// relative to the size of their terms.
+    pub fn residual(&self) -> f64 {
+        let (Saddle { g, k, f, .. }, Constants { l_x, l_xy, .. }) = (self.problem, self.constants());
+        let relative = |error: f64, size: f64| if error == 0.0 { 0.0 } else { error / size };
+        let primal = with_scratch(self.x.len(), |[gradient, pull]| {
+            g.gradient(&self.x, gradient);
+            k.apply_transposed(&self.y, pull);
+            add_scaled(gradient, 1.0, pull);
+            relative(norm(gradient), self.first_gradient.max(norm(pull)))
+        });
+        let dual = with_scratch(self.y.len(), |[moved]| {
+            let step = l_x / (l_xy * l_xy);
+            k.apply(&self.x, moved);
+            update(moved, [&self.y], |kx, [y]| y + step * kx);
+            f.conjugate_prox(step, moved);
+            relative(distance(moved, &self.y) / step, l_xy * norm(&self.x).max(self.first_gradient / l_x))
+        });
+        if primal.is_nan() || dual.is_nan() { f64::NAN } else { primal.max(dual) }
+    }
+
+    fn primal_dual(&mut self) {
+        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar, hat, gradients, .. } = self;
+        let Steps { eta_x, eta_y, beta_y, theta } = self.parameters.steps;
+        let mut gradient = |w: &[f64], out: &mut [f64]| {
+            *gradients += 1;
+            g.gradient(w, out);
+        };
+        with_scratch(x.len(), |[z]| {
+            // x̂ ≈ prox of η_x G at x − η_x Kᵀȳ, and x⁺ = x − η_x (∇G(x̂) + Kᵀȳ).
+            k.apply_transposed(y_bar, z);
+            hat.point.copy_from_slice(x);
+            gradient(x, &mut hat.gradient);
+            Prox { x, z_bar: z, eta: eta_x, smoothness: g.smoothness() }.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
+            update(x, [&hat.gradient, z], |x, [g, z_bar]| x - eta_x * (g + z_bar));
+
+            // y⁺ = prox of η_y F* at y + η_y K (x̂ − β_y (Kᵀy + ∇G(x̂))).
+            k.apply_transposed(y, z);
+            update(z, [&hat.point, &hat.gradient], |z, [x_hat, g]| x_hat - beta_y * (z + g));
+            k.apply(z, y_bar);
+        });
+        update(y_bar, [y], |ku, [y]| y + eta_y * ku);
+        f.conjugate_prox(eta_y, y_bar);
+        std::mem::swap(y, y_bar);
+        update(y_bar, [y], |last, [y]| y + theta * (y - last));
+    }
+
+    /// With a quadratic `F*`, `y⁺` is affine in `x⁺`. Putting it in leaves one smooth problem in `x⁺`.
+    fn resolvent(&mut self) {
+        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: next_y, hat, gradients, .. } = self;
+        let (Steps { eta_x, eta_y, .. }, l_xy) = (self.parameters.steps, self.parameters.constants.l_xy);
+        let mut gradient = |w: &[f64], out: &mut [f64]| {
+            *gradients += 1;
+            k.apply(w, next_y);
+            update(next_y, [y], |kw, [y]| y + eta_y * kw);
+            f.conjugate_prox(eta_y, next_y);
+            k.apply_transposed(next_y, out);
+            with_scratch(w.len(), |[own]| {
+                g.gradient(w, own);
+                add_scaled(out, 1.0, own);
+            });
+        };
+        gradient(&hat.point, &mut hat.gradient);
+        let prox = Prox { x, z_bar: &vec![0.0; x.len()], eta: eta_x, smoothness: g.smoothness() + eta_y * l_xy * l_xy };
+        prox.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
+        x.copy_from_slice(&hat.point);
+        std::mem::swap(y, next_y);
+    }
+
+    fn alternate(&mut self) {
+        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: kx, hat, .. } = self;
+        let Steps { eta_x, eta_y, .. } = self.parameters.steps;
+        self.gradients += 1;
+        g.gradient(x, &mut hat.gradient);
+        k.apply_transposed(y, &mut hat.point);
+        update(x, [&hat.gradient, &hat.point], |x, [g, kty]| x - eta_x * (g + kty));
+        hat.point.copy_from_slice(x);
+        k.apply(x, kx);
+        with_scratch(y.len(), |[slope]| {
+            f.conjugate_gradient(y, slope);
+            update(y, [kx, slope], |y, [kx, slope]| y + eta_y * (kx - slope));
+        });
+    }
+}

@@ -1,0 +1,29 @@
+//! The paper's general solvers for `min G(x) + F(Kx)`, in one place and without clients.
+//!
+//! They work on the saddle-point form `min_x max_y G(x) + ⟨y, Kx⟩ − F*(y)`, where `G` is a smooth,
+//! strongly convex [`Loss`](crate::Loss), `K` an [`Operator`] and `F` any convex [`Penalty`].
+//!
+//! ```
+//! use apda::loss::Quadratic;
+//! use apda::saddle::{Dense, Equality, Saddle, Solver};
+//!
+//! // The point nearest the origin on the line x₀ + x₁ = 2.
+//! let g = Quadratic::diagonal([1.0, 1.0], [0.0, 0.0])?;
+//! let problem = Saddle::new(g, Dense::new([[1.0, 1.0]])?, Equality::new([2.0]));
+//! let solution = problem.solve(Solver::Apda)?;
+//! assert!((solution.x[0] - 1.0).abs() < 1e-6 && solution.rate.is_some());
+//! # Ok::<(), apda::Error>(())
+//! ```
+
+mod coupling;
+mod iterates;
+mod operator;
+mod parameters;
+mod penalty;
+mod problem;
+
+pub use iterates::Iterates;
+pub use operator::{Dense, Operator};
+pub use parameters::Solver;
+pub use penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
+pub use problem::{Saddle, Solution};
