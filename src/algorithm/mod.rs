@@ -10,8 +10,8 @@ mod opapc;
 mod proxskip;
 mod tracking;
 
-pub use apda::{Apda, Tuning};
 pub(crate) use apda::lbfgs_pairs;
+pub use apda::{Apda, Tuning};
 pub use dsgd::Dsgd;
 pub use nids::Nids;
 pub use opapc::Opapc;

@@ -2,7 +2,7 @@
 
 use super::{Algorithm, Program, State, check_factor};
 use crate::Result;
-use crate::linalg::update;
+use crate::linalg::{add_scaled, update, with_scratch};
 use crate::network::{Client, Setup};
 
 /// NIDS (Li, Shi and Yan, 2019): `x⁺ = V(2x − x⁻ − γ(∇f(x) − ∇f(x⁻)))`, with `V = I − W/λmax`.
@@ -32,13 +32,7 @@ impl Algorithm for Nids {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let zeros = vec![0.0; x.len()];
-        NidsClient {
-            gamma: self.step / setup.smoothness,
-            correction: zeros.clone(),
-            scratch: zeros,
-            x,
-        }
+        NidsClient { gamma: self.step / setup.smoothness, correction: vec![0.0; x.len()], x }
     }
 
     fn check(&self) -> Result<()> {
@@ -51,18 +45,22 @@ struct NidsClient {
     x: Vec<f64>,
     /// `x − x⁻ + γ∇f(x⁻)`. Kept as a sum of gossip outputs, its network-wide total stays zero.
     correction: Vec<f64>,
-    scratch: Vec<f64>,
 }
 
 impl Program for NidsClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x, correction, scratch } = self;
-        let gamma = *gamma;
-        client.gradient(x, scratch);
-        update(x, [scratch, correction], move |x, [g, correction]| x - gamma * g + correction);
-        client.gossip(client.setup().spectrum.lambda_max.recip(), x, scratch).await;
-        update(x, [scratch], |x, [delta]| x - delta);
-        update(correction, [scratch], |correction, [delta]| correction - delta);
+        let Self { gamma, x, correction } = self;
+        with_scratch(x.len(), |[gradient]| {
+            client.gradient(x, gradient);
+            add_scaled(x, -*gamma, gradient);
+        });
+        client
+            .round(x.len(), |sent| {
+                update(sent, [x, correction], |_, [x, correction]| x + correction)
+            })
+            .await;
+        client.add_differences(-client.setup().spectrum.lambda_max.recip(), correction);
+        add_scaled(x, 1.0, correction);
     }
 
     fn estimate(&self) -> &[f64] {

@@ -234,14 +234,19 @@ impl Problem {
         // The best prox step for a variable is set by its least curvature as much as by its most. That
         // is μ, unless the variable's scale is so large that a small share of its curvature dwarfs μ.
         let least = |most: f64| self.setup.strong_convexity + 0.002 * most;
-        update(&mut unit, [], |most, []| (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt());
+        update(&mut unit, [], |most, []| {
+            (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt()
+        });
         let typical = (unit.iter().map(|unit| unit.ln()).sum::<f64>() / unit.len() as f64).exp();
         let smoothness = peers
             .pool(ask_each(&self.losses, |loss| loss.smoothness_in_units(&unit))?)?
             .into_iter()
             .fold(0.0, f64::max);
-        Ok((smoothness > 0.0 && smoothness.is_finite())
-            .then(|| Units { unit: unit.into(), typical, smoothness }))
+        Ok((smoothness > 0.0 && smoothness.is_finite()).then(|| Units {
+            unit: unit.into(),
+            typical,
+            smoothness,
+        }))
     }
 
     pub(super) fn facts(&self) -> ProblemFacts {

@@ -1,5 +1,7 @@
 //! Vector and matrix kernels, and extreme eigenvalues.
 
+mod block;
+mod bundle;
 pub(crate) mod dense;
 mod design;
 mod eigen;

@@ -1,6 +1,6 @@
 //! A sparse matrix that grows one row at a time.
 
-/// Compressed rows. Zeros are not stored, and columns ascend within a row.
+/// Compressed rows. Zeros are not stored.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Rows {
     ends: Vec<usize>,
@@ -60,6 +60,17 @@ impl Rows {
 
     pub(crate) fn stored(&self) -> usize {
         self.values.len()
+    }
+
+    /// Whether every stored value is 1.
+    pub(super) fn is_unit(&self) -> bool {
+        self.values.iter().all(|&value| value == 1.0)
+    }
+
+    pub(super) fn column_counts(&self, width: usize) -> Vec<u32> {
+        let mut counts = vec![0; width];
+        self.columns.iter().for_each(|&column| counts[column as usize] += 1);
+        counts
     }
 
     /// The stored `(column, value)` pairs of one row.

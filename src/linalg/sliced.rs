@@ -9,9 +9,10 @@ use super::vector::LANES;
 pub(super) type Table = [f64; 1 << 16];
 
 pub(super) struct Sliced {
-    /// How many steps each group of eight lines takes.
-    lengths: Box<[u32]>,
-    indices: Box<[[u16; LANES]]>,
+    /// Where each group of eight lines ends, in steps.
+    ends: Box<[u32]>,
+    /// A step's eight indices, packed so that they take two loads rather than eight.
+    indices: Box<[[u64; 2]]>,
     /// Empty when every stored value is 1, as with one-hot data.
     values: Box<[[f64; LANES]]>,
 }
@@ -25,24 +26,26 @@ impl Sliced {
         zero: u16,
         unit: bool,
     ) -> Self {
-        let lengths: Box<[u32]> = counts.chunks(LANES).map(|group| group[0]).collect();
-        let mut steps = 0;
-        let mut next_step = Vec::with_capacity(counts.len() + LANES);
-        for &length in &lengths {
-            next_step.extend([steps; LANES]);
-            steps += length as usize;
+        let (mut ends, mut next_step, mut steps) = (Vec::new(), Vec::new(), 0);
+        for group in counts.chunks(LANES) {
+            next_step.extend([steps as usize; LANES]);
+            steps += group[0];
+            ends.push(steps);
         }
-        let mut indices = vec![[zero; LANES]; steps];
-        let mut values = vec![[0.0; LANES]; if unit { 0 } else { steps }];
-        for (line, index, value) in entries {
+        let mut indices = vec![[zero; LANES]; steps as usize];
+        let mut values = vec![[0.0; LANES]; if unit { 0 } else { steps as usize }];
+        entries.for_each(|(line, index, value)| {
             let step = next_step[line];
             next_step[line] += 1;
             indices[step][line % LANES] = index;
             if !unit {
                 values[step][line % LANES] = value;
             }
-        }
-        Self { lengths, indices: indices.into(), values: values.into() }
+        });
+        let pack =
+            |four: &[u16]| four.iter().rfold(0, |word, &index| word << 16 | u64::from(index));
+        let indices = indices.iter().map(|step| [pack(&step[..4]), pack(&step[4..])]).collect();
+        Self { ends: ends.into(), indices, values: values.into() }
     }
 
     /// Entries read in one product, padding included.
@@ -53,22 +56,17 @@ impl Sliced {
     /// Writes each line's product with `table`. `out` has room for a whole last group.
     pub(super) fn multiply(&self, table: &Table, out: &mut [f64]) {
         let mut start = 0;
-        for (&length, out) in self.lengths.iter().zip(out.as_chunks_mut::<LANES>().0) {
-            let steps = start..start + length as usize;
-            start = steps.end;
+        for (&end, out) in self.ends.iter().zip(out.as_chunks_mut::<LANES>().0) {
+            let steps = std::mem::replace(&mut start, end as usize)..end as usize;
             let mut sums = [0.0; LANES];
             if self.values.is_empty() {
-                for indices in &self.indices[steps] {
-                    for lane in 0..LANES {
-                        sums[lane] += table[usize::from(indices[lane])];
-                    }
+                for &step in &self.indices[steps] {
+                    (0..LANES).for_each(|lane| sums[lane] += table[index(step, lane)]);
                 }
             } else {
-                for (indices, values) in self.indices[steps.clone()].iter().zip(&self.values[steps])
-                {
-                    for lane in 0..LANES {
-                        sums[lane] += values[lane] * table[usize::from(indices[lane])];
-                    }
+                for (&step, values) in self.indices[steps.clone()].iter().zip(&self.values[steps]) {
+                    (0..LANES)
+                        .for_each(|lane| sums[lane] += values[lane] * table[index(step, lane)]);
                 }
             }
             *out = sums;
@@ -78,9 +76,18 @@ impl Sliced {
     /// The `(index, value)` pairs of one line, padding included.
     pub(super) fn line(&self, line: usize) -> impl Iterator<Item = (usize, f64)> {
         let (group, lane) = (line / LANES, line % LANES);
-        let start: usize = self.lengths[..group].iter().map(|&length| length as usize).sum();
-        (start..start + self.lengths[group] as usize).map(move |step| {
-            (self.indices[step][lane].into(), self.values.get(step).map_or(1.0, |v| v[lane]))
-        })
+        let start = group.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let entry = move |step: usize| {
+            (
+                index(self.indices[step], lane),
+                self.values.get(step).map_or(1.0, |values| values[lane]),
+            )
+        };
+        (start as usize..self.ends[group] as usize).map(entry)
     }
+}
+
+#[inline(always)]
+fn index(step: [u64; 2], lane: usize) -> usize {
+    usize::from((step[lane / 4] >> (16 * (lane % 4))) as u16)
 }

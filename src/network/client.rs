@@ -125,7 +125,7 @@ impl Client {
     }
 
     /// One round, sending what `write` puts in the message.
-    pub(super) async fn round(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
+    pub(crate) async fn round(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
         let round = self.counts.rounds;
         self.mailbox.release(round + 1);
         let draft = self.mailbox.draft(round);
@@ -171,7 +171,7 @@ impl Client {
     }
 
     /// `out += scale · W v`, where `v` is what the last round exchanged.
-    pub(super) fn add_differences(&self, scale: f64, out: &mut [f64]) {
+    pub(crate) fn add_differences(&self, scale: f64, out: &mut [f64]) {
         let own = &self.mailbox.sent(self.counts.rounds - 1).vector[..];
         let mut received =
             self.received().map(|(port, packet)| (scale * port.weight, &packet.vector[..]));

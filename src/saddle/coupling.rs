@@ -12,12 +12,14 @@ const DENSE_SIZE: usize = 500;
 /// An upper bound on the largest singular value.
 pub(super) fn l_xy(k: &dyn Operator) -> Result<f64> {
     let (rows, columns) = k.shape();
-    let [x, y] = [columns, rows].map(|length| Vec::from_iter((1..=length).map(|j| (j as f64).sin())));
+    let [x, y] =
+        [columns, rows].map(|length| Vec::from_iter((1..=length).map(|j| (j as f64).sin())));
     let (mut kx, mut kty) = (vec![0.0; rows], vec![0.0; columns]);
     k.apply(&x, &mut kx);
     k.apply_transposed(&y, &mut kty);
     ensure!(
-        (dot(&kx, &y) - dot(&x, &kty)).abs() <= 1e-8 * (norm(&kx) * norm(&y) + norm(&x) * norm(&kty)),
+        (dot(&kx, &y) - dot(&x, &kty)).abs()
+            <= 1e-8 * (norm(&kx) * norm(&y) + norm(&x) * norm(&kty)),
         "K must be finite, and its two products must be each other's transposes"
     );
     Ok(largest_eigenvalue(rows.min(columns), 1e-9, |v, out| gram(k, v, out)).sqrt())
@@ -27,8 +29,13 @@ pub(super) fn l_xy(k: &dyn Operator) -> Result<f64> {
 ///
 /// It is the smallest singular value of `Kᵀ`. Zeros may be passed over only if `∂F*` lies in the
 /// range of `K`, which is known here only for an equality constraint.
-pub(super) fn mu_xy(k: &dyn Operator, f: &dyn Penalty, l_xy: f64) -> Result<Result<f64, &'static str>> {
-    const DEPENDENT: &str = "the rows of K are dependent, and ∂F* is not known to lie in the range of K";
+pub(super) fn mu_xy(
+    k: &dyn Operator,
+    f: &dyn Penalty,
+    l_xy: f64,
+) -> Result<Result<f64, &'static str>> {
+    const DEPENDENT: &str =
+        "the rows of K are dependent, and ∂F* is not known to lie in the range of K";
     let (rows, columns) = k.shape();
     let (size, is_equality) = (rows.min(columns), f.conjugate_smoothness() == Some(0.0));
     if rows > columns && !is_equality {
@@ -40,7 +47,8 @@ pub(super) fn mu_xy(k: &dyn Operator, f: &dyn Penalty, l_xy: f64) -> Result<Resu
             gram(k, v, out);
             update(out, [v], |product, [v]| top * v - product);
         };
-        let found = Lanczos::new(size, flipped).run(20_000, |found| found.error <= 1e-3 * (top - found.value).max(1e-10 * top));
+        let found = Lanczos::new(size, flipped)
+            .run(20_000, |found| found.error <= 1e-3 * (top - found.value).max(1e-10 * top));
         let least = top - found.value - found.error;
         let unknown = "the rows of K are dependent or nearly so; if you know a valid μ_xy, give it";
         return Ok(if least > 1e-12 * top { Ok(least.sqrt()) } else { Err(unknown) });
@@ -48,14 +56,18 @@ pub(super) fn mu_xy(k: &dyn Operator, f: &dyn Penalty, l_xy: f64) -> Result<Resu
 
     let eigen = Eigen::of(&matrix_of(size, |v, out| gram(k, v, out)))?;
     let noise = eigen.noise();
-    let positive: Vec<f64> = eigen.values.iter().copied().filter(|&value| value > 2.0 * noise).collect();
+    let positive: Vec<f64> =
+        eigen.values.iter().copied().filter(|&value| value > 2.0 * noise).collect();
     if positive.len() < rows {
         if !is_equality {
             return Ok(Err(DEPENDENT));
         }
         let mut b = vec![0.0; rows];
         f.conjugate_gradient(&vec![0.0; rows], &mut b);
-        ensure!(distance(&projected(k, &eigen, &b), &b) <= 1e-6 * norm(&b), "no x satisfies Kx = b: the constraints contradict each other");
+        ensure!(
+            distance(&projected(k, &eigen, &b), &b) <= 1e-6 * norm(&b),
+            "no x satisfies Kx = b: the constraints contradict each other"
+        );
     }
     Ok(positive.first().map(|least| (least - noise).sqrt()).ok_or(DEPENDENT))
 }

@@ -40,14 +40,29 @@ impl<'a> Iterates<'a> {
             _ => Update::PrimalDual,
         };
         let (accuracy, local): (_, Box<dyn LocalSolver>) = match solver {
-            Solver::ApdaInexact(local) => (Accuracy::proven(&*local, parameters.constants.l_x / parameters.constants.mu_x), local),
+            Solver::ApdaInexact(local) => (
+                Accuracy::proven(&*local, parameters.constants.l_x / parameters.constants.mu_x),
+                local,
+            ),
             _ => (Accuracy::EXACT, Box::new(Lbfgs::with_memory(20))),
         };
         let (x, y) = (vec![0.0; columns], vec![0.0; rows]);
         let mut hat = Iterate::at(x.clone());
         problem.g.gradient(&x, &mut hat.gradient);
         let first_gradient = norm(&hat.gradient);
-        Ok(Self { problem, parameters, update, local, accuracy, x, y_bar: y.clone(), y, hat, first_gradient, gradients: 0 })
+        Ok(Self {
+            problem,
+            parameters,
+            update,
+            local,
+            accuracy,
+            x,
+            y_bar: y.clone(),
+            y,
+            hat,
+            first_gradient,
+            gradients: 0,
+        })
     }
 
     /// Takes one iteration.
@@ -92,7 +107,8 @@ impl<'a> Iterates<'a> {
     /// How far the optimality conditions `∇G(x) + Kᵀy = 0` and `Kx ∈ ∂F*(y)` are from holding,
     /// relative to the size of their terms.
     pub fn residual(&self) -> f64 {
-        let (Saddle { g, k, f, .. }, Constants { l_x, l_xy, .. }) = (self.problem, self.constants());
+        let (Saddle { g, k, f, .. }, Constants { l_x, l_xy, .. }) =
+            (self.problem, self.constants());
         let relative = |error: f64, size: f64| if error == 0.0 { 0.0 } else { error / size };
         let primal = with_scratch(self.x.len(), |[gradient, pull]| {
             g.gradient(&self.x, gradient);
@@ -105,7 +121,10 @@ impl<'a> Iterates<'a> {
             k.apply(&self.x, moved);
             update(moved, [&self.y], |kx, [y]| y + step * kx);
             f.conjugate_prox(step, moved);
-            relative(distance(moved, &self.y) / step, l_xy * norm(&self.x).max(self.first_gradient / l_x))
+            relative(
+                distance(moved, &self.y) / step,
+                l_xy * norm(&self.x).max(self.first_gradient / l_x),
+            )
         });
         if primal.is_nan() || dual.is_nan() { f64::NAN } else { primal.max(dual) }
     }
@@ -122,7 +141,12 @@ impl<'a> Iterates<'a> {
             k.apply_transposed(y_bar, z);
             hat.point.copy_from_slice(x);
             gradient(x, &mut hat.gradient);
-            Prox { x, z_bar: z, eta: eta_x, smoothness: g.smoothness() }.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
+            Prox { x, z_bar: z, eta: eta_x, smoothness: g.smoothness() }.solve(
+                &mut *self.local,
+                self.accuracy,
+                hat,
+                &mut gradient,
+            );
             update(x, [&hat.gradient, z], |x, [g, z_bar]| x - eta_x * (g + z_bar));
 
             // y⁺ = prox of η_y F* at y + η_y K (x̂ − β_y (Kᵀy + ∇G(x̂))).
@@ -138,8 +162,10 @@ impl<'a> Iterates<'a> {
 
     /// With a quadratic `F*`, `y⁺` is affine in `x⁺`. Putting it in leaves one smooth problem in `x⁺`.
     fn resolvent(&mut self) {
-        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: next_y, hat, gradients, .. } = self;
-        let (Steps { eta_x, eta_y, .. }, l_xy) = (self.parameters.steps, self.parameters.constants.l_xy);
+        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: next_y, hat, gradients, .. } =
+            self;
+        let (Steps { eta_x, eta_y, .. }, l_xy) =
+            (self.parameters.steps, self.parameters.constants.l_xy);
         let mut gradient = |w: &[f64], out: &mut [f64]| {
             *gradients += 1;
             k.apply(w, next_y);
@@ -152,7 +178,12 @@ impl<'a> Iterates<'a> {
             });
         };
         gradient(&hat.point, &mut hat.gradient);
-        let prox = Prox { x, z_bar: &vec![0.0; x.len()], eta: eta_x, smoothness: g.smoothness() + eta_y * l_xy * l_xy };
+        let prox = Prox {
+            x,
+            z_bar: &vec![0.0; x.len()],
+            eta: eta_x,
+            smoothness: g.smoothness() + eta_y * l_xy * l_xy,
+        };
         prox.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
         x.copy_from_slice(&hat.point);
         std::mem::swap(y, next_y);

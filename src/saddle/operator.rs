@@ -45,7 +45,10 @@ impl Dense {
         let (mut columns, mut entries) = (None, Vec::new());
         for (index, row) in rows.into_iter().enumerate() {
             let (length, first) = (row.as_ref().len(), *columns.get_or_insert(row.as_ref().len()));
-            ensure!(length == first, "row {index} of the matrix has {length} entries, and row 0 has {first}");
+            ensure!(
+                length == first,
+                "row {index} of the matrix has {length} entries, and row 0 has {first}"
+            );
             entries.extend_from_slice(row.as_ref());
         }
         ensure!(!entries.is_empty(), "a matrix needs at least one entry");
@@ -59,11 +62,15 @@ impl Operator for Dense {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(self.entries.chunks_exact(self.columns)).for_each(|(out, row)| *out = dot(row, x));
+        out.iter_mut()
+            .zip(self.entries.chunks_exact(self.columns))
+            .for_each(|(out, row)| *out = dot(row, x));
     }
 
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        y.iter().zip(self.entries.chunks_exact(self.columns)).for_each(|(&y, row)| add_scaled(out, y, row));
+        y.iter()
+            .zip(self.entries.chunks_exact(self.columns))
+            .for_each(|(&y, row)| add_scaled(out, y, row));
     }
 }

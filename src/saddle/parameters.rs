@@ -46,44 +46,76 @@ pub(super) struct Parameters {
 impl Parameters {
     pub(super) fn new(problem: &Saddle<'_>, solver: &Solver) -> Result<Self> {
         let Saddle { g, k, f, .. } = problem;
-        let (l_x, mu_x, mu_y) = (g.smoothness(), g.strong_convexity(), f.conjugate_strong_convexity());
+        let (l_x, mu_x, mu_y) =
+            (g.smoothness(), g.strong_convexity(), f.conjugate_strong_convexity());
         let l_xy = problem.l_xy.map_or_else(|| coupling::l_xy(&**k), Ok)?;
-        ensure!(l_xy > 0.0 && l_xy.is_finite(), "L_xy must be a positive number, not {l_xy}; is K zero?");
-        ensure!(problem.mu_xy.is_none_or(|mu_xy| mu_xy > 0.0 && mu_xy <= l_xy), "μ_xy must be positive and at most L_xy");
-        let coupling = problem.mu_xy.map_or_else(|| coupling::mu_xy(&**k, &**f, l_xy), |given| Ok(Ok(given)))?;
+        ensure!(
+            l_xy > 0.0 && l_xy.is_finite(),
+            "L_xy must be a positive number, not {l_xy}; is K zero?"
+        );
+        ensure!(
+            problem.mu_xy.is_none_or(|mu_xy| mu_xy > 0.0 && mu_xy <= l_xy),
+            "μ_xy must be positive and at most L_xy"
+        );
+        let coupling = problem
+            .mu_xy
+            .map_or_else(|| coupling::mu_xy(&**k, &**f, l_xy), |given| Ok(Ok(given)))?;
         let constants = Constants { l_x, mu_x, l_xy, mu_xy: coupling.unwrap_or(0.0) };
 
         let plain = |eta_x, eta_y, theta| Steps { eta_x, eta_y, beta_y: 0.0, theta };
-        let no_dual_convexity = || Err("F* is not strongly convex, so no linear rate is promised".to_owned());
+        let no_dual_convexity =
+            || Err("F* is not strongly convex, so no linear rate is promised".to_owned());
         // Without a rate to tune for, the steps are balanced as if K had this smallest singular value.
         let stand_in = Constants { mu_xy: coupling.unwrap_or(l_xy / 10.0), ..constants };
         let apda = |steps: Steps| match coupling {
             Ok(_) => (steps, Ok(steps.theta)),
-            Err(why) => (Steps { theta: 1.0, ..steps }, Err(format!("the paper's assumption on μ_xy fails, so no linear rate is promised: {why}"))),
+            Err(why) => (
+                Steps { theta: 1.0, ..steps },
+                Err(format!(
+                    "the paper's assumption on μ_xy fails, so no linear rate is promised: {why}"
+                )),
+            ),
         };
         let (steps, rate) = match *solver {
             Solver::Apda => apda(Steps::exact(stand_in)),
             Solver::ApdaInexact(_) => apda(Steps::inexact(stand_in)),
             Solver::ProximalPoint { eta_x, eta_y } => {
-                ensure!(eta_x > 0.0 && eta_y > 0.0 && (eta_x * eta_y).is_finite(), "the proximal-point steps must be positive numbers");
-                ensure!(f.conjugate_smoothness() == Some(mu_y), "the proximal-point method needs a quadratic F*, as of Equality or SquaredL2; use APDA");
+                ensure!(
+                    eta_x > 0.0 && eta_y > 0.0 && (eta_x * eta_y).is_finite(),
+                    "the proximal-point steps must be positive numbers"
+                );
+                ensure!(
+                    f.conjugate_smoothness() == Some(mu_y),
+                    "the proximal-point method needs a quadratic F*, as of Equality or SquaredL2; use APDA"
+                );
                 let rate = 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
                 (plain(eta_x, eta_y, 0.0), if mu_y > 0.0 { Ok(rate) } else { no_dual_convexity() })
             }
             Solver::ChambollePockPlain => {
-                ensure!(mu_y > 0.0, "Chambolle-Pock with θ = 0 needs a strongly convex F*, as of SquaredL2; use APDA");
+                ensure!(
+                    mu_y > 0.0,
+                    "Chambolle-Pock with θ = 0 needs a strongly convex F*, as of SquaredL2; use APDA"
+                );
                 let squared = l_xy * l_xy;
-                (plain(mu_y / squared, mu_x / squared, 0.0), Ok(1.0 / (1.0 + mu_x * mu_y / squared)))
+                (
+                    plain(mu_y / squared, mu_x / squared, 0.0),
+                    Ok(1.0 / (1.0 + mu_x * mu_y / squared)),
+                )
             }
             Solver::ChambollePock if mu_y > 0.0 => {
                 let (eta_x, eta_y) = ((mu_y / mu_x).sqrt() / l_xy, (mu_x / mu_y).sqrt() / l_xy);
                 let theta = 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
                 (plain(eta_x, eta_y, theta), Ok(theta))
             }
-            Solver::ChambollePock => (Steps { beta_y: 0.0, theta: 1.0, ..Steps::exact(stand_in) }, no_dual_convexity()),
+            Solver::ChambollePock => {
+                (Steps { beta_y: 0.0, theta: 1.0, ..Steps::exact(stand_in) }, no_dual_convexity())
+            }
             Solver::AltGda => {
                 let l_y = f.conjugate_smoothness().unwrap_or(f64::INFINITY);
-                ensure!(l_y.is_finite(), "AltGDA needs a smooth F*, as of Equality or SquaredL2; use APDA");
+                ensure!(
+                    l_y.is_finite(),
+                    "AltGDA needs a smooth F*, as of Equality or SquaredL2; use APDA"
+                );
                 let step = 0.5 / l_x.max(l_y).max(l_xy);
                 (plain(step, step, 0.0), Err("the paper gives AltGDA's complexity but no constant, so no rate is promised".into()))
             }

@@ -103,9 +103,17 @@ impl Penalty for Bounds {
     }
 
     fn check(&self, length: usize) -> Result<()> {
-        ensure!(self.lower.len() == length && self.upper.len() == length, "there must be a bound for each of K's {length} rows");
-        let holds_something = |(lower, upper): (&f64, &f64)| lower <= upper && *lower < f64::INFINITY && *upper > f64::NEG_INFINITY;
-        ensure!(self.lower.iter().zip(&self.upper).all(holds_something), "each lower bound must be at most its upper bound");
+        ensure!(
+            self.lower.len() == length && self.upper.len() == length,
+            "there must be a bound for each of K's {length} rows"
+        );
+        let holds_something = |(lower, upper): (&f64, &f64)| {
+            lower <= upper && *lower < f64::INFINITY && *upper > f64::NEG_INFINITY
+        };
+        ensure!(
+            self.lower.iter().zip(&self.upper).all(holds_something),
+            "each lower bound must be at most its upper bound"
+        );
         Ok(())
     }
 }
@@ -200,11 +208,17 @@ impl Penalty for SquaredL2 {
 }
 
 fn check_weight(weight: f64) -> Result<()> {
-    ensure!(weight > 0.0 && weight.is_finite(), "a penalty's weight must be a positive number, not {weight}");
+    ensure!(
+        weight > 0.0 && weight.is_finite(),
+        "a penalty's weight must be a positive number, not {weight}"
+    );
     Ok(())
 }
 
 fn check_vector(vector: &[f64], length: usize) -> Result<()> {
-    ensure!(vector.len() == length && is_finite(vector), "the penalty's vector must have a finite entry for each of K's {length} rows");
+    ensure!(
+        vector.len() == length && is_finite(vector),
+        "the penalty's vector must have a finite entry for each of K's {length} rows"
+    );
     Ok(())
 }

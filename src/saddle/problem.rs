@@ -43,7 +43,15 @@ pub struct Solution {
 impl<'a> Saddle<'a> {
     /// From `G`, `K` and `F`.
     pub fn new(g: impl Loss + 'a, k: impl Operator + 'a, f: impl Penalty + 'a) -> Self {
-        Self { g: Box::new(g), k: Box::new(k), f: Box::new(f), l_xy: None, mu_xy: None, tolerance: 1e-9, max_iterations: 1_000_000 }
+        Self {
+            g: Box::new(g),
+            k: Box::new(k),
+            f: Box::new(f),
+            l_xy: None,
+            mu_xy: None,
+            tolerance: 1e-9,
+            max_iterations: 1_000_000,
+        }
     }
 
     /// Gives `L_xy`, an upper bound on the norm of `K`, in place of an estimate.
@@ -69,7 +77,10 @@ impl<'a> Saddle<'a> {
     /// Starts a solver, to be stepped by hand.
     pub fn iterates(&self, solver: Solver) -> Result<Iterates<'_>> {
         let ((rows, columns), dimension) = (self.k.shape(), self.g.dimension());
-        ensure!(columns == dimension && rows > 0 && columns > 0, "K is {rows} by {columns}, and G takes {dimension} variables");
+        ensure!(
+            columns == dimension && rows > 0 && columns > 0,
+            "K is {rows} by {columns}, and G takes {dimension} variables"
+        );
         check_constants(self.g.smoothness(), self.g.strong_convexity())?;
         self.f.check(rows)?;
         Iterates::new(self, solver)
@@ -87,8 +98,18 @@ impl<'a> Saddle<'a> {
             }
             let converged = residual <= self.tolerance;
             if converged || iterations == self.max_iterations {
-                let (x, y, rate, notice) = (x.to_vec(), y.to_vec(), iterates.rate(), iterates.parameters.rate.err());
-                return Ok(Solution { converged, x, y, residual, iterations, gradients: iterates.gradients, rate, notice });
+                let (x, y, rate, notice) =
+                    (x.to_vec(), y.to_vec(), iterates.rate(), iterates.parameters.rate.err());
+                return Ok(Solution {
+                    converged,
+                    x,
+                    y,
+                    residual,
+                    iterations,
+                    gradients: iterates.gradients,
+                    rate,
+                    notice,
+                });
             }
             // The residual costs a gradient, so it is looked at less often as the run goes on.
             for _ in 0..(1 + iterations / 50).min(self.max_iterations - iterations) {

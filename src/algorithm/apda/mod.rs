@@ -112,7 +112,9 @@ impl Algorithm for Apda {
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let phase = match self.tuning {
             Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, x)),
-            Tuning::Theory => Phase::Proven(Proven::new(self, &setup, x, vec![0.0; setup.dimension])),
+            Tuning::Theory => {
+                Phase::Proven(Proven::new(self, &setup, x, vec![0.0; setup.dimension]))
+            }
         };
         ApdaClient { method: self.clone(), setup, phase }
     }
@@ -140,8 +142,13 @@ enum Phase {
 impl ApdaClient {
     fn fall_back(&mut self) {
         if let Phase::Tuned(tuned) = &self.phase {
-self.phase = Phase::Proven(Proven::new(&self.method, &self.setup, tuned.estimate().to_vec(), tuned.dual()));
-}
+            self.phase = Phase::Proven(Proven::new(
+                &self.method,
+                &self.setup,
+                tuned.estimate().to_vec(),
+                tuned.dual(),
+            ));
+        }
     }
 }
 
@@ -203,7 +210,8 @@ mod tests {
         async fn step(&mut self, client: &mut Client) {
             self.0.step(client).await;
             let saved = State::save(|state| self.0.state(state)).unwrap();
-            State::restore(saved, |state| state.vector("z", &mut self.1.lock()[client.id()])).unwrap();
+            State::restore(saved, |state| state.vector("z", &mut self.1.lock()[client.id()]))
+                .unwrap();
         }
 
         fn estimate(&self) -> &[f64] {

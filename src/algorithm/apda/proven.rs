@@ -33,7 +33,9 @@ impl Proven {
             solver,
             accuracy,
             x,
-            z_bar: z.clone(), z, hat,
+            z_bar: z.clone(),
+            z,
+            hat,
         }
     }
 

@@ -115,12 +115,20 @@ impl Program for Tuned {
         client.mix(self.mixer, u, delta_z).await;
         update(delta_z, [], move |mixed, []| eta_y * mixed);
         update(z, [delta_z], |z, [delta_z]| z + delta_z);
-        
+
         // The dual movement is η_y uᵀMu. Where M is a multiple of a projection, the second form equals
         // it, and is spared the rounding of a coordinator's mean.
         let spectrum = self.mixer.spectrum(client.setup());
-        let dual = if spectrum.chi() > 1.0 { dot(u, delta_z) } else { dot(delta_z, delta_z) / (eta_y * spectrum.lambda_max) };
-        self.tuner.record(Movement { primal: moved * moved / eta_x, dual, size: dot(u, u) / eta_x + eta_x * dot(z, z) });
+        let dual = if spectrum.chi() > 1.0 {
+            dot(u, delta_z)
+        } else {
+            dot(delta_z, delta_z) / (eta_y * spectrum.lambda_max)
+        };
+        self.tuner.record(Movement {
+            primal: moved * moved / eta_x,
+            dual,
+            size: dot(u, u) / eta_x + eta_x * dot(z, z),
+        });
     }
 
     fn estimate(&self) -> &[f64] {

@@ -62,7 +62,10 @@ pub(super) struct Tuner {
 
 impl Tuner {
     pub(super) fn new(setup: &Setup) -> Self {
-        let (smoothness, typical_unit) = setup.units.as_ref().map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
+        let (smoothness, typical_unit) = setup
+            .units
+            .as_ref()
+            .map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
         Self {
             // On flaky links nothing can be summed, so there would be no safeguard to catch bold steps.
             careful: setup.flakiness > 0.0,
@@ -79,7 +82,8 @@ impl Tuner {
     }
 
     pub(super) fn plan(&self, setup: &Setup, mixer: Mixer) -> Plan {
-        let (product, damping, rho, ratio) = if self.careful { (0.5, 0.5, 1.0, 0.15) } else { (0.9, 0.05, 1.7, 0.3) };
+        let (product, damping, rho, ratio) =
+            if self.careful { (0.5, 0.5, 1.0, 0.15) } else { (0.9, 0.05, 1.7, 0.3) };
         let spectrum = mixer.spectrum(setup);
         let smoothness = setup.units.as_ref().map_or(setup.smoothness, |units| units.smoothness);
         let eta_x = self.guess * self.factor / spectrum.chi().sqrt();
@@ -137,7 +141,8 @@ impl Tuner {
         // The proven parameters halve the residual in about 1.4·spread·√κ iterations. Bold steps get
         // less patience than that, since careful ones cost little.
         let proven = 100.0 + 2.0 * spread * client.setup().kappa().sqrt();
-        let patience = if self.careful { proven } else { proven.min(100.0 * spread + since as f64) };
+        let patience =
+            if self.careful { proven } else { proven.min(100.0 * spread + since as f64) };
         let symptom = match () {
             () if !finite || residual > GROWTH * best => "grew",
             () if (now - since) as f64 > patience => "stalled",
@@ -145,8 +150,14 @@ impl Tuner {
         };
 
         let give_up = std::mem::replace(&mut self.careful, true);
-        let remedy = if give_up { "fell back to the proven parameters" } else { "backed off to shorter steps" };
-        client.notice(format!("iteration {now}: the residual {symptom}, so automatic tuning {remedy}"));
+        let remedy = if give_up {
+            "fell back to the proven parameters"
+        } else {
+            "backed off to shorter steps"
+        };
+        client.notice(format!(
+            "iteration {now}: the residual {symptom}, so automatic tuning {remedy}"
+        ));
         let restart = !finite || residual > 100.0 * first;
         (self.best, self.gain) = (None, 1.0);
         if restart {

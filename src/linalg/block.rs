@@ -1,0 +1,242 @@
+//! Up to a few thousand rows, stored densely or sparsely, whichever is faster.
+//!
+//! A block has columns of its own: only the matrix columns that it uses, and [bundles](super::bundle)
+//! of them. It gathers `x` into those, and scatters its sums back.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use super::Rows;
+use super::bundle::bundle;
+use super::simd::vectorized;
+use super::sliced::{Sliced, Table};
+use super::vector::{sum_lanes, update_lanes};
+
+const MOST_ROWS: usize = 2048;
+/// One index of the table is kept for padding.
+pub(super) const MOST_COLUMNS: usize = u16::MAX as usize;
+
+pub(super) struct Block {
+    pub(super) rows: Range<usize>,
+    /// The matrix column behind each of the block's own.
+    columns: Box<[u32]>,
+    /// The further `(own column, matrix column)` pairs of bundles, ascending.
+    bundled: Box<[(u32, u32)]>,
+    entries: Entries,
+}
+
+enum Entries {
+    /// Stored along the longer side, which is the one that vectorizes.
+    Dense { values: Box<[f64]>, by_row: bool },
+    /// Stored twice, so that both products read and never scatter.
+    Sparse { by_row: Sliced, by_column: Sliced },
+}
+
+/// Which lines of a block are multiplied by the vector.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Rows,
+    Columns,
+}
+
+impl Block {
+    /// Packs as many of `chosen`, from its start, as fit one block, and reorders those as stored.
+    /// `marks` has a zero for each matrix column, and is left so.
+    pub(super) fn new(rows: &Rows, chosen: &mut [usize], first: usize, marks: &mut [u32]) -> Self {
+        let (mut local, mut columns) = (Rows::default(), Vec::new());
+        for &row in chosen.iter().take(MOST_ROWS) {
+            if local.len() > 0 && columns.len() + rows.row(row).len() > MOST_COLUMNS {
+                break;
+            }
+            local.push_row(rows.row(row).map(|(column, value)| {
+                if marks[column] == 0 {
+                    columns.push(column as u32);
+                    marks[column] = columns.len() as u32;
+                }
+                (marks[column] as usize - 1, value)
+            }));
+        }
+        columns.iter().for_each(|&column| marks[column as usize] = 0);
+
+        // A row too wide for 16-bit indices is alone in its block, which is then full, and dense.
+        let (height, width, unit) = (local.len(), columns.len(), local.is_unit());
+        if local.stored() as f64 > if unit { 0.7 } else { 0.25 } * (height * width) as f64 {
+            let (mut values, by_row) = (vec![0.0; height * width], width > height);
+            for i in 0..height {
+                local.row(i).for_each(|(j, value)| {
+                    values[dense_place(by_row, i, j, height, width)] = value
+                });
+            }
+            let entries = Entries::Dense { values: values.into(), by_row };
+            return Self {
+                rows: first..first + height,
+                columns: columns.into(),
+                bundled: Box::default(),
+                entries,
+            };
+        }
+        let bundles =
+            if unit { bundle(&mut local, width, MOST_COLUMNS - width) } else { Vec::new() };
+        Self::sparse(&local, &columns, &bundles, &mut chosen[..height], first)
+    }
+
+    /// `local` numbers the `columns` and then the `bundles` of them.
+    fn sparse(
+        local: &Rows,
+        columns: &[u32],
+        bundles: &[Vec<usize>],
+        chosen: &mut [usize],
+        first: usize,
+    ) -> Self {
+        // Lines of like length go together, which leaves little to pad.
+        let counts = local.column_counts(columns.len() + bundles.len());
+        let mut column_order: Vec<usize> = (0..counts.len()).filter(|&j| counts[j] > 0).collect();
+        column_order.sort_by_key(|&j| Reverse(counts[j]));
+        let mut row_order: Vec<usize> = (0..local.len()).collect();
+        row_order.sort_by_key(|&i| Reverse(local.row(i).len()));
+        chosen.copy_from_slice(&Vec::from_iter(row_order.iter().map(|&i| chosen[i])));
+
+        let (mut place, mut own_columns, mut bundled) =
+            (vec![0; counts.len()], Vec::new(), Vec::new());
+        for (own, &j) in column_order.iter().enumerate() {
+            let members = j
+                .checked_sub(columns.len())
+                .map_or(std::slice::from_ref(&j), |bundle| &bundles[bundle]);
+            place[j] = own;
+            own_columns.push(columns[members[0]]);
+            bundled.extend(members[1..].iter().map(|&member| (own as u32, columns[member])));
+        }
+        let place = &place;
+        let triplets = || {
+            (0..)
+                .zip(&row_order)
+                .flat_map(|(i, &row)| local.row(row).map(move |(j, value)| (i, place[j], value)))
+        };
+        let row_counts: Vec<u32> = row_order.iter().map(|&i| local.row(i).len() as u32).collect();
+        let column_counts: Vec<u32> = column_order.iter().map(|&j| counts[j]).collect();
+        let (height, width, unit) = (local.len(), column_order.len(), local.is_unit());
+        let entries = Entries::Sparse {
+            by_row: Sliced::new(
+                &row_counts,
+                triplets().map(|(i, j, value)| (i, j as u16, value)),
+                width as u16,
+                unit,
+            ),
+            by_column: Sliced::new(
+                &column_counts,
+                triplets().map(|(i, j, value)| (j, i as u16, value)),
+                height as u16,
+                unit,
+            ),
+        };
+        Self {
+            rows: first..first + height,
+            columns: own_columns.into(),
+            bundled: bundled.into(),
+            entries,
+        }
+    }
+
+    /// The number of its own columns.
+    pub(super) fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub(super) fn work(&self) -> usize {
+        let products = match &self.entries {
+            Entries::Dense { values, .. } => values.len() / 2,
+            Entries::Sparse { by_row, by_column } => by_row.work() + by_column.work(),
+        };
+        products + 3 * (self.columns.len() + self.bundled.len())
+    }
+
+    pub(super) fn gather(&self, x: &[f64], table: &mut [f64]) {
+        table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = x[column as usize]);
+        self.bundled.iter().for_each(|&(own, column)| table[own as usize] += x[column as usize]);
+    }
+
+    pub(super) fn scatter(&self, sums: &[f64], out: &mut [f64]) {
+        self.columns.iter().zip(sums).for_each(|(&column, sum)| out[column as usize] += sum);
+        self.bundled.iter().for_each(|&(own, column)| out[column as usize] += sums[own as usize]);
+    }
+
+    /// Writes to `out` each line's product with the start of `table`. `out` has some room to spare.
+    pub(super) fn multiply(&self, side: Side, table: &mut [f64], out: &mut [f64]) {
+        let (lines, length) = if side == Side::Rows {
+            (self.rows.len(), self.width())
+        } else {
+            (self.width(), self.rows.len())
+        };
+        match &self.entries {
+            Entries::Sparse { by_row, by_column } => {
+                table[length] = 0.0;
+                let table: &Table = table.first_chunk().expect("the table has grown to full size");
+                if side == Side::Rows { by_row } else { by_column }.multiply(table, out);
+            }
+            Entries::Dense { values, by_row } if *by_row == (side == Side::Rows) => {
+                dot_lines(values, &table[..length], &mut out[..lines])
+            }
+            Entries::Dense { values, .. } => {
+                combine_lines(values, &table[..length], &mut out[..lines])
+            }
+        }
+    }
+
+    /// Calls `visit(own column, value)` for the entries of one of its rows.
+    pub(super) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        let (height, width) = (self.rows.len(), self.width());
+        match &self.entries {
+            Entries::Dense { values, by_row } => (0..width)
+                .for_each(|j| visit(j, values[dense_place(*by_row, row, j, height, width)])),
+            Entries::Sparse { by_row, .. } => {
+                by_row.line(row).filter(|&(j, _)| j < width).for_each(|(j, value)| visit(j, value))
+            }
+        }
+    }
+
+    /// The matrix columns that one of its own stands for.
+    pub(super) fn members(&self, own: usize) -> impl Iterator<Item = usize> {
+        let further = &self.bundled[self.bundled.partition_point(|pair| (pair.0 as usize) < own)..];
+        let further =
+            further.iter().take_while(move |pair| pair.0 as usize == own).map(|pair| pair.1);
+        further.chain([self.columns[own]]).map(|column| column as usize)
+    }
+}
+
+/// `out[i] = lines[i] · x`.
+fn dot_lines(lines: &[f64], x: &[f64], out: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            for (out, line) in out.iter_mut().zip(lines.chunks_exact(x.len())) {
+                *out = sum_lanes([line, x], |[a, x]| a * x);
+            }
+        },
+    );
+}
+
+/// `out = Σ weights[i] lines[i]`, four lines at a time to spare loads and stores of `out`.
+fn combine_lines(lines: &[f64], weights: &[f64], out: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            let length = out.len();
+            let line = |i: usize| &lines[i * length..][..length];
+            let (fours, rest) = weights.as_chunks::<4>();
+            out.fill(0.0);
+            for (i, &[p, q, r, s]) in (0..).step_by(4).zip(fours) {
+                let four = [line(i), line(i + 1), line(i + 2), line(i + 3)];
+                update_lanes(out, four, |out, [a, b, c, d]| {
+                    out + ((p * a + q * b) + (r * c + s * d))
+                });
+            }
+            for (i, &weight) in (4 * fours.len()..).zip(rest) {
+                update_lanes(out, [line(i)], |out, [a]| out + weight * a);
+            }
+        },
+    );
+}
+
+fn dense_place(by_row: bool, row: usize, column: usize, height: usize, width: usize) -> usize {
+    if by_row { row * width + column } else { column * height + row }
+}
