@@ -1,0 +1,183 @@
+"""Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
+
+    python benches/runs.py DATA_FOLDER [peers] [scale] [rivals] [searched]
+
+The folder holds libsvm/ and graphs/. Build apda in release mode first. `peers` needs
+scikit-learn, networkx and decent-bench, and so Python 3.13; the rest need only Python.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+APDA = Path(__file__).parent.parent / "target/release/apda"
+REPEATS = 7
+L2 = 1e-3
+CASES = [
+    ("mushrooms", "label", "1e3"),
+    ("a9a", "order", "1e3"),
+    ("w8a", "order", "1e3"),
+    ("a1a", "label", "1e4"),
+    ("wdbc", "label", "1e4"),
+]
+
+type Timer = Callable[[], float]
+
+
+def apda(flags: str, data: Path | None = None) -> dict[str, Any]:
+    """Run apda, and add its wall-clock seconds and peak memory to its result."""
+    command = [str(APDA), *flags.split(), "--json", *(["--data", str(data)] if data else [])]
+    start = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        output = process.stdout.read() if process.stdout else b""
+        usage = os.wait4(process.pid, 0)[2]
+    wall = time.perf_counter() - start
+    return {**json.loads(output), "wall": wall, "gigabytes": usage.ru_maxrss * 1024 / 1e9}
+
+
+def row(*cells: object) -> None:
+    """Print one row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def timed(work: Callable[[], object], count: int = 1) -> Timer:
+    """Make a timer that gives the seconds of `work`, divided by `count`."""
+
+    def timer() -> float:
+        start = time.perf_counter()
+        work()
+        return (time.perf_counter() - start) / count
+
+    return timer
+
+
+def race(name: str, ours: Timer, theirs: Timer, repeats: int = REPEATS) -> None:
+    """Time the two by turns, so that noise hits both, and print the medians."""
+    pairs = [(ours(), theirs()) for _ in range(repeats)]
+    times = (f"{1e3 * statistics.median(side):.3g} ms" for side in zip(*pairs, strict=True))
+    ratios = sorted(peer / own for own, peer in pairs)
+    row(name, *times, f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})")
+
+
+def scipy_nids(rows: Any, signs: Any, clients: int, iterations: int = 300) -> Timer:
+    """NIDS with no messages at all: every client's gradient from one block-diagonal product."""
+    import numpy as np
+    from scipy import sparse, special
+
+    shards = np.array_split(np.arange(len(signs)), clients)
+    blocks = sparse.block_diag([sparse.diags(signs[shard]) @ rows[shard] for shard in shards]).tocsr()
+    back = (blocks.T * (-clients / len(signs))).tocsr()
+    offsets = [0, 1, -1, clients - 1, 1 - clients]
+    mixing = sparse.diags([0.5] + [0.25] * 4, offsets, shape=(clients, clients), format="csr")
+
+    def work() -> None:
+        x = carried = np.zeros((clients, rows.shape[1]))
+        for _ in range(iterations):
+            stepped = x - 0.3 * (back @ special.expit(-(blocks @ x.ravel()))).reshape(x.shape)
+            x, carried = mixing @ (x + stepped - carried), stepped
+
+    return timed(work, iterations)
+
+
+def decent_bench_nids(rows: Any, signs: Any, clients: int, iterations: int) -> Timer:
+    """Its own NIDS and logistic cost, with snapshots off and caches warm."""
+    import networkx as nx
+    import numpy as np
+    from decent_array import interoperability as arrays
+    from decent_bench import agents, costs, networks
+    from decent_bench.algorithms.p2p import NIDS
+
+    arrays.set_backend("numpy")
+    samples = [tuple(map(arrays.from_numpy, pair)) for pair in zip(rows.toarray(), signs[:, None], strict=True)]
+    shards = np.array_split(np.arange(len(signs)), clients)
+    losses = [costs.LogisticRegressionCost([samples[index] for index in shard]) for shard in shards]
+    for loss in losses:
+        loss.gradient(arrays.from_numpy(np.zeros(rows.shape[1])))
+
+    def timer() -> float:
+        members = [agents.Agent(loss, state_snapshot_period=10**9) for loss in losses]
+        ring = networks.P2PNetwork(nx.cycle_graph(clients), members)
+        return timed(lambda: NIDS(step_size=0.3).run(ring, iterations), iterations)()
+
+    return timer
+
+
+def peers(folder: Path) -> None:
+    """One NIDS iteration on a9a, and the whole default solve."""
+    import numpy as np
+    from sklearn.datasets import load_svmlight_file
+    from sklearn.linear_model import LogisticRegression
+
+    a9a = folder / "libsvm/a9a"
+    rows, signs = load_svmlight_file(a9a)
+    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+
+    def iteration(clients: int) -> Timer:
+        flags = f"run --algorithm nids --split order --topology ring:{clients} --max-rounds 1000"
+        return lambda: float(apda(flags, a9a)["seconds"]["solve"]) / 1000
+
+    def solve(split: str) -> float:
+        seconds = apda(f"run --l2 {L2} --topology ring:20 --split {split}", a9a)["seconds"]
+        return float(seconds["setup"] + seconds["solve"])
+
+    for clients, iterations in [(20, 50), (1000, 3)]:
+        race(f"SciPy loop, {clients} clients", iteration(clients), scipy_nids(rows, signs, clients))
+        peer = decent_bench_nids(rows, signs, clients, iterations)
+        race(f"decent-bench, {clients} clients", iteration(clients), peer, repeats=3)
+    # At this tolerance its weights are within 1e-6 of the optimum, as ours are.
+    model = LogisticRegression(C=1 / (L2 * len(signs)), fit_intercept=False, solver="liblinear", tol=1e-7)
+    liblinear = timed(lambda: model.fit(rows, signs))
+    race("LIBLINEAR, split iid", lambda: solve("iid"), liblinear)
+    race("LIBLINEAR, split label", lambda: solve("label"), liblinear)
+
+
+def scale(folder: Path) -> None:
+    """Many clients, many rows, many features, unscaled features and large graphs."""
+    for clients in [1000, 100_000]:
+        result = apda(f"run --synthetic {4 * clients}x100 --topology regular:{clients}:4 --max-rounds 90")
+        cost = 1e6 * result["seconds"]["solve"] / (clients * result["rounds"])
+        row(f"{clients} clients", f"{cost:.1f} µs a client and round", f"{result['gigabytes']:.2f} GB")
+    for rows in [200_000, 2_000_000]:
+        result = apda(f"run --synthetic {rows}x50 --topology ring:20 --algorithm nids --max-rounds 200")
+        cost = 1e3 * result["seconds"]["solve"] / result["iterations"]
+        row(f"{rows} rows", f"{cost:.1f} ms an iteration", f"{result['gigabytes']:.2f} GB")
+    for name, flags in [("australian", "--l2 0.01 --topology ring:20"), ("news20.bz2", "--l2 0.1 --topology ring:8")]:
+        result = apda(f"run {flags}", folder / "libsvm" / name)
+        row(name, f"{result['status']} in {result['wall']:.3g} s", f"{result['gigabytes']:.2f} GB")
+    for graph in [folder / "graphs/power.gml", "grid:316x317"]:
+        result = apda(f"graph {graph}")
+        row(Path(graph).name, f"analysed in {result['wall']:.2g} s", f"{result['gigabytes']:.2f} GB")
+
+
+def rivals(folder: Path, flags: str = "") -> None:
+    """Rounds and gradients on the ten cases, and the gains over the rivals."""
+    gains = []
+    for name, split, kappa in CASES:
+        for graph in ["complete", "ring"]:
+            problem = f"--split {split} --kappa {kappa} --topology {graph}:20 --tol 1e-5"
+            data = None if name == "wdbc" else folder / "libsvm" / name
+            results = apda(f"compare --algorithms apda-gossip,proxskip,opapc {problem} {flags}", data)["results"]
+            counts = (f"{each['rounds']} / {each['gradients']:.0f}" for each in results)
+            row(f"{name}, {split}, {kappa}", graph, *counts, *{each["status"] for each in results} - {"converged"})
+            ours = results[0]
+            gains.append([each[count] / ours[count] for each in results[1:] for count in ("rounds", "gradients")])
+    for label, summary in [("geometric mean", statistics.geometric_mean), ("least", min)]:
+        gain = [f"{summary(column):.2f}" for column in zip(*gains, strict=True)]
+        row(f"gain, {label}", "", "", " / ".join(gain[:2]), " / ".join(gain[2:]))
+
+
+def searched(folder: Path) -> None:
+    """Repeat the ten cases with each rival's parameters searched."""
+    rivals(folder, "--search")
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (peers, scale, rivals, searched)}
+    for chosen in sys.argv[2:] or tables:
+        tables[chosen](Path(sys.argv[1]))

@@ -1,0 +1,195 @@
+//! Models and checkpoints: what is saved comes back whole, or is refused with the reason.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use apda::algorithm::Tuning;
+use apda::data::ReadOptions;
+use apda::runtime::{Departure, Outage};
+use apda::{Dataset, Experiment, Method, Model, Split, Status, Workers, testing};
+
+use crate::runtime::essence;
+use crate::tables::TABLE;
+use crate::{assert_mentions, file, refusal};
+
+const RARELY: Duration = Duration::from_secs(3600);
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
+}
+
+#[test]
+fn a_run_resumed_at_any_point_ends_with_the_same_bits() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.ckpt");
+    for (&method, &tuning) in
+        Method::ALL.iter().flat_map(|method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
+    {
+        let experiment = Experiment::new(Dataset::wdbc())
+            .split(Split::Label)
+            .l2(0.05)
+            .method(method)
+            .tuning(tuning)
+            .max_rounds(200);
+        let experiment =
+            experiment.outage(Outage::new(0, 1, 20, Some(60))).departure(Departure::new(5, 90));
+        let experiment = experiment
+            .configure(|settings| (settings.batch, settings.links.jitter) = (Some(5), Some(0.01)));
+        let mut broken = experiment.clone().checkpoint(&path, RARELY);
+        for (stop, workers) in [(0, 1), (7, 2), (20, 3), (45, 1), (91, 8), (130, 2)] {
+            assert_eq!(
+                broken.clone().max_rounds(stop).workers(workers).run().unwrap().status,
+                Status::Limit
+            );
+            broken = broken.resume_from(&path).unwrap();
+        }
+        assert_eq!(
+            essence(&broken.workers(Workers::PerClient).run().unwrap()),
+            essence(&experiment.run().unwrap()),
+            "{method} {tuning}"
+        );
+    }
+}
+
+#[test]
+fn a_damaged_checkpoint_or_another_experiment_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let (data, path) = (file(&folder, "data.csv", TABLE), folder.path().join("run.ckpt"));
+    let experiment = Experiment::from_files([&data]).max_rounds(10).checkpoint(&path, RARELY);
+    experiment.run().unwrap();
+    let whole = std::fs::read(&path).unwrap();
+    let opened = |bytes: &[u8]| refusal(Experiment::from_checkpoint(file(&folder, "other", bytes)));
+    [0, 5, 30, whole.len() / 2, whole.len() - 1]
+        .into_iter()
+        .for_each(|length| assert_mentions(&opened(&whole[..length]), "truncated"));
+    let flipped = |at: usize| opened(&[&whole[..at], &[whole[at] ^ 2], &whole[at + 1..]].concat());
+    assert_mentions(&flipped(0), "not an apda checkpoint");
+    assert_mentions(&flipped(16), "version 3");
+    assert_mentions(&flipped(whole.len() / 2), "checksum");
+
+    let resumed = experiment.resume_from(&path).unwrap();
+    assert_mentions(&refusal(resumed.clone().l2(0.5).run()), "l2");
+    assert_mentions(
+        &refusal(resumed.clone().topology("path:8".parse().unwrap()).run()),
+        "topology has changed",
+    );
+    std::fs::write(&data, TABLE.replace("3.5", "3.6")).unwrap();
+    assert_mentions(&refusal(resumed.run()), "data has changed");
+    assert_eq!(std::fs::read(&path).unwrap(), whole);
+
+    let on_losses = |seed| {
+        Experiment::from_losses(testing::quadratics(3, 2, 10.0, seed).unwrap().0)
+            .checkpoint(&path, RARELY)
+    };
+    on_losses(0).run().unwrap();
+    assert_mentions(
+        &refusal(on_losses(1).resume_from(&path).unwrap().run()),
+        "losses have changed",
+    );
+    assert_mentions(&refusal(Experiment::from_checkpoint(&path)), "given in code");
+}
+
+#[test]
+fn a_model_comes_back_exactly_and_reads_new_files_by_its_own_recipe() {
+    let folder = tempfile::tempdir().unwrap();
+    let model =
+        Experiment::from_files([file(&folder, "data.csv", TABLE)]).run().unwrap().model.unwrap();
+    let path = folder.path().join("model.json");
+    model.save(&path).unwrap();
+    assert_eq!(Model::load(&path).unwrap(), model);
+
+    let predict =
+        |text: &str| model.predict_file(file(&folder, "new.csv", text), &ReadOptions::default());
+    let expected = [model.predict(&[58.0, f64::NAN, 0.0, 1.0]).unwrap()];
+    assert_eq!(expected[0].label.as_deref(), Some("ill"));
+    for text in [
+        "age,dose,city,outcome\n58,,Zürich,ill\n",
+        "note;City;dose;age\nx;zürich;NA;58\n",
+        "58,?,Zürich\n",
+        "58,?,Zürich,unheard of\n",
+    ] {
+        assert_eq!(
+            predict(text).unwrap_or_else(|error| panic!("{text}: {error}")).predictions,
+            expected,
+            "{text}"
+        );
+    }
+    assert_mentions(
+        &predict("age,dose,city\n58,1,Oslo\n").unwrap().notices[0],
+        "`Oslo` in column `city` was not seen",
+    );
+    assert_mentions(&refusal(predict("age,city\n58,Köln\n")), "no column `dose`");
+
+    let json = std::fs::read_to_string(&path).unwrap();
+    let load = |text: &str| refusal(Model::load(file(&folder, "edited.json", text)));
+    assert_mentions(&load(&json[..json.len() / 2]), "not a whole");
+    assert_mentions(&load(&json.replacen("\"version\": 1", "\"version\": 2", 1)), "version 2");
+    assert_mentions(
+        &load(&json.replacen("\"intercept\": true", "\"intercept\": false", 1)),
+        "do not fit",
+    );
+}
+
+#[test]
+fn a_libsvm_model_takes_narrower_and_wider_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = Experiment::from_files([file(&folder, "a", crate::tables::LIBSVM)])
+        .run()
+        .unwrap()
+        .model
+        .unwrap();
+    let predict = |text| model.predict_file(file(&folder, "b", text), &ReadOptions::default());
+    let expected = [model.predict(&[2.0, 0.0, 0.0]).unwrap()];
+    assert!(
+        ["1 1:2\n", "1:2\n", "1 1:2 9:5\n"]
+            .into_iter()
+            .all(|text| predict(text).unwrap().predictions == expected)
+    );
+    assert_mentions(&refusal(predict("1 0:2\n")), "start at 0");
+}
+
+/// The fixtures were written by the release that introduced each format, and are never rewritten.
+#[test]
+fn version_1_models_still_open() {
+    for (name, data) in
+        [("model-v1-table.json", "clinics.csv"), ("model-v1-libsvm.json", "rows.libsvm")]
+    {
+        let stored: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(fixture(name)).unwrap()).unwrap();
+        let model = Model::load(fixture(name)).unwrap();
+        assert_eq!(serde_json::json!(model.weights()), stored["weights"]);
+        // The objective at training ties together the preprocessing, the labels and the weights.
+        let log_loss = model
+            .predict_file(fixture(data), &ReadOptions::default())
+            .unwrap()
+            .metrics
+            .unwrap()
+            .log_loss
+            .unwrap();
+        let objective = log_loss
+            + stored["training"]["l2"].as_f64().unwrap() / 2.0
+                * crate::norm(model.weights()).powi(2);
+        assert!(
+            (objective - stored["training"]["objective"].as_f64().unwrap()).abs() < 1e-12,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn version_1_checkpoints_still_resume() {
+    for name in ["auto", "theory", "proxskip", "dsgd", "nids", "tracking", "opapc"] {
+        let resumed = Experiment::from_checkpoint(fixture(&format!("checkpoint-v1-{name}.ckpt")))
+            .unwrap()
+            .max_rounds(40);
+        let (resumed, unbroken) = (
+            resumed.run().unwrap(),
+            Experiment::from_settings(resumed.settings().clone()).run().unwrap(),
+        );
+        assert!(
+            resumed.rounds == unbroken.rounds
+                && crate::distance(&resumed.weights, &unbroken.weights) < 1e-9,
+            "{name}"
+        );
+    }
+}
