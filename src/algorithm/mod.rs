@@ -50,9 +50,9 @@ pub trait Algorithm: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Whether set-up should agree on a diagonal preconditioner.
+    /// Whether it wants a preconditioner from set-up, and time to recover if its error blows up.
     #[doc(hidden)]
-    fn needs_units(&self) -> bool {
+    fn is_self_tuning(&self) -> bool {
         false
     }
 }

@@ -1,5 +1,6 @@
 //! Set-up: from an experiment's description to its clients' losses and the shared constants.
 
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
@@ -18,7 +19,7 @@ use crate::named::counted;
 use crate::network::{Setup, Units};
 use crate::peers::Peers;
 use crate::runtime::{Goal, Job, Launch};
-use crate::topology::{Graph, Topology, TopologySpec, partition};
+use crate::topology::{Effort, Graph, Topology, TopologySpec, partition};
 use crate::{Error, Result};
 
 /// The number of clients when nothing else gives one.
@@ -176,19 +177,15 @@ impl Problem {
         };
         settings.faults.staying(&topology)?;
 
-        // With a file for each client, each process has its own things to tell.
-        let mut all = topology.graph().notices().to_vec();
-        for notice in peers.share(notices)?.concat() {
-            if !all.contains(&notice) {
-                all.push(notice);
-            }
-        }
+        // Each process may have its own things to tell. Sorted, they read the same for any number.
+        let told: BTreeSet<String> = peers.share(notices)?.into_iter().flatten().collect();
+        let notices = topology.graph().notices().iter().cloned().chain(told).collect();
         Ok(Self {
             topology,
             losses,
             setup,
             linear: None,
-            notices: all,
+            notices,
             seconds: Seconds::default(),
             rank_of,
             data_name: "custom".into(),
@@ -205,7 +202,7 @@ impl Problem {
         peers: &'a dyn Peers,
     ) -> Result<Job<'a>> {
         algorithm.check()?;
-        let units = if algorithm.needs_units() { self.units(peers)? } else { None };
+        let units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
         Ok(Job {
             topology: &self.topology,
             losses: &self.losses,
@@ -231,9 +228,10 @@ impl Problem {
             let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
             add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
         }
-        // The best prox step for a variable is set by its least curvature as much as by its most. That
-        // is μ, unless the variable's scale is so large that a small share of its curvature dwarfs μ.
-        let least = |most: f64| self.setup.strong_convexity + 0.002 * most;
+        // The best prox step for a variable depends on its least curvature more than on its most. The
+        // least is μ, unless the most is so far above μ that the variable is merely in large units.
+        let mu = self.setup.strong_convexity;
+        let least = |most: f64| mu + 0.02 * most * (most / (most + 1e4 * mu));
         update(&mut unit, [], |most, []| {
             (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt()
         });
@@ -294,8 +292,18 @@ impl Layout {
             counted(clients, "client")
         );
         settings.workers.threads(clients.div_ceil(peers.size()))?;
+        // One process decides, since eigenvectors may differ in their last bits between machines.
+        let deal = || {
+            partition(
+                &graph,
+                &Vec::from_iter(0..clients),
+                &vec![1.0; clients],
+                peers.size(),
+                Effort::Thorough,
+            )
+        };
         let rank_of =
-            partition(&graph, &Vec::from_iter(0..clients), &vec![1.0; clients], peers.size());
+            peers.share(if peers.rank() == 0 { deal() } else { Vec::new() })?.swap_remove(0);
         Ok(Self { graph, server, name, rank_of })
     }
 

@@ -19,9 +19,18 @@ pub enum Mixer {
 }
 
 impl Mixer {
+    /// On flaky links two rounds would see two matrices, so a single plain one stands in.
+    fn on(self, setup: &Setup) -> Self {
+        if self == Self::AcceleratedTwice && setup.flakiness > 0.0 {
+            Self::Accelerated
+        } else {
+            self
+        }
+    }
+
     /// The rounds in one application.
     pub fn rounds(self, setup: &Setup) -> usize {
-        match self {
+        match self.on(setup) {
             Self::Plain => 1,
             Self::Accelerated => setup.gossip_rounds(),
             Self::AcceleratedTwice => 2 * setup.gossip_rounds(),
@@ -31,7 +40,7 @@ impl Mixer {
     /// Bounds on the operator's non-zero eigenvalues.
     pub fn spectrum(self, setup: &Setup) -> Spectrum {
         let accelerated = || setup.spectrum.of_chebyshev(setup.gossip_rounds());
-        match self {
+        match self.on(setup) {
             Self::Plain => setup.spectrum,
             Self::Accelerated => accelerated(),
             Self::AcceleratedTwice => {
@@ -45,7 +54,7 @@ impl Client {
     /// Overwrites `out` with this client's row of `M v`, where each client gives its own `v`.
     pub async fn mix(&mut self, mixer: Mixer, v: &[f64], out: &mut [f64]) {
         let rounds = self.setup().gossip_rounds();
-        match mixer {
+        match mixer.on(self.setup()) {
             Mixer::Plain => self.gossip(1.0, v, out).await,
             Mixer::Accelerated => self.chebyshev(rounds, v, out).await,
             Mixer::AcceleratedTwice => {

@@ -175,13 +175,16 @@ impl Driver<'_> {
             return Ok(None);
         }
         let Record { latest, schedule, .. } = &mut self.record;
+        let (kappa, chi) = (job.setup.kappa(), self.epoch.plan.setup.spectrum.chi());
+        // A safeguard hears of a blow-up only once a sum has crossed the graph and back.
+        let grace = if job.algorithm.is_self_tuning() { 100.0 + 40.0 * chi.sqrt() } else { 0.0 };
         if latest.relative_error <= job.goal.tolerance() {
             return Ok(Some(Status::Converged));
-        } else if schedule.has_diverged(measured) {
+        } else if schedule.has_diverged(now, measured, grace) {
             return Ok(Some(Status::Diverged));
         }
         schedule.plan(latest, measured, job.goal, job.check_every);
-        let (kappa, chi) = (job.setup.kappa(), self.epoch.plan.setup.spectrum.chi());
+
         let patience = 500.0 + 10.0 * (kappa * chi).sqrt() / (1.0 - job.setup.flakiness);
         if job.max_rounds.is_none()
             && self.timeline.next_round().is_none()

@@ -113,7 +113,8 @@ pub(super) fn measure(
     sample.error_bound = matches!(goal, Goal::Certificate { .. }).then_some(error);
     // No error is small relative to an optimum of zero. It is reached when the clients' gradients
     // cancel, to within rounding, at a point that rounding cannot tell from the origin.
-    let at_zero = error + size <= 16.0 * f64::EPSILON * reach
+    let at_zero = reach.is_finite()
+        && error + size <= 16.0 * f64::EPSILON * reach
         && gradient <= 16.0 * f64::EPSILON * pulls / clients;
     sample.relative_error = if error == 0.0 || (evaluate && at_zero) { 0.0 } else { error / size };
     Ok(Measured { error, reach })
@@ -132,14 +133,20 @@ pub(super) struct Schedule {
     pub(super) next: u64,
     /// An error beyond this is divergence.
     ceiling: f64,
+    /// The iteration since which it has been so.
+    diverging_since: Option<u64>,
     /// Iterations with their errors: the last one, and the last to gain on all before it.
     last: (u64, f64),
     best: Option<(u64, f64)>,
 }
 
 impl Schedule {
-    pub(super) fn has_diverged(&self, measured: Measured) -> bool {
-        !measured.error.is_finite() || (self.ceiling > 0.0 && measured.error > self.ceiling)
+    /// Whether the error has been beyond the ceiling at every look for `grace` iterations.
+    pub(super) fn has_diverged(&mut self, now: u64, measured: Measured, grace: f64) -> bool {
+        let beyond =
+            !measured.error.is_finite() || (self.ceiling > 0.0 && measured.error > self.ceiling);
+        self.diverging_since = self.diverging_since.or(Some(now)).filter(|_| beyond);
+        self.diverging_since.is_some_and(|since| (now - since) as f64 >= grace)
     }
 
     /// Whether the error has not fallen by 1% in half of the run, and in `patience` iterations more.

@@ -74,7 +74,7 @@ pub(crate) trait Launch: Send + Sync {
     fn name(&self) -> String;
     fn rounds_per_step(&self, setup: &Setup) -> usize;
     fn is_randomized(&self) -> bool;
-    fn needs_units(&self) -> bool;
+    fn is_self_tuning(&self) -> bool;
     fn check(&self) -> crate::Result<()>;
 
     /// The whole life of one thread.
@@ -94,8 +94,8 @@ impl<A: Algorithm> Launch for A {
         Algorithm::is_randomized(self)
     }
 
-    fn needs_units(&self) -> bool {
-        Algorithm::needs_units(self)
+    fn is_self_tuning(&self) -> bool {
+        Algorithm::is_self_tuning(self)
     }
 
     fn check(&self) -> crate::Result<()> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::error::ensure;
 use crate::limits::THREADS;
 use crate::named::unknown;
-use crate::topology::{Graph, partition};
+use crate::topology::{Effort, Graph, partition};
 use crate::{Error, Result};
 
 /// The threads of a run. The result is the same to the bit for every choice.
@@ -65,7 +65,7 @@ impl Workers {
             loads.into_iter().fold(0.0, f64::max)
         };
         // Neighbours on one thread exchange faster, but with few and unequal clients, balance wins.
-        let mut thread_of = partition(graph, clients, work, threads);
+        let mut thread_of = partition(graph, clients, work, threads, Effort::Quick);
         if clients.len() <= 64 * threads && threads < clients.len() {
             let greedy = heaviest_first(work, threads);
             if heaviest(&greedy) < 0.95 * heaviest(&thread_of) {

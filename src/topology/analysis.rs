@@ -4,6 +4,7 @@ use petgraph::algo::{articulation_points::articulation_points, bridges};
 use petgraph::visit::EdgeRef;
 use serde::Serialize;
 
+use super::partition::ascending;
 use super::suggest::suggest;
 use super::{Graph, Suggestion, Topology, Weights, spectrum};
 use crate::Result;
@@ -169,8 +170,7 @@ impl Topology {
 /// Sweeps the nodes in Fiedler order for the least crossing weight a pair of separated nodes.
 fn sparsest_cut(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
     let n = graph.node_count();
-    let mut order: Vec<usize> = (0..n).collect();
-    order.sort_by(|&a, &b| fiedler[a].total_cmp(&fiedler[b]));
+    let order = ascending(fiedler);
     let mut place = vec![0; n];
     order.iter().enumerate().for_each(|(k, &node)| place[node] = k);
 

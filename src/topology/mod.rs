@@ -26,7 +26,7 @@ pub use analysis::{Analysis, Bottleneck, Connectivity};
 pub(crate) use gossip::laplacian;
 pub use gossip::{Topology, Weights};
 pub use graph::Graph;
-pub(crate) use partition::partition;
+pub(crate) use partition::{Effort, partition};
 pub use spec::TopologySpec;
 pub use spectrum::Spectrum;
 pub use suggest::Suggestion;

@@ -1,12 +1,26 @@
 //! Cutting a graph into blocks of equal work with few edges between them.
 
-use super::Graph;
+use super::{Graph, Topology};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    /// For threads, between which an edge costs little.
+    Quick,
+    /// For processes: the Fiedler vector is tried too.
+    Thorough,
+}
 
 /// The block, below `blocks`, of each of `nodes`. `work[i]` belongs to `nodes[i]`, and no block is
 /// empty unless there are more blocks than nodes.
 ///
 /// The graph is halved again and again. Each cut is the best of a few sweeps across it.
-pub(crate) fn partition(graph: &Graph, nodes: &[usize], work: &[f64], blocks: usize) -> Vec<usize> {
+pub(crate) fn partition(
+    graph: &Graph,
+    nodes: &[usize],
+    work: &[f64],
+    blocks: usize,
+    effort: Effort,
+) -> Vec<usize> {
     let n = nodes.len();
     if blocks <= 1 || blocks >= n {
         return (0..n).map(|place| if blocks <= 1 { 0 } else { place }).collect();
@@ -25,7 +39,10 @@ pub(crate) fn partition(graph: &Graph, nodes: &[usize], work: &[f64], blocks: us
         order[..count].iter().for_each(|&node| in_first[node] = true);
         in_first
     };
-    let cuts = sweeps(&graph).into_iter().map(cut_along);
+    let cuts = sweeps(&graph)
+        .into_iter()
+        .chain((effort == Effort::Thorough).then(|| fiedler_sweep(&graph)).flatten())
+        .map(cut_along);
     let edges_cut =
         |side: &Vec<bool>| graph.edges().filter(|&(a, b, _)| side[a] != side[b]).count();
     let in_first = cuts.min_by_key(edges_cut).unwrap_or_default();
@@ -36,7 +53,7 @@ pub(crate) fn partition(graph: &Graph, nodes: &[usize], work: &[f64], blocks: us
     {
         let half: Vec<usize> = (0..n).filter(|&node| in_first[node] == side).collect();
         let half_work: Vec<f64> = half.iter().map(|&node| work[node]).collect();
-        for (&node, block) in half.iter().zip(partition(&graph, &half, &half_work, count)) {
+        for (&node, block) in half.iter().zip(partition(&graph, &half, &half_work, count, effort)) {
             block_of[node] = offset + block;
         }
     }
@@ -55,6 +72,17 @@ fn sweeps(graph: &Graph) -> [Vec<usize>; 3] {
     orders
 }
 
+fn fiedler_sweep(graph: &Graph) -> Option<Vec<usize>> {
+    Some(ascending(&Topology::new(graph.clone()).ok()?.fiedler_vector().ok()??))
+}
+
+/// The places of `values`, from the least's to the greatest's.
+pub(super) fn ascending(values: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    order
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -63,7 +91,7 @@ mod tests {
     fn a_renumbered_ring_is_cut_into_equal_arcs() {
         let scrambled = |i: usize| i * 37 % 100;
         let ring = Graph::from_edges((0..100).map(|i| (scrambled(i), scrambled(i + 1)))).unwrap();
-        let block = partition(&ring, &Vec::from_iter(0..100), &[1.0; 100], 4);
+        let block = partition(&ring, &Vec::from_iter(0..100), &[1.0; 100], 4, Effort::Quick);
         assert_eq!(ring.edges().filter(|&(a, b, _)| block[a] != block[b]).count(), 4);
         assert!((0..4).all(|k| block.iter().filter(|&&b| b == k).count() == 25));
     }
@@ -72,6 +100,9 @@ mod tests {
     fn blocks_hold_equal_work_rather_than_equal_counts() {
         let path = super::super::generate::path(7).unwrap();
         let work = [6.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0];
-        assert_eq!(partition(&path, &Vec::from_iter(0..7), &work, 2), [0, 1, 1, 1, 1, 1, 1]);
+        assert_eq!(
+            partition(&path, &Vec::from_iter(0..7), &work, 2, Effort::Quick),
+            [0, 1, 1, 1, 1, 1, 1]
+        );
     }
 }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::partition::ascending;
 use super::{Graph, Topology, Weights, spectrum};
 use crate::Result;
 use crate::linalg::dense::Eigen;
@@ -82,8 +83,7 @@ fn finalists(topology: &Topology, weight: f64) -> Result<Vec<(usize, usize)>> {
 /// are often leaves, where the gain soon levels off, so well-linked nodes further in are tried too.
 fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<(usize, usize)> {
     let (n, degrees) = (graph.node_count(), graph.degrees());
-    let mut order: Vec<usize> = (0..n).collect();
-    order.sort_by(|&a, &b| fiedler[b].total_cmp(&fiedler[a]));
+    let mut order = ascending(fiedler);
     let hub = degrees.iter().copied().max().unwrap_or(0);
     let picks = |order: &[usize]| {
         // A further link at the largest hub would raise λmax.
@@ -92,10 +92,10 @@ fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<(usize, usize)> 
         };
         [1, n / 50, n / 10, n / 3].into_iter().filter_map(best_linked).collect::<Vec<_>>()
     };
-    let high = picks(&order);
+    let low = picks(&order);
     order.reverse();
     let pairs =
-        picks(&order).into_iter().flat_map(|a| high.iter().map(move |&b| (a.min(b), a.max(b))));
+        picks(&order).into_iter().flat_map(|a| low.iter().map(move |&b| (a.min(b), a.max(b))));
     let mut links = Vec::new();
     for (a, b) in pairs {
         if a != b && !graph.has_edge(a, b) && !links.contains(&(a, b)) {

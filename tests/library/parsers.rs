@@ -57,7 +57,7 @@ fn mangled(samples: Vec<&'static str>) -> impl Strategy<Value = Vec<u8>> {
 }
 
 proptest! {
-    #![proptest_config(testing::seeded(std::env::var("PROPTEST_CASES").map_or(2000, |cases| cases.parse().unwrap())))]
+    #![proptest_config(testing::seeded(2000))]
 
     #[test]
     fn graph_files(bytes in mangled(PATHS.iter().map(|sample| sample.1).collect())) {

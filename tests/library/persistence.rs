@@ -30,6 +30,7 @@ fn a_run_resumed_at_any_point_ends_with_the_same_bits() {
             .l2(0.05)
             .method(method)
             .tuning(tuning)
+            .tolerance(0.0)
             .max_rounds(200);
         let experiment =
             experiment.outage(Outage::new(0, 1, 20, Some(60))).departure(Departure::new(5, 90));

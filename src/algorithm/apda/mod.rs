@@ -123,7 +123,7 @@ impl Algorithm for Apda {
         self.mixer.rounds(setup)
     }
 
-    fn needs_units(&self) -> bool {
+    fn is_self_tuning(&self) -> bool {
         self.tuning == Tuning::Auto
     }
 }
