@@ -27,7 +27,7 @@ CASES = [
     ("wdbc", "label", "1e4"),
 ]
 
-type Timer = Callable[[], float]
+Timer = Callable[[], float]
 
 
 def apda(flags: str, data: Path | None = None) -> dict[str, Any]:
@@ -150,13 +150,13 @@ def scale(folder: Path) -> None:
     for name, flags in [("australian", "--l2 0.01 --topology ring:20"), ("news20.bz2", "--l2 0.1 --topology ring:8")]:
         result = apda(f"run {flags}", folder / "libsvm" / name)
         row(name, f"{result['status']} in {result['wall']:.3g} s", f"{result['gigabytes']:.2f} GB")
-    for graph in [folder / "graphs/power.gml", "grid:316x317"]:
+    for graph in [str(folder / "graphs/power.gml"), "grid:316x317"]:
         result = apda(f"graph {graph}")
         row(Path(graph).name, f"analysed in {result['wall']:.2g} s", f"{result['gigabytes']:.2f} GB")
 
 
 def rivals(folder: Path, flags: str = "") -> None:
-    """Rounds and gradients on the ten cases, and the gains over the rivals."""
+    """Count rounds and gradients on the ten cases, and the gains over the rivals."""
     gains = []
     for name, split, kappa in CASES:
         for graph in ["complete", "ring"]:
@@ -178,6 +178,6 @@ def searched(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (peers, scale, rivals, searched)}
+    tables: dict[str, Callable[[Path], None]] = {"peers": peers, "scale": scale, "rivals": rivals, "searched": searched}
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

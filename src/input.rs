@@ -101,10 +101,11 @@ impl<'a> Input<'a> {
             (None, Some(label)) => decode_as(path, &bytes, label)?,
             (None, None) => String::from_utf8(bytes).unwrap_or_else(|error| {
                 notices.push(format!(
-                    "{} is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding",
+                    "{} is not all UTF-8, so the rest was read as Windows-1252; if names look wrong, \
+                     save it as UTF-8, or for a table give --encoding",
                     path.display()
                 ));
-                WINDOWS_1252.decode(error.as_bytes()).0.into()
+                decode_legacy(error.as_bytes())
             }),
         };
         Ok(tidy(text))
@@ -201,6 +202,19 @@ fn decode_unicode(bytes: &[u8]) -> Option<String> {
         [0xfe, 0xff, ..] | [0, 9..=126, 0, 9..=126, ..] => UTF_16BE.decode(bytes).0.into(),
         _ => return None,
     })
+}
+
+/// Windows-1252, or UTF-8 with stray bytes of it where that explains more of the file.
+fn decode_legacy(bytes: &[u8]) -> String {
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let valid: usize = bytes
+        .utf8_chunks()
+        .map(|chunk| chunk.valid().chars().filter(|c| !c.is_ascii()).count())
+        .sum();
+    if valid < bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum() {
+        return legacy(bytes).into();
+    }
+    bytes.utf8_chunks().flat_map(|chunk| [chunk.valid().into(), legacy(chunk.invalid())]).collect()
 }
 
 fn decode_as(path: &Path, bytes: &[u8], label: &str) -> Result<String> {

@@ -1,4 +1,37 @@
 //! Federated and decentralized convex optimization, as actors passing messages along a graph.
+//!
+//! Each client is an actor with its own loss and state. It is owned by one thread, and talks only
+//! to its neighbours. The default algorithm is APDA with accelerated gossip, tuned as it runs.
+//!
+//! ```
+//! use apda::{Dataset, Experiment, Split, Topology};
+//!
+//! let outcome = Experiment::new(Dataset::wdbc())
+//!     .topology(Topology::from_edges([(0, 1), (1, 2), (2, 0), (2, 3)])?)
+//!     .split(Split::Label)
+//!     .run()?;
+//! assert!(outcome.converged());
+//! println!("{outcome}");
+//! # Ok::<(), apda::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | train, compare algorithms, or sweep | [`Experiment`] |
+//! | build, read or analyse a graph | [`topology`] |
+//! | average vectors by gossip | [`Consensus`] |
+//! | save a model and predict | [`Model`] |
+//! | bring a loss, local solver or algorithm | [`Loss`], [`local::LocalSolver`], [`algorithm::Algorithm`] |
+//! | solve `min G(x) + F(Kx)` in one place | [`saddle`] |
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `cli` (default) | the `apda` command, and `report` |
+//! | `report` | HTML pages and SVG plots |
+//! | `testing` | proptest strategies and invariant checks |
+//! | `mpi` | runs across machines; needs an MPI library and libclang |
+
+// Each group may use only the groups above it.
 
 mod delimited;
 mod error;
@@ -18,12 +51,12 @@ pub mod topology;
 pub mod local;
 pub mod loss;
 
+pub mod model;
 pub mod network;
 
 pub mod algorithm;
 pub mod saddle;
 
-pub mod model;
 pub mod runtime;
 
 pub mod experiment;
@@ -41,6 +74,9 @@ pub use runtime::{Status, Workers};
 pub use topology::Topology;
 pub use {petgraph, sprs};
 
+/// The version of this crate, as results record it.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
 /// What the `apda` command shares with the library. It is not part of the public API.
 #[doc(hidden)]
 pub mod support {
@@ -49,5 +85,6 @@ pub mod support {
     pub use crate::output::{check_outputs, write_atomically};
 }
 
-/// The version of this crate, as results record it.
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -30,7 +30,8 @@ use crate::{Outcome, Result};
 /// A configuration that tries the same `cases` cases on every run, and writes no files.
 /// `PROPTEST_CASES` overrides the number, for a longer search.
 pub fn seeded(cases: u32) -> ProptestConfig {
-    let cases = std::env::var("PROPTEST_CASES").ok().and_then(|text| text.parse().ok()).unwrap_or(cases);
+    let cases =
+        std::env::var("PROPTEST_CASES").ok().and_then(|text| text.parse().ok()).unwrap_or(cases);
     ProptestConfig {
         cases,
         rng_seed: RngSeed::Fixed(2022),

@@ -56,7 +56,7 @@ pub struct Comparison {
     pub version: &'static str,
     /// The topology.
     #[serde(skip)]
-    pub graph: Topology,
+    pub topology: Topology,
 }
 
 /// One algorithm's cost. For a randomized one, each count is the mean over the seeds.
@@ -146,7 +146,7 @@ impl Compare {
         notices.extend(results.iter().flat_map(|entry| {
             entry.notices.iter().map(|notice| format!("{}: {notice}", entry.algorithm))
         }));
-        let (problem, graph) = (race.problem.facts(), race.problem.topology);
+        let (problem, topology) = (race.problem.facts(), race.problem.topology);
         Ok(Comparison {
             results,
             problem,
@@ -155,7 +155,7 @@ impl Compare {
             seeds: self.seeds,
             search: self.search,
             version: VERSION,
-            graph,
+            topology,
         })
     }
 }

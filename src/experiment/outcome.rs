@@ -71,7 +71,7 @@ pub struct Outcome {
     pub model: Option<Model>,
     /// The topology at the start.
     #[serde(skip)]
-    pub graph: Topology,
+    pub topology: Topology,
 }
 
 /// The size and difficulty of a problem.

@@ -26,14 +26,14 @@ named_enum! {
 /// A longer series is sampled evenly, keeping both its ends.
 const MOST_STAGES: usize = 25;
 
+pub(super) struct Stages {
+    /// The graph after each number of removals, from none to the last before it splits.
+    pub(super) connected: Vec<(usize, Graph)>,
+    pub(super) split_at: Option<usize>,
+}
+
 impl Removal {
-    /// The graph after each number of removals, from none to the last before it splits, and the
-    /// number at which it does.
-    pub(super) fn stages(
-        self,
-        graph: &Graph,
-        seed: u64,
-    ) -> Result<(Vec<(usize, Graph)>, Option<usize>)> {
+    pub(super) fn stages(self, graph: &Graph, seed: u64) -> Result<Stages> {
         let links = matches!(self, Self::RandomLinks | Self::CriticalLinks);
         let all = if links { graph.edge_count() } else { graph.node_count() };
         let without = |removed: &[usize]| {
@@ -73,10 +73,8 @@ impl Removal {
         };
         let steps = survived.min(MOST_STAGES - 1);
         let counts = (0..=steps).map(|step| step * survived / steps.max(1));
-        Ok((
-            counts.map(|count| (count, without(&order[..count]).0)).collect(),
-            (survived < most).then_some(survived + 1),
-        ))
+        let connected = counts.map(|count| (count, without(&order[..count]).0)).collect();
+        Ok(Stages { connected, split_at: (survived < most).then_some(survived + 1) })
     }
 }
 

@@ -111,7 +111,7 @@ impl Experiment {
             estimates,
             trace,
             model: None,
-            graph: problem.topology.clone(),
+            topology: problem.topology.clone(),
         };
         if let Some(linear) = problem
             .linear

@@ -9,10 +9,13 @@ use serde::Serialize;
 
 use super::compare::Race;
 use super::outcome::write_records;
+use super::problem::Problem;
+use super::removal::Stages;
 use super::{Experiment, Method, Removal, Settings};
 use crate::data::Split;
 use crate::error::ensure;
-use crate::runtime::Workers;
+use crate::peers::Alone;
+use crate::runtime::{Launch, Status, Workers};
 use crate::topology::{Topology, TopologySpec};
 use crate::{Error, Result, VERSION};
 
@@ -202,11 +205,11 @@ impl Sweep {
             let race = experiment.as_ref().map(|experiment| {
                 (!experiment.interrupt.is_triggered()).then(|| Race::new(experiment, 1))
             });
-            let run_cell = |algorithm: &Arc<dyn crate::runtime::Launch>| {
+            let run_cell = |algorithm: &Arc<dyn Launch>| {
                 let cell = Cell { algorithm: algorithm.name(), ..cell.clone() };
                 let cell = match &race {
                     Ok(Some(Ok(race))) => cell.run(race, &**algorithm),
-                    Ok(None) => Cell { status: crate::Status::Interrupted.name(), ..cell },
+                    Ok(None) => Cell { status: Status::Interrupted.name(), ..cell },
                     Ok(Some(Err(error))) | &Err(error) => cell.failed(error),
                 };
                 self.progress
@@ -286,9 +289,10 @@ impl Sweep {
             return vec![(cell, experiment)];
         };
         let stages = || -> Result<Vec<Case>> {
-            let topology = super::problem::Problem::new(whole, &crate::peers::Alone)?.topology;
+            let topology = Problem::new(whole, &Alone)?.topology;
             ensure!(!topology.is_server(), "a server has no links or nodes to remove; use a star");
-            let (stages, split_at) = removal.stages(topology.graph(), whole.settings.seed)?;
+            let Stages { connected, split_at } =
+                removal.stages(topology.graph(), whole.settings.seed)?;
             let stage = |(removed, graph)| {
                 (
                     Cell { removed, ..cell.clone() },
@@ -302,14 +306,14 @@ impl Sweep {
                     Err(Error::Disconnected { components: Vec::new() }),
                 )
             });
-            Ok(stages.into_iter().map(stage).chain(split).collect())
+            Ok(connected.into_iter().map(stage).chain(split).collect())
         };
         stages().unwrap_or_else(|error| vec![(cell.clone(), Err(error))])
     }
 }
 
 impl Cell {
-    fn run(self, race: &Race<'_>, algorithm: &dyn crate::runtime::Launch) -> Self {
+    fn run(self, race: &Race<'_>, algorithm: &dyn Launch) -> Self {
         let facts = race.problem.facts();
         let cell = Self {
             clients: Some(facts.clients),

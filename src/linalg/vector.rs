@@ -64,6 +64,7 @@ pub(super) fn update_lanes<const N: usize>(
 }
 
 #[inline(always)]
+#[expect(clippy::needless_range_loop, reason = "the index runs over all the inputs at once")]
 pub(super) fn sum_lanes<const N: usize>(
     inputs: [&[f64]; N],
     term: impl Fn([f64; N]) -> f64,

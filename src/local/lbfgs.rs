@@ -123,7 +123,8 @@ impl LocalSolver for Lbfgs {
                     if psi.is_solved() || uphill <= 0.8 * downhill {
                         break;
                     }
-                    length *= (downhill / (downhill + uphill)).max(0.05).min(0.6);
+                    let secant = downhill / (downhill + uphill);
+                    length *= if secant > 0.05 { secant.min(0.6) } else { 0.05 };
                 }
                 self.remember(psi, start, start_gradient);
             }

@@ -10,7 +10,7 @@ use crate::error::printable;
 use crate::{Error, Result};
 
 const SIZE: (u32, u32) = (720, 400);
-const LEGEND_WIDTH: u32 = 170;
+const LEGEND_WIDTH: u32 = 190;
 /// Okabe and Ito's colours, which stay distinct to colour-blind readers.
 const COLORS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
@@ -71,20 +71,20 @@ impl Chart {
         let font = |size: u32| ("sans-serif", size).into_font().color(&RGBColor(40, 40, 40));
         let root = SVGBackend::with_string(svg, SIZE).into_drawing_area();
         root.fill(&WHITE)?;
-        root.draw_text(&self.title, &font(19), (68, 12))?;
+        root.draw_text(&self.title, &font(21), (76, 12))?;
         let (plot, legend) = root.split_horizontally(SIZE.0 - LEGEND_WIDTH);
         let mut chart = ChartBuilder::on(&plot)
             .margin_top(42)
             .margin_right(18)
             .x_label_area_size(50)
-            .y_label_area_size(68)
+            .y_label_area_size(76)
             .build_cartesian_2d(x, y)?;
         let mut mesh = chart.configure_mesh();
         mesh.bold_line_style(RGBColor(228, 228, 228))
             .light_line_style(TRANSPARENT)
             .axis_style(RGBColor(120, 120, 120));
-        mesh.label_style(font(15))
-            .axis_desc_style(font(16))
+        mesh.label_style(font(17))
+            .axis_desc_style(font(18))
             .x_desc(self.x_label)
             .y_desc(self.y_label)
             .draw()?;
@@ -110,7 +110,7 @@ impl Chart {
                         legend.draw(&PathElement::new([(at, row), (at + 4, row)], color))
                     })?,
                 }
-                legend.draw_text(&printable(name), &font(15), (26, row - 6))?;
+                legend.draw_text(&printable(name), &font(17), (26, row - 6))?;
                 row += 21;
             }
         }
@@ -189,6 +189,6 @@ impl ValueFormatter<f64> for Axis {
         let wide = self.log
             && (self.span.start < 1e-3 || self.span.end > 1e6)
             && self.span.end > 1e3 * self.span.start;
-        if wide { format!("{value:.0e}") } else { rounded(*value) }
+        if wide && *value != 1.0 { format!("{value:.0e}") } else { rounded(*value) }
     }
 }

@@ -75,7 +75,7 @@ pub(super) fn svg(
     let marks = lines(&new_links, NEW_LINK) + &lines(&cut, CUT);
     svg.extend(if n <= MOST_LABELS { [marks, nodes] } else { [nodes, marks] });
 
-    svg += r##"<text x="20" y="26" font-size="15" fill="#282828">The graph</text>"##;
+    svg += r##"<text x="20" y="26" font-size="17" fill="#282828">The graph</text>"##;
     let keys =
         [(!cut.is_empty(), CUT, "bottleneck"), (!new_links.is_empty(), NEW_LINK, "suggested link")];
     for ((_, style, label), x) in keys.into_iter().filter(|key| key.0).zip([440, 570]) {

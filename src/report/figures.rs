@@ -224,7 +224,7 @@ fn guide_line(points: &[(f64, f64)], predicted: f64, color: usize) -> Series {
         .exp();
     let ends = [f64::min, f64::max]
         .map(|pick| points.iter().map(|point| point.0).reduce(pick).unwrap_or(f64::NAN));
-    let name = format!("slope {predicted:.2} (fit {:.2})", slope(points));
+    let name = format!("predicted {predicted:.2}, fit {:.2}", slope(points));
     Series {
         name: Some(name),
         color,

@@ -41,11 +41,11 @@ impl Report {
     /// Errors against rounds, gradients and time; the consensus error; and the graph.
     pub fn of_run(outcome: &Outcome) -> Result<Self> {
         let mut report =
-            Self::new("run", outcome, Some(&outcome.settings), Some(outcome.graph.graph()));
+            Self::new("run", outcome, Some(&outcome.settings), Some(outcome.topology.graph()));
         report
             .figures
             .traces(&[(&outcome.algorithm, &outcome.trace)], "certified relative error")?;
-        report.figures.topology(&outcome.graph)?;
+        report.figures.topology(&outcome.topology)?;
         Ok(report)
     }
 
@@ -55,7 +55,7 @@ impl Report {
             "compare",
             comparison,
             Some(&comparison.settings),
-            Some(comparison.graph.graph()),
+            Some(comparison.topology.graph()),
         );
         let runs: Vec<_> = comparison
             .results
@@ -63,7 +63,7 @@ impl Report {
             .map(|entry| (entry.algorithm.as_str(), &entry.trace[..]))
             .collect();
         report.figures.traces(&runs, "relative distance from the optimum")?;
-        report.figures.topology(&comparison.graph)?;
+        report.figures.topology(&comparison.topology)?;
         Ok(report)
     }
 

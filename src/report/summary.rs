@@ -63,7 +63,13 @@ impl Summary for Outcome {
         let (messages, seconds) = (grouped(self.messages as f64), self.seconds);
         let mut facts = problem_facts(&self.problem, &self.settings);
         facts.extend([
-            ("algorithm", format!("{}{tuning}", self.algorithm)),
+            (
+                "algorithm",
+                format!(
+                    "{}{tuning}, seed {}, apda {}",
+                    self.algorithm, self.settings.seed, self.version
+                ),
+            ),
             (
                 "objective",
                 if (1e-3..1e6).contains(&self.objective.abs()) {

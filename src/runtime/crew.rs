@@ -78,7 +78,7 @@ impl Crew<'_> {
         // Besides gradients, a client pays for its vector updates and for each neighbour.
         let (degrees, dimension) = (graph.degrees(), plan.setup.dimension);
         let work = job.losses.iter().map(|(client, loss)| {
-            loss.work().max(0.0).min(1e30) + ((4 + degrees[*client]) * (dimension + 100)) as f64
+            loss.work().abs().min(1e30) + ((4 + degrees[*client]) * (dimension + 100)) as f64
         });
         let blocks = job.workers.blocks(graph, &own, &work.collect::<Vec<_>>())?;
 

@@ -75,7 +75,7 @@ pub struct Bottleneck {
 }
 
 impl Analysis {
-    /// Analyses any graph under the given weights, and suggests `new_links` links to add.
+    /// Analyses any graph under the given weights, and suggests up to `new_links` links to add.
     ///
     /// ```
     /// use apda::topology::{Analysis, Weights, generate};
@@ -92,6 +92,10 @@ impl Analysis {
             let topology = Topology::weighted(graph.clone(), weights)?;
             let mut connectivity = Connectivity::of(&topology)?;
             connectivity.suggestions = suggest(&topology, weights, new_links)?;
+            if connectivity.suggestions.len() < new_links && connectivity.chi > 1.0 {
+                let useful = connectivity.suggestions.len();
+                analysis.notices.push(format!("{useful} of {new_links} new links would lower χ; a larger --suggest may find more that do so together"));
+            }
             analysis.connectivity = Some(connectivity);
         }
         Ok(analysis)

@@ -156,7 +156,7 @@ pub fn random_geometric(n: usize, radius: f64, seed: u64) -> Result<Graph> {
     ensure!(radius > 0.0, "a geometric graph's radius is positive, not {radius}");
     build(n, pairs(n) * (std::f64::consts::PI * radius * radius).min(1.0), || {
         let mut random = stream(seed, "geometric", &[]);
-        let mut cells: HashMap<(i32, i32), Vec<(usize, f64, f64)>> = HashMap::new();
+        let mut cells: HashMap<_, Vec<(usize, f64, f64)>> = HashMap::new();
         let (side, mut edges) = (radius.max(1e-6), Vec::new());
         for node in 0..n {
             let (x, y): (f64, f64) = (random.random(), random.random());

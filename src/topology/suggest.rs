@@ -23,13 +23,13 @@ pub struct Suggestion {
     pub chi: f64,
 }
 
-/// Adds `count` links greedily. With edge weights, a new link gets the mean weight.
+/// Adds up to `count` links greedily. With edge weights, a new link gets the mean weight.
 pub(super) fn suggest(
     topology: &Topology,
     weights: Weights,
     count: usize,
 ) -> Result<Vec<Suggestion>> {
-    let (mut current, mut suggestions) = (topology.clone(), Vec::new());
+    let (mut current, mut suggestions) = (topology.clone(), Vec::<Suggestion>::new());
     while suggestions.len() < count {
         let graph = current.graph();
         let weight = graph.edges().map(|edge| edge.2).sum::<f64>() / graph.edge_count() as f64;
@@ -53,6 +53,13 @@ pub(super) fn suggest(
         });
         current = best;
     }
+    // Links after the last that gained would only do harm.
+    let chi_after = |kept: usize| {
+        kept.checked_sub(1).map_or(topology.spectrum().chi(), |last| suggestions[last].chi)
+    };
+    let useful =
+        (0..=suggestions.len()).min_by(|&a, &b| chi_after(a).total_cmp(&chi_after(b))).unwrap_or(0);
+    suggestions.truncate(useful);
     Ok(suggestions)
 }
 

@@ -12,6 +12,7 @@ pub(crate) const PATHS: &[(&str, &str)] = &[
     ("count.edges", "3\n1 2\n3 2 2.5\n"),
     ("networkx.edges", "1 2 {}\n2 3 {'colour': 'red', 'weight': 2.5}\n"),
     ("excel.csv", "\u{feff}Links in 2026\n\nWeight;Target;Source\n1;2.0;1.0\n2,5;3;2\n;;\n"),
+    ("units.csv", "```\nsource,target,weight\nid,id,km\n1,2,1\n2,3,2.5\n```\n"),
     ("heading.csv", "left,right,strength\n1,2,1\n2,3,2.5\n"),
     (
         "a.gml",
@@ -27,7 +28,7 @@ pub(crate) const PATHS: &[(&str, &str)] = &[
     ),
     (
         "a.json",
-        r#"{"nodes": [{"id": 1}, {"id": "2"}, {"id": 3}], "links": [{"source": 1, "target": 2}, {"source": 2, "target": 3, "weight": 2.5}]}"#,
+        r#"{"nodes": [{"id": 1}, {"id": "2", "x": NaN, "y": "\" NaN"}, {"id": 3}], "links": [{"source": 1, "target": 2}, {"source": 2, "target": 3, "weight": 2.5}]}"#,
     ),
     (
         "b.json",
@@ -85,6 +86,7 @@ fn faults_are_named_with_their_line() {
     let expected = [
         ("e.txt", "1 2\n2 3\noops\n3 4\n".into(), "line 3"),
         ("e.txt", "0 1 1\n1 0 1\n1 1 0\n".into(), "adjacency matrix"),
+        ("e.csv", "target,weight\na,1\n".into(), "lacks a `source`"),
         ("e.txt", "# nothing\n".into(), "no nodes"),
         (
             "e.gml",

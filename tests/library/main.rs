@@ -7,6 +7,7 @@ mod faults;
 mod graph_files;
 mod graphs;
 mod iterates;
+mod layers;
 mod local;
 mod losses;
 mod lyapunov;

@@ -145,11 +145,13 @@ fn clients_that_disagree_on_their_exchanges_are_an_error_not_a_hang() {
     );
 }
 
+type Failure = fn(&mut [f64]);
+
 /// A quadratic that misbehaves from its tenth gradient on, if it has a way to.
 struct Unreliable {
     inner: Quadratic,
     calls: AtomicUsize,
-    fail: Option<fn(&mut [f64])>,
+    fail: Option<Failure>,
     _alive: Arc<()>,
 }
 
@@ -181,7 +183,7 @@ impl Loss for Unreliable {
 
 #[test]
 fn a_panic_or_nan_names_its_client_and_leaves_no_thread_behind() {
-    let failures: [(fn(&mut [f64]), &str); 2] =
+    let failures: [(Failure, &str); 2] =
         [(|_| panic!("out of ink"), "out of ink"), (|out| out[0] = f64::NAN, "NaN")];
     for ((fail, expected), workers) in
         failures.into_iter().flat_map(|failure| ALL_WORKERS.map(|workers| (failure, workers)))
@@ -257,7 +259,9 @@ fn each_way_of_stopping_short_has_its_status() {
     let interrupt = Interrupt::default();
     let trigger = interrupt.clone();
     let stop_at_five = move |progress: &apda::runtime::Progress<'_>| {
-        (progress.sample().iterations >= 5).then(|| trigger.trigger()).unwrap_or(())
+        if progress.sample().iterations >= 5 {
+            trigger.trigger();
+        }
     };
     let interrupted =
         experiment.check_every(1).observe(stop_at_five).interrupt(interrupt).run().unwrap();

@@ -67,7 +67,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         TABLE
             .replace("-2.25", "−225e-2")
             .replacen("Zürich", "Zu\u{308}rich", 1)
-            .replacen("well", "Well", 1),
+            .replacen("well", "Well.", 1),
         each_line(&|line| format!("\"{}\"", line.replace(',', "\", \""))),
         each_line(&|line| format!("{line},")),
         format!("Trial 7, second arm\n\n{TABLE}"),
@@ -85,6 +85,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         utf_16(&format!("\u{feff}{TABLE}"), u16::to_be_bytes),
         utf_16(&TABLE.replace(',', "\t"), u16::to_le_bytes),
         latin_1,
+        [b"Caf\xe9 trial\n", TABLE.as_bytes()].concat(),
         gzip(TABLE.as_bytes()),
     ];
     let clean = read("clean.csv", TABLE).unwrap();

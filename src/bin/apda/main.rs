@@ -59,7 +59,11 @@ fn dispatch(program: &Command, matches: &ArgMatches, runner: &Runner<'_>) -> Res
 }
 
 /// This process's rank, if Open MPI, MPICH or Slurm started it as one of several.
+/// `APDA_MPI=off` lets such tasks each do work of their own.
 fn launched_rank() -> Option<usize> {
+    if std::env::var("APDA_MPI").is_ok_and(|value| value == "off") {
+        return None;
+    }
     let number = |names: [&str; 3]| {
         names.iter().find_map(|name| std::env::var(name).ok()?.parse::<usize>().ok())
     };
@@ -73,7 +77,7 @@ fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<E
     Ok(apda::runtime::Cluster::launch(|cluster| {
         if !matches!(matches.subcommand_name(), Some("run" | "resume")) {
             return Err(Error::Invalid(
-                "only run and resume use MPI; start this command without the launcher".into(),
+                "only run and resume use MPI; start this command without the launcher, or set APDA_MPI=off".into(),
             ));
         } else if cluster.size() == 1 {
             return Err(Error::Invalid("several tasks were started, but MPI sees each alone; with Slurm, try srun --mpi=pmix".into()));
@@ -90,6 +94,6 @@ fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<E
 fn on_cluster(_: &Command, _: &ArgMatches, rank: usize) -> Result<Exit> {
     Err(Error::Invalid(format!(
         "this is rank {rank} of an MPI job, but apda was built without MPI, so each rank would repeat the whole run; \
-         install it with --features mpi"
+         install it with --features mpi, or set APDA_MPI=off"
     )))
 }

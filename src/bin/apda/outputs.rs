@@ -98,6 +98,27 @@ impl Outputs {
     }
 }
 
+/// A result that does not itself hold what is needed to repeat it.
+#[derive(Serialize)]
+pub(crate) struct Recorded<'a, T> {
+    #[serde(flatten)]
+    result: &'a T,
+    settings: serde_json::Value,
+    version: &'static str,
+}
+
+impl<'a, T> Recorded<'a, T> {
+    pub(crate) fn new(result: &'a T, settings: serde_json::Value) -> Self {
+        Self { result, settings, version: apda::VERSION }
+    }
+}
+
+impl<T: Display> Display for Recorded<'_, T> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.result.fmt(formatter)
+    }
+}
+
 pub(crate) fn print_json(result: &impl Serialize) -> Result<()> {
     print(|out| {
         serde_json::to_writer_pretty(&mut *out, result)?;

@@ -7,7 +7,7 @@ use apda::{Error, Model, Result, Settings};
 
 use crate::Exit;
 use crate::given::Given;
-use crate::outputs::{Outputs, print, print_json, tell};
+use crate::outputs::{Outputs, Recorded, print, print_json, tell};
 
 pub(crate) fn predict(mut given: Given) -> Result<Exit> {
     let mut unnamed = given.take_list::<PathBuf>("files")?.into_iter();
@@ -21,14 +21,15 @@ pub(crate) fn predict(mut given: Given) -> Result<Exit> {
     let outputs = Outputs::default().updated(&mut given)?;
     outputs.check([model.as_path(), &data])?;
 
-    let predictions =
-        Model::load(&model)?.predict_file(&data, &given.settings(&Settings::default())?.read)?;
+    let options = given.settings(&Settings::default())?.read;
+    let predictions = Model::load(&model)?.predict_file(&data, &options)?;
     outputs
         .own
         .iter()
         .try_for_each(|path| write_atomically(path, |out| predictions.write_csv(out)))?;
     if outputs.is_json() {
-        print_json(&predictions)?;
+        let settings = serde_json::json!({"model": model, "data": data, "read": options});
+        print_json(&Recorded::new(&predictions, settings))?;
         return Ok(Exit::Done);
     }
     if outputs.own.is_none() {

@@ -5,10 +5,11 @@ use apda::report::Report;
 use apda::support::write_atomically;
 use apda::topology::{Analysis, TopologySpec};
 use apda::{Error, Experiment, Method, Result, Settings, Topology};
+use serde_json::json;
 
 use crate::Exit;
 use crate::given::Given;
-use crate::outputs::Outputs;
+use crate::outputs::{Outputs, Recorded};
 use crate::terminal::{Bar, interrupt_on_signal};
 
 const COMPARED: [Method; 7] = [
@@ -100,18 +101,19 @@ pub(crate) fn graph(mut given: Given) -> Result<Exit> {
     if settings.largest_component {
         graph = graph.largest_component();
     }
+    let new_links = new_links.unwrap_or(if graph.edge_count() <= 20_000 { 3 } else { 0 });
     let exported = outputs.own.as_ref().map_or(Ok(()), |path| graph.write(path));
     let analysis = if spec.is_server() {
         Analysis::of_topology(&Topology::server(graph.node_count() - 1)?)?
     } else {
-        Analysis::of(
-            &graph,
-            settings.weights,
-            new_links.unwrap_or(if graph.edge_count() <= 20_000 { 3 } else { 0 }),
-        )?
+        Analysis::of(&graph, settings.weights, new_links)?
     };
     drop(bar);
-    outputs.deliver(&analysis, || Report::of_graph(&graph, &analysis)).and(exported)?;
+    let Settings { weights, largest_component, seed, .. } = settings;
+    let settings = json!({"topology": spec, "weights": weights, "largest-component": largest_component, "seed": seed, "suggest": new_links});
+    outputs
+        .deliver(&Recorded::new(&analysis, settings), || Report::of_graph(&graph, &analysis))
+        .and(exported)?;
     Ok(Exit::Done)
 }
 

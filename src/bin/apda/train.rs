@@ -77,7 +77,8 @@ fn train(
     let model = match (&outputs.model, &outcome.model) {
         (Some(path), Some(model)) => model.save(path),
         (Some(path), None) => {
-            Ok(tell(format_args!("note: the run diverged, so {} was not written", path.display())))
+            tell(format_args!("note: the run diverged, so {} was not written", path.display()));
+            Ok(())
         }
         (None, _) => Ok(()),
     };

@@ -79,12 +79,15 @@ pub(super) fn tidy(cell: &str) -> String {
     cell.nfkc().map(plain).collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// What identifies a category. Case counts only in short codes, where `Aa` and `AA` may differ.
+/// What identifies a category. Case and a final period count only in short codes, where `Aa` and
+/// `AA` may differ.
 pub(crate) fn category_key(cell: &str) -> String {
     let text = tidy(cell);
     match number(&text, Decimal::Point) {
         Some(value) if !text.contains(',') && value.abs() < 1e15 => value.to_string(),
-        _ if text.chars().count() > 2 || text.eq_ignore_ascii_case("no") => text.to_lowercase(),
+        _ if text.chars().count() > 2 || text.eq_ignore_ascii_case("no") => {
+            text.strip_suffix('.').unwrap_or(&text).to_lowercase()
+        }
         _ => text,
     }
 }

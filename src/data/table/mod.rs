@@ -5,6 +5,7 @@ mod columns;
 mod layout;
 mod profile;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 pub(crate) use cell::category_key;
@@ -54,8 +55,9 @@ impl Table {
         find_column(self.header.as_deref().unwrap_or(&[]), self.width, reference)
     }
 
-    fn is_among(&self, references: &[String], column: usize) -> bool {
-        references.iter().any(|reference| self.column(reference) == Some(column))
+    /// Those of the columns that a user has listed which this table has.
+    fn columns(&self, references: &[String]) -> HashSet<usize> {
+        references.iter().filter_map(|reference| self.column(reference)).collect()
     }
 
     fn name(&self, column: usize) -> String {
@@ -69,10 +71,9 @@ impl Table {
 
     /// The mark under which more cells are numbers. With no such cell, `1,234` could be either.
     fn likely_decimal(&self, separator: u8, options: &ReadOptions) -> Result<Decimal> {
-        let is_read = |&column: &usize| {
-            !self.is_among(&options.ignore, column) && !self.is_among(&options.categorical, column)
-        };
-        let columns: Vec<usize> = (0..self.width).filter(is_read).collect();
+        let unread = &self.columns(&options.ignore) | &self.columns(&options.categorical);
+        let columns: Vec<usize> =
+            (0..self.width).filter(|column| !unread.contains(column)).collect();
         let (mut points, mut commas, mut either) = (0, 0, None);
         for row in &self.rows {
             for &column in columns.iter().filter(|&&column| row.cell(column).contains(['.', ','])) {

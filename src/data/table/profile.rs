@@ -42,16 +42,13 @@ impl Profile {
         site: Option<&str>,
     ) -> Result<Self> {
         let site = site.and_then(|site| table.column(site));
+        let (ignored, categorical) =
+            (table.columns(&options.ignore), table.columns(&options.categorical));
         let content = |column| {
-            if table.is_among(&options.ignore, column) || site == Some(column) {
+            if ignored.contains(&column) || site == Some(column) {
                 return Ok(Content::Ignored);
             }
-            Content::of(
-                table,
-                column,
-                table.is_among(&options.categorical, column),
-                &options.missing,
-            )
+            Content::of(table, column, categorical.contains(&column), &options.missing)
         };
         let columns = (0..table.width).map(content).collect::<Result<_>>()?;
         Ok(Self { path: table.path.clone(), header: table.header.clone(), columns })

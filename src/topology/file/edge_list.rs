@@ -24,7 +24,7 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
         }
     }
 
-    let (start, [source, target, weight]) = find_columns(&records, draft);
+    let (start, [source, target, weight]) = find_columns(&records, draft)?;
     let mut rows = &records[start..];
     let mut declared = None;
     if let [first, rest @ ..] = rows
@@ -75,11 +75,25 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
             row.line
         ));
     }
+    note_near_twins(draft);
     declared.map_or(Ok(()), |(line, count)| add_declared_nodes(line, count, draft))
 }
 
+/// In a list typed by hand, `Oslo` and `oslo.` are likely one node, but only the user can know.
+fn note_near_twins(draft: &mut Draft<'_>) {
+    let mut seen = std::collections::HashMap::new();
+    let words =
+        draft.names.iter().filter(|name| name.len() > 2 && name.contains(char::is_alphabetic));
+    let mut twins = words.filter_map(|name| {
+        Some([seen.insert(name.trim_end_matches('.').to_lowercase(), name)?, name])
+    });
+    if let Some([one, other]) = twins.next().map(|names| names.map(|name| printable(name))) {
+        draft.notices.push(format!("`{one}` and `{other}` are read as two nodes"));
+    }
+}
+
 fn without_comment(line: &str) -> &str {
-    if line.trim_start().starts_with(['#', '%']) || line.trim_start().starts_with("//") {
+    if ["#", "%", "//", "```"].iter().any(|mark| line.trim_start().starts_with(mark)) {
         return "";
     }
     line.split_once(" # ")
@@ -93,7 +107,7 @@ fn is_numbered(record: &Record) -> bool {
 }
 
 /// The first row of edges, and the columns of source, target and weight.
-fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> (usize, [usize; 3]) {
+fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> Result<(usize, [usize; 3])> {
     let column_of = |record: &Record, names: &[&str]| {
         record.cells().position(|cell| {
             names.contains(&cell.to_lowercase().replace([' ', '_', '-'], "").as_str())
@@ -104,16 +118,30 @@ fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> (usize, [usize; 3]
             (column_of(record, SOURCES), column_of(record, TARGETS))
         {
             let weight = column_of(record, &["weight", "value", "w"]).unwrap_or(usize::MAX);
-            return (place + 1, [source, target, weight]);
+            // A row of units has words where the weights are numbers.
+            let is_weighed = |row: &Record| !weight_in(row, weight).is_nan();
+            let units = matches!(&records[place + 1..], [first, rest @ ..] if !is_weighed(first) && rest.len() > 1 && rest.iter().all(is_weighed));
+            if units {
+                draft
+                    .notices
+                    .push(format!("skipped line {}, as a row of units", records[place + 1].line));
+            }
+            return Ok((place + 1 + usize::from(units), [source, target, weight]));
         }
+    }
+    if let Some(first) = records
+        .first()
+        .filter(|first| column_of(first, &["weight"]).is_some_and(|column| column < 2))
+    {
+        return Err(draft.fault(first.line, "the header lacks a `source` or a `target` column"));
     }
     // Any other header, or a title, shows only as words above a list of numbers.
     let start = records.iter().position(is_numbered).unwrap_or(0);
     if start > 0 && 2 * start <= records.len() && records[start..].iter().all(is_numbered) {
         draft.notices.push(format!("skipped the heading above line {}", records[start].line));
-        return (start, [0, 1, 2]);
+        return Ok((start, [0, 1, 2]));
     }
-    (0, [0, 1, 2])
+    Ok((0, [0, 1, 2]))
 }
 
 fn weight_in(row: &Record, column: usize) -> f64 {

@@ -8,9 +8,11 @@ use crate::limits::NESTING;
 
 pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
     let too_deep = format!("nesting is deeper than the limit of {NESTING}");
-    let root: Value = serde_json::from_str(text).map_err(|error| match error.to_string() {
-        cause if cause.starts_with("recursion") => draft.fault(error.line(), &too_deep),
-        cause => draft.fault(error.line(), format!("malformed JSON: {cause}")),
+    let root: Value = serde_json::from_str(&without_python_floats(text)).map_err(|error| {
+        match error.to_string() {
+            cause if cause.starts_with("recursion") => draft.fault(error.line(), &too_deep),
+            cause => draft.fault(error.line(), format!("malformed JSON: {cause}")),
+        }
     })?;
     if depth(&root) > NESTING {
         return Err(draft.fault(None, too_deep));
@@ -55,6 +57,27 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
                 .try_for_each(|edge| join(ids.get(place).cloned(), edge, "id"))
         }),
         (None, None) => Err(draft.fault(None, unknown_form)),
+    }
+}
+
+/// Python writes `NaN` and `Infinity`, which are not JSON. They become `null`.
+fn without_python_floats(mut text: &str) -> String {
+    let mut json = String::with_capacity(text.len());
+    loop {
+        let (outside, rest) = text.split_at(text.find('"').unwrap_or(text.len()));
+        json += &outside
+            .replace("NaN", "null")
+            .replace("-Infinity", "null")
+            .replace("Infinity", "null");
+        let mut escaped = false;
+        let closes = |byte: u8| {
+            let was_escaped = std::mem::replace(&mut escaped, false);
+            escaped = byte == b'\\' && !was_escaped;
+            byte == b'"' && !was_escaped
+        };
+        let Some(inside) = rest.bytes().skip(1).position(closes) else { return json + rest };
+        json += &rest[..inside + 2];
+        text = &rest[inside + 2..];
     }
 }
 

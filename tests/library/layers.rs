@@ -1,0 +1,46 @@
+//! The modules keep to the layers of `docs/architecture.md`, so there can be no cycles.
+
+use std::path::{Path, PathBuf};
+
+/// Each may use only those before it.
+const LAYERS: [&[&str]; 8] = [
+    &["linalg"],
+    &["data", "topology"],
+    &["loss", "local"],
+    &["network", "model"],
+    &["saddle", "algorithm"],
+    &["runtime"],
+    &["experiment"],
+    &["report"],
+];
+
+fn sources(folder: &Path) -> Vec<PathBuf> {
+    let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] }).collect()
+}
+
+#[test]
+fn no_module_uses_its_own_layer_or_a_later_one() {
+    for (depth, module) in LAYERS
+        .iter()
+        .enumerate()
+        .flat_map(|(depth, layer)| layer.iter().map(move |module| (depth, module)))
+    {
+        for path in sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module)) {
+            let text = std::fs::read_to_string(&path).unwrap();
+            let code = text
+                .lines()
+                .take_while(|&line| line != "mod tests {")
+                .filter(|line| !line.trim_start().starts_with("//"));
+            for (line, other) in code.flat_map(|line| {
+                LAYERS[depth..].concat().into_iter().map(move |other| (line, other))
+            }) {
+                assert!(
+                    other == *module || !line.contains(&format!("crate::{other}::")),
+                    "{}: {line}",
+                    path.display()
+                );
+            }
+        }
+    }
+}
