@@ -4,7 +4,8 @@ use apda::algorithm::{Algorithm, Program, State};
 use apda::network::{Client, Setup};
 use apda::{Dataset, Experiment, Method, Split};
 
-/// Exact diffusion: take a gradient step, correct it by the last one, and average with the neighbours.
+/// Exact diffusion: take a gradient step, correct it by the last one, and average with the
+/// neighbours.
 struct ExactDiffusion;
 
 impl Algorithm for ExactDiffusion {

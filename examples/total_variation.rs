@@ -26,7 +26,8 @@ fn main() -> apda::Result<()> {
         None => println!("{}", solution.notice.unwrap_or_default()),
     }
 
-    // The running sum of x − noisy stays within ±WEIGHT, meets that bound at each jump, and ends at 0.
+    // The running sum of x − noisy stays within ±WEIGHT, meets that bound at each jump, and ends at
+    // 0.
     let (x, mut sum, mut violation) = (&solution.x, 0.0, 0.0_f64);
     for i in 0..LENGTH {
         sum += x[i] - noisy[i];

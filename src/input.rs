@@ -83,7 +83,8 @@ impl<'a> Input<'a> {
                 || format!("reading {}", path.display()),
                 6.0 * bytes.len() as f64,
             )?;
-            // Markup formats may be one long line, so only a line of nothing but padding is refused.
+            // Markup formats may be one long line, so only a line of nothing but padding is
+            // refused.
             match bytes[before..].iter().rposition(|byte| b"\n\r>}];".contains(byte)) {
                 Some(end) => line_start = before + end,
                 None if bytes.len() - line_start > LINE_BYTES => {
@@ -236,7 +237,8 @@ fn decode_as(path: &Path, bytes: &[u8], label: &str) -> Result<String> {
     Ok(text.into())
 }
 
-/// Unifies line ends, and drops byte-order marks (joined files have several) and end-of-file padding.
+/// Unifies line ends, and drops byte-order marks (joined files have several) and end-of-file
+/// padding.
 fn tidy(mut text: String) -> String {
     text.truncate(text.trim_end_matches(['\0', '\x1a']).len());
     if text.contains('\r') {

@@ -54,8 +54,9 @@ macro_rules! named_enum {
             type Err = $crate::Error;
 
             fn from_str(text: &str) -> $crate::Result<Self> {
-                let known = Self::ALL.iter().find(|choice| choice.name().eq_ignore_ascii_case(text.trim()));
-                known.copied().ok_or_else(|| $crate::named::unknown($what, text, &[$($name),+].join(", ")))
+                let is_meant = |choice: &Self| choice.name().eq_ignore_ascii_case(text.trim());
+                let unknown = || $crate::named::unknown($what, text, &[$($name),+].join(", "));
+                Self::ALL.iter().copied().find(is_meant).ok_or_else(unknown)
             }
         }
 

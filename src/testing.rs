@@ -41,7 +41,8 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
-/// Connected graphs from trees to dense ones, with edge weights from 0.1 to 3. They shrink to paths.
+/// Connected graphs from trees to dense ones, with edge weights from 0.1 to 3. They shrink to
+/// paths.
 pub fn connected_graphs(nodes: Range<usize>) -> impl Strategy<Value = Graph> {
     let weight = || 0.1..3.0;
     let edges = move |n: usize| {
@@ -91,7 +92,8 @@ pub fn vectors(clients: usize, dimension: usize, seed: u64) -> Vec<Vec<f64>> {
     (0..clients).map(|_| (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect()).collect()
 }
 
-/// Unlike diagonal quadratics with μ = 1 and L = `kappa`, and the minimizer of their mean in closed form.
+/// Unlike diagonal quadratics with μ = 1 and L = `kappa`, and the minimizer of their mean in closed
+/// form.
 pub fn quadratics(
     clients: usize,
     dimension: usize,

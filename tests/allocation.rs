@@ -43,7 +43,8 @@ fn nothing_is_allocated_once_a_run_is_under_way() {
             });
         observed.run().unwrap();
         let counts = counts.lock().unwrap();
-        // A channel makes room for a waiting thread the first time that it has one, whenever that is.
+        // A channel makes room for a waiting thread the first time that it has one, whenever that
+        // is.
         assert!(
             counts.len() >= 10 && counts[counts.len() - 1] - counts[0] <= 6,
             "{method} on {topology}: {counts:?}"

@@ -70,8 +70,8 @@ impl Dataset {
         Source::whole(Origin::Files(&[path.as_ref().into()]), &ReadOptions::default())
     }
 
-    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian, standardised:
-    /// 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
+    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian,
+    /// standardised: 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
     pub fn wdbc() -> Self {
         Source::whole(Origin::Wdbc, &ReadOptions::default())
             .expect("the embedded table is well formed")

@@ -82,15 +82,18 @@ impl Label {
         let (count, listed) = (self.classes.len(), self.listed());
         ensure!(
             task != Some(Task::Regression),
-            "the labels are text ({listed}), and regression needs numbers; check --label, or use --loss softmax"
+            "the labels are text ({listed}), and regression needs numbers; \
+             check --label, or use --loss softmax"
         );
         ensure!(
             count > 1,
-            "every row has the label {listed}, so there are no classes to tell apart; check the data and --label"
+            "every row has the label {listed}, so there are no classes to tell apart; \
+             check the data and --label"
         );
         ensure!(
             count == 2 || task != Some(Task::Binary),
-            "this loss needs two classes, and the labels have {count} ({listed}); use --loss softmax, or --loss squared"
+            "this loss needs two classes, and the labels have {count} ({listed}); \
+             use --loss softmax, or --loss squared"
         );
         Ok(self)
     }

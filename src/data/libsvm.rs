@@ -121,8 +121,8 @@ impl Parsed {
             let index = token[..digits].parse().unwrap_or(usize::MAX);
             if index > FEATURES {
                 return Err(Error::TooLarge(format!(
-                    "{}, line {number}: the feature index {} is past the limit of {FEATURES}, and would need \
-                     about {} of memory for each client; renumber the features",
+                    "{}, line {number}: the feature index {} is past the limit of {FEATURES}, \
+                     and would need about {} of memory for each client; renumber the features",
                     path.display(),
                     printable(&token[..digits]),
                     in_units(200.0 * index as f64)

@@ -143,6 +143,15 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// The number of features, once the data has been opened.
+    pub(crate) fn features(&self) -> Option<usize> {
+        match &self.stage {
+            Stage::Unopened => None,
+            Stage::Surveyed(survey) => Some(survey.schema.features),
+            Stage::InMemory(data) => Some(data.width),
+        }
+    }
+
     /// Deals the rows to `owned.len()` clients, and loads those of the clients that are `owned`.
     pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<Shards> {
         let Self { origin, request, mut stage, mut notices } = self;

@@ -34,7 +34,8 @@ named_enum! {
 pub struct ReadOptions {
     /// LIBSVM or table.
     pub format: Option<Format>,
-    /// The column to predict. Unset, it is one named `label`, `target`, `class` or `y`, else the last.
+    /// The column to predict. Unset, it is one named `label`, `target`, `class` or `y`, else the
+    /// last.
     pub label: Option<String>,
     /// Columns to leave out.
     pub ignore: Vec<String>,

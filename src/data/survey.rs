@@ -234,7 +234,8 @@ fn read(
     {
         return Err(Error::in_file(
             path,
-            "a LIBSVM file has no named columns; --label, --ignore, --categorical and --split column are for tables",
+            "a LIBSVM file has no named columns; --label, --ignore, \
+             --categorical and --split column are for tables",
         ));
     }
     if let Some(line) = parsed.unlabelled_line {

@@ -175,7 +175,10 @@ impl<'a> Race<'a> {
             optimum::solve(&problem, &settings.faults.staying(&problem.topology)?, settings.tol)?;
         if bound > 0.1 * settings.tol * norm(&optimum) && norm(&optimum) > 0.0 {
             let known = bound / norm(&optimum);
-            problem.notices.push(format!("rounding lets the optimum be certified only to {known:.0e}, so counts near that tolerance are unsure"));
+            problem.notices.push(format!(
+                "rounding lets the optimum be certified only to {known:.0e}, \
+                 so counts near that tolerance are unsure"
+            ));
         }
         Ok(Self { experiment, problem, optimum, seeds })
     }

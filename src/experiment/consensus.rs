@@ -63,7 +63,8 @@ impl Consensus {
         Self { accelerated: false, ..self }
     }
 
-    /// The factor by which disagreement must shrink. The spectrum tells the rounds for it in advance.
+    /// The factor by which disagreement must shrink. The spectrum tells the rounds for it in
+    /// advance.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, rounds: None, ..self }
     }

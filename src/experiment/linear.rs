@@ -55,12 +55,22 @@ impl LinearProblem {
         ensure!(rows > 0, "no rows are left to train on");
         if settings.loss.is_none() {
             notices.push(match schema.label.classes.len() {
-                0 => format!("the labels look like amounts, so the loss is {kind}; --loss chooses another"),
-                count => format!("the labels are {count} classes ({}), so the loss is {kind}; --loss chooses another", schema.label.listed()),
+                0 => format!(
+                    "the labels look like amounts, so the loss is {kind}; \
+                     --loss chooses another"
+                ),
+                count => format!(
+                    "the labels are {count} classes ({}), so the loss is {kind}; \
+                     --loss chooses another",
+                    schema.label.listed()
+                ),
             });
         }
         if empty > 0 {
-            notices.push(format!("{empty} of the {clients} clients got no rows; they pass messages on, and the optimum is the same"));
+            notices.push(format!(
+                "{empty} of the {clients} clients got no rows; they pass messages on, \
+                 and the optimum is the same"
+            ));
         }
         let mut digests = Vec::new();
         if experiment.checkpoint.is_some() || experiment.resume.is_some() {
@@ -140,7 +150,8 @@ impl LinearProblem {
                         Error::in_file(
                             path,
                             format!(
-                                "the site `{}` is not among the training sites; score it with apda predict",
+                                "the site `{}` is not among the training sites; \
+                                 score it with apda predict",
                                 printable(site)
                             ),
                         )
@@ -150,7 +161,11 @@ impl LinearProblem {
             } else {
                 let by_site = matches!(settings.split, Split::Files | Split::Column(_));
                 if by_site {
-                    notices.push(format!("{}: it does not tell each row's site, so its rows are dealt to the clients at random", path.display()));
+                    notices.push(format!(
+                        "{}: it does not tell each row's site, \
+                         so its rows are dealt to the clients at random",
+                        path.display()
+                    ));
                 }
                 let split = if by_site { &Split::Iid } else { &settings.split };
                 shares = split.deal(
@@ -174,7 +189,8 @@ impl LinearProblem {
         Ok(())
     }
 
-    /// The fit to the training rows. It has no AUC, for which each row's score would have to be shared.
+    /// The fit to the training rows. It has no AUC, for which each row's score would have to be
+    /// shared.
     pub(super) fn training_metrics(
         &self,
         weights: &[f64],

@@ -21,7 +21,8 @@ pub struct Outcome {
     pub algorithm: String,
     /// `F(x̄)`, the mean of the clients' losses.
     pub objective: f64,
-    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`. Neither x̄ nor any client is further than this from the optimum.
+    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`. Neither x̄ nor any client is further than this from the
+    /// optimum.
     pub error_bound: f64,
     /// `max_i |x_i − x̄|`.
     pub consensus_error: f64,

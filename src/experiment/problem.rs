@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::builder::Input;
 use super::linear::LinearProblem;
 use super::{Experiment, ProblemFacts, Seconds, Settings};
+use crate::algorithm::lbfgs_pairs;
 use crate::data::{Origin, Request, Source};
 use crate::error::ensure;
 use crate::limits;
@@ -38,7 +39,8 @@ pub(super) struct Problem {
     topology_name: String,
 }
 
-/// The clients before the spectrum is computed, which can wait until they are known to fit in memory.
+/// The clients before the spectrum is computed, which can wait until they are known to fit in
+/// memory.
 struct Layout {
     graph: Graph,
     server: bool,
@@ -57,9 +59,14 @@ impl Problem {
             (Input::Settings, None) if settings.data.is_empty() => Origin::Wdbc,
             (Input::Settings, None) => Origin::Files(&settings.data),
         };
-        // A graph that has a size is made first: one too large is refused before any data is read.
-        let sized = settings.topology.as_ref().is_some_and(|spec| spec.or_sized(0) == *spec);
-        let early = sized.then(|| Layout::new(experiment, 0, peers)).transpose()?;
+        // A large graph takes long to make, so a run that cannot fit is found out before that.
+        let declared = settings
+            .topology
+            .as_ref()
+            .and_then(TopologySpec::size)
+            .filter(|_| experiment.topology.is_none());
+        let fits = |dimension| declared.map_or(Ok(()), |size| ensure_fits(size, dimension, peers));
+        fits(None)?;
         let task = settings.loss.map(LossKind::task);
         let request = Request {
             options: &settings.read,
@@ -70,15 +77,15 @@ impl Problem {
         };
         let source = Source::open(origin, request, peers)?;
         let sites = source.sites();
-        let layout = early.map_or_else(
-            || Layout::new(experiment, sites.as_ref().map_or(DEFAULT_CLIENTS, Vec::len), peers),
-            Ok,
-        )?;
+        fits(source.features())?;
+        let layout =
+            Layout::new(experiment, sites.as_ref().map_or(DEFAULT_CLIENTS, Vec::len), peers)?;
         let clients = layout.rank_of.len();
         if let Some(sites) = &sites {
             ensure!(
                 sites.len() == clients,
-                "the split gives {}, and the topology {clients}; leave out its size, as in --topology ring",
+                "the split gives {}, and the topology {clients}; \
+                 leave out its size, as in --topology ring",
                 counted(sites.len(), "client")
             );
         }
@@ -156,7 +163,8 @@ impl Problem {
         for (client, &(length, smoothness, strong_convexity, _)) in constants.iter().enumerate() {
             ensure!(
                 length == dimension && length > 0,
-                "client {client}'s loss has dimension {length}, and client 0's has {dimension}; they must be equal and positive"
+                "client {client}'s loss has dimension {length}, \
+                 and client 0's has {dimension}; they must be equal and positive"
             );
             check_constants(smoothness, strong_convexity)
                 .map_err(|error| Error::invalid(format!("client {client}: {error}")))?;
@@ -228,8 +236,9 @@ impl Problem {
             let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
             add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
         }
-        // The best prox step for a variable depends on its least curvature more than on its most. The
-        // least is μ, unless the most is so far above μ that the variable is merely in large units.
+        // The best prox step for a variable depends on its least curvature more than on its most.
+        // The least is μ, unless the most is so far above μ that the variable is merely in large
+        // units.
         let mu = self.setup.strong_convexity;
         let least = |most: f64| mu + 0.02 * most * (most / (most + 1e4 * mu));
         update(&mut unit, [], |most, []| {
@@ -308,19 +317,27 @@ impl Layout {
     }
 
     fn ensure_fits(&self, dimension: usize, peers: &dyn Peers) -> Result<()> {
-        let (clients, own) =
-            (self.rank_of.len(), self.rank_of.iter().filter(|&&rank| rank == peers.rank()).count());
-        // A client holds some ten vectors and its solver's; the monitor two of everyone's, and a few.
-        let vectors =
-            own * (10 + 2 * crate::algorithm::lbfgs_pairs(clients, dimension)) + 2 * clients + 16;
-        let bytes = 8.0 * vectors as f64 * dimension as f64
-            + 4000.0 * own as f64
-            + 400.0 * self.graph.edge_count() as f64;
-        limits::ensure_fits(
-            || format!("a run of {} with {dimension} weights each", counted(clients, "client")),
-            bytes,
+        ensure_fits(
+            (self.rank_of.len() as f64, self.graph.edge_count() as f64),
+            Some(dimension),
+            peers,
         )
     }
+}
+
+fn ensure_fits(
+    (clients, edges): (f64, f64),
+    dimension: Option<usize>,
+    peers: &dyn Peers,
+) -> Result<()> {
+    let (own, length) = ((clients / peers.size() as f64).ceil(), dimension.unwrap_or(1));
+    // A client holds some ten vectors and its solver's; the monitor two of everyone's, and a few.
+    let vectors =
+        own * (10 + 2 * lbfgs_pairs(clients as usize, length)) as f64 + 2.0 * clients + 16.0;
+    let weights =
+        dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
+    let what = || format!("a run of {clients} clients on {edges} edges{weights}");
+    limits::ensure_fits(what, 8.0 * vectors * length as f64 + 4000.0 * own + 400.0 * edges)
 }
 
 /// Asks something of every loss, in parallel. A panic becomes an error that names the client.

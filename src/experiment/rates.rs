@@ -12,7 +12,7 @@ use crate::runtime::Status;
 use crate::topology::{Topology, generate};
 use crate::{Error, Result, VERSION};
 
-const TOLERANCE: f64 = 1e-4;
+const TOLERANCE: f64 = 1e-3;
 
 /// Fitted exponents beside the paper's. `Display` gives the table.
 #[derive(Clone, Debug, Serialize)]
@@ -53,7 +53,7 @@ struct Series {
     short_name: String,
     method: Method,
     local: Option<Local>,
-    /// The runs, as κ and the clients on a path; 0 stands for a server of 4.
+    /// The runs, as κ and the clients on a path; 0 stands for a server of 2.
     runs: Vec<(f64, usize)>,
     variable: &'static str,
     predicted: Vec<(&'static str, f64)>,
@@ -145,7 +145,7 @@ impl Series {
     /// The variable, with the rounds, the gradients and the bound.
     fn run(&self, kappa: f64, size: usize) -> Result<(f64, [f64; 3])> {
         let topology =
-            if size == 0 { Topology::server(4)? } else { Topology::new(generate::path(size)?)? };
+            if size == 0 { Topology::server(2)? } else { Topology::new(generate::path(size)?)? };
         let chi = topology.spectrum().chi();
         let experiment = Experiment::from_losses(hard_quadratics(topology.clients(), kappa)?)
             .topology(topology)

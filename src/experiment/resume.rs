@@ -109,7 +109,8 @@ impl Experiment {
     /// The experiment that wrote a checkpoint, ready to go on from it. It ends with the same bits
     /// as an unbroken run, whatever the threads or processes.
     ///
-    /// If its data, topology or algorithm was given in code, use [`resume_from`](Self::resume_from).
+    /// If its data, topology or algorithm was given in code, use
+    /// [`resume_from`](Self::resume_from).
     pub fn from_checkpoint(path: impl Into<PathBuf>) -> Result<Self> {
         let path = path.into();
         let checkpoint = Checkpoint::<About>::read(&path)?;
@@ -117,7 +118,8 @@ impl Experiment {
         if !about.complete {
             return Err(Error::in_file(
                 &path,
-                "part of this experiment was given in code, so only that program can resume it, by `Experiment::resume_from`",
+                "part of this experiment was given in code, \
+                 so only that program can resume it, by `Experiment::resume_from`",
             ));
         }
         let experiment =
@@ -125,7 +127,8 @@ impl Experiment {
         Ok(Self { resume: Some((path, Arc::new(checkpoint))), ..experiment })
     }
 
-    /// Has this experiment go on from a checkpoint. Running it is refused if it is not the same one.
+    /// Has this experiment go on from a checkpoint. Running it is refused if it is not the same
+    /// one.
     pub fn resume_from(self, path: impl Into<PathBuf>) -> Result<Self> {
         let path = path.into();
         let checkpoint = Arc::new(Checkpoint::read(&path)?);

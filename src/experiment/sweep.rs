@@ -21,8 +21,8 @@ use crate::{Error, Result, VERSION};
 
 const MOST_CELLS: f64 = 1e6;
 
-/// Runs every combination of the listed values in parallel, counted as in a [comparison](super::Compare).
-/// What is not listed stays as in the experiment.
+/// Runs every combination of the listed values in parallel, counted as in a
+/// [comparison](super::Compare). What is not listed stays as in the experiment.
 ///
 /// ```
 /// use apda::{Dataset, Experiment};

@@ -1,7 +1,7 @@
 //! Up to a few thousand rows, stored densely or sparsely, whichever is faster.
 //!
-//! A block has columns of its own: only the matrix columns that it uses, and [bundles](super::bundle)
-//! of them. It gathers `x` into those, and scatters its sums back.
+//! A block has columns of its own: only the matrix columns that it uses, and
+//! [bundles](super::bundle) of them. It gathers `x` into those, and scatters its sums back.
 
 use std::cmp::Reverse;
 use std::ops::Range;

@@ -117,7 +117,8 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         if !(size > 0.0 && size.is_finite()) {
             return (self.diagonal[order - 1], vec![1.0; order]);
         }
-        // The pivots of (shift·I − T)/size are all positive just when the shift is above the spectrum.
+        // The pivots of (shift·I − T)/size are all positive just when the shift is above the
+        // spectrum.
         let mut pivots = vec![0.0; order];
         let coupling = |k: usize| self.off_diagonal[k] / size;
         let mut factor = |shift: f64| {

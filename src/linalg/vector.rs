@@ -5,6 +5,8 @@ use std::array::from_fn;
 use super::simd::vectorized;
 
 pub(super) const LANES: usize = 8;
+/// Up to this length, switching instruction sets costs more than it saves.
+const SHORT: usize = 8;
 
 /// Sets each `out[j]` to `formula(out[j], [inputs[0][j], inputs[1][j], …])`.
 #[inline]
@@ -13,6 +15,9 @@ pub(crate) fn update<const N: usize>(
     inputs: [&[f64]; N],
     formula: impl Fn(f64, [f64; N]) -> f64,
 ) {
+    if out.len() <= SHORT {
+        return update_lanes(out, inputs, formula);
+    }
     vectorized(
         #[inline(always)]
         move || update_lanes(out, inputs, formula),
@@ -22,6 +27,9 @@ pub(crate) fn update<const N: usize>(
 /// The sum over `j` of `term([inputs[0][j], inputs[1][j], …])`.
 #[inline]
 pub(crate) fn sum<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    if inputs[0].len() <= SHORT {
+        return sum_lanes(inputs, term);
+    }
     vectorized(
         #[inline(always)]
         move || sum_lanes(inputs, term),

@@ -73,9 +73,13 @@ impl Prox<'_> {
                     // Some methods must know their horizon, so it doubles until it is enough.
                     let mut steps = 2;
                     while !psi.solved && psi.evaluations < most {
-                        let before = psi.evaluations;
+                        let (before, residual) = (psi.evaluations, norm(psi.residual));
                         solver.solve(&mut psi, steps.min(most - before));
-                        psi.solved |= psi.evaluations == before;
+                        // Steps of 1/L stop moving the point while the residual is still this
+                        // large.
+                        let floor = 16.0 * f64::EPSILON * psi.smoothness() * norm(psi.point());
+                        psi.solved |= psi.evaluations == before
+                            || (residual..=floor).contains(&norm(psi.residual));
                         steps = steps.saturating_mul(2);
                     }
                 }

@@ -69,8 +69,9 @@ pub trait Loss: Send + Sync {
         self.smoothness() * unit.iter().fold(0.0, |most: f64, unit| most.max(unit * unit))
     }
 
-    /// Overwrites `out` with an unbiased estimate of the gradient from `batch` rows drawn by `seed`,
-    /// and returns its cost as a share of a full gradient. By default it is the full gradient.
+    /// Overwrites `out` with an unbiased estimate of the gradient from `batch` rows drawn by
+    /// `seed`, and returns its cost as a share of a full gradient. By default it is the full
+    /// gradient.
     fn sampled_gradient(&self, x: &[f64], batch: usize, seed: u64, out: &mut [f64]) -> f64 {
         let _ = (batch, seed);
         self.gradient(x, out);
@@ -107,7 +108,8 @@ pub(crate) fn check_constants(smoothness: f64, strong_convexity: f64) -> Result<
     );
     ensure!(
         smoothness >= strong_convexity && (smoothness / strong_convexity).is_finite(),
-        "the loss's smoothness L = {smoothness:e} must be at least its μ = {strong_convexity:e}, with a finite ratio"
+        "the loss's smoothness L = {smoothness:e} must be at least its μ = \
+         {strong_convexity:e}, with a finite ratio"
     );
     Ok(())
 }

@@ -109,7 +109,8 @@ impl Model {
             ));
         } else if json["version"] != VERSION {
             return Err(refuse(format!(
-                "the model is of format version {}, and this apda reads version {VERSION}; upgrade apda",
+                "the model is of format version {}, \
+                 and this apda reads version {VERSION}; upgrade apda",
                 json["version"]
             )));
         }
@@ -171,7 +172,8 @@ impl Model {
     }
 
     /// Predicts for each row of a file like the training data. Its label column may be absent.
-    /// Of the `options`, those about the file's form apply: format, separator, decimal, encoding, header.
+    /// Of the `options`, those about the file's form apply: format, separator, decimal, encoding,
+    /// header.
     pub fn predict_file(
         &self,
         path: impl AsRef<Path>,

@@ -87,7 +87,8 @@ impl Client {
         self.charge(1.0, x, out);
     }
 
-    /// As [`gradient`](Self::gradient), estimated from `batch` random rows and counted in proportion.
+    /// As [`gradient`](Self::gradient), estimated from `batch` random rows and counted in
+    /// proportion.
     pub fn sampled_gradient(&mut self, x: &[f64], batch: usize, out: &mut [f64]) {
         let seed =
             stream(self.setup.seed, "sample", &[self.id as u64, self.counts.gradients.to_bits()])
@@ -97,7 +98,8 @@ impl Client {
     }
 
     /// A number in `[0, 1)` that depends on the seed, the iteration and `draw`. All clients get the
-    /// same one, so they can toss a common coin without a message; mix in [`id`](Self::id) for their own.
+    /// same one, so they can toss a common coin without a message; mix in [`id`](Self::id) for
+    /// their own.
     pub fn random(&self, draw: u64) -> f64 {
         stream(self.setup.seed, "coin", &[self.counts.iterations, draw]).random()
     }
@@ -144,7 +146,8 @@ impl Client {
             if !self.mailbox.collect(round) {
                 return Poll::Pending;
             }
-            // This client will now send again, so the scheduler should give its others another turn.
+            // This client will now send again, so the scheduler should give its others another
+            // turn.
             context.waker().wake_by_ref();
             Poll::Ready(())
         })

@@ -72,7 +72,8 @@ impl LinkModel {
         Ok((self != Self::default()).then_some(self))
     }
 
-    /// The seconds of one gradient on this client. Slow clients are spread evenly from a random start.
+    /// The seconds of one gradient on this client. Slow clients are spread evenly from a random
+    /// start.
     pub(super) fn gradient_seconds(&self, seed: u64, client: usize, clients: usize) -> f64 {
         let slow = (self.slow_clients.unwrap_or(0.0) * clients as f64).ceil() as usize;
         let place = (client + stream(seed, "slow", &[]).random_range(0..clients)) % clients;

@@ -84,7 +84,8 @@ impl Client {
     /// smallest on the spectrum.
     ///
     /// The paper's recurrence is for `a_k p_k(W) v`, which grows, and ends in a subtraction that
-    /// cancels. This one is for `q_k = v − p_k(W) v` itself, which sums to zero however small it is.
+    /// cancels. This one is for `q_k = v − p_k(W) v` itself, which sums to zero however small it
+    /// is.
     pub(crate) async fn chebyshev(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
         let Spectrum { lambda_2, lambda_max } = self.setup().spectrum;
         let c_3 = 2.0 / (lambda_max + lambda_2);

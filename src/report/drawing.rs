@@ -14,8 +14,8 @@ const HEIGHT: f64 = 480.0;
 /// Beyond this, a drawing is a blot, and a slow one.
 pub(super) const MOST_ELEMENTS: usize = 150_000;
 const MOST_LABELS: usize = 60;
-const CUT: &str = r##"stroke="#d11f1f" stroke-width="3" stroke-linecap="round""##;
-const NEW_LINK: &str = r##"stroke="#009e73" stroke-width="2" stroke-dasharray="6 4""##;
+const CUT: &str = "stroke='#d11f1f' stroke-width='3' stroke-linecap='round'";
+const NEW_LINK: &str = "stroke='#009e73' stroke-width='2' stroke-dasharray='6 4'";
 
 pub(super) fn svg(
     graph: &Graph,
@@ -32,7 +32,9 @@ pub(super) fn svg(
     let new_links: Vec<_> = suggestions.iter().filter_map(|step| ends(&step.link)).collect();
 
     let mut svg = format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif"><rect width="100%" height="100%" fill="white"/>"#
+        "<svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{HEIGHT}' \
+         viewBox='0 0 {WIDTH} {HEIGHT}' font-family='sans-serif' fill='#282828'>\
+         <rect width='100%' height='100%' fill='white'/>"
     );
     let radius = (30.0 / (n as f64).sqrt()).clamp(1.0, 6.0);
     let lines = |links: &[(usize, usize)], style: &str| {
@@ -42,15 +44,12 @@ pub(super) fn svg(
                 places[a][0], places[a][1], places[b][0], places[b][1]
             )
         };
-        format!(
-            r#"<path d="{}" fill="none" {style}/>"#,
-            links.iter().map(segment).collect::<String>()
-        )
+        format!("<path d='{}' fill='none' {style}/>", links.iter().map(segment).collect::<String>())
     };
     let thin = (8.0 / (graph.edge_count() as f64).cbrt()).clamp(0.2, 1.2);
     svg += &lines(
         &Vec::from_iter(graph.edges().map(|(a, b, _)| (a, b))),
-        &format!(r##"stroke="#a8a8a8" stroke-width="{thin:.1}""##),
+        &format!("stroke='#a8a8a8' stroke-width='{thin:.1}'"),
     );
     let mut nodes = String::new();
     for (node, [x, y]) in places.iter().enumerate() {
@@ -60,12 +59,13 @@ pub(super) fn svg(
         );
         let _ = write!(
             nodes,
-            r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius:.1}" fill="{color}"><title>{name}</title></circle>"#
+            "<circle cx='{x:.1}' cy='{y:.1}' r='{radius:.1}' fill='{color}'>\
+             <title>{name}</title></circle>"
         );
         if n <= MOST_LABELS {
             let _ = write!(
                 nodes,
-                r##"<text x="{:.1}" y="{:.1}" font-size="11" fill="#282828">{name}</text>"##,
+                "<text x='{:.1}' y='{:.1}' font-size='11'>{name}</text>",
                 x + radius + 1.0,
                 y - radius
             );
@@ -75,13 +75,13 @@ pub(super) fn svg(
     let marks = lines(&new_links, NEW_LINK) + &lines(&cut, CUT);
     svg.extend(if n <= MOST_LABELS { [marks, nodes] } else { [nodes, marks] });
 
-    svg += r##"<text x="20" y="26" font-size="17" fill="#282828">The graph</text>"##;
+    svg += "<text x='20' y='26' font-size='17'>The graph</text>";
     let keys =
         [(!cut.is_empty(), CUT, "bottleneck"), (!new_links.is_empty(), NEW_LINK, "suggested link")];
     for ((_, style, label), x) in keys.into_iter().filter(|key| key.0).zip([440, 570]) {
         let _ = write!(
             svg,
-            r##"<path d="M{x} 22h22" {style}/><text x="{}" y="26" font-size="12" fill="#282828">{label}</text>"##,
+            "<path d='M{x} 22h22' {style}/><text x='{}' y='26' font-size='12'>{label}</text>",
             x + 28
         );
     }

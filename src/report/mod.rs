@@ -9,6 +9,7 @@ mod document;
 mod drawing;
 #[cfg(feature = "report")]
 mod figures;
+mod graph_summary;
 #[cfg(feature = "report")]
 mod layout;
 #[cfg(feature = "report")]

@@ -12,20 +12,7 @@ use crate::output::write_atomically;
 use crate::topology::{Analysis, Graph};
 use crate::{Error, Result, VERSION};
 
-const STYLE: &str = "
-body { font: 15px/1.5 system-ui, sans-serif; color: #282828; max-width: 1240px; margin: 2em auto; padding: 0 1em }
-h1 { font-size: 1.35em; font-weight: 600 }
-header, footer, summary, dt, th { color: #666 }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .15em 1.2em }
-dd { margin: 0; overflow-wrap: anywhere }
-.table { overflow-x: auto; margin: 1.2em 0 }
-table { border-collapse: collapse }
-th, td { padding: .2em 1.4em .2em 0; text-align: left; font-weight: normal; border-bottom: 1px solid #e4e4e4 }
-.number { text-align: right; font-variant-numeric: tabular-nums }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 520px), 1fr)); gap: 1em; margin: 1.5em 0 }
-figure { margin: 0 }
-svg { width: 100%; height: auto }
-";
+const STYLE: &str = include_str!("page.css");
 
 /// A result's summary and figures, to save as HTML or SVG.
 ///
@@ -129,9 +116,11 @@ impl Report {
         format!(
             "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n\
              <meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
-             <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-             <title>apda {kind}</title>\n<style>{STYLE}</style>\n\
-             <header>apda {kind}</header>\n<h1>{}</h1>\n<dl>\n{facts}</dl>\n{body}<ul>\n{notes}</ul>\n{settings}\
+             <meta http-equiv=Content-Security-Policy \
+             content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             <title>apda {kind}</title>\n<style>\n{STYLE}</style>\n\
+             <header>apda {kind}</header>\n<h1>{}</h1>\n<dl>\n{facts}</dl>\n\
+             {body}<ul>\n{notes}</ul>\n{settings}\
              <footer>apda {VERSION}</footer>\n</html>\n",
             escaped(headline),
             kind = self.kind

@@ -76,7 +76,8 @@ impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {
         };
         if version != VERSION {
             refuse(&format!(
-                "the checkpoint is of format version {version}, and this apda reads version {VERSION}; upgrade apda"
+                "the checkpoint is of format version {version}, \
+                 and this apda reads version {VERSION}; upgrade apda"
             ))
         } else if (body.len() as u64) < length {
             refuse(&format!(

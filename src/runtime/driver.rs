@@ -113,7 +113,11 @@ impl Driver<'_> {
             self.snapshot(crew)?;
         }
         if self.job.setup.flakiness > 0.0 {
-            self.notice("links are flaky, and Chebyshev gossip needs a fixed graph, so plain gossip is used".into());
+            self.notice(
+                "links are flaky, and Chebyshev gossip needs a fixed graph, \
+                 so plain gossip is used"
+                    .into(),
+            );
         }
         loop {
             if let Some(status) = self.look(crew)? {

@@ -120,7 +120,8 @@ impl<'a> Timeline<'a> {
         ensure!(
             !topology.is_server()
                 || (faults.down.is_empty() && faults.flaky.is_none_or(|chance| chance == 0.0)),
-            "a server's links cannot go down, since each round waits for every client; use --leave, or a star"
+            "a server's links cannot go down, \
+             since each round waits for every client; use --leave, or a star"
         );
         let graph = topology.graph();
         let outages = faults.down.iter().map(|outage| {

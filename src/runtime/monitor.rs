@@ -149,7 +149,8 @@ impl Schedule {
         self.diverging_since.is_some_and(|since| (now - since) as f64 >= grace)
     }
 
-    /// Whether the error has not fallen by 1% in half of the run, and in `patience` iterations more.
+    /// Whether the error has not fallen by 1% in half of the run, and in `patience` iterations
+    /// more.
     pub(super) fn has_stalled(&self, patience: f64) -> bool {
         self.best.is_some_and(|(best, _)| self.last.0 as f64 > 2.0 * best as f64 + patience)
     }

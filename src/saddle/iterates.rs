@@ -160,7 +160,8 @@ impl<'a> Iterates<'a> {
         update(y_bar, [y], |last, [y]| y + theta * (y - last));
     }
 
-    /// With a quadratic `F*`, `y⁺` is affine in `x⁺`. Putting it in leaves one smooth problem in `x⁺`.
+    /// With a quadratic `F*`, `y⁺` is affine in `x⁺`. Putting it in leaves one smooth problem in
+    /// `x⁺`.
     fn resolvent(&mut self) {
         let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: next_y, hat, gradients, .. } =
             self;

@@ -18,7 +18,8 @@ pub enum Solver {
     },
     /// Chambolle-Pock with θ = 0 (Theorem 5). It needs `F*` to be strongly convex.
     ChambollePockPlain,
-    /// Chambolle-Pock with extrapolation (Theorem 6). Its linear rate needs `F*` to be strongly convex.
+    /// Chambolle-Pock with extrapolation (Theorem 6). Its linear rate needs `F*` to be strongly
+    /// convex.
     ChambollePock,
     /// APDA (Algorithm 1, Theorem 7). Its linear rate needs `μ_xy > 0` instead.
     Apda,
@@ -65,7 +66,8 @@ impl Parameters {
         let plain = |eta_x, eta_y, theta| Steps { eta_x, eta_y, beta_y: 0.0, theta };
         let no_dual_convexity =
             || Err("F* is not strongly convex, so no linear rate is promised".to_owned());
-        // Without a rate to tune for, the steps are balanced as if K had this smallest singular value.
+        // Without a rate to tune for, the steps are balanced as if K had this smallest singular
+        // value.
         let stand_in = Constants { mu_xy: coupling.unwrap_or(l_xy / 10.0), ..constants };
         let apda = |steps: Steps| match coupling {
             Ok(_) => (steps, Ok(steps.theta)),
@@ -86,7 +88,8 @@ impl Parameters {
                 );
                 ensure!(
                     f.conjugate_smoothness() == Some(mu_y),
-                    "the proximal-point method needs a quadratic F*, as of Equality or SquaredL2; use APDA"
+                    "the proximal-point method needs a quadratic F*, \
+                     as of Equality or SquaredL2; use APDA"
                 );
                 let rate = 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
                 (plain(eta_x, eta_y, 0.0), if mu_y > 0.0 { Ok(rate) } else { no_dual_convexity() })
@@ -94,7 +97,8 @@ impl Parameters {
             Solver::ChambollePockPlain => {
                 ensure!(
                     mu_y > 0.0,
-                    "Chambolle-Pock with θ = 0 needs a strongly convex F*, as of SquaredL2; use APDA"
+                    "Chambolle-Pock with θ = 0 needs a strongly convex F*, \
+                     as of SquaredL2; use APDA"
                 );
                 let squared = l_xy * l_xy;
                 (
@@ -117,7 +121,12 @@ impl Parameters {
                     "AltGDA needs a smooth F*, as of Equality or SquaredL2; use APDA"
                 );
                 let step = 0.5 / l_x.max(l_y).max(l_xy);
-                (plain(step, step, 0.0), Err("the paper gives AltGDA's complexity but no constant, so no rate is promised".into()))
+                (
+                    plain(step, step, 0.0),
+                    Err("the paper gives AltGDA's complexity but no constant, \
+                     so no rate is promised"
+                        .into()),
+                )
             }
         };
         Ok(Self { constants, steps, rate })

@@ -29,7 +29,8 @@ pub trait Penalty {
         None
     }
 
-    /// Overwrites `out` with `∇F*(y)`. Required if there is a [smoothness](Self::conjugate_smoothness).
+    /// Overwrites `out` with `∇F*(y)`. Required if there is a
+    /// [smoothness](Self::conjugate_smoothness).
     fn conjugate_gradient(&self, y: &[f64], out: &mut [f64]) {
         let _ = y;
         out.fill(f64::NAN);

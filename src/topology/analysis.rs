@@ -94,7 +94,10 @@ impl Analysis {
             connectivity.suggestions = suggest(&topology, weights, new_links)?;
             if connectivity.suggestions.len() < new_links && connectivity.chi > 1.0 {
                 let useful = connectivity.suggestions.len();
-                analysis.notices.push(format!("{useful} of {new_links} new links would lower χ; a larger --suggest may find more that do so together"));
+                analysis.notices.push(format!(
+                    "{useful} of {new_links} new links would lower χ; \
+                     a larger --suggest may find more that do so together"
+                ));
             }
             analysis.connectivity = Some(connectivity);
         }
@@ -205,7 +208,7 @@ fn sparsest_cut(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
 ///
 /// Each search bounds every node's eccentricity, so on most graphs a few rule out all the rest.
 fn diameter(graph: &Graph) -> (usize, bool) {
-    const EDGE_VISITS: usize = 500_000_000;
+    const EDGE_VISITS: usize = 200_000_000;
     let n = graph.node_count();
     let (mut at_least, mut at_most) = (vec![0; n], vec![u32::MAX; n]);
     let (mut diameter, mut node) = (0, 0);

@@ -57,7 +57,8 @@ impl Topology {
         {
             let (a, b) = (printable(&graph.name(a)), printable(&graph.name(b)));
             return Err(Error::invalid(format!(
-                "the edge {a} - {b} has the weight {weight}, and edge weights must be positive numbers"
+                "the edge {a} - {b} has the weight {weight}, \
+                 and edge weights must be positive numbers"
             )));
         }
         let weigh = |(a, b, own): (usize, usize, f64)| match weights {
@@ -97,7 +98,8 @@ impl Topology {
             let mirrored = matrix.get(j, i).copied().unwrap_or(0.0);
             ensure!(
                 (value - mirrored).abs() <= 1e-12 * value.abs(),
-                "a gossip matrix is symmetric, but entry ({i}, {j}) is {value} and ({j}, {i}) is {mirrored}"
+                "a gossip matrix is symmetric, but entry ({i}, \
+                 {j}) is {value} and ({j}, {i}) is {mirrored}"
             );
             sums[i] += value;
             sizes[i] += value.abs();

@@ -71,7 +71,8 @@ impl Graph {
         Ok(Self { links, names: Vec::new(), notices, transitive: false })
     }
 
-    /// A copy of any undirected petgraph graph: a `Graph`, a `StableGraph` with holes, a `GraphMap`.
+    /// A copy of any undirected petgraph graph: a `Graph`, a `StableGraph` with holes, a
+    /// `GraphMap`.
     ///
     /// Node `i` is the `i`-th of its `node_identifiers()`, and is named by its petgraph index.
     pub fn from_petgraph<G>(graph: G) -> Result<Self>
@@ -84,7 +85,8 @@ impl Graph {
         Self::from_weighted_petgraph(graph, |_| 1.0)
     }
 
-    /// As [`from_petgraph`](Self::from_petgraph), with a weight for [`Weights::Edge`](super::Weights::Edge).
+    /// As [`from_petgraph`](Self::from_petgraph), with a weight for
+    /// [`Weights::Edge`](super::Weights::Edge).
     pub fn from_weighted_petgraph<G>(
         graph: G,
         mut weight: impl FnMut(G::EdgeRef) -> f64,
@@ -246,7 +248,8 @@ impl Graph {
             for (farthest, hops) in farthest.iter_mut().zip(self.hops_from(remote).0) {
                 *farthest = hops.max(*farthest);
             }
-            // With one sweep done, the best guess is its own start; look from there for the far end.
+            // With one sweep done, the best guess is its own start; look from there for the far
+            // end.
             let first_sweep = farthest[remote] == 0;
             center = if first_sweep {
                 remote

@@ -113,6 +113,13 @@ impl TopologySpec {
         }
     }
 
+    /// The nodes and about the fewest edges, where they are known without making the graph.
+    pub(crate) fn size(&self) -> Option<(f64, f64)> {
+        let Kind::Family { name, .. } = self.0 else { return None };
+        let nodes = self.shape().map(|(rows, columns)| rows as f64 * columns as f64).ok()?;
+        Some((nodes, if name == "complete" { nodes * (nodes - 1.0) / 2.0 } else { nodes }))
+    }
+
     pub(crate) fn file(path: PathBuf) -> Self {
         Self(Kind::File(path))
     }

@@ -120,8 +120,8 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
 
 /// A lower bound on λ₂, and its eigenvector if asked.
 ///
-/// Lanczos takes about √χ steps, which suits well-connected graphs. Poorly connected ones have small
-/// separators, so they factor cheaply, and on the inverse a few steps do.
+/// Lanczos takes about √χ steps, which suits well-connected graphs. Poorly connected ones have
+/// small separators, so they factor cheaply, and on the inverse a few steps do.
 fn second_smallest(
     gossip: &CsMat<f64>,
     lambda_max: f64,

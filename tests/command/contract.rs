@@ -26,7 +26,8 @@ fn each_command_gives_its_json_keys() {
     );
     assert_keys(
         &run,
-        "status objective weights error_bound consensus_error iterations rounds gradients messages bytes clients l2 kappa chi version",
+        "status objective weights error_bound consensus_error iterations rounds gradients \
+         messages bytes clients l2 kappa chi version",
     );
     assert_keys(&run["seconds"], "load setup solve");
     assert_eq!(
@@ -115,9 +116,14 @@ fn bad_input_is_status_2_with_its_cause() {
 #[test]
 fn a_toml_file_and_a_past_result_are_the_same_as_the_flags() {
     let desk = Desk::new();
-    let flags = desk.json("run --data clinics.csv --split column:clinic --ignore age --no-intercept --kappa 50 --topology path --latency 2ms --seed 3", 0);
+    let flags = desk.json(
+        "run --data clinics.csv --split column:clinic --ignore age --no-intercept --kappa 50 \
+         --topology path --latency 2ms --seed 3",
+        0,
+    );
     std::fs::create_dir(desk.path("trial")).unwrap();
-    let toml = "data = ['../clinics.csv']\nsplit = 'column:clinic'\nignore = 'age'\nintercept = false\nl2 = 1\ntopology = 'path'\nlatency = '2ms'\nseed = 3\nmodel = 'model.json'";
+    let toml = "data = ['../clinics.csv']\nsplit = 'column:clinic'\nignore = 'age'\nintercept = \
+         false\nl2 = 1\ntopology = 'path'\nlatency = '2ms'\nseed = 3\nmodel = 'model.json'";
     desk.write("trial/run.toml", toml);
     let from_toml = desk.json("run --config trial/run.toml --kappa 50", 0);
     assert!(

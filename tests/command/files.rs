@@ -7,7 +7,11 @@ use crate::{Desk, assert_mentions};
 #[test]
 fn from_a_table_to_predictions() {
     let desk = Desk::new();
-    let result = desk.json("run --data clinics.csv --split column:clinic --test clinics.csv --model model.json --trace trace.csv", 0);
+    let result = desk.json(
+        "run --data clinics.csv --split column:clinic --test clinics.csv --model \
+         model.json --trace trace.csv",
+        0,
+    );
     assert_eq!(result["test"]["by_client"][1]["client"], "east");
     let trace = desk.read("trace.csv");
     assert!(trace.starts_with("iterations,rounds,gradients,") && trace.lines().count() > 10);
@@ -97,7 +101,11 @@ fn names_from_files_stay_text() {
     );
     desk.write("=links.csv", &format!("source,target\n{site},&amp;\n&amp;,@x\u{1}\n"));
 
-    let (out, _) = desk.run("run --data hostile.csv --split column:clinic --topology =links.csv --holdout 0.3 --model m.json --report page.html --plots plots", 0);
+    let (out, _) = desk.run(
+        "run --data hostile.csv --split column:clinic --topology =links.csv --holdout 0.3 \
+         --model m.json --report page.html --plots plots",
+        0,
+    );
     assert!(
         !out.contains('\u{1b}')
             && !desk.read("page.html").contains("<script")

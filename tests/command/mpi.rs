@@ -32,8 +32,10 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
     let lines = [
         "run --topology grid:3x4 --split label --l2 0.01 --holdout 0.2",
         "run --topology server:6 --l2 0.1 --leave 0@9 --latency 1ms --message-loss 0.2",
-        "run --data more.libsvm --standardize --topology complete:5 --algorithm proxskip --l2 0.1 --flaky 0.2 --workers per-client",
-        "run --data clinics.csv --topology ring:5 --algorithm tracking --l2 0.5 --down 0-1@4..30 --test clinics.csv",
+        "run --data more.libsvm --standardize --topology complete:5 --algorithm proxskip --l2 \
+         0.1 --flaky 0.2 --workers per-client",
+        "run --data clinics.csv --topology ring:5 --algorithm tracking --l2 0.5 --down \
+         0-1@4..30 --test clinics.csv",
     ];
     for line in lines {
         let alone = essence(desk.json(line, 0));

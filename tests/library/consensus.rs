@@ -11,17 +11,27 @@ proptest! {
     #![proptest_config(testing::seeded(64))]
 
     #[test]
-    fn gossip_keeps_the_mean_and_contracts_at_its_rate(topology in topologies(2..25), rounds in 1..30_usize, seed: u64) {
-        let (values, chi) = (testing::vectors(topology.clients(), 3, seed), topology.spectrum().chi());
+    fn gossip_keeps_the_mean_and_contracts_at_its_rate(
+        topology in topologies(2..25),
+        rounds in 1..30_usize,
+        seed: u64,
+    ) {
+        let (values, chi) =
+            (testing::vectors(topology.clients(), 3, seed), topology.spectrum().chi());
         let consensus = Consensus::new(&topology).rounds(rounds);
         let c1 = ((chi.sqrt() - 1.0) / (chi.sqrt() + 1.0)).powi(rounds as i32);
         let plain_rate = ((chi - 1.0) / (chi + 1.0)).powi(rounds as i32);
-        for (consensus, rate) in [(consensus.clone(), 2.0 * c1 / (1.0 + c1 * c1)), (consensus.plain(), plain_rate)] {
+        for (consensus, rate) in
+            [(consensus.clone(), 2.0 * c1 / (1.0 + c1 * c1)), (consensus.plain(), plain_rate)]
+        {
             let averaged = consensus.run(values.clone())?;
             testing::check_mean_kept(&values, &averaged.values)?;
             testing::check_contracts(&values, &averaged.values, rate)?;
             let messages = (2 * topology.graph().edge_count() * rounds) as u64;
-            prop_assert_eq!((averaged.rounds, averaged.messages, averaged.bytes), (rounds as u64, messages, 24 * messages));
+            prop_assert_eq!(
+                (averaged.rounds, averaged.messages, averaged.bytes),
+                (rounds as u64, messages, 24 * messages)
+            );
         }
     }
 
@@ -29,7 +39,11 @@ proptest! {
     fn the_tolerance_is_met(topology in topologies(2..25), seed: u64) {
         let values = testing::vectors(topology.clients(), 2, seed);
         for consensus in [Consensus::new(&topology), Consensus::new(&topology).plain()] {
-            testing::check_contracts(&values, &consensus.tolerance(1e-7).run(values.clone())?.values, 1e-7)?;
+            testing::check_contracts(
+                &values,
+                &consensus.tolerance(1e-7).run(values.clone())?.values,
+                1e-7,
+            )?;
         }
     }
 
@@ -37,14 +51,22 @@ proptest! {
     fn accelerated_gossip_is_the_papers_and_has_its_spectrum(topology in topologies(2..25)) {
         let (n, spectrum) = (topology.clients(), topology.spectrum());
         let identity = Mat::<f64>::identity(n, n);
-        let rest = Consensus::new(&topology).rounds(spectrum.gossip_rounds()).run(dense::rows(&identity))?.values;
+        let rest = Consensus::new(&topology)
+            .rounds(spectrum.gossip_rounds())
+            .run(dense::rows(&identity))?
+            .values;
         let operator = identity - Mat::from_fn(n, n, |i, j| rest[i][j]);
         let (expected, [low, high]) = dense::accelerated_gossip(&topology);
         prop_assert!((&operator - expected).norm_max() < 1e-11);
 
         let (values, bounds) = (dense::eigenvalues(&operator), spectrum.accelerated());
-        prop_assert!(values[0].abs() < 1e-12 && values[1] >= low - 1e-12 && values[n - 1] <= high + 1e-12);
-        prop_assert!((bounds.lambda_2 - low).abs() + (bounds.lambda_max - high).abs() < 1e-12 && bounds.chi() < 4.0);
+        prop_assert!(
+            values[0].abs() < 1e-12 && values[1] >= low - 1e-12 && values[n - 1] <= high + 1e-12
+        );
+        prop_assert!(
+            (bounds.lambda_2 - low).abs() + (bounds.lambda_max - high).abs() < 1e-12
+                && bounds.chi() < 4.0
+        );
     }
 }
 

@@ -37,17 +37,34 @@ proptest! {
     #![proptest_config(testing::seeded(48))]
 
     #[test]
-    fn the_link_model_changes_time_and_counts_but_never_the_answer(topology in topologies(2..10), method in select(EXACT), seed: u64) {
+    fn the_link_model_changes_time_and_counts_but_never_the_answer(
+        topology in topologies(2..10),
+        method in select(EXACT),
+        seed: u64,
+    ) {
         let experiment = problem(&topology, seed).0.method(method).max_rounds(200);
-        let model = links(|l| (l.latency, l.jitter, l.bandwidth, l.message_loss, l.slow_clients) = (Some(0.01), Some(0.01), Some(1e6), Some(0.4), Some(0.3)));
+        let model = links(|l| {
+            (l.latency, l.jitter, l.bandwidth, l.message_loss, l.slow_clients) =
+                (Some(0.01), Some(0.01), Some(1e6), Some(0.4), Some(0.3))
+        });
         let (perfect, slow) = (experiment.run()?, experiment.clone().links(model).run()?);
         prop_assert_eq!((&slow.estimates, slow.rounds), (&perfect.estimates, perfect.rounds));
-        prop_assert!(slow.messages > perfect.messages && slow.simulated_seconds.unwrap() > 0.01 * slow.rounds as f64);
-        prop_assert_eq!(essence(&experiment.links(model).workers(Workers::PerClient).run()?), essence(&slow));
+        prop_assert!(
+            slow.messages > perfect.messages
+                && slow.simulated_seconds.unwrap() > 0.01 * slow.rounds as f64
+        );
+        prop_assert_eq!(
+            essence(&experiment.links(model).workers(Workers::PerClient).run()?),
+            essence(&slow)
+        );
     }
 
     #[test]
-    fn outages_that_heal_or_leave_the_graph_whole_end_at_the_optimum((topology, outages) in topologies_with_outages(2..10, 40), method in select(EXACT), seed: u64) {
+    fn outages_that_heal_or_leave_the_graph_whole_end_at_the_optimum(
+        (topology, outages) in topologies_with_outages(2..10, 40),
+        method in select(EXACT),
+        seed: u64,
+    ) {
         let (experiment, optimum) = problem(&topology, seed);
         let experiment = outages.into_iter().fold(experiment.method(method), Experiment::outage);
         let outcome = experiment.run()?;
@@ -56,7 +73,12 @@ proptest! {
     }
 
     #[test]
-    fn flaky_links_keep_the_mean_and_end_at_the_optimum(topology in topologies(2..10), method in select(EXACT), chance in 0.05..0.6, seed: u64) {
+    fn flaky_links_keep_the_mean_and_end_at_the_optimum(
+        topology in topologies(2..10),
+        method in select(EXACT),
+        chance in 0.05..0.6,
+        seed: u64,
+    ) {
         let (experiment, optimum) = problem(&topology, seed);
         let outcome = experiment.method(method).flaky(chance).run()?;
         testing::check_reaches(&outcome, &optimum)?;
@@ -73,20 +95,37 @@ proptest! {
         seed: u64,
     ) {
         let (n, leaver) = (topology.clients(), leaver.index(topology.clients()));
-        let outcome = problem(&topology, seed).0.method(method).departure(Departure::new(leaver, round)).workers(2).run()?;
+        let outcome = problem(&topology, seed)
+            .0
+            .method(method)
+            .departure(Departure::new(leaver, round))
+            .workers(2)
+            .run()?;
         let remaining = topology.graph().edges().filter(|&(a, b, _)| a != leaver && b != leaver);
-        let parts = Graph::from_weighted_edges(topology.graph().node_count(), remaining)?.components().len() - 1;
+        let parts = Graph::from_weighted_edges(topology.graph().node_count(), remaining)?
+            .components()
+            .len()
+            - 1;
         if parts > 1 {
-            prop_assert_eq!((outcome.status, outcome.parts.unwrap().len()), (Status::Partitioned, parts));
+            prop_assert_eq!(
+                (outcome.status, outcome.parts.unwrap().len()),
+                (Status::Partitioned, parts)
+            );
         } else {
             // The gradient of a diagonal quadratic is −b at 0, and a − b at 1.
             let (losses, mut at) = (testing::quadratics(n, 4, 100.0, seed)?.0, [[0.0; 4]; 2]);
-            for (loss, k) in (0..n).filter(|&client| client != leaver).flat_map(|client| [(&losses[client], 0), (&losses[client], 1)]) {
+            for (loss, k) in (0..n)
+                .filter(|&client| client != leaver)
+                .flat_map(|client| [(&losses[client], 0), (&losses[client], 1)])
+            {
                 let mut gradient = [0.0; 4];
                 loss.gradient(&[k as f64; 4], &mut gradient);
                 (0..4).for_each(|j| at[k][j] += gradient[j]);
             }
-            testing::check_reaches(&outcome, &Vec::from_iter((0..4).map(|j| at[0][j] / (at[0][j] - at[1][j]))))?;
+            testing::check_reaches(
+                &outcome,
+                &Vec::from_iter((0..4).map(|j| at[0][j] / (at[0][j] - at[1][j]))),
+            )?;
         }
     }
 }

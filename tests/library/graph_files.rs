@@ -16,11 +16,13 @@ pub(crate) const PATHS: &[(&str, &str)] = &[
     ("heading.csv", "left,right,strength\n1,2,1\n2,3,2.5\n"),
     (
         "a.gml",
-        "Creator \"x [\"\ngraph [ edge [ source 1 target 2 ] node [ id 1 label \"same\" graphics [ id 9 ] ] node [ id 2 label \"same\" ]\n node [ id 3 ] edge [ id \"e\" source 3 target 2 weight 2.5 ] ]",
+        "Creator \"x [\"\ngraph [ edge [ source 1 target 2 ] node [ id 1 label \"same\" \
+         graphics [ id 9 ] ] node [ id 2 label \"same\" ]\n node [ id 3 ] edge [ id \"e\" source 3 target 2 weight 2.5 ] ]",
     ),
     (
         "a.dot",
-        "/* c */ strict digraph \"g\" { node [shape=box]; rankdir=LR // c\n subgraph s { 1:n -> {\"2\"} } edge [weight=2.5] 2 -> 3 [label=<<b>x</b>>] }",
+        "/* c */ strict digraph \"g\" \
+         { node [shape=box]; rankdir=LR // c\n subgraph s { 1:n -> {\"2\"} } edge [weight=2.5] 2 -> 3 [label=<<b>x</b>>] }",
     ),
     (
         "a.mtx",
@@ -137,11 +139,17 @@ proptest! {
 
     #[test]
     fn exports_read_back(connected in testing::connected_graphs(2..30), isolated in 0..3_usize) {
-        let (folder, graph) = (tempfile::tempdir()?, Graph::from_weighted_edges(connected.node_count() + isolated, connected.edges())?);
+        let (folder, graph) = (
+            tempfile::tempdir()?,
+            Graph::from_weighted_edges(connected.node_count() + isolated, connected.edges())?,
+        );
         for path in ["g.dot", "g.edges", "g.csv"].map(|name| folder.path().join(name)) {
             graph.write(&path)?;
             let read = Graph::read(&path)?;
-            prop_assert!(read.node_count() == graph.node_count() && read.edges().eq(graph.edges()), "{path:?}");
+            prop_assert!(
+                read.node_count() == graph.node_count() && read.edges().eq(graph.edges()),
+                "{path:?}"
+            );
         }
     }
 }

@@ -100,7 +100,8 @@ proptest! {
 
     #[test]
     fn sparse_bounds_enclose_the_dense_spectrum_tightly(topology in testing::topologies(101..180)) {
-        let (values, spectrum) = (dense::eigenvalues(&dense::gossip_matrix(&topology)), topology.spectrum());
+        let (values, spectrum) =
+            (dense::eigenvalues(&dense::gossip_matrix(&topology)), topology.spectrum());
         prop_assert!((1.0 - 1e-6..=1.0).contains(&(spectrum.lambda_2 / values[1])));
         prop_assert!((1.0..1.0 + 1e-6).contains(&(spectrum.lambda_max / values[values.len() - 1])));
     }
@@ -109,12 +110,22 @@ proptest! {
     fn the_analysis_agrees_with_brute_force(graph in connected_graphs(3..16)) {
         let (n, analysis) = (graph.node_count(), Analysis::of(&graph, Weights::Laplacian, 1)?);
         let parts_without = |gone: &dyn Fn(usize, usize) -> bool| {
-            Graph::from_weighted_edges(n, graph.edges().filter(|&(a, b, _)| !gone(a, b))).unwrap().components().len()
+            Graph::from_weighted_edges(n, graph.edges().filter(|&(a, b, _)| !gone(a, b)))
+                .unwrap()
+                .components()
+                .len()
         };
-        let bridges = pairs(&graph).into_iter().filter(|&edge| parts_without(&|a, b| (a, b) == edge) > 1);
-        prop_assert_eq!(analysis.bridges, Vec::from_iter(bridges.map(|(a, b)| [a.to_string(), b.to_string()])));
+        let bridges =
+            pairs(&graph).into_iter().filter(|&edge| parts_without(&|a, b| (a, b) == edge) > 1);
+        prop_assert_eq!(
+            analysis.bridges,
+            Vec::from_iter(bridges.map(|(a, b)| [a.to_string(), b.to_string()]))
+        );
         let cut_vertices = (0..n).filter(|&node| parts_without(&|a, b| a == node || b == node) > 2);
-        prop_assert_eq!(analysis.cut_vertices, Vec::from_iter(cut_vertices.map(|node| node.to_string())));
+        prop_assert_eq!(
+            analysis.cut_vertices,
+            Vec::from_iter(cut_vertices.map(|node| node.to_string()))
+        );
 
         let connectivity = analysis.connectivity.unwrap();
         let hops = apda::petgraph::algo::floyd_warshall(graph.as_petgraph(), |_| 1).unwrap();
@@ -122,11 +133,20 @@ proptest! {
         let cut = connectivity.bottleneck.unwrap().edges;
         prop_assert!(parts_without(&|a, b| cut.contains(&[a.to_string(), b.to_string()])) > 1);
 
-        let absent = (0..n).flat_map(|b| (0..b).map(move |a| (a, b))).filter(|&(a, b)| !graph.has_edge(a, b));
-        let chi_with = |link| Topology::from_edges(pairs(&graph).into_iter().chain([link])).unwrap().spectrum().chi();
-        if let Some(best) = absent.map(chi_with).reduce(f64::min).filter(|&best| best < 0.999 * connectivity.chi) {
+        let absent = (0..n)
+            .flat_map(|b| (0..b).map(move |a| (a, b)))
+            .filter(|&(a, b)| !graph.has_edge(a, b));
+        let chi_with = |link| {
+            Topology::from_edges(pairs(&graph).into_iter().chain([link])).unwrap().spectrum().chi()
+        };
+        if let Some(best) =
+            absent.map(chi_with).reduce(f64::min).filter(|&best| best < 0.999 * connectivity.chi)
+        {
             let suggestion = &connectivity.suggestions[0];
-            prop_assert_eq!(suggestion.chi, chi_with((suggestion.link[0].parse()?, suggestion.link[1].parse()?)));
+            prop_assert_eq!(
+                suggestion.chi,
+                chi_with((suggestion.link[0].parse()?, suggestion.link[1].parse()?))
+            );
             prop_assert!(suggestion.chi <= best * (1.0 + 1e-6));
         }
     }

@@ -45,7 +45,8 @@ impl Network {
         )
     }
 
-    /// Runs the actors for `ITERATIONS` iterations of `rounds` rounds, and compares their models with `x`.
+    /// Runs the actors for `ITERATIONS` iterations of `rounds` rounds, and compares their models
+    /// with `x`.
     fn check(
         &self,
         algorithm: impl Algorithm,
@@ -131,22 +132,42 @@ proptest! {
     #![proptest_config(testing::seeded(32))]
 
     #[test]
-    fn algorithms_1_and_2_are_the_dense_ones_with_the_root_of_w((topology, kappa, seed) in networks()) {
+    fn algorithms_1_and_2_are_the_dense_ones_with_the_root_of_w(
+        (topology, kappa, seed) in networks(),
+    ) {
         let spectrum = topology.spectrum();
-        let (k, bounds) = (dense::function_of(&dense::gossip_matrix(&topology), f64::sqrt), [spectrum.lambda_2.sqrt(), spectrum.lambda_max.sqrt()]);
+        let (k, bounds) = (
+            dense::function_of(&dense::gossip_matrix(&topology), f64::sqrt),
+            [spectrum.lambda_2.sqrt(), spectrum.lambda_max.sqrt()],
+        );
         let network = Network::new(topology, kappa, seed);
-        network.check(Apda::exact().tuning(Tuning::Theory), 1, &network.apda(&k, bounds, true)?.0)?;
+        network.check(
+            Apda::exact().tuning(Tuning::Theory),
+            1,
+            &network.apda(&k, bounds, true)?.0,
+        )?;
         let (x, gradients) = network.apda(&k, bounds, false)?;
-        prop_assert_eq!(network.check(Apda::inexact().tuning(Tuning::Theory).local(Gd), 1, &x)?.gradients, gradients as f64);
+        prop_assert_eq!(
+            network.check(Apda::inexact().tuning(Tuning::Theory).local(Gd), 1, &x)?.gradients,
+            gradients as f64
+        );
     }
 
     #[test]
-    fn algorithm_3_is_the_dense_one_in_both_forms_and_contracts((topology, kappa, seed) in networks()) {
-        let ((ag, bounds), rounds) = (dense::accelerated_gossip(&topology), topology.spectrum().gossip_rounds());
+    fn algorithm_3_is_the_dense_one_in_both_forms_and_contracts(
+        (topology, kappa, seed) in networks(),
+    ) {
+        let ((ag, bounds), rounds) =
+            (dense::accelerated_gossip(&topology), topology.spectrum().gossip_rounds());
         let network = Network::new(topology, kappa, seed);
-        let fused = network.apda(&dense::function_of(&ag, f64::sqrt), bounds.map(f64::sqrt), false)?.0;
+        let fused =
+            network.apda(&dense::function_of(&ag, f64::sqrt), bounds.map(f64::sqrt), false)?.0;
         network.check(Apda::gossip().tuning(Tuning::Theory).local(Gd), rounds, &fused)?;
-        network.check(Apda::gossip_paper().tuning(Tuning::Theory).local(Gd), 2 * rounds, &network.apda(&ag, bounds, false)?.0)?;
+        network.check(
+            Apda::gossip_paper().tuning(Tuning::Theory).local(Gd),
+            2 * rounds,
+            &network.apda(&ag, bounds, false)?.0,
+        )?;
     }
 
     #[test]
@@ -168,20 +189,34 @@ proptest! {
         network.check(Tracking::default(), 2, &x)?;
 
         let local = |x: Col<f64>| (0..3).fold(x, |x, _| &x - gamma * f.gradient(&x));
-        network.check(Dsgd::default().local_steps(3), 1, &(0..ITERATIONS).fold(network.zeros(), |x, _| &v * local(x)))?;
+        network.check(
+            Dsgd::default().local_steps(3),
+            1,
+            &(0..ITERATIONS).fold(network.zeros(), |x, _| &v * local(x)),
+        )?;
     }
 
     #[test]
     fn proxskip_that_never_skips_is_nids((topology, kappa, seed) in networks()) {
         let network = Network::new(topology, kappa, seed);
-        let experiment = Experiment::from_losses(network.parts.iter().map(Bowl::loss)).topology(network.topology.clone());
-        let nids = experiment.algorithm(Nids::default()).tolerance(0.0).max_rounds(ITERATIONS as u64).run()?;
-        network.check(ProxSkip::default().frequency(1e9), 1, &dense::column(&nids.estimates.concat()))?;
+        let experiment = Experiment::from_losses(network.parts.iter().map(Bowl::loss))
+            .topology(network.topology.clone());
+        let nids = experiment
+            .algorithm(Nids::default())
+            .tolerance(0.0)
+            .max_rounds(ITERATIONS as u64)
+            .run()?;
+        network.check(
+            ProxSkip::default().frequency(1e9),
+            1,
+            &dense::column(&nids.estimates.concat()),
+        )?;
     }
 
     #[test]
     fn opapc_follows_its_formulas((topology, kappa, seed) in networks()) {
-        let ((ag, [low, high]), rounds) = (dense::accelerated_gossip(&topology), topology.spectrum().gossip_rounds());
+        let ((ag, [low, high]), rounds) =
+            (dense::accelerated_gossip(&topology), topology.spectrum().gossip_rounds());
         let (network, ag) = (Network::new(topology, kappa, seed), dense::blockwise(&ag, DIMENSION));
         let (l, mu) = (network.l, network.mu);
         let tau = ((high * mu / (low * l)).sqrt() / 2.0).min(1.0);

@@ -12,18 +12,37 @@ proptest! {
 
     /// On Huber functions of every width and scale, which include the methods' worst cases.
     #[test]
-    fn each_meets_its_bound(half in 1..60_usize, log_width in -4.0..1.0_f64, log_kappa in 0.0..6.0_f64, dimension in 1..12_usize, seed: u64) {
-        let (start, width) = (testing::vectors(1, dimension, seed).remove(0), 10_f64.powf(log_width));
+    fn each_meets_its_bound(
+        half in 1..60_usize,
+        log_width in -4.0..1.0_f64,
+        log_kappa in 0.0..6.0_f64,
+        dimension in 1..12_usize,
+        seed: u64,
+    ) {
+        let (start, width) =
+            (testing::vectors(1, dimension, seed).remove(0), 10_f64.powf(log_width));
         let curvature = |j: usize| 10_f64.powf(-log_kappa * j as f64 / dimension as f64);
-        let gradient = |x: &[f64], out: &mut [f64]| (0..dimension).for_each(|j| out[j] = curvature(j) * x[j].clamp(-width, width));
-        for (local, alpha, constant) in [(Local::Gd, 2, 4.0), (Local::FgdGd, 3, 64.0), (Local::FgdFsfom, 4, 256.0)] {
+        let gradient = |x: &[f64], out: &mut [f64]| {
+            (0..dimension).for_each(|j| out[j] = curvature(j) * x[j].clamp(-width, width))
+        };
+        for (local, alpha, constant) in
+            [(Local::Gd, 2, 4.0), (Local::FgdGd, 3, 64.0), (Local::FgdFsfom, 4, 256.0)]
+        {
             let (mut solver, steps, mut calls) = (local.solver(), 2 * half, 0);
             prop_assert_eq!(solver.guarantee(), Some(Guarantee { alpha: alpha.into(), constant }));
-            let counted = |x: &[f64], out: &mut [f64]| { calls += 1; gradient(x, out) };
-            let end = Subproblem::solve_alone(&mut *solver, steps, counted, 1.0, &start, f64::INFINITY);
+            let counted = |x: &[f64], out: &mut [f64]| {
+                calls += 1;
+                gradient(x, out)
+            };
+            let end =
+                Subproblem::solve_alone(&mut *solver, steps, counted, 1.0, &start, f64::INFINITY);
             let mut slope = vec![0.0; dimension];
             gradient(&end, &mut slope);
-            prop_assert!(norm(&slope).powi(2) <= constant * norm(&start).powi(2) / (steps as f64).powi(alpha), "{local}");
+            prop_assert!(
+                norm(&slope).powi(2)
+                    <= constant * norm(&start).powi(2) / (steps as f64).powi(alpha),
+                "{local}"
+            );
             prop_assert_eq!(calls, steps + 1);
         }
     }

@@ -47,23 +47,46 @@ proptest! {
     #![proptest_config(testing::seeded(100))]
 
     #[test]
-    fn gradients_are_the_values_slopes_within_the_constants(kind in select(KINDS), rows in 3..150_usize, features in 1..14_usize, seed: u64) {
+    fn gradients_are_the_values_slopes_within_the_constants(
+        kind in select(KINDS),
+        rows in 3..150_usize,
+        features in 1..14_usize,
+        seed: u64,
+    ) {
         let loss = Linear::new(kind, &dataset(kind, rows, features, seed), 0.01)?;
         let [x, y] = testing::vectors(2, loss.dimension(), !seed).try_into().unwrap();
-        let moved = |j: usize, step: f64| loss.value(&Vec::from_iter(x.iter().enumerate().map(|(k, x)| x + step * f64::from(j == k))));
-        let slopes: Vec<f64> = (0..x.len()).map(|j| (moved(j, 1e-6) - moved(j, -1e-6)) / 2e-6).collect();
+        let moved = |j: usize, step: f64| {
+            loss.value(&Vec::from_iter(
+                x.iter().enumerate().map(|(k, x)| x + step * f64::from(j == k)),
+            ))
+        };
+        let slopes: Vec<f64> =
+            (0..x.len()).map(|j| (moved(j, 1e-6) - moved(j, -1e-6)) / 2e-6).collect();
         prop_assert!(distance(&gradient(&loss, &x), &slopes) < 1e-6);
 
         let change = distance(&gradient(&loss, &x), &gradient(&loss, &y)) / distance(&x, &y);
-        prop_assert!(change <= loss.smoothness() * (1.0 + 1e-12) && change >= loss.strong_convexity() * (1.0 - 1e-12));
+        prop_assert!(
+            change <= loss.smoothness() * (1.0 + 1e-12)
+                && change >= loss.strong_convexity() * (1.0 - 1e-12)
+        );
     }
 
     #[test]
-    fn smoothness_is_the_spectral_norm_from_above(rows in 3..60_usize, features in 1..20_usize, seed: u64) {
+    fn smoothness_is_the_spectral_norm_from_above(
+        rows in 3..60_usize,
+        features in 1..20_usize,
+        seed: u64,
+    ) {
         let a = dense::random_matrix(rows, features, seed);
-        let loss = Linear::new(LossKind::Squared, &Dataset::dense(dense::rows(&a), vec![1.0; rows])?, 0.5)?;
+        let loss = Linear::new(
+            LossKind::Squared,
+            &Dataset::dense(dense::rows(&a), vec![1.0; rows])?,
+            0.5,
+        )?;
         let exact = dense::eigenvalues(&(a.transpose() * &a))[features - 1] / rows as f64 + 0.5;
-        prop_assert!(loss.smoothness() >= exact * (1.0 - 1e-14) && loss.smoothness() <= exact * (1.0 + 1e-8));
+        prop_assert!(
+            loss.smoothness() >= exact * (1.0 - 1e-14) && loss.smoothness() <= exact * (1.0 + 1e-8)
+        );
     }
 }
 

@@ -9,7 +9,8 @@ use proptest::sample::select;
 
 use crate::dense::{self, Bowl};
 
-/// `primal·|x⁺ − x*|² + dual·|y⁺ − y*|² + motion·|y⁺ − y|² + gap·|x − w*|² − cross·⟨Kᵀ(y⁺ − y), x̂ − x*⟩`.
+/// `primal·|x⁺ − x*|² + dual·|y⁺ − y*|² + motion·|y⁺ − y|² + gap·|x − w*|² − cross·⟨Kᵀ(y⁺ − y), x̂
+/// − x*⟩`.
 pub(crate) struct Lyapunov {
     weights: [f64; 5],
     x_star: Col<f64>,
@@ -151,33 +152,69 @@ proptest! {
     #![proptest_config(testing::seeded(48))]
 
     #[test]
-    fn theorem_4_proximal_point(shape in shapes(), weight in 0.1..10.0, eta_x in 0.01..3.0, eta_y in 0.01..3.0) {
-        Case::new(shape, Some(weight)).check(Solver::ProximalPoint { eta_x, eta_y }, |mu_x, mu_y, eta_x, eta_y, x, y| {
-            (Lyapunov::new([1.0 / eta_x, 1.0 / eta_y, 0.0, 0.0, 0.0], x, y), Some(1.0 / f64::min(1.0 + 2.0 * mu_x * eta_x, 1.0 + 2.0 * mu_y * eta_y)))
-        })?;
+    fn theorem_4_proximal_point(
+        shape in shapes(),
+        weight in 0.1..10.0,
+        eta_x in 0.01..3.0,
+        eta_y in 0.01..3.0,
+    ) {
+        Case::new(shape, Some(weight)).check(
+            Solver::ProximalPoint { eta_x, eta_y },
+            |mu_x, mu_y, eta_x, eta_y, x, y| {
+                (
+                    Lyapunov::new([1.0 / eta_x, 1.0 / eta_y, 0.0, 0.0, 0.0], x, y),
+                    Some(1.0 / f64::min(1.0 + 2.0 * mu_x * eta_x, 1.0 + 2.0 * mu_y * eta_y)),
+                )
+            },
+        )?;
     }
 
     #[test]
     fn theorem_5_chambolle_pock_without_extrapolation(shape in shapes(), weight in 0.1..10.0) {
-        Case::new(shape, Some(weight)).check(Solver::ChambollePockPlain, |mu_x, mu_y, eta_x, eta_y, x, y| {
-            (Lyapunov::new([1.0 / eta_x, 1.0 / eta_y, 0.0, 0.0, 0.0], x, y), Some(1.0 / f64::min(1.0 + mu_x * eta_x, 1.0 + 2.0 * mu_y * eta_y)))
-        })?;
+        Case::new(shape, Some(weight)).check(
+            Solver::ChambollePockPlain,
+            |mu_x, mu_y, eta_x, eta_y, x, y| {
+                (
+                    Lyapunov::new([1.0 / eta_x, 1.0 / eta_y, 0.0, 0.0, 0.0], x, y),
+                    Some(1.0 / f64::min(1.0 + mu_x * eta_x, 1.0 + 2.0 * mu_y * eta_y)),
+                )
+            },
+        )?;
     }
 
     #[test]
     fn theorem_6_chambolle_pock(shape in shapes(), weight in 0.1..10.0) {
-        Case::new(shape, Some(weight)).check(Solver::ChambollePock, |mu_x, mu_y, eta_x, eta_y, x, y| {
-            (Lyapunov::new([1.0 / eta_x + 2.0 * mu_x, 1.0 / eta_y + 2.0 * mu_y, 1.0 / eta_y, 0.0, 2.0], x, y), None)
-        })?;
+        Case::new(shape, Some(weight)).check(
+            Solver::ChambollePock,
+            |mu_x, mu_y, eta_x, eta_y, x, y| {
+                (
+                    Lyapunov::new(
+                        [1.0 / eta_x + 2.0 * mu_x, 1.0 / eta_y + 2.0 * mu_y, 1.0 / eta_y, 0.0, 2.0],
+                        x,
+                        y,
+                    ),
+                    None,
+                )
+            },
+        )?;
     }
 
     #[test]
     fn theorem_7_apda(shape in shapes(), weight in proptest::option::of(0.1..10.0)) {
-        Case::new(shape, weight).check(Solver::Apda, |mu, _, eta_x, eta_y, x, y| (Lyapunov::of_apda(true, mu, eta_x, eta_y, x, y), None))?;
+        Case::new(shape, weight).check(Solver::Apda, |mu, _, eta_x, eta_y, x, y| {
+            (Lyapunov::of_apda(true, mu, eta_x, eta_y, x, y), None)
+        })?;
     }
 
     #[test]
-    fn theorem_8_inexact_prox_with_every_local_solver(shape in shapes(), weight in proptest::option::of(0.1..10.0), local in select(Local::ALL)) {
-        Case::new(shape, weight).check(Solver::ApdaInexact(local.solver()), |mu, _, eta_x, eta_y, x, y| (Lyapunov::of_apda(false, mu, eta_x, eta_y, x, y), None))?;
+    fn theorem_8_inexact_prox_with_every_local_solver(
+        shape in shapes(),
+        weight in proptest::option::of(0.1..10.0),
+        local in select(Local::ALL),
+    ) {
+        Case::new(shape, weight)
+            .check(Solver::ApdaInexact(local.solver()), |mu, _, eta_x, eta_y, x, y| {
+                (Lyapunov::of_apda(false, mu, eta_x, eta_y, x, y), None)
+            })?;
     }
 }

@@ -62,7 +62,9 @@ proptest! {
     #[test]
     fn graph_files(bytes in mangled(PATHS.iter().map(|sample| sample.1).collect())) {
         match Graph::read(file(&tempfile::tempdir()?, "graph", bytes)) {
-            Ok(graph) => prop_assert!(graph.edges().all(|(a, b, _)| a < b && b < graph.node_count())),
+            Ok(graph) => {
+                prop_assert!(graph.edges().all(|(a, b, _)| a < b && b < graph.node_count()))
+            }
             Err(error) => prop_assert!(error.is_bad_input()),
         }
     }
@@ -70,7 +72,11 @@ proptest! {
     #[test]
     fn data_files(bytes in mangled(vec![TABLE, LIBSVM, "1;2,5;a\n3;?;b\n4;1;a\n"])) {
         match Dataset::read(file(&tempfile::tempdir()?, "data", bytes)) {
-            Ok(data) => prop_assert!((0..data.len()).flat_map(|row| data.row(row)).all(|(j, value)| j < data.features() && value.is_finite())),
+            Ok(data) => prop_assert!(
+                (0..data.len())
+                    .flat_map(|row| data.row(row))
+                    .all(|(j, value)| j < data.features() && value.is_finite())
+            ),
             Err(error) => prop_assert!(error.is_bad_input()),
         }
     }

@@ -111,13 +111,29 @@ proptest! {
     #![proptest_config(testing::seeded(40))]
 
     #[test]
-    fn messages_cross_every_edge_and_nothing_else(topology in topologies(2..20), workers in 1..5_usize) {
+    fn messages_cross_every_edge_and_nothing_else(
+        topology in topologies(2..20),
+        workers in 1..5_usize,
+    ) {
         let roll = Roll { exchanges: |_| 1, heard: Arc::default() };
-        let outcome = on_quadratics(&topology).algorithm(roll.clone()).workers(workers).max_rounds(5).run()?;
+        let outcome = on_quadratics(&topology)
+            .algorithm(roll.clone())
+            .workers(workers)
+            .max_rounds(5)
+            .run()?;
         let mut heard = roll.heard.lock().unwrap().clone();
-        let mut expected: Vec<_> = topology.graph().edges().flat_map(|(a, b, weight)| [(a, b, weight), (b, a, weight)].repeat(5)).collect();
-        [&mut heard, &mut expected].into_iter().for_each(|log| log.sort_by_key(|entry| (entry.0, entry.1)));
-        prop_assert_eq!((outcome.messages, outcome.bytes), (heard.len() as u64, 16 * heard.len() as u64));
+        let mut expected: Vec<_> = topology
+            .graph()
+            .edges()
+            .flat_map(|(a, b, weight)| [(a, b, weight), (b, a, weight)].repeat(5))
+            .collect();
+        [&mut heard, &mut expected]
+            .into_iter()
+            .for_each(|log| log.sort_by_key(|entry| (entry.0, entry.1)));
+        prop_assert_eq!(
+            (outcome.messages, outcome.bytes),
+            (heard.len() as u64, 16 * heard.len() as u64)
+        );
         prop_assert_eq!(heard, expected);
     }
 
@@ -129,10 +145,19 @@ proptest! {
         seed: u64,
     ) {
         let (losses, optimum) = testing::quadratics(topology.clients(), 4, 30.0, seed)?;
-        let outcome = Experiment::from_losses(losses).topology(topology).method(method).max_rounds(rounds).run()?;
+        let outcome = Experiment::from_losses(losses)
+            .topology(topology)
+            .method(method)
+            .max_rounds(rounds)
+            .run()?;
         testing::check_certificate(&outcome, &optimum)?;
         prop_assert!(outcome.rounds <= rounds);
-        prop_assert!(outcome.estimates.iter().all(|x| crate::distance(x, &optimum) <= outcome.error_bound + 1e-13));
+        prop_assert!(
+            outcome
+                .estimates
+                .iter()
+                .all(|x| crate::distance(x, &optimum) <= outcome.error_bound + 1e-13)
+        );
     }
 }
 

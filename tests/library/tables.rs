@@ -113,7 +113,9 @@ fn a_libsvm_file_reads_the_same_however_it_was_saved() {
     let mut bzip = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
     bzip.write_all(LIBSVM.as_bytes()).unwrap();
     let contents = [
-        "\u{feff}# a, b\r\n+1 qid:4 1:.5\t2:0 3:-2e0 # c\r\n\r\n-1.0 qid:4 2:1 \r\n+1\r\n-1 1:1 2:2.5 3:1".into(),
+        "\u{feff}# a, b\r\n+1 qid:4 1:.5\t2:0 3:-2e0 # c\r\n\r\n-1.0 qid:4 2:1 \
+         \r\n+1\r\n-1 1:1 2:2.5 3:1"
+            .into(),
         "1 0:0.5 2:-2\r-1 1:1\r1\r-1 0:1 1:2.5 2:1\r".into(),
         utf_16(LIBSVM, u16::to_le_bytes),
         [gzip(&LIBSVM.as_bytes()[..9]), gzip(&LIBSVM.as_bytes()[9..])].concat(),

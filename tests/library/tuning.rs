@@ -32,13 +32,23 @@ proptest! {
         seed: u64,
     ) {
         let data = dataset(kind, rows, features, seed);
-        let outcome = Experiment::new(data.clone()).topology(topology).loss(kind).split(split).kappa(10_f64.powf(log_kappa)).tolerance(1e-5).workers(1).run()?;
+        let outcome = Experiment::new(data.clone())
+            .topology(topology)
+            .loss(kind)
+            .split(split)
+            .kappa(10_f64.powf(log_kappa))
+            .tolerance(1e-5)
+            .workers(1)
+            .run()?;
         prop_assert!(outcome.converged(), "{outcome}");
         prop_assert!((outcome.problem.kappa.log10() - log_kappa).abs() < 1e-6);
         // The whole data's own gradient confirms it, apart from the split and the monitor.
+        // Now and then the optimum is zero, where only rounding is left.
         let mut gradient = outcome.weights.clone();
         Linear::new(kind, &data, outcome.problem.l2)?.gradient(&outcome.weights, &mut gradient);
-        prop_assert!(norm(&gradient) / outcome.problem.l2 <= 1.1e-5 * norm(&outcome.weights) + 1e-15);
+        prop_assert!(
+            norm(&gradient) <= 1.1e-5 * outcome.problem.l2 * norm(&outcome.weights) + f64::EPSILON
+        );
     }
 
     #[test]
@@ -49,9 +59,14 @@ proptest! {
         log_kappa in 0.0..4.0_f64,
         seed: u64,
     ) {
-        let (losses, optimum) = testing::quadratics(topology.clients(), 5, 10_f64.powf(log_kappa), seed)?;
-        let experiment = Experiment::from_losses(losses).topology(topology).method(method).workers(1);
-        testing::check_reaches(&experiment.configure(|settings| settings.local = Some(local)).run()?, &optimum)?;
+        let (losses, optimum) =
+            testing::quadratics(topology.clients(), 5, 10_f64.powf(log_kappa), seed)?;
+        let experiment =
+            Experiment::from_losses(losses).topology(topology).method(method).workers(1);
+        testing::check_reaches(
+            &experiment.configure(|settings| settings.local = Some(local)).run()?,
+            &optimum,
+        )?;
     }
 
     #[test]
@@ -61,13 +76,28 @@ proptest! {
         rows in 3..40_usize,
         seed: u64,
     ) {
-        let (a, b) = (dense::random_matrix(rows, 4, seed), dense::random_matrix(rows, 1, !seed).col(0).to_owned());
+        let (a, b) = (
+            dense::random_matrix(rows, 4, seed),
+            dense::random_matrix(rows, 1, !seed).col(0).to_owned(),
+        );
         let ridge = a.transpose() * &a + 0.01 * rows as f64 * faer::Mat::<f64>::identity(4, 4);
         let optimum = dense::values(&dense::solve(&ridge, &(a.transpose() * &b)));
         let last = graph.node_count() - 1;
-        for graph in [Graph::from_edges(graph.edges().map(|(a, b, _)| (last - a, last - b)))?, graph] {
-            let experiment = Experiment::new(Dataset::dense(dense::rows(&a), dense::values(&b))?).loss(LossKind::Squared).l2(0.01);
-            testing::check_reaches(&experiment.topology(Topology::new(graph)?).split(split.clone()).tolerance(1e-9).workers(1).run()?, &optimum)?;
+        for graph in
+            [Graph::from_edges(graph.edges().map(|(a, b, _)| (last - a, last - b)))?, graph]
+        {
+            let experiment = Experiment::new(Dataset::dense(dense::rows(&a), dense::values(&b))?)
+                .loss(LossKind::Squared)
+                .l2(0.01);
+            testing::check_reaches(
+                &experiment
+                    .topology(Topology::new(graph)?)
+                    .split(split.clone())
+                    .tolerance(1e-9)
+                    .workers(1)
+                    .run()?,
+                &optimum,
+            )?;
         }
     }
 }
@@ -106,7 +136,8 @@ fn rounding_is_not_mistaken_for_a_stall() {
     }
 }
 
-/// True in all that the theorems use, but it misleads the tuner about its preconditioned smoothness.
+/// True in all that the theorems use, but it misleads the tuner about its preconditioned
+/// smoothness.
 struct Misleading(Quadratic, f64);
 
 impl Loss for Misleading {

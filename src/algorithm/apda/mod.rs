@@ -223,16 +223,32 @@ mod tests {
         #![proptest_config(testing::seeded(40))]
 
         #[test]
-        fn the_duals_sum_to_zero(topology in testing::topologies(2..12), family in 0..4_usize, auto: bool, flaky: bool, rounds in 20..200_u64) {
+        fn the_duals_sum_to_zero(
+            topology in testing::topologies(2..12),
+            family in 0..4_usize,
+            auto: bool,
+            flaky: bool,
+            rounds in 20..200_u64,
+        ) {
             let method = [Apda::exact, Apda::inexact, Apda::gossip, Apda::gossip_paper][family]();
             let duals = Arc::new(Mutex::new(vec![vec![0.0; 3]; topology.clients()]));
-            let watched = Watched(method.tuning(if auto { Tuning::Auto } else { Tuning::Theory }), Arc::clone(&duals));
+            let watched = Watched(
+                method.tuning(if auto { Tuning::Auto } else { Tuning::Theory }),
+                Arc::clone(&duals),
+            );
             let losses = testing::quadratics(topology.clients(), 3, 100.0, rounds)?.0;
             let flakiness = if flaky { 0.3 } else { 0.0 };
-            Experiment::from_losses(losses).topology(topology).algorithm(watched).flaky(flakiness).max_rounds(rounds).run()?;
+            Experiment::from_losses(losses)
+                .topology(topology)
+                .algorithm(watched)
+                .flaky(flakiness)
+                .max_rounds(rounds)
+                .run()?;
             let duals = duals.lock();
             prop_assert!(testing::disagreement(&duals) > 1e-3);
-            prop_assert!(crate::linalg::norm(&testing::mean(&duals)) < 1e-13 * testing::disagreement(&duals));
+            prop_assert!(
+                crate::linalg::norm(&testing::mean(&duals)) < 1e-13 * testing::disagreement(&duals)
+            );
         }
     }
 }

@@ -116,8 +116,8 @@ impl Program for Tuned {
         update(delta_z, [], move |mixed, []| eta_y * mixed);
         update(z, [delta_z], |z, [delta_z]| z + delta_z);
 
-        // The dual movement is η_y uᵀMu. Where M is a multiple of a projection, the second form equals
-        // it, and is spared the rounding of a coordinator's mean.
+        // The dual movement is η_y uᵀMu. Where M is a multiple of a projection, the second form
+        // equals it, and is spared the rounding of a coordinator's mean.
         let spectrum = self.mixer.spectrum(client.setup());
         let dual = if spectrum.chi() > 1.0 {
             dot(u, delta_z)

@@ -67,7 +67,8 @@ impl Tuner {
             .as_ref()
             .map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
         Self {
-            // On flaky links nothing can be summed, so there would be no safeguard to catch bold steps.
+            // On flaky links nothing can be summed, so there would be no safeguard to catch bold
+            // steps.
             careful: setup.flakiness > 0.0,
             guess: 2.0 / (smoothness.sqrt() * setup.strong_convexity.sqrt() * typical_unit),
             factor: 1.0,
@@ -138,8 +139,8 @@ impl Tuner {
             self.best = Some((residual.max(ROUNDING * size), now));
             return Verdict::default();
         }
-        // The proven parameters halve the residual in about 1.4·spread·√κ iterations. Bold steps get
-        // less patience than that, since careful ones cost little.
+        // The proven parameters halve the residual in about 1.4·spread·√κ iterations. Bold steps
+        // get less patience than that, since careful ones cost little.
         let proven = 100.0 + 2.0 * spread * client.setup().kappa().sqrt();
         let patience =
             if self.careful { proven } else { proven.min(100.0 * spread + since as f64) };

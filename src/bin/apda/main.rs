@@ -1,5 +1,6 @@
 //! The `apda` command: arguments and printing only.
 
+mod commands;
 mod flags;
 mod given;
 mod outputs;
@@ -23,7 +24,7 @@ enum Exit {
 }
 
 fn main() -> ExitCode {
-    let mut program = flags::command();
+    let mut program = commands::command();
     let matches = program.get_matches_mut();
     let ended = match launched_rank() {
         Some(rank) => on_cluster(&program, &matches, rank),
@@ -43,7 +44,7 @@ fn dispatch(program: &Command, matches: &ArgMatches, runner: &Runner<'_>) -> Res
     let (name, matches) = matches.subcommand().expect("clap requires a subcommand");
     if let Ok(Some(&shell)) = matches.try_get_one::<clap_complete::Shell>("shell") {
         let mut script = Vec::new();
-        clap_complete::generate(shell, &mut flags::command(), "apda", &mut script);
+        clap_complete::generate(shell, &mut commands::command(), "apda", &mut script);
         return outputs::print(|out| out.write_all(&script)).map(|()| Exit::Done);
     }
     let given = Given::new(program.find_subcommand(name).expect("clap has matched it"), matches)?;
@@ -77,10 +78,16 @@ fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<E
     Ok(apda::runtime::Cluster::launch(|cluster| {
         if !matches!(matches.subcommand_name(), Some("run" | "resume")) {
             return Err(Error::Invalid(
-                "only run and resume use MPI; start this command without the launcher, or set APDA_MPI=off".into(),
+                "only run and resume use MPI; \
+                 start this command without the launcher, or set APDA_MPI=off"
+                    .into(),
             ));
         } else if cluster.size() == 1 {
-            return Err(Error::Invalid("several tasks were started, but MPI sees each alone; with Slurm, try srun --mpi=pmix".into()));
+            return Err(Error::Invalid(
+                "several tasks were started, but MPI sees each alone; \
+                 with Slurm, try srun --mpi=pmix"
+                    .into(),
+            ));
         }
         dispatch(
             program,
@@ -93,7 +100,8 @@ fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<E
 #[cfg(not(feature = "mpi"))]
 fn on_cluster(_: &Command, _: &ArgMatches, rank: usize) -> Result<Exit> {
     Err(Error::Invalid(format!(
-        "this is rank {rank} of an MPI job, but apda was built without MPI, so each rank would repeat the whole run; \
+        "this is rank {rank} of an MPI job, but apda was built without MPI, \
+         so each rank would repeat the whole run; \
          install it with --features mpi, or set APDA_MPI=off"
     )))
 }

@@ -110,7 +110,13 @@ pub(crate) fn graph(mut given: Given) -> Result<Exit> {
     };
     drop(bar);
     let Settings { weights, largest_component, seed, .. } = settings;
-    let settings = json!({"topology": spec, "weights": weights, "largest-component": largest_component, "seed": seed, "suggest": new_links});
+    let settings = json!({
+        "topology": spec,
+        "weights": weights,
+        "largest-component": largest_component,
+        "seed": seed,
+        "suggest": new_links,
+    });
     outputs
         .deliver(&Recorded::new(&analysis, settings), || Report::of_graph(&graph, &analysis))
         .and(exported)?;

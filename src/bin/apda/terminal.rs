@@ -1,12 +1,15 @@
 //! The progress bar and Ctrl-C.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use apda::runtime::{Interrupt, Progress};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const STEPS: f64 = 1000.0;
+
+/// Whether there is any work yet that an interrupt should keep.
+static UNDER_WAY: AtomicBool = AtomicBool::new(false);
 
 /// A bar on standard error, drawn only on a terminal, and cleared when dropped.
 pub(crate) struct Bar(ProgressBar);
@@ -28,6 +31,7 @@ impl Bar {
     pub(crate) fn observer(&self, tolerance: f64) -> impl Fn(&Progress<'_>) + Send + Sync + use<> {
         let (bar, told) = (self.0.clone(), AtomicUsize::new(0));
         move |progress| {
+            UNDER_WAY.store(true, Relaxed);
             if bar.is_hidden() {
                 return;
             }
@@ -48,6 +52,7 @@ impl Bar {
     pub(crate) fn counter(&self) -> impl Fn(usize, usize) + Send + Sync + use<> {
         let bar = self.0.clone();
         move |done, all| {
+            UNDER_WAY.store(true, Relaxed);
             bar.set_position((STEPS * done as f64 / all as f64) as u64);
             bar.set_message(format!("{done} of {all} cells"));
         }
@@ -64,13 +69,16 @@ impl Drop for Bar {
     }
 }
 
-/// The first Ctrl-C (or SIGTERM) ends the run in good order; one a second or more later, at once.
+/// The first Ctrl-C (or SIGTERM) ends a run in good order. During set-up, or a second later,
+/// it ends the program at once.
 pub(crate) fn interrupt_on_signal() -> Interrupt {
     let interrupt = Interrupt::default();
     let (triggered, mut first) = (interrupt.clone(), None);
     // Without the handler Ctrl-C still ends the program, only less kindly.
     _ = ctrlc::set_handler(move || {
-        if first.get_or_insert_with(std::time::Instant::now).elapsed() > Duration::from_secs(1) {
+        let insisting =
+            first.get_or_insert_with(std::time::Instant::now).elapsed() > Duration::from_secs(1);
+        if insisting || !UNDER_WAY.load(Relaxed) {
             std::process::exit(130);
         }
         triggered.trigger();

@@ -69,7 +69,8 @@ fn train(
     let outcome = (runner.run)(&experiment)?;
     drop(bar);
     if !runner.leads {
-        // The launcher ends the job when any rank fails, which must not cut the leader's writing short.
+        // The launcher ends the job when any rank fails, which must not cut the leader's writing
+        // short.
         return Ok(Exit::Done);
     }
 

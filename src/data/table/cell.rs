@@ -68,7 +68,8 @@ pub(super) fn decoration(cell: &str) -> Option<String> {
     is_number(core).then(|| cell.replacen(core, "", 1))
 }
 
-/// One spelling for words that differ only in accents' encoding, width, spacing or punctuation style.
+/// One spelling for words that differ only in accents' encoding, width, spacing or punctuation
+/// style.
 pub(super) fn tidy(cell: &str) -> String {
     let plain = |c| match c {
         '‘' | '’' => '\'',

@@ -12,6 +12,8 @@ use crate::linalg::Rows;
 use crate::named::counted;
 use crate::{Error, Result};
 
+const UNSEEN: &str = "was not seen in training; it and any others like it count as no category";
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Columns {
     /// Whether the names are from a header. If not, columns are found by position.
@@ -100,7 +102,11 @@ impl Columns {
     /// Whether these columns, perhaps from an edited file, can be used without going out of range.
     pub(in crate::data) fn is_consistent(&self) -> bool {
         self.features.iter().chain([&self.label]).chain(&self.site).all(|column| {
-            column.position < self.width && !matches!(&column.kind, Kind::Category { levels, most_common } if *most_common >= levels.len())
+            let level_exists = match &column.kind {
+                Kind::Category { levels, most_common } => *most_common < levels.len(),
+                _ => true,
+            };
+            column.position < self.width && level_exists
         })
     }
 
@@ -138,7 +144,8 @@ impl Columns {
         sites.collect::<Result<_>>().map(Some)
     }
 
-    /// The features of the rows that `keep` picks; the others are left empty. A missing number is NaN.
+    /// The features of the rows that `keep` picks; the others are left empty. A missing number is
+    /// NaN.
     pub(in crate::data) fn encode(
         &self,
         table: &Table,
@@ -154,14 +161,21 @@ impl Columns {
                 let cell = row.cell(place);
                 let absent = is_missing(cell, &self.missing);
                 missing[k] += usize::from(absent);
+                let fault = |cause| table.fault(row, place, cause);
                 match &column.kind {
                     _ if !kept => {}
-                    Kind::Category { most_common, .. } => match if absent { Some(*most_common) } else { finders[k](cell) } {
+                    Kind::Category { most_common, .. } if absent => {
+                        rows.push(feature + most_common, 1.0)
+                    }
+                    Kind::Category { .. } => match finders[k](cell) {
                         Some(level) => rows.push(feature + level, 1.0),
-                        None => _ = unseen.get_or_insert_with(|| table.fault(row, place, "was not seen in training; it and any others like it count as no category")),
+                        None => _ = unseen.get_or_insert_with(|| fault(UNSEEN)),
                     },
                     _ if absent => rows.push(feature, f64::NAN),
-                    _ => rows.push(feature, number(cell, table.decimal).ok_or_else(|| table.fault(row, place, "is not a finite number"))?),
+                    _ => {
+                        let value = number(cell, table.decimal);
+                        rows.push(feature, value.ok_or_else(|| fault("is not a finite number"))?);
+                    }
                 }
                 feature += column.levels().len().max(1);
             }

@@ -73,7 +73,8 @@ pub(super) fn find(
         if rows.iter().all(|row| extent(row) < used) && header.is_none() { used - 1 } else { used };
     if let Some(row) = rows.iter().find(|row| row.len() < needed || extent(row) > used.max(width)) {
         let message = format!(
-            "the row has {} cells, and the table has {used} columns; check its separators and quotes",
+            "the row has {} cells, and the table has {used} columns; \
+             check its separators and quotes",
             row.len()
         );
         return Err(Error::at_line(path, row.line, message));
@@ -179,7 +180,8 @@ impl Top<'_> {
         }
 
         let row = &self.records[first];
-        // In a column of a few categories, a word that never comes again is likely the column's name.
+        // In a column of a few categories, a word that never comes again is likely the column's
+        // name.
         let recurs = |&column: &usize| {
             let below: Vec<_> =
                 sample[1..].iter().map(|below| below.cell(column)).filter(present).collect();
@@ -215,7 +217,8 @@ impl Top<'_> {
                 .map(|&column| row.cell(column))
                 .find(|cell| present(cell) && !is_number(cell));
             let message = format!(
-                "cannot tell whether this row is a header: it has numbers, but also `{}`; give --header or --no-header",
+                "cannot tell whether this row is a header: it has numbers, but also `{}`; \
+                 give --header or --no-header",
                 printable(odd.unwrap_or(""))
             );
             return Err(Error::at_line(path, row.line, message));

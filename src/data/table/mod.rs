@@ -93,9 +93,12 @@ impl Table {
             }
         }
         match either {
-            Some((row, column)) if points + commas == 0 => {
-                Err(self.fault(row, column, "could have a decimal mark or a thousands mark; give --decimal point or --decimal comma"))
-            }
+            Some((row, column)) if points + commas == 0 => Err(self.fault(
+                row,
+                column,
+                "could have a decimal mark or a thousands mark; \
+                 give --decimal point or --decimal comma",
+            )),
             _ => Ok(if commas > points { Decimal::Comma } else { Decimal::Point }),
         }
     }

@@ -76,7 +76,8 @@ impl Profile {
                 {
                     let name = printable(&column_name(names, column));
                     let message = format!(
-                        "column `{name}` holds numbers in one file and text in another; mend it, or give --categorical"
+                        "column `{name}` holds numbers in one file and text in another; \
+                         mend it, or give --categorical"
                     );
                     return Err(Error::in_file(&other.path, message));
                 }
@@ -130,7 +131,10 @@ impl Profile {
         };
         let label_name = printable(&column_name(names, label));
         let label_kind = contents[label].kind().ok_or_else(|| {
-            Error::invalid(format!("the label column `{label_name}` is empty, ignored, the site, or text that never repeats; name another with --label"))
+            Error::invalid(format!(
+                "the label column `{label_name}` is empty, ignored, the site, \
+                 or text that never repeats; name another with --label"
+            ))
         })?;
         let mut features = Vec::new();
         for (column, content) in contents
@@ -230,7 +234,12 @@ impl Content {
             if most_common(words().filter_map(|row| decoration(row.cell(column))))
                 .is_some_and(|(_, alike)| 10 * alike >= 9 * word_count)
             {
-                return Err(table.fault(first_word, column, "is a number with a unit or sign; remove those, or give --categorical or --ignore"));
+                return Err(table.fault(
+                    first_word,
+                    column,
+                    "is a number with a unit or sign; remove those, \
+                     or give --categorical or --ignore",
+                ));
             }
         }
 
@@ -242,7 +251,8 @@ impl Content {
         if spellings.len() > CATEGORIES {
             let name = printable(&table.name(column));
             let message = format!(
-                "column `{name}` has more than the limit of {CATEGORIES} categories; leave it out with --ignore"
+                "column `{name}` has more than the limit of {CATEGORIES} categories; \
+                 leave it out with --ignore"
             );
             return Err(Error::in_file(&table.path, message));
         }

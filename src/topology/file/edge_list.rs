@@ -120,7 +120,9 @@ fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> Result<(usize, [us
             let weight = column_of(record, &["weight", "value", "w"]).unwrap_or(usize::MAX);
             // A row of units has words where the weights are numbers.
             let is_weighed = |row: &Record| !weight_in(row, weight).is_nan();
-            let units = matches!(&records[place + 1..], [first, rest @ ..] if !is_weighed(first) && rest.len() > 1 && rest.iter().all(is_weighed));
+            let below = &records[place + 1..];
+            let units =
+                below.len() > 2 && !is_weighed(&below[0]) && below[1..].iter().all(is_weighed);
             if units {
                 draft
                     .notices
