@@ -1,6 +1,6 @@
 """Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
 
-    python benches/runs.py DATA_FOLDER [peers] [scale] [rivals] [searched]
+    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched]
 
 The folder holds libsvm/ and graphs/. Build apda in release mode first. `peers` needs
 scikit-learn, networkx and decent-bench, and so Python 3.13; the rest need only Python.
@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -114,6 +115,7 @@ def peers(folder: Path) -> None:
     from sklearn.datasets import load_svmlight_file
     from sklearn.linear_model import LogisticRegression
 
+    warnings.simplefilter("ignore", FutureWarning)
     a9a = folder / "libsvm/a9a"
     rows, signs = load_svmlight_file(a9a)
     rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
@@ -178,6 +180,11 @@ def searched(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    tables: dict[str, Callable[[Path], None]] = {"peers": peers, "scale": scale, "rivals": rivals, "searched": searched}
+    tables: dict[str, Callable[[Path], None]] = {
+        "scale": scale,  # First, since a child's peak memory starts from this process's.
+        "peers": peers,
+        "rivals": rivals,
+        "searched": searched,
+    }
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

@@ -69,49 +69,16 @@ pub(crate) struct Seat<'a> {
     pub(super) done: Sender<()>,
 }
 
-/// An [`Algorithm`] with its type erased.
-pub(crate) trait Launch: Send + Sync {
-    fn name(&self) -> String;
-    fn rounds_per_step(&self, setup: &Setup) -> usize;
-    fn is_randomized(&self) -> bool;
-    fn is_self_tuning(&self) -> bool;
-    fn check(&self) -> crate::Result<()>;
-
-    /// The whole life of one thread.
-    fn work(&self, seat: Seat<'_>);
-}
-
-impl<A: Algorithm> Launch for A {
-    fn name(&self) -> String {
-        Algorithm::name(self)
+/// The whole life of one thread.
+pub(super) fn work(algorithm: &impl Algorithm, seat: &Seat<'_>) {
+    let current = Cell::new(0);
+    let life = || {
+        Worker::live(seat, &current, |setup: &Setup, x| algorithm.start(setup.clone(), x), advance)
+    };
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(life)) {
+        seat.shared.abort(Error::from_panic(current.get(), &*panic));
     }
-
-    fn rounds_per_step(&self, setup: &Setup) -> usize {
-        Algorithm::rounds_per_step(self, setup)
-    }
-
-    fn is_randomized(&self) -> bool {
-        Algorithm::is_randomized(self)
-    }
-
-    fn is_self_tuning(&self) -> bool {
-        Algorithm::is_self_tuning(self)
-    }
-
-    fn check(&self) -> crate::Result<()> {
-        Algorithm::check(self)
-    }
-
-    fn work(&self, seat: Seat<'_>) {
-        let current = Cell::new(0);
-        let life = || {
-            Worker::live(&seat, &current, |setup: &Setup, x| self.start(setup.clone(), x), advance)
-        };
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(life)) {
-            seat.shared.abort(Error::from_panic(current.get(), &*panic));
-        }
-        _ = seat.done.send(());
-    }
+    _ = seat.done.send(());
 }
 
 struct Actor<P> {
@@ -314,29 +281,31 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
 
     /// Gives every running actor a turn, and tells whether any of them got further.
     fn pass(&mut self, waker: &Waker) -> bool {
-        let (shared, mut context) = (self.seat.shared, Context::from_waker(waker));
-        for task in &mut self.tasks {
-            let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted())
-            else {
-                continue;
-            };
-            self.current.set(task.id);
-            if let Poll::Ready(mut actor) = stretch.poll(&mut context) {
-                task.running.set(None);
-                actor.post(&mut shared.board.slots[task.id].lock());
-                if let Some(cause) = actor.client.fault.take() {
-                    shared.abort(Error::Client { client: task.id, cause });
-                }
-                task.resting = Some(actor);
-                self.running -= 1;
-                waker.wake_by_ref();
-            }
-        }
+        (0..self.tasks.len()).for_each(|task| self.poll(task, waker));
         let served = self.coordinator.as_mut().is_some_and(Coordinator::serve);
         let useful = self.stirred.0.swap(false, Relaxed) || served;
         if useful {
             self.seat.pulse.useful_passes.fetch_add(1, Relaxed);
         }
         useful
+    }
+
+    fn poll(&mut self, task: usize, waker: &Waker) {
+        let (shared, task) = (self.seat.shared, &mut self.tasks[task]);
+        let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted())
+        else {
+            return;
+        };
+        self.current.set(task.id);
+        if let Poll::Ready(mut actor) = stretch.poll(&mut Context::from_waker(waker)) {
+            task.running.set(None);
+            actor.post(&mut shared.board.slots[task.id].lock());
+            if let Some(cause) = actor.client.fault.take() {
+                shared.abort(Error::Client { client: task.id, cause });
+            }
+            task.resting = Some(actor);
+            self.running -= 1;
+            waker.wake_by_ref();
+        }
     }
 }
