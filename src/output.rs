@@ -95,12 +95,15 @@ pub(crate) fn write_csv<Row: IntoIterator<Item: AsRef<str>>>(
     out: &mut dyn Write,
     rows: impl IntoIterator<Item = Row>,
 ) -> io::Result<()> {
+    // The csv crate's own conversion would hide the kind of error, such as a closed pipe.
+    let unwrapped = |error: csv::Error| match error.into_kind() {
+        csv::ErrorKind::Io(cause) => cause,
+        other => io::Error::other(format!("{other:?}")),
+    };
     let mut writer = csv::Writer::from_writer(out);
     for row in rows {
-        for cell in row {
-            writer.write_field(spreadsheet_text(cell.as_ref()).as_bytes())?;
-        }
-        writer.write_record(None::<&[u8]>)?;
+        let cells = row.into_iter().map(|cell| spreadsheet_text(cell.as_ref()).into_owned());
+        writer.write_record(cells).map_err(unwrapped)?;
     }
     writer.flush()
 }

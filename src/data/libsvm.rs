@@ -20,26 +20,26 @@ pub(super) struct Parsed {
     pub(super) unlabelled_line: Option<usize>,
 }
 
-/// Whether the first lines of a file are more like LIBSVM than like a table.
-pub(super) fn recognizes(head: &str) -> bool {
+/// How many of a file's first lines look like LIBSVM rows, and how many like a table's.
+pub(super) fn likeness(head: &str) -> (usize, usize) {
     let (mut with_pairs, mut with_cells) = (0, 0);
     for line in head.lines().map(content) {
-        let is_pair = |token: &str| {
-            token.split_once(':').is_some_and(|(key, _)| key == "qid" || key.parse::<i64>().is_ok())
-        };
         let mut tokens = line.split_whitespace();
-        match (tokens.next(), tokens.next()) {
-            (Some(first), Some(second))
-                if is_pair(second) && !first.contains(';') && !second.contains([',', ';']) =>
-            {
-                with_pairs += 1
-            }
-            (Some(first), None) if is_pair(first) || !first.contains([',', ';', '|']) => {}
-            (Some(_), _) => with_cells += 1,
-            (None, _) => {}
+        let Some(first) = tokens.next() else { continue };
+        let is_plain = |token: &str| !token.contains([',', ';', '|']);
+        let is_label = first.split(',').all(|label| label.parse::<f64>().is_ok());
+        // Flawed pairs count too, so that their error is a LIBSVM one. A time of day must not.
+        let is_pair = |token: &&str| {
+            token.contains(':') && (is_label || (is_plain(first) && is_plain(token)))
+        };
+        match (tokens.clone().filter(is_pair).count(), tokens.count()) {
+            (0, 0) if is_plain(first) && !first.contains(':') => {}
+            (0, 0) if is_plain(first) => with_pairs += 1,
+            (pairs, rest) if 2 * pairs > rest => with_pairs += 1,
+            _ => with_cells += 1,
         }
     }
-    with_pairs >= with_cells
+    (with_pairs, with_cells)
 }
 
 /// Reads every line, and stores the features of the rows that `keep` picks.

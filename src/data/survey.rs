@@ -56,9 +56,9 @@ enum Summary {
 pub(super) fn format_of(input: &Input<'_>, options: &ReadOptions) -> Format {
     let by_name = matches!(extension(input.path()).as_str(), "csv" | "tsv" | "tab")
         || options.separator.is_some();
-    let head = input.head();
-    // A name can mislead, but only LIBSVM has pairs on most of its lines.
-    let libsvm = libsvm::recognizes(&head) && (!by_name || head.contains(':'));
+    let (with_pairs, with_cells) = libsvm::likeness(&input.head());
+    // A name can mislead, but it takes a file of nothing but pairs to overrule it.
+    let libsvm = if by_name { with_pairs > 0 && with_cells == 0 } else { with_pairs >= with_cells };
     options.format.unwrap_or(if libsvm { Format::Libsvm } else { Format::Table })
 }
 

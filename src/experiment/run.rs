@@ -113,6 +113,11 @@ impl Experiment {
             model: None,
             topology: problem.topology.clone(),
         };
+        if status == Status::Limit && outcome.problem.kappa > 1e12 && problem.linear.is_some() {
+            outcome
+                .notices
+                .push("κ is vast; --standardize, or a larger --l2, would make this easier".into());
+        }
         if let Some(linear) = problem
             .linear
             .as_ref()

@@ -18,6 +18,9 @@ use crate::loss::Loss;
 use crate::network::{Bell, Client, Coordinator, Setup, Wiring, loss_fault};
 use crate::state::State;
 
+/// How long a thread waits for mail before it sleeps.
+const SPIN: Duration = Duration::from_micros(150);
+
 #[derive(Clone)]
 pub(super) enum Command {
     /// Step until either count is reached, and post the estimates.
@@ -268,11 +271,9 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 continue;
             }
             // A neighbour's message is usually microseconds away, and waking from sleep takes tens.
-            let idle = idle_since.get_or_insert_with(Instant::now).elapsed();
-            if seat.may_spin && idle < Duration::from_micros(20) {
+            // Yielding would be worse than either: on a busy machine it gives away milliseconds.
+            if seat.may_spin && idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN {
                 spin_loop();
-            } else if seat.may_spin && idle < Duration::from_micros(300) {
-                std::thread::yield_now();
             } else if !seat.bell.sleep_unless(|| self.pass(&waker) || seat.shared.is_aborted()) {
                 seat.pulse.naps.fetch_add(1, Relaxed);
             }

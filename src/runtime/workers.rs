@@ -11,11 +11,14 @@ use crate::named::unknown;
 use crate::topology::{Effort, Graph, partition};
 use crate::{Error, Result};
 
+/// With less work than this in an iteration, another thread would mostly wait.
+const WORK_FOR_A_THREAD: f64 = 30_000.0;
+
 /// The threads of a run. The result is the same to the bit for every choice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Workers {
-    /// One thread a core, each owning a block of clients.
+    /// One thread a core, each owning a block of clients; fewer if the problem is tiny.
     #[default]
     Auto,
     /// This many threads, each owning a block of clients.
@@ -58,7 +61,10 @@ impl Workers {
         clients: &[usize],
         work: &[f64],
     ) -> Result<Vec<Vec<usize>>> {
-        let threads = self.threads(clients.len())?;
+        let mut threads = self.threads(clients.len())?;
+        if self == Self::Auto {
+            threads = threads.min(1 + (work.iter().sum::<f64>() / WORK_FOR_A_THREAD) as usize);
+        }
         let heaviest = |thread_of: &[usize]| {
             let mut loads = vec![0.0; threads];
             thread_of.iter().zip(work).for_each(|(&thread, work)| loads[thread] += work);

@@ -1,5 +1,7 @@
 //! What the command writes.
 
+use std::process::Stdio;
+
 use quick_xml::events::Event;
 
 use crate::{Desk, assert_mentions};
@@ -29,6 +31,21 @@ fn from_a_table_to_predictions() {
     assert_mentions(&notes, "imputed 2 missing cells");
     desk.run("predict --model model.json --data clinics.csv --output out.csv", 0);
     assert_eq!(desk.read("out.csv"), predictions);
+}
+
+#[test]
+fn a_reader_that_stops_early_is_no_error() {
+    let desk = Desk::new();
+    desk.run("run --data rows.libsvm --model model.json", 0);
+    desk.write("many.libsvm", &desk.read("rows.libsvm").repeat(2000));
+    let mut child = desk
+        .command(&[], "predict model.json many.libsvm")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    drop(child.stdout.take());
+    assert!(child.wait().unwrap().success());
 }
 
 /// The names of the elements of well-formed XML.

@@ -125,6 +125,21 @@ fn a_libsvm_file_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
+fn times_of_day_do_not_make_a_table_look_like_libsvm() {
+    for row in
+        ["2026-01-02 12:30,X,Y", "X,Y,2026-01-02 12:30", "2026-01-02 12:30\tX\tY", "X\t12:30\tY"]
+    {
+        let text = String::from_iter((0..4).map(|k| {
+            row.replace('X', &(k * k).to_string())
+                .replace('Y', &(k % 2).to_string())
+                .replace(":3", &format!(":{}", k % 2))
+                + "\n"
+        }));
+        assert_eq!(read("times", text).unwrap().len(), 4, "{row}");
+    }
+}
+
+#[test]
 fn any_two_labels_give_the_same_model_with_the_larger_positive() {
     let weights = |low: &str, high: &str| {
         let folder = tempfile::tempdir().unwrap();
@@ -142,10 +157,12 @@ fn any_two_labels_give_the_same_model_with_the_larger_positive() {
 
 #[test]
 fn faults_are_named_with_their_line() {
-    let expected: [(&str, Vec<u8>, &str); 18] = [
+    let expected: [(&str, Vec<u8>, &str); 20] = [
         ("a", "1 1:1\nyes 1:2\n".into(), "line 2: `yes` is not a label"),
         ("a", "1 2:1 1:2\n".into(), "line 1: `1:2` is out of order"),
         ("a", "1,0 2:1\n".into(), "multilabel"),
+        ("a", "1 1:0,5\n0 1:1,5\n".into(), "line 1: `1:0,5`"),
+        ("a", "1 a:1\n0 b:2\n".into(), "not a pair"),
         ("a", "1 1:1\n0 1:nan\n".into(), "line 2"),
         ("a", "1 1:1\n0 1:1 2\n".into(), "line 2"),
         ("a", "1 4000000000:1\n".into(), "800.0 GB"),
