@@ -169,7 +169,8 @@ def rivals(folder: Path, flags: str = "") -> None:
             row(f"{name}, {split}, {kappa}", graph, *counts, *{each["status"] for each in results} - {"converged"})
             ours = results[0]
             gains.append([each[count] / ours[count] for each in results[1:] for count in ("rounds", "gradients")])
-    for label, summary in [("geometric mean", statistics.geometric_mean), ("least", min)]:
+    summaries: dict[str, Callable[..., float]] = {"geometric mean": statistics.geometric_mean, "least": min}
+    for label, summary in summaries.items():
         gain = [f"{summary(column):.2f}" for column in zip(*gains, strict=True)]
         row(f"gain, {label}", "", "", " / ".join(gain[:2]), " / ".join(gain[2:]))
 
