@@ -127,7 +127,7 @@ pub(crate) fn rates(mut given: Given) -> Result<Exit> {
     let outputs = Outputs::default().updated(&mut given)?;
     outputs.check([])?;
     let bar = Bar::new(true);
-    bar.say("measuring, which takes about a minute");
+    bar.say("measuring, which takes about half a minute");
     let rates = Rates::measure(given.take("max-kappa")?.unwrap_or(1e6))?;
     drop(bar);
     outputs.deliver(&rates, || Report::of_rates(&rates))?;
