@@ -24,6 +24,8 @@ pub const FILE_BYTES: u64 = 64 << 30;
 pub const EXPANSION: u64 = 500;
 /// Bytes that any compressed file may expand to.
 pub const EXPANSION_FREE_BYTES: u64 = 64 << 20;
+/// Local steps between two rounds.
+pub const LOCAL_STEPS: usize = 1_000_000;
 /// Threads of one run.
 pub const THREADS: usize = 10_000;
 

@@ -1,6 +1,6 @@
 //! Decentralized SGD with local steps.
 
-use super::{Algorithm, Program, State, check_factor};
+use super::{Algorithm, Program, State, check_factor, check_local_steps};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::add_scaled;
@@ -53,11 +53,12 @@ impl Algorithm for Dsgd {
         self.batch.is_some()
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self, setup: &Setup) -> Result<()> {
         ensure!(
             self.local_steps > 0 && self.batch != Some(0),
             "--local-steps and --batch must be at least 1"
         );
+        check_local_steps(self.local_steps as f64, setup)?;
         check_factor("the step", self.step)
     }
 }

@@ -18,10 +18,11 @@ pub use opapc::Opapc;
 pub use proxskip::ProxSkip;
 pub use tracking::Tracking;
 
-use crate::Result;
 use crate::error::ensure;
+use crate::limits::LOCAL_STEPS;
 use crate::network::{Client, Setup};
 pub use crate::state::State;
+use crate::{Error, Result};
 
 /// A method with its parameters: what is the same for all clients.
 ///
@@ -45,8 +46,9 @@ pub trait Algorithm: Send + Sync + 'static {
         false
     }
 
-    /// Checks the parameters before any work starts.
-    fn check(&self) -> Result<()> {
+    /// Checks the parameters, once set-up is done and before any client starts.
+    fn check(&self, setup: &Setup) -> Result<()> {
+        let _ = setup;
         Ok(())
     }
 
@@ -74,4 +76,16 @@ pub trait Program {
 fn check_factor(name: &str, factor: f64) -> Result<()> {
     ensure!(factor > 0.0 && factor.is_finite(), "{name} must be a positive number, not {factor}");
     Ok(())
+}
+
+/// Nothing can stop a run within an iteration, so one that would seem to hang is refused.
+fn check_local_steps(steps: f64, setup: &Setup) -> Result<()> {
+    if steps <= LOCAL_STEPS as f64 {
+        return Ok(());
+    }
+    Err(Error::TooLarge(format!(
+        "at κ = {:.1e}, each iteration would take {steps:.1e} local steps, past the limit of \
+         {LOCAL_STEPS}; try --standardize, a larger --l2, or the default algorithm and tuning",
+        setup.kappa()
+    )))
 }

@@ -35,7 +35,7 @@ impl Algorithm for Nids {
         NidsClient { gamma: self.step / setup.smoothness, correction: vec![0.0; x.len()], x }
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self, _: &Setup) -> Result<()> {
         check_factor("the step", self.step)
     }
 }

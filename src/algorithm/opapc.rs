@@ -53,7 +53,7 @@ impl Algorithm for Opapc {
         Mixer::Accelerated.rounds(setup)
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self, _: &Setup) -> Result<()> {
         check_factor("the step", self.step)?;
         check_factor("the momentum", self.momentum)
     }

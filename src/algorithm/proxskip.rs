@@ -1,6 +1,6 @@
 //! ProxSkip.
 
-use super::{Algorithm, Program, State, check_factor};
+use super::{Algorithm, Program, State, check_factor, check_local_steps};
 use crate::Result;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
@@ -32,6 +32,10 @@ impl ProxSkip {
     pub fn frequency(self, frequency: f64) -> Self {
         Self { frequency, ..self }
     }
+
+    fn probability(&self, setup: &Setup) -> f64 {
+        (self.frequency * (setup.spectrum.chi() / setup.kappa()).sqrt()).min(1.0)
+    }
 }
 
 impl Algorithm for ProxSkip {
@@ -47,9 +51,10 @@ impl Algorithm for ProxSkip {
         true
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self, setup: &Setup) -> Result<()> {
         check_factor("the step", self.step)?;
-        check_factor("the frequency", self.frequency)
+        check_factor("the frequency", self.frequency)?;
+        check_local_steps(self.probability(setup).recip(), setup)
     }
 }
 
@@ -65,7 +70,7 @@ impl Program for ProxSkipClient {
         let Self { method, x, h, scratch } = self;
         let setup = client.setup();
         let (gamma, lambda_max) = (method.step / setup.smoothness, setup.spectrum.lambda_max);
-        let p = (method.frequency * (setup.spectrum.chi() / setup.kappa()).sqrt()).min(1.0);
+        let p = method.probability(setup);
 
         // The tosses before the coin comes up are geometric, so one draw stands for them all.
         let skipped = ((1.0 - client.random(0)).ln() / (-p).ln_1p()) as u64;

@@ -46,7 +46,7 @@ impl Algorithm for Tracking {
         2
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self, _: &Setup) -> Result<()> {
         check_factor("the step", self.step)
     }
 }

@@ -209,7 +209,7 @@ impl Problem {
         goal: Goal<'a>,
         peers: &'a dyn Peers,
     ) -> Result<Job<'a>> {
-        algorithm.check()?;
+        algorithm.check(&self.setup)?;
         let units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
         Ok(Job {
             topology: &self.topology,

@@ -31,7 +31,6 @@ impl Experiment {
         let settings = &self.settings;
         let algorithm =
             self.algorithm.clone().unwrap_or_else(|| settings.build(settings.algorithm));
-        algorithm.check()?;
         if let Some((path, _)) = self.checkpoint.as_ref().filter(|_| peers.rank() == 0) {
             check_outputs(&[path], &settings.inputs())?;
         }

@@ -11,7 +11,7 @@ pub(crate) trait Launch: Send + Sync {
     fn rounds_per_step(&self, setup: &Setup) -> usize;
     fn is_randomized(&self) -> bool;
     fn is_self_tuning(&self) -> bool;
-    fn check(&self) -> Result<()>;
+    fn check(&self, setup: &Setup) -> Result<()>;
 
     /// The whole life of one thread.
     fn work(&self, seat: Seat<'_>);
@@ -34,8 +34,8 @@ impl<A: Algorithm> Launch for A {
         Algorithm::is_self_tuning(self)
     }
 
-    fn check(&self) -> Result<()> {
-        Algorithm::check(self)
+    fn check(&self, setup: &Setup) -> Result<()> {
+        Algorithm::check(self, setup)
     }
 
     fn work(&self, seat: Seat<'_>) {

@@ -87,6 +87,8 @@ fn bad_input_is_status_2_with_its_cause() {
         ("run --l2 -1", "strong convexity"),
         ("run --l2 nan", "finite"),
         ("run --kappa 0.5", "--kappa"),
+        ("run --l2 1e-30 --tuning theory", "local steps"),
+        ("run --l2 1e-30 --algorithm proxskip", "local steps"),
         ("run --workers 0", "--workers"),
         ("run --seed 1.5", "--seed"),
         ("run --latency soon", "--latency"),

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use proven::Proven;
 use tuned::Tuned;
 
-use super::{Algorithm, Program, State};
+use super::{Algorithm, Program, State, check_local_steps};
+use crate::Result;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
 use crate::named::named_enum;
 use crate::network::{Client, Mixer, Setup};
@@ -121,6 +122,12 @@ impl Algorithm for Apda {
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
         self.mixer.rounds(setup)
+    }
+
+    fn check(&self, setup: &Setup) -> Result<()> {
+        let is_fixed = self.tuning == Tuning::Theory && !self.exact;
+        let guarantee = self.solver(setup).guarantee().filter(|_| is_fixed);
+        check_local_steps(guarantee.map_or(0, |bound| bound.steps(setup.kappa())) as f64, setup)
     }
 
     fn is_self_tuning(&self) -> bool {

@@ -91,7 +91,7 @@ impl Tuner {
         let eta_y = product / (eta_x * spectrum.lambda_max);
         let beta_y = damping * Steps::beta_y(smoothness, spectrum.lambda_max.sqrt(), eta_y);
         // Gradient descent would need about ηL steps, and no solver should need many more.
-        let most = 100 + (10.0 * eta_x * smoothness).min(1e5) as usize;
+        let most = 100 + (10.0 * eta_x * smoothness).min(1e4) as usize;
         Plan { eta_x, eta_y, beta_y, rho, accuracy: Accuracy::Relative { ratio, most }, smoothness }
     }
 
