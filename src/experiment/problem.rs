@@ -156,6 +156,7 @@ impl Problem {
         peers: &dyn Peers,
     ) -> Result<Self> {
         let (settings, Layout { graph, server, name, rank_of }) = (&experiment.settings, layout);
+        // `work` is asked only so that a panic in it names its client, which the runtime cannot do.
         let constants = peers.pool(ask_each(&losses, |loss| {
             (loss.dimension(), loss.smoothness(), loss.strong_convexity(), loss.work())
         })?)?;

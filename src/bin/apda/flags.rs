@@ -201,7 +201,7 @@ pub(crate) fn workers() -> Arg {
     text(
         "workers",
         "N|per-client",
-        "Threads; the result does not depend on them [default: one a core]",
+        "Threads; the result does not depend on them [default: up to one a core]",
     )
 }
 
