@@ -60,6 +60,18 @@ impl State {
         }
     }
 
+    /// As [`field`](Self::field), but a checkpoint from before the field existed leaves `value` as
+    /// it is.
+    pub(crate) fn newer_field<T: Serialize + DeserializeOwned>(
+        &mut self,
+        name: &str,
+        value: &mut T,
+    ) {
+        if !self.restoring || self.fields.0.contains_key(name) {
+            self.field(name, value);
+        }
+    }
+
     pub(crate) fn fail(&mut self, cause: String) {
         self.fault.get_or_insert(cause);
     }

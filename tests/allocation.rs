@@ -5,6 +5,7 @@ use std::alloc::System;
 use std::sync::{Arc, Mutex};
 
 use apda::algorithm::Tuning;
+use apda::runtime::Interrupt;
 use apda::{Dataset, Experiment, Method};
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
@@ -21,9 +22,10 @@ fn nothing_is_allocated_once_a_run_is_under_way() {
     for ((method, tuning), topology) in
         cases.flat_map(|case| [(case, "ring:8"), (case, "server:4")])
     {
-        // The allocations so far, as each iteration from the 50th is seen.
+        // The allocations so far, as iterations are seen. By these, any metric has been learnt, and
+        // the certificate has its anchor.
         let counts = Arc::new(Mutex::new(Vec::with_capacity(10_000)));
-        let seen = Arc::clone(&counts);
+        let (seen, interrupt) = (Arc::clone(&counts), Interrupt::default());
         let experiment = Experiment::new(Arc::clone(&data))
             .topology(topology.parse().unwrap())
             .method(method)
@@ -31,14 +33,17 @@ fn nothing_is_allocated_once_a_run_is_under_way() {
         let observed = experiment
             .kappa(1e4)
             .tolerance(0.0)
-            .max_rounds(600)
+            .max_rounds(10_000)
+            .interrupt(interrupt.clone())
             .check_every(10)
             .workers(2)
             .observe(move |progress| {
-                if (50..=140).contains(&progress.sample().iterations) {
+                if (1100..=1190).contains(&progress.sample().iterations) {
                     seen.lock()
                         .unwrap()
                         .push(ALLOCATOR.stats().allocations + ALLOCATOR.stats().reallocations);
+                } else if progress.sample().iterations > 1190 {
+                    interrupt.trigger();
                 }
             });
         observed.run().unwrap();

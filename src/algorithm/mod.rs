@@ -5,14 +5,16 @@
 
 mod apda;
 mod dsgd;
+mod lbfgs;
 mod nids;
 mod opapc;
 mod proxskip;
 mod tracking;
 
-pub(crate) use apda::lbfgs_pairs;
 pub use apda::{Apda, Tuning};
+pub(crate) use apda::{lbfgs_pairs, metric_words};
 pub use dsgd::Dsgd;
+pub use lbfgs::SummedLbfgs;
 pub use nids::Nids;
 pub use opapc::Opapc;
 pub use proxskip::ProxSkip;
@@ -66,6 +68,13 @@ pub trait Program {
 
     /// This client's current model.
     fn estimate(&self) -> &[f64];
+
+    /// The rounds in the next step, if they vary or it takes a [sum](Client::sum). It must be the
+    /// same for all clients, and stands in for [`Algorithm::rounds_per_step`].
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        let _ = setup;
+        None
+    }
 
     /// Names everything that the next step depends on. Without it, checkpoints are refused.
     fn state(&mut self, state: &mut State) {

@@ -10,7 +10,7 @@ use crate::algorithm::Algorithm;
 use crate::error::ensure;
 use crate::linalg::norm;
 use crate::peers::Alone;
-use crate::runtime::{self, Finished, Goal, Launch, Sample, Status, Watch};
+use crate::runtime::{self, Anchor, Finished, Goal, Launch, Sample, Status, Watch};
 use crate::topology::Topology;
 use crate::{Result, VERSION};
 
@@ -131,7 +131,7 @@ impl Compare {
             "there is no algorithm to compare"
         );
         let race = Race::new(&self.experiment, self.seeds)?;
-        let built_in = self.methods.iter().map(|&method| match self.search && !method.is_apda() {
+        let built_in = self.methods.iter().map(|&method| match self.search && method.has_step() {
             true => search::best(&race, method),
             false => race.run(settings, &*settings.build(method), self.experiment.trace),
         });
@@ -171,7 +171,7 @@ pub(super) struct Race<'a> {
 impl<'a> Race<'a> {
     pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
         let (settings, mut problem) = (&experiment.settings, Problem::new(experiment, &Alone)?);
-        let (optimum, bound) =
+        let Anchor { point: optimum, bound, .. } =
             optimum::solve(&problem, &settings.faults.staying(&problem.topology)?, settings.tol)?;
         if bound > 0.1 * settings.tol * norm(&optimum) && norm(&optimum) > 0.0 {
             let known = bound / norm(&optimum);

@@ -1,64 +1,37 @@
 //! The optimum, solved for in one place, as a yardstick for comparisons.
 
-use super::problem::{Problem, ask_each};
-use crate::linalg::{add_scaled, norm, update};
-use crate::local::{Accuracy, Iterate, Lbfgs, Prox};
-use crate::network::loss_fault;
+use super::problem::Problem;
+use crate::Result;
+use crate::linalg::norm;
+use crate::network::Setup;
 use crate::peers::Alone;
-use crate::{Error, Result};
+use crate::runtime::{Anchor, Effort, Objective};
 
-/// The minimizer of the mean loss of the clients that stay, and a bound on its error.
-pub(super) fn solve(
-    problem: &Problem,
-    staying: &[bool],
-    tolerance: f64,
-) -> Result<(Vec<f64>, f64)> {
-    let losses: Vec<_> =
-        problem.losses.iter().filter(|(client, _)| staying[*client]).cloned().collect();
-    let (dimension, mu) = (problem.setup.dimension, problem.setup.strong_convexity);
-    let units = problem.units(&Alone)?;
-    let smoothness = units.as_ref().map_or(problem.setup.smoothness, |units| units.smoothness);
-    let unit = units.map_or_else(|| vec![1.0; dimension], |units| units.unit.to_vec());
-    let unscaled =
-        |w: &[f64]| -> Vec<f64> { w.iter().zip(&unit).map(|(w, unit)| w * unit).collect() };
+/// The most Hessians that are taken. Newton's method needs far fewer.
+const ATTEMPTS: usize = 100;
 
-    let mean_gradient = |x: &[f64], out: &mut [f64]| {
-        out.fill(0.0);
-        let each = ask_each(&losses, |loss| {
-            let mut gradient = vec![0.0; dimension];
-            loss.gradient(x, &mut gradient);
-            gradient
-        });
-        each?.into_iter().try_for_each(|(client, gradient)| {
-            add_scaled(out, 1.0 / losses.len() as f64, &gradient);
-            loss_fault("gradient", x, &gradient)
-                .map_or(Ok(()), |cause| Err(Error::Client { client, cause }))
-        })
-    };
-    let mut failure = Ok(());
-    let mut gradient = |w: &[f64], out: &mut [f64]| {
-        if failure.is_ok() {
-            failure = mean_gradient(&unscaled(w), out);
-        }
-        update(out, [&unit], |g, [unit]| if failure.is_ok() { unit * g } else { f64::NAN });
-    };
-
-    let (mut iterate, origin) = (Iterate::at(vec![0.0; dimension]), vec![0.0; dimension]);
-    gradient(&origin, &mut iterate.gradient);
-    let bound_at = |iterate: &Iterate| {
-        iterate.gradient.iter().zip(&unit).map(|(g, unit)| (g / unit).powi(2)).sum::<f64>().sqrt()
-            / mu
-    };
-    let (mut best, mut bound, mut fruitless) = (origin.clone(), bound_at(&iterate), 0);
-    let mut solver = Lbfgs::with_memory(if dimension > 100_000 { 10 } else { 40 });
+/// The minimizer of the mean loss of the clients that stay, with a bound on its error.
+pub(super) fn solve(problem: &Problem, staying: &[bool], tolerance: f64) -> Result<Anchor> {
+    let setup = &Setup { units: problem.units(&Alone)?, ..problem.setup.clone() };
+    let objective = Objective { losses: &problem.losses, present: staying, setup, peers: &Alone };
     // Far past the tolerance, or until rounding stops the progress.
-    while bound > 1e-4 * tolerance * norm(&best) && fruitless < 25 {
-        let prox = Prox { x: &origin, z_bar: &origin, eta: f64::INFINITY, smoothness };
-        prox.solve(&mut solver, Accuracy::Steps(20), &mut iterate, &mut gradient);
+    let accuracy = 1e-4 * tolerance;
+    let cost = Anchor::hessian_cost(objective);
+    let gradients = cost.map_or(usize::MAX, |cost| 50 + 2 * cost as usize);
+    let effort = Effort { accuracy, gradients, with_hessian: false };
+    let mut best = Anchor::near(objective, &vec![0.0; setup.dimension], effort)?;
+
+    let (mut latest, mut fruitless) = (best.clone(), 0);
+    for attempt in 0..cost.map_or(0, |_| ATTEMPTS) {
+        let floor = if attempt == 0 { 0.0 } else { 4.0 * best.floor };
+        if best.bound <= floor.max(accuracy * norm(&best.point)) || fruitless == 10 {
+            break;
+        }
+        latest = Anchor::near(objective, &latest.point, Effort { with_hessian: true, ..effort })?;
         fruitless += 1;
-        if bound_at(&iterate) < 0.9 * bound {
-            (best, bound, fruitless) = (unscaled(&iterate.point), bound_at(&iterate), 0);
+        if latest.bound < best.bound {
+            (best, fruitless) = (latest.clone(), 0);
         }
     }
-    failure.map(|()| (best, bound))
+    Ok(best)
 }

@@ -1,16 +1,13 @@
 //! Set-up: from an experiment's description to its clients' losses and the shared constants.
 
 use std::collections::BTreeSet;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Instant;
-
-use rayon::prelude::*;
 
 use super::builder::Input;
 use super::linear::LinearProblem;
 use super::{Experiment, ProblemFacts, Seconds, Settings};
-use crate::algorithm::lbfgs_pairs;
+use crate::algorithm::{lbfgs_pairs, metric_words};
 use crate::data::{Origin, Request, Source};
 use crate::error::ensure;
 use crate::limits;
@@ -19,7 +16,7 @@ use crate::loss::{Loss, LossKind, check_constants};
 use crate::named::counted;
 use crate::network::{Setup, Units};
 use crate::peers::Peers;
-use crate::runtime::{Goal, Job, Launch};
+use crate::runtime::{Goal, Job, Launch, ask_each};
 use crate::topology::{Effort, Graph, Topology, TopologySpec, partition};
 use crate::{Error, Result};
 
@@ -156,12 +153,12 @@ impl Problem {
         peers: &dyn Peers,
     ) -> Result<Self> {
         let (settings, Layout { graph, server, name, rank_of }) = (&experiment.settings, layout);
-        // `work` is asked only so that a panic in it names its client, which the runtime cannot do.
         let constants = peers.pool(ask_each(&losses, |loss| {
-            (loss.dimension(), loss.smoothness(), loss.strong_convexity(), loss.work())
+            let blocks = loss.curved().map(|curved| curved.blocks());
+            (loss.dimension(), loss.smoothness(), loss.strong_convexity(), loss.work(), blocks)
         })?)?;
         let dimension = constants[0].0;
-        for (client, &(length, smoothness, strong_convexity, _)) in constants.iter().enumerate() {
+        for (client, &(length, smoothness, strong_convexity, ..)) in constants.iter().enumerate() {
             ensure!(
                 length == dimension && length > 0,
                 "client {client}'s loss has dimension {length}, \
@@ -178,7 +175,13 @@ impl Problem {
         let smoothness = constants.iter().map(|of_client| of_client.1).fold(0.0, f64::max);
         let strong_convexity =
             constants.iter().map(|of_client| of_client.2).fold(f64::MAX, f64::min);
+        let blocks =
+            constants[0].4.filter(|&first| constants.iter().all(|own| own.4 == Some(first)));
+        let work = constants.iter().map(|of_client| of_client.3.abs().min(1e30)).sum::<f64>();
         let setup = Setup {
+            is_curved: blocks.is_some(),
+            blocks: blocks.unwrap_or(1),
+            work: work / constants.len() as f64,
             flakiness: settings.faults.flaky.unwrap_or(0.0),
             links: settings.links.checked()?,
             seed: settings.seed,
@@ -332,25 +335,17 @@ fn ensure_fits(
     peers: &dyn Peers,
 ) -> Result<()> {
     let (own, length) = ((clients / peers.size() as f64).ceil(), dimension.unwrap_or(1));
-    // A client holds some ten vectors and its solver's; the monitor two of everyone's, and a few.
+    // A client holds some ten vectors, its solver's and perhaps as many of Anderson's; the monitor
+    // two of everyone's, and a few.
     let vectors =
-        own * (10 + 2 * lbfgs_pairs(clients as usize, length)) as f64 + 2.0 * clients + 16.0;
+        own * (10 + 4 * lbfgs_pairs(clients as usize, length)) as f64 + 2.0 * clients + 16.0;
     let weights =
         dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
     let what = || format!("a run of {clients} clients on {edges} edges{weights}");
-    limits::ensure_fits(what, 8.0 * vectors * length as f64 + 4000.0 * own + 400.0 * edges)
-}
-
-/// Asks something of every loss, in parallel. A panic becomes an error that names the client.
-pub(super) fn ask_each<T: Send>(
-    losses: &[(usize, Arc<dyn Loss>)],
-    question: impl Fn(&dyn Loss) -> T + Sync,
-) -> Result<Vec<(usize, T)>> {
-    let ask = |(client, loss): &(usize, Arc<dyn Loss>)| match catch_unwind(AssertUnwindSafe(|| {
-        question(&**loss)
-    })) {
-        Ok(answer) => Ok((*client, answer)),
-        Err(panic) => Err(Error::from_panic(*client, &*panic)),
-    };
-    losses.par_iter().map(ask).collect()
+    // A metric is only learnt where it pays, so a run is not refused for the whole of its room.
+    let metrics = own * metric_words(clients as usize, length.min(128)) as f64;
+    limits::ensure_fits(
+        what,
+        8.0 * (vectors * length as f64 + metrics) + 4000.0 * own + 400.0 * edges,
+    )
 }

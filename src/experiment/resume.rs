@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use super::builder::Input;
-use super::problem::{Problem, ask_each};
+use super::problem::Problem;
 use super::{Experiment, Settings};
 use crate::peers::Peers;
-use crate::runtime::{Checkpoint, Launch};
+use crate::runtime::{Checkpoint, Launch, ask_each};
 use crate::{Error, Result, VERSION};
 
 /// What a checkpoint records of its experiment.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::algorithm::{Apda, Dsgd, Nids, Opapc, ProxSkip, Tracking, Tuning};
+use crate::algorithm::{Apda, Dsgd, Nids, Opapc, ProxSkip, SummedLbfgs, Tracking, Tuning};
 use crate::data::{ReadOptions, Split};
 use crate::error::{ensure, printable};
 use crate::local::Local;
@@ -40,6 +40,8 @@ named_enum! {
         Tracking = "tracking",
         /// [`Opapc`]
         Opapc = "opapc",
+        /// [`SummedLbfgs`]
+        Lbfgs = "lbfgs",
     }
 }
 
@@ -47,6 +49,11 @@ impl Method {
     /// Whether it is of the APDA family, rather than a rival.
     pub fn is_apda(self) -> bool {
         matches!(self, Self::Apda | Self::ApdaInexact | Self::ApdaGossip | Self::ApdaGossipPaper)
+    }
+
+    /// Whether it has a step to set or search. The others find their own.
+    pub(super) fn has_step(self) -> bool {
+        !self.is_apda() && self != Self::Lbfgs
     }
 }
 
@@ -266,7 +273,7 @@ impl Settings {
         let any = |applies: fn(Method) -> bool| methods.iter().copied().any(applies);
         let flags = [
             ("--local", self.local.is_some() && !any(Method::is_apda)),
-            ("--step", self.step.is_some() && !any(|method| !method.is_apda())),
+            ("--step", self.step.is_some() && !any(Method::has_step)),
             ("--frequency", self.frequency.is_some() && !methods.contains(&Method::ProxSkip)),
             ("--momentum", self.momentum.is_some() && !methods.contains(&Method::Opapc)),
             ("--local-steps", self.local_steps.is_some() && !methods.contains(&Method::Dsgd)),
@@ -307,6 +314,7 @@ impl Settings {
                 self.momentum,
                 Opapc::momentum,
             )),
+            Method::Lbfgs => Arc::new(SummedLbfgs),
             Method::Dsgd => {
                 let dsgd = set(
                     set(Dsgd::default(), self.step, Dsgd::step),

@@ -6,10 +6,12 @@ pub(crate) mod dense;
 mod design;
 mod eigen;
 mod exp;
+mod gram;
 mod rows;
 mod scratch;
 mod simd;
 mod sliced;
+mod triangle;
 mod vector;
 
 pub(crate) use design::Design;
@@ -17,6 +19,7 @@ pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue};
 pub(crate) use exp::exp_nonpositive;
 pub(crate) use rows::Rows;
 pub(crate) use scratch::with_scratch;
+pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
 pub(crate) use vector::{add_scaled, distance, dot, is_finite, norm, sum, update};
 
 /// `out = matrix · x`, for a matrix stored by rows or by columns.

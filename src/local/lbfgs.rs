@@ -39,18 +39,25 @@ impl Lbfgs {
         Self { capacity: pairs.max(1), pairs: Vec::new(), count: 0 }
     }
 
-    /// The two-loop recursion: `direction = −H⁻¹∇Ψ`. Ψ's own pairs are `(s, y + s/η)`.
-    fn direction(&self, psi: &Subproblem<'_>, direction: &mut [f64]) {
-        let (pairs, pull) = (&self.pairs[..self.count], psi.eta().recip());
+    /// The two-loop recursion: `direction = −H⁻¹∇Ψ`, where Ψ is the loss plus `pull · |w|²/2`, so
+    /// that its own pairs are `(s, y + pull · s)`. With no pairs yet, `H` is `smoothness`.
+    pub(crate) fn direction(
+        &self,
+        gradient: &[f64],
+        pull: f64,
+        smoothness: f64,
+        direction: &mut [f64],
+    ) {
+        let pairs = &self.pairs[..self.count];
         let curvature = |pair: &Pair| pair.sy + pull * pair.ss;
-        update(direction, [psi.gradient()], |_, [slope]| -slope);
+        update(direction, [gradient], |_, [slope]| -slope);
         with_scratch(self.capacity, |[alphas]| {
             for (pair, alpha) in pairs.iter().zip(alphas.iter_mut()).rev() {
                 *alpha = dot(&pair.s, direction) / curvature(pair);
                 let alpha = *alpha;
                 update(direction, [&pair.s, &pair.y], move |q, [s, y]| q - alpha * (y + pull * s));
             }
-            let scale = pairs.last().map_or(psi.smoothness().recip(), |last| {
+            let scale = pairs.last().map_or(smoothness.recip(), |last| {
                 curvature(last) / (last.yy + pull * (last.sy + curvature(last)))
             });
             update(direction, [], move |q, []| scale * q);
@@ -62,11 +69,9 @@ impl Lbfgs {
         });
     }
 
-    /// Keeps the step from `start`, unless rounding has swamped it.
-    fn remember(&mut self, psi: &Subproblem<'_>, start: &mut [f64], start_gradient: &mut [f64]) {
-        let (s, y) = (start, start_gradient);
-        update(s, [psi.point()], |old, [new]| new - old);
-        update(y, [psi.loss_gradient()], |old, [new]| new - old);
+    /// Keeps a step and the change in the loss's gradient over it, unless rounding has swamped them.
+    pub(crate) fn remember(&mut self, s: &[f64], y: &[f64]) {
+        self.make_room(s.len());
         let (ss, sy, yy) = (dot(s, s), dot(s, y), dot(y, y));
         if sy > 1e-10 * ss.sqrt() * yy.sqrt() && ss > 1e-280 {
             if self.count == self.capacity {
@@ -79,6 +84,11 @@ impl Lbfgs {
             (pair.ss, pair.sy, pair.yy) = (ss, sy, yy);
             self.count += 1;
         }
+    }
+
+    /// Drops the pairs, which are of no use in other variables.
+    pub(crate) fn forget(&mut self) {
+        self.count = 0;
     }
 
     fn make_room(&mut self, dimension: usize) {
@@ -103,7 +113,7 @@ impl LocalSolver for Lbfgs {
                 if psi.is_solved() {
                     return;
                 }
-                self.direction(psi, direction);
+                self.direction(psi.gradient(), psi.eta().recip(), psi.smoothness(), direction);
                 // A step that cannot change the point means that rounding has been reached.
                 let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
                 if sum([psi.point(), direction], moves) == 0.0
@@ -126,7 +136,9 @@ impl LocalSolver for Lbfgs {
                     let secant = downhill / (downhill + uphill);
                     length *= if secant > 0.05 { secant.min(0.6) } else { 0.05 };
                 }
-                self.remember(psi, start, start_gradient);
+                update(start, [psi.point()], |old, [new]| new - old);
+                update(start_gradient, [psi.loss_gradient()], |old, [new]| new - old);
+                self.remember(start, start_gradient);
             }
         });
     }
@@ -144,5 +156,9 @@ impl LocalSolver for Lbfgs {
             (pair.ss, pair.sy, pair.yy) =
                 (dot(&pair.s, &pair.s), dot(&pair.s, &pair.y), dot(&pair.y, &pair.y));
         }
+    }
+
+    fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {
+        Some(self)
     }
 }

@@ -33,6 +33,12 @@ pub trait LocalSolver: Send + Sync + CloneSolver {
     fn state(&mut self, state: &mut State) {
         let _ = state;
     }
+
+    /// A learnt metric has no known smoothness, so only a solver that needs none can work in one.
+    #[doc(hidden)]
+    fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {
+        None
+    }
 }
 
 /// Cloning behind a `Box`. Every [`LocalSolver`] that is `Clone` has it.

@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::{Loss, LossKind};
+use super::{Loss, LossKind, SecondOrder};
 use crate::Result;
 use crate::data::{Dataset, Label};
 use crate::linalg::{Design, dot, largest_eigenvalue, update, with_scratch};
@@ -10,14 +10,14 @@ use crate::random::stream;
 
 /// `weight · Σ loss(a·x, b) + (λ/2)|x|²` over some rows, sparse or dense.
 pub struct Linear {
-    kind: LossKind,
-    design: Design,
-    width: usize,
-    outputs: usize,
+    pub(super) kind: LossKind,
+    pub(super) design: Design,
+    pub(super) width: usize,
+    pub(super) outputs: usize,
     /// In the design's order: ±1, a class's number, or a value to predict.
-    targets: Box<[f64]>,
-    weight: f64,
-    l2: f64,
+    pub(super) targets: Box<[f64]>,
+    pub(super) weight: f64,
+    pub(super) l2: f64,
     /// The smoothness of the data's term alone.
     data_smoothness: f64,
 }
@@ -134,6 +134,10 @@ impl Loss for Linear {
         let diagonal: Vec<f64> =
             self.design.column_squares().iter().map(|squares| scale * squares + self.l2).collect();
         Some(diagonal.repeat(self.outputs))
+    }
+
+    fn second_order(&self) -> Option<SecondOrder<'_>> {
+        Some(SecondOrder(self))
     }
 
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {

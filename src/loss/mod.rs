@@ -2,12 +2,16 @@
 
 mod kind;
 mod linear;
+mod linear_curvature;
 mod quadratic;
+mod second_order;
 
 pub use kind::LossKind;
 pub(crate) use kind::probabilities;
 pub use linear::Linear;
 pub use quadratic::Quadratic;
+use second_order::SecondOrder;
+pub(crate) use second_order::{Curved, KEPT, Purpose, remove_common_shift};
 
 use crate::Result;
 use crate::error::ensure;
@@ -41,7 +45,7 @@ pub trait Loss: Send + Sync {
     /// The length of `x`.
     fn dimension(&self) -> usize;
 
-    /// The function at `x`. Only the monitor asks for it.
+    /// The function at `x`. Only the monitor and `lbfgs` ask for it.
     fn value(&self, x: &[f64]) -> f64;
 
     /// Overwrites `out` with the gradient at `x`.
@@ -77,6 +81,18 @@ pub trait Loss: Send + Sync {
         self.gradient(x, out);
         1.0
     }
+
+    /// The built-in losses' Hessians, and what is proved of them.
+    #[doc(hidden)]
+    fn second_order(&self) -> Option<SecondOrder<'_>> {
+        None
+    }
+}
+
+impl dyn Loss + '_ {
+    pub(crate) fn curved(&self) -> Option<&dyn Curved> {
+        self.second_order().map(|known| known.0)
+    }
 }
 
 /// Lets clients have losses of different types, as `Box<dyn Loss>` or `Arc<dyn Loss>`.
@@ -91,6 +107,7 @@ macro_rules! loss_behind_pointer {
             fn work(&self) -> f64 { (**self).work() }
             fn curvature(&self) -> Option<Vec<f64>> { (**self).curvature() }
             fn smoothness_in_units(&self, unit: &[f64]) -> f64 { (**self).smoothness_in_units(unit) }
+            fn second_order(&self) -> Option<SecondOrder<'_>> { (**self).second_order() }
             fn sampled_gradient(&self, x: &[f64], batch: usize, seed: u64, out: &mut [f64]) -> f64 {
                 (**self).sampled_gradient(x, batch, seed, out)
             }

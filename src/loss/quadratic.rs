@@ -1,10 +1,11 @@
 //! The general convex quadratic.
 
-use super::{Loss, check_constants};
+use super::second_order::{Curved, Purpose, ROUNDOFF, Rounding};
+use super::{Loss, SecondOrder, check_constants};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::dense::Eigen;
-use crate::linalg::{dot, is_finite, update, with_scratch};
+use crate::linalg::{Triangle, dot, is_finite, update, with_scratch};
 
 /// `xᵀAx/2 − b·x`, with `A` symmetric and positive definite.
 #[derive(Clone, Debug)]
@@ -79,6 +80,14 @@ impl Quadratic {
         }
     }
 
+    /// The stored `(column, entry)` pairs of one row of `A`.
+    fn row(&self, i: usize) -> impl Iterator<Item = (usize, &f64)> {
+        match self.linear.len() {
+            n if self.matrix.len() == n => (i..).zip(&self.matrix[i..=i]),
+            n => (0..).zip(&self.matrix[i * n..][..n]),
+        }
+    }
+
     fn checked(self) -> Result<Self> {
         ensure!(is_finite(&self.linear), "a quadratic's vector must be finite");
         check_constants(self.smoothness, self.strong_convexity)?;
@@ -126,6 +135,10 @@ impl Loss for Quadratic {
         )
     }
 
+    fn second_order(&self) -> Option<SecondOrder<'_>> {
+        Some(SecondOrder(self))
+    }
+
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {
         let mut x = vec![0.0; unit.len()];
         crate::linalg::largest_eigenvalue(unit.len(), 1e-2, |w, out| {
@@ -133,5 +146,20 @@ impl Loss for Quadratic {
             self.multiply(&x, out);
             update(out, [unit], |out, [unit]| unit * out);
         })
+    }
+}
+
+impl Curved for Quadratic {
+    fn hessian(&self, x: &[f64], _: Purpose, out: &mut Triangle) -> f64 {
+        (0..x.len()).for_each(|i| self.row(i).for_each(|(j, entry)| *out.at_mut(i, j) = *entry));
+        1.0
+    }
+
+    fn rounding(&self, x: &[f64]) -> Rounding {
+        let in_row = |(i, b): (usize, &f64)| {
+            let terms: f64 = self.row(i).map(|(j, entry)| (entry * x[j]).abs()).sum();
+            ROUNDOFF * (b.abs() + (1.0 + (self.row(i).count() as f64).sqrt() / 2.0) * terms)
+        };
+        Rounding { sums: self.linear.iter().enumerate().map(in_row).collect(), margins: 0.0 }
     }
 }

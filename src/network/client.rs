@@ -1,17 +1,18 @@
 //! A client's whole view of the world.
 
 use std::future::poll_fn;
+use std::ops::Range;
 use std::sync::Arc;
 use std::task::Poll;
 
 use rand::{Rng, RngExt};
-use serde::{Deserialize, Serialize};
 
 use super::mailbox::{Mailbox, Port};
-use super::tally::{Place, Tally};
-use super::{Directory, Packet, Setup, Sums, Wiring};
-use crate::linalg::{is_finite, norm, update};
-use crate::loss::Loss;
+use super::tally::Tally;
+use super::tree::Role;
+use super::{Counts, Directory, Precision, Setup, Sums, Wiring};
+use crate::linalg::{Triangle, is_finite, norm, update};
+use crate::loss::{Loss, Purpose};
 use crate::random::stream;
 use crate::state::State;
 
@@ -24,8 +25,11 @@ pub struct Client {
     setup: Arc<Setup>,
     loss: Arc<dyn Loss>,
     mailbox: Mailbox,
-    has_coordinator: bool,
-    place: Option<Place>,
+    pub(super) has_coordinator: bool,
+    /// The links between this client and the core of the spanning tree.
+    pub(super) depth: u64,
+    /// Whether its gossip waits for flaky links, as its sums always do.
+    pub(crate) patient: bool,
     tally: Option<Tally>,
     gradient_seconds: f64,
     /// Working vectors of the mixers.
@@ -34,18 +38,6 @@ pub struct Client {
     pub(crate) notices: Vec<String>,
     /// Why this client cannot go on.
     pub(crate) fault: Option<String>,
-}
-
-/// What one client has spent.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Counts {
-    pub(crate) iterations: u64,
-    pub(crate) rounds: u64,
-    pub(crate) gradients: f64,
-    pub(crate) messages: u64,
-    pub(crate) bytes: u64,
-    /// Simulated seconds.
-    pub(crate) clock: f64,
 }
 
 /// A vector from one neighbour.
@@ -87,6 +79,14 @@ impl Client {
         self.charge(1.0, x, out);
     }
 
+    /// As [`gradient`](Self::gradient), and returns the loss's value, which the same pass can give.
+    pub(crate) fn value_and_gradient(&mut self, x: &[f64], out: &mut [f64]) -> f64 {
+        self.gradient(x, out);
+        let value = self.loss.value(x);
+        self.fault = self.fault.take().or(loss_fault("value", x, &[value]));
+        value
+    }
+
     /// As [`gradient`](Self::gradient), estimated from `batch` random rows and counted in
     /// proportion.
     pub fn sampled_gradient(&mut self, x: &[f64], batch: usize, out: &mut [f64]) {
@@ -119,29 +119,67 @@ impl Client {
         vector: &[f64],
     ) -> impl Iterator<Item = Message<'_>> + use<'_> {
         self.round(vector.len(), |draft| draft.copy_from_slice(vector)).await;
-        self.received().map(|(port, packet)| Message {
+        self.received().map(|(port, vector)| Message {
             from: port.neighbor as usize,
             weight: port.weight,
-            vector: &packet.vector,
+            vector,
         })
     }
 
     /// One round, sending what `write` puts in the message.
     pub(crate) async fn round(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
-        let round = self.counts.rounds;
+        let round = self.counts.exchanges;
         self.mailbox.release(round + 1);
         let draft = self.mailbox.draft(round);
         draft.vector.resize(length, 0.0);
         write(&mut draft.vector);
-        draft.rider = self.tally.zip(self.place).and_then(|(tally, place)| tally.rider(place));
-        draft.clock = self.counts.clock;
+        (draft.precision, draft.rider) = (None, self.tally.map(|tally| tally.sums));
+        self.stamp(round);
+        self.mailbox.send(round);
+        self.receive(round).await;
+    }
+
+    /// One round of a sum, sending each link the part of `values` that `choose(link, role)` gives.
+    /// A link whose part is empty carries nothing.
+    pub(super) async fn round_of_parts(
+        &mut self,
+        precision: Precision,
+        values: &[f64],
+        choose: impl Fn(usize, Role) -> Range<usize>,
+    ) {
+        let round = self.counts.exchanges;
+        self.mailbox.release(round + 1);
+        let (draft, ports) = self.mailbox.draft_parts(round);
+        draft.vector.clear();
+        (draft.precision, draft.rider) = (Some(precision), None);
+        // Links in one role mostly get the same part, which is then written once.
+        let mut written: [(Range<usize>, Range<usize>); 4] = Default::default();
+        for (link, port) in ports.iter_mut().enumerate() {
+            let (part, last) = (choose(link, port.role), &mut written[port.role as usize]);
+            if part != last.0 {
+                let start = draft.vector.len();
+                precision.pack(&values[part.clone()], &mut draft.vector);
+                *last = (part, start..draft.vector.len());
+            }
+            port.sent = last.1.clone();
+        }
+        self.stamp(round);
+        self.mailbox.send_parts(round);
+        self.receive(round).await;
+    }
+
+    fn stamp(&mut self, round: u64) {
+        let draft = self.mailbox.draft(round);
+        (draft.clock, draft.waited) = (self.counts.clock, self.counts.waited);
         if self.has_coordinator {
             // The coordinator keeps no accounts, so the way up is charged here.
-            let ends = [self.id, self.setup.clients];
-            draft.clock = self.counts.book(&self.setup, ends, round, draft);
+            let bytes = size_of_val(&draft.vector[..]) as u64;
+            draft.clock += self.counts.book(&self.setup, [self.id, self.setup.clients], bytes);
         }
-        self.mailbox.send(round);
+    }
 
+    /// Waits for the round's mail, counts it, and drops what did not get through.
+    async fn receive(&mut self, round: u64) {
         poll_fn(|context| {
             if !self.mailbox.collect(round) {
                 return Poll::Pending;
@@ -153,31 +191,49 @@ impl Client {
         })
         .await;
 
-        self.counts.rounds += 1;
-        let (mut counts, mut tally) = (self.counts, self.tally);
-        for (port, packet) in self.received() {
-            let (from, theirs) = (port.neighbor as usize, packet.vector.len());
+        let Self { id, setup, mailbox, depth, patient, counts, .. } = self;
+        let (kind, waited) = (mailbox.sent(round).precision, counts.waited);
+        let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind.is_none());
+        mailbox.retain(round, |port, packet, length| {
+            let (from, own) = (port.neighbor as usize, port.sent.len());
+            assert!(packet.precision == kind, "it and its neighbour {from} did not sum together");
             assert!(
-                theirs == length,
-                "it sent {length} numbers in a round in which its neighbour {from} sent {theirs}"
+                kind.is_some() || length == own,
+                "it sent {own} numbers in a round in which its neighbour {from} sent {length}"
             );
-            counts.clock =
-                counts.book(&self.setup, [from, self.id], round, packet).max(counts.clock);
-        }
-        if let (Some(tally), Some(place)) = (&mut tally, self.place) {
-            let riders = self.received().filter_map(|(port, packet)| {
-                Some((port.neighbor as usize, port.is_child, packet.rider?))
-            });
-            tally.absorb(place, riders);
-        }
-        (self.counts, self.tally) = (counts, tally);
+            let mut wait = 0;
+            if setup.flakiness > 0.0 && (kind.is_none() || length + own > 0) {
+                let (ends, ready) = ([from, *id], round + waited.max(packet.waited));
+                if kind.is_some() || *patient {
+                    wait = setup.next_up(ends, ready) - ready;
+                }
+                counts.waited = counts.waited.max(ready + wait - round);
+                if !setup.is_up(ends, ready) && wait == 0 {
+                    return false;
+                }
+            }
+            if kind.is_some() && length == 0 {
+                return false;
+            }
+            let mut bytes = 8 * length;
+            if let (Some((tally, route)), Some(rider)) = (&mut tally, packet.rider)
+                && tally.hears(*route, *depth, port.role)
+            {
+                tally.absorb(port.role, rider);
+                bytes += size_of_val(&rider);
+            }
+            let delay = counts.book(setup, [from, *id], bytes as u64);
+            counts.clock = counts.clock.max(packet.clock + (1 + wait) as f64 * delay);
+            true
+        });
+        tally.into_iter().for_each(|(tally, _)| tally.end_round());
+        counts.exchanges += 1;
     }
 
     /// `out += scale · W v`, where `v` is what the last round exchanged.
     pub(crate) fn add_differences(&self, scale: f64, out: &mut [f64]) {
-        let own = &self.mailbox.sent(self.counts.rounds - 1).vector[..];
-        let mut received =
-            self.received().map(|(port, packet)| (scale * port.weight, &packet.vector[..]));
+        let own = &self.mailbox.sent(self.counts.exchanges - 1).vector[..];
+        let mut received = self.received().map(|(port, vector)| (scale * port.weight, vector));
         // Two neighbours a pass, to spare loads and stores.
         while let Some((p, first)) = received.next() {
             match received.next() {
@@ -189,17 +245,24 @@ impl Client {
         }
     }
 
-    /// The last round's packets, over the links that were up.
-    fn received(&self) -> impl Iterator<Item = (&Port, &Packet)> {
-        let (round, Setup { flakiness, seed, .. }) = (self.counts.rounds - 1, &*self.setup);
-        // Both ends make the same draw, so they drop the link together and the mean is kept.
-        let is_up = move |neighbor: u64, id: u64| {
-            stream(*seed, "flaky", &[neighbor.min(id), neighbor.max(id), round]).random::<f64>()
-                >= *flakiness
-        };
-        self.mailbox.packets(round).filter(move |(port, _)| {
-            *flakiness == 0.0 || is_up(port.neighbor.into(), self.id as u64)
-        })
+    /// What came in the last round, over the links that were up.
+    pub(super) fn received(&self) -> impl Iterator<Item = (&Port, &[f64])> {
+        self.mailbox.packets(self.counts.exchanges - 1).map(|(port, _, words)| (port, words))
+    }
+
+    /// How many this client and its neighbours are, and its place among them by number.
+    pub(super) fn place_among_neighbors(&self) -> (usize, usize) {
+        let ports = &self.mailbox.ports;
+        (ports.len() + 1, ports.partition_point(|port| self.id > port.neighbor as usize))
+    }
+
+    /// Writes the Hessian of this client's loss at `x`, or the block that its weight vectors share,
+    /// and counts the work. Returns false if the loss cannot tell.
+    pub(crate) fn hessian(&mut self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> bool {
+        let Some(loss) = self.loss.curved() else { return false };
+        let cost = loss.hessian(x, purpose, out);
+        self.charge(cost, x, &[]);
+        true
     }
 
     fn charge(&mut self, cost: f64, x: &[f64], gradient: &[f64]) {
@@ -211,23 +274,29 @@ impl Client {
     }
 }
 
-/// Network-wide sums.
+/// Small sums that ride on the gossip.
 impl Client {
-    pub(crate) fn is_summing(&self) -> bool {
+    pub(crate) fn is_tallying(&self) -> bool {
         self.tally.is_some()
     }
 
-    /// Starts to add up every client's `own`, over the coming rounds. All must start together.
-    /// On flaky links, or while the graph is split, nothing starts.
-    pub(crate) fn start_sum(&mut self, own: Sums) {
-        self.tally = self.place.map(|_| Tally::new(own));
+    /// Starts to add up every client's `own`, over the coming rounds. All must start together, and
+    /// be patient.
+    /// While the graph is split, nothing starts.
+    pub(crate) fn start_tally(&mut self, own: Sums) {
+        self.tally = self.setup.route.map(|_| Tally::new(own));
     }
 
     /// The total, once it has reached every client.
-    pub(crate) fn take_sum(&mut self) -> Option<Sums> {
-        let total = self.tally?.total(self.place?)?;
+    pub(crate) fn take_tally(&mut self) -> Option<Sums> {
+        let total = self.tally?.total(self.setup.route?)?;
         self.tally = None;
         Some(total)
+    }
+
+    /// Gives up a tally under way. All must do so together.
+    pub(crate) fn drop_tally(&mut self) {
+        self.tally = None;
     }
 }
 
@@ -249,7 +318,8 @@ impl Client {
             loss,
             mailbox: Mailbox::new(directory.inbox(id)),
             has_coordinator: wiring.is_server(),
-            place: None,
+            depth: 0,
+            patient: false,
             tally: None,
             gradient_seconds,
             spare: Default::default(),
@@ -264,7 +334,7 @@ impl Client {
     /// Takes up new links. A sum under way is given up, by all clients alike.
     pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, directory: &Directory) {
         self.mailbox.connect(wiring.ports(self.id, directory));
-        (self.setup, self.place, self.tally) = (Arc::clone(setup), wiring.place(self.id), None);
+        (self.setup, self.depth, self.tally) = (Arc::clone(setup), wiring.depth(self.id), None);
     }
 
     /// For the monitor, whose gradients are not the algorithm's.
@@ -274,21 +344,8 @@ impl Client {
 
     pub(crate) fn state(&mut self, state: &mut State) {
         state.field("client.counts", &mut self.counts);
-        state.field("client.tally", &mut self.tally);
-    }
-}
-
-impl Counts {
-    /// Counts a packet with its retransmissions, and returns the simulated time of its arrival.
-    fn book(&mut self, setup: &Setup, ends: [usize; 2], round: u64, packet: &Packet) -> f64 {
-        let bytes = packet.bytes();
-        let (delay, copies) = setup
-            .links
-            .as_ref()
-            .map_or((0.0, 1), |links| links.transit(setup.seed, ends, round, bytes));
-        self.messages = self.messages.saturating_add(copies);
-        self.bytes = self.bytes.saturating_add(copies.saturating_mul(bytes));
-        packet.clock + delay
+        // Version 1 had a tally on another tree, which is given up.
+        state.newer_field("client.riders", &mut self.tally);
     }
 }
 

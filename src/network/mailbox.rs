@@ -3,6 +3,7 @@
 //! No actor can be more than one round ahead of a neighbour. So an inbox of twice the degree never
 //! fills, and a packet is free again two rounds after it was sent.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
@@ -10,22 +11,20 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::Sums;
+use super::tree::Role;
+use super::{Precision, Sums};
 
-/// A message. It is written before it is sent, and only read afterwards.
+/// All that an actor sends in one round. It is written before it is sent, and only read afterwards.
 #[derive(Clone, Default)]
 pub(crate) struct Packet {
     pub(crate) vector: Vec<f64>,
-    /// A few numbers that ride along, for network-wide sums.
+    /// Set if it holds pieces of a sum. Each receiver then reads only its own part.
+    pub(crate) precision: Option<Precision>,
+    /// A few numbers that ride along, for the neighbours whose turn it is in a tally.
     pub(crate) rider: Option<Sums>,
-    /// The simulated time at which it left.
+    /// The simulated time at which it left, and the rounds that its sender had waited by then.
     pub(crate) clock: f64,
-}
-
-impl Packet {
-    pub(super) fn bytes(&self) -> u64 {
-        (size_of_val(&self.vector[..]) + self.rider.map_or(0, |rider| size_of_val(&rider))) as u64
-    }
+    pub(crate) waited: u64,
 }
 
 pub(crate) struct Envelope {
@@ -34,6 +33,8 @@ pub(crate) struct Envelope {
     pub(crate) port: u32,
     pub(crate) round: u64,
     pub(crate) packet: Arc<Packet>,
+    /// What of the packet's vector is for this receiver.
+    pub(crate) part: Range<usize>,
 }
 
 /// Wakes a thread whose actors all wait for mail.
@@ -72,13 +73,14 @@ pub(super) struct Port {
     /// This actor's place among the neighbour's neighbours.
     pub(super) far_port: u32,
     pub(super) weight: f64,
-    /// Whether the neighbour is this actor's child in the spanning tree.
-    pub(super) is_child: bool,
+    pub(super) role: Role,
     pub(super) channel: Sender<Envelope>,
     /// The neighbour's thread, if it is another.
     pub(super) bell: Option<Arc<Bell>>,
     /// What has come in, for even and odd rounds.
-    pub(super) received: [Option<Arc<Packet>>; 2],
+    pub(super) received: [Option<(Arc<Packet>, Range<usize>)>; 2],
+    /// The part of this round's packet that went out here.
+    pub(super) sent: Range<usize>,
 }
 
 pub(super) struct Mailbox {
@@ -112,7 +114,16 @@ impl Mailbox {
         &self.outgoing[parity(round)]
     }
 
-    pub(super) fn send(&self, round: u64) {
+    /// Sends the whole draft to every neighbour.
+    pub(super) fn send(&mut self, round: u64) {
+        let whole = 0..self.sent(round).vector.len();
+        self.ports.iter_mut().for_each(|port| port.sent = whole.clone());
+        self.send_parts(round);
+    }
+
+    /// Sends each neighbour the part of the draft that its port names. Even with no part an
+    /// envelope goes, since that is how the neighbour knows that it has all of this round's mail.
+    pub(super) fn send_parts(&self, round: u64) {
         for port in &self.ports {
             let packet = Arc::clone(&self.outgoing[parity(round)]);
             // The inbox has room, so this fails only when the run is being torn down.
@@ -121,9 +132,15 @@ impl Mailbox {
                 port: port.far_port,
                 round,
                 packet,
+                part: port.sent.clone(),
             });
             port.bell.iter().for_each(|bell| bell.ring());
         }
+    }
+
+    /// The packet for this round, with the ports on which its parts are to be named.
+    pub(super) fn draft_parts(&mut self, round: u64) -> (&mut Packet, &mut [Port]) {
+        (Arc::make_mut(&mut self.outgoing[parity(round)]), &mut self.ports)
     }
 
     /// Takes in what has arrived, and tells whether every neighbour's packet of this round is here.
@@ -131,17 +148,34 @@ impl Mailbox {
         while self.arrived[parity(round)] < self.ports.len() {
             let Ok(envelope) = self.inbox.try_recv() else { return false };
             self.ports[envelope.port as usize].received[parity(envelope.round)] =
-                Some(envelope.packet);
+                Some((envelope.packet, envelope.part));
             self.arrived[parity(envelope.round)] += 1;
         }
         true
     }
 
-    /// A collected round's packets, always in the order of the neighbours' numbers.
-    pub(super) fn packets(&self, round: u64) -> impl Iterator<Item = (&Port, &Packet)> {
-        self.ports
-            .iter()
-            .filter_map(move |port| Some((port, port.received[parity(round)].as_deref()?)))
+    /// A collected round's packets with the parts for this actor, in the order of the neighbours'
+    /// numbers.
+    pub(super) fn packets(&self, round: u64) -> impl Iterator<Item = (&Port, &Packet, &[f64])> {
+        self.ports.iter().filter_map(move |port| {
+            let (packet, part) = port.received[parity(round)].as_ref()?;
+            Some((port, &**packet, &packet.vector[part.clone()]))
+        })
+    }
+
+    /// Drops those of a collected round's packets that did not count as `delivered`.
+    pub(super) fn retain(
+        &mut self,
+        round: u64,
+        mut delivered: impl FnMut(&Port, &Packet, usize) -> bool,
+    ) {
+        for port in &mut self.ports {
+            if let Some((packet, part)) = &port.received[parity(round)]
+                && !delivered(port, packet, part.len())
+            {
+                port.received[parity(round)] = None;
+            }
+        }
     }
 }
 

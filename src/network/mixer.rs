@@ -56,15 +56,28 @@ impl Client {
         let rounds = self.setup().gossip_rounds();
         match mixer.on(self.setup()) {
             Mixer::Plain => self.gossip(1.0, v, out).await,
-            Mixer::Accelerated => self.chebyshev(rounds, v, out).await,
-            Mixer::AcceleratedTwice => {
-                let mut once = take(&mut self.spare[1]);
-                once.resize(v.len(), 0.0);
-                self.chebyshev(rounds, v, &mut once).await;
-                self.chebyshev(rounds, &once, out).await;
-                self.spare[1] = once;
+            accelerated => {
+                self.accelerated(rounds, accelerated == Mixer::AcceleratedTwice, v, out).await
             }
         }
+    }
+
+    /// Chebyshev gossip of this degree, once or twice over.
+    pub(crate) async fn accelerated(
+        &mut self,
+        degree: usize,
+        twice: bool,
+        v: &[f64],
+        out: &mut [f64],
+    ) {
+        if !twice {
+            return self.chebyshev(degree, v, out).await;
+        }
+        let mut once = take(&mut self.spare[1]);
+        once.resize(v.len(), 0.0);
+        self.chebyshev(degree, v, &mut once).await;
+        self.chebyshev(degree, &once, out).await;
+        self.spare[1] = once;
     }
 
     /// One round of plain averaging: `v ← (I − W/λmax) v`. On a server, that is the mean.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::LinkModel;
+use super::{LinkModel, Route};
 use crate::topology::{Spectrum, Topology};
 
 /// What every client is told at set-up, and again if the graph changes.
@@ -25,7 +25,15 @@ pub struct Setup {
     pub(crate) flakiness: f64,
     /// How many times the graph has changed.
     pub(crate) epoch: usize,
+    /// How sums travel, unless the graph is split.
+    pub(crate) route: Option<Route>,
     pub(crate) units: Option<Units>,
+    /// Whether all the losses are built in, so that their curvature and rounding can be bounded.
+    pub(crate) is_curved: bool,
+    /// The weight vectors in the model, where that is known; else 1.
+    pub(crate) blocks: usize,
+    /// The mean over clients of the operations in a gradient.
+    pub(crate) work: f64,
     pub(crate) links: Option<LinkModel>,
 }
 
@@ -57,7 +65,11 @@ impl Setup {
             seed: 0,
             flakiness: 0.0,
             epoch: 0,
+            route: None,
             units: None,
+            is_curved: false,
+            blocks: 1,
+            work: dimension as f64,
             links: None,
         }
     }
@@ -65,6 +77,13 @@ impl Setup {
     /// The condition number `κ = L/μ`.
     pub fn kappa(&self) -> f64 {
         self.smoothness / self.strong_convexity
+    }
+
+    /// The rounds in a [sum](super::Client::sum) of `length` numbers, if no link has to be waited
+    /// for: the spanning tree's diameter, and one more for each further model-sized piece. A server
+    /// has the diameter 1, and on a complete graph many pieces travel at once.
+    pub fn sum_rounds(&self, length: usize) -> usize {
+        self.route.map_or(1, |route| route.rounds(length.div_ceil(self.dimension)))
     }
 
     /// The degree of accelerated gossip. Chebyshev's recurrence needs the same matrix in every

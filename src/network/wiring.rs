@@ -6,8 +6,8 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use sprs::CsMat;
 
 use super::mailbox::Port;
-use super::tally::Place;
-use super::{Bell, Envelope};
+use super::tree::{Role, Route, Tree};
+use super::{Bell, Envelope, Setup};
 use crate::topology::{Graph, Topology, laplacian};
 
 /// The links that are up. On a server, the coordinator is the actor after the last client.
@@ -16,31 +16,46 @@ pub(crate) struct Wiring {
     gossip: CsMat<f64>,
     pub(crate) present: Vec<bool>,
     server: bool,
-    /// Each actor's place in a spanning tree, if sums can be passed along one.
-    tree: Option<Vec<Place>>,
+    /// A server needs none, and a split graph has none.
+    tree: Option<Tree>,
 }
 
 impl Wiring {
     /// `graph` has all the topology's nodes, and the edges that are up.
-    pub(crate) fn new(
-        topology: &Topology,
-        graph: &Graph,
-        present: Vec<bool>,
-        reliable: bool,
-    ) -> Self {
+    pub(crate) fn new(topology: &Topology, graph: &Graph, present: Vec<bool>) -> Self {
         let server = topology.is_server();
         let staying: Vec<usize> = (0..present.len()).filter(|&client| present[client]).collect();
-        let tree = if server {
-            Some(vec![Place::UNDER_COORDINATOR; present.len()])
-        } else {
-            let root = if staying.len() == present.len() {
-                graph.center()
-            } else {
-                staying[graph.induced(&staying).center()]
-            };
-            Place::in_tree(graph, root, staying.len()).filter(|_| reliable)
-        };
+        let tree = if server { None } else { Tree::of(graph, &staying) };
         Self { gossip: laplacian(graph), present, server, tree }
+    }
+
+    /// How sums travel, unless the graph is split.
+    pub(crate) fn route(&self) -> Option<Route> {
+        let members = || self.present.iter().filter(|&&present| present).count();
+        let through_coordinator = self.server.then(|| Route::through_coordinator(members()));
+        through_coordinator.or(self.tree.as_ref().map(|tree| tree.route))
+    }
+
+    /// How many more exchanges are sure to be over by `round`, counting up to `most`, even if every
+    /// flaky link is waited for. `rounds` has the round that each client has reached.
+    pub(crate) fn exchanges_by(
+        &self,
+        setup: &Setup,
+        mut rounds: Vec<u64>,
+        round: u64,
+        most: u64,
+    ) -> u64 {
+        let ends_late = |_: &u64| {
+            let mut next: Vec<u64> = rounds.iter().map(|round| round + 1).collect();
+            let is_late = self.links().filter(|(a, b)| a < b).any(|(a, b)| {
+                let end = setup.next_up([a, b], rounds[a].max(rounds[b])) + 1;
+                (next[a], next[b]) = (next[a].max(end), next[b].max(end));
+                end > round
+            });
+            rounds = next;
+            is_late || rounds.iter().zip(&self.present).any(|(&end, &here)| here && end > round)
+        };
+        (0..most).find(ends_late).unwrap_or(most)
     }
 
     /// The coordinator's number, and the client beside which it lives.
@@ -69,8 +84,9 @@ impl Wiring {
         self.server
     }
 
-    pub(super) fn place(&self, client: usize) -> Option<Place> {
-        self.tree.as_ref().map(|tree| tree[client])
+    /// The links between a client and the core of the tree.
+    pub(super) fn depth(&self, client: usize) -> u64 {
+        self.tree.as_ref().map_or(0, |tree| tree.depth(client))
     }
 
     pub(super) fn ports(&self, actor: usize, directory: &Directory) -> Vec<Port> {
@@ -86,16 +102,20 @@ impl Wiring {
                 .map_or(&directory.outbox.0, |inbox| &inbox.0);
             let bell =
                 bell.filter(|bell| own_bell.as_ref().is_none_or(|own| !Arc::ptr_eq(own, bell)));
-            let is_child =
-                !self.server && self.place(neighbor).is_some_and(|place| place.parent == actor);
+            let role = match &self.tree {
+                Some(tree) => tree.role(actor, neighbor),
+                None if self.server => Role::Peer,
+                None => Role::Stranger,
+            };
             Port {
-                is_child,
+                role,
                 neighbor: neighbor as u32,
                 far_port: far_port as u32,
                 weight: -entry,
                 channel: channel.clone(),
                 bell: bell.cloned(),
                 received: [None, None],
+                sent: 0..0,
             }
         };
         self.gossip

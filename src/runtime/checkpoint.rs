@@ -6,14 +6,17 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Sample;
+use super::certificate::Certificate;
 use super::faults::Phases;
-use super::monitor::Schedule;
+use super::outlook::Outlook;
+use super::schedule::Schedule;
 use crate::output::write_atomically;
 use crate::state::Fields;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"apda checkpoint\n";
-const VERSION: u32 = 1;
+/// Version 2 only added fields, and those have defaults, so one reader serves for both.
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Checkpoint<About> {
@@ -35,6 +38,10 @@ pub(crate) struct Saved {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Record {
     pub(super) schedule: Schedule,
+    #[serde(default)]
+    pub(super) certificate: Certificate,
+    #[serde(default)]
+    pub(super) outlook: Outlook,
     pub(super) latest: Sample,
     pub(super) trace: Vec<Sample>,
     pub(super) notices: Vec<String>,
@@ -74,10 +81,10 @@ impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {
         let Some((version, length, checksum, body)) = header() else {
             return refuse("the checkpoint is truncated: even its header is incomplete");
         };
-        if version != VERSION {
+        if !(1..=VERSION).contains(&version) {
             refuse(&format!(
                 "the checkpoint is of format version {version}, \
-                 and this apda reads version {VERSION}; upgrade apda"
+                 and this apda reads versions 1 to {VERSION}; upgrade apda"
             ))
         } else if (body.len() as u64) < length {
             refuse(&format!(

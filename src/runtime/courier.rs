@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::worker::Plan;
 use crate::Result;
-use crate::network::{Directory, Envelope, Packet, Wiring};
+use crate::network::{Directory, Envelope, Packet, Precision, Wiring};
 use crate::peers::Peers;
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
@@ -116,18 +116,24 @@ impl<'a> Courier<'a> {
     fn deliver(&self, mut words: &[f64]) {
         let mut take = |count: usize| words.split_off(..count);
         let Some(&[round]) = take(1) else { return };
-        while let Some(&[addresses, length, riders, clock]) = take(4)
+        while let Some(&[addresses, length, riders, kind, clock, waited]) = take(6)
             && let (Some(addresses), Some(vector), Some(rider)) =
                 (take(addresses as usize), take(length as usize), take(riders as usize))
         {
-            let packet =
-                Arc::new(Packet { vector: vector.to_vec(), rider: rider.try_into().ok(), clock });
-            for &[to, port] in addresses.as_chunks().0 {
+            let packet = Arc::new(Packet {
+                vector: vector.to_vec(),
+                precision: KINDS[kind as usize],
+                rider: rider.try_into().ok(),
+                clock,
+                waited: waited as u64,
+            });
+            for &[to, port, start, end] in addresses.as_chunks().0 {
                 let envelope = Envelope {
                     to: to as u32,
                     port: port as u32,
                     round: round as u64,
                     packet: Arc::clone(&packet),
+                    part: start as usize..end as usize,
                 };
                 self.directory.deliver(envelope, &self.wiring);
             }
@@ -135,15 +141,22 @@ impl<'a> Courier<'a> {
     }
 }
 
+const KINDS: [Option<Precision>; 3] = [None, Some(Precision::Double), Some(Precision::Single)];
+
 /// Empties a batch into words: its round, then each packet once, with all its addresses.
 fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
     batch.sort_unstable_by_key(|envelope| Arc::as_ptr(&envelope.packet));
     let mut words = vec![batch[0].round as f64];
     for copies in batch.chunk_by(|a, b| Arc::ptr_eq(&a.packet, &b.packet)) {
-        let Packet { vector, rider, clock } = &*copies[0].packet;
+        let Packet { vector, precision, rider, clock, waited } = &*copies[0].packet;
         let rider = rider.as_ref().map_or(&[][..], |sums| sums);
-        words.extend([(2 * copies.len()) as f64, vector.len() as f64, rider.len() as f64, *clock]);
-        words.extend(copies.iter().flat_map(|copy| [copy.to, copy.port].map(f64::from)));
+        let kind = KINDS.iter().position(|kind| kind == precision).unwrap_or(0);
+        words.extend([4 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
+        words.extend([*clock, *waited as f64]);
+        let address = |copy: &Envelope| {
+            [copy.to.into(), copy.port.into(), copy.part.start as f64, copy.part.end as f64]
+        };
+        words.extend(copies.iter().flat_map(address));
         words.extend(vector.iter().chain(rider));
     }
     batch.clear();

@@ -28,6 +28,7 @@ pub(super) struct Board {
 pub(super) struct Slot {
     pub(super) estimate: Vec<f64>,
     pub(super) counts: Counts,
+    pub(super) next_rounds: Option<usize>,
     pub(super) notices: Vec<String>,
     pub(super) gradient: Vec<f64>,
     pub(super) value: f64,

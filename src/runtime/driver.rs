@@ -3,10 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::certificate::Certificate;
 use super::checkpoint::Record;
 use super::crew::{Crew, Slot};
 use super::faults::{Epoch, Timeline};
-use super::monitor::{self, Measured};
+use super::horizon::Horizon;
+use super::monitor::{self, Measured, Occasion};
+use super::objective::Objective;
+use super::outlook::{Aim, Outlook};
 use super::worker::{Command, Until};
 use super::{
     ClusterTraffic, Faults, Goal, Interrupt, Launch, Progress, Sample, Saved, Status, Workers,
@@ -108,14 +112,15 @@ struct Driver<'a> {
 
 impl Driver<'_> {
     fn drive(&mut self, crew: &mut Crew<'_>) -> Result<Status> {
+        monitor::count(crew.board(), &self.epoch.plan, &mut self.record.latest);
         if self.watch.saver.is_some() {
             // An algorithm that cannot be saved is found out now, not an hour in.
             self.snapshot(crew)?;
         }
         if self.job.setup.flakiness > 0.0 {
             self.notice(
-                "links are flaky, and Chebyshev gossip needs a fixed graph, \
-                 so plain gossip is used"
+                "links are flaky, so sums and automatic tuning wait for a link that is down; \
+                 other methods skip it, and use plain gossip in place of Chebyshev's"
                     .into(),
             );
         }
@@ -142,8 +147,7 @@ impl Driver<'_> {
 
             // A checkpoint comes before the faults, so that a resumed run takes them up just once.
             let Sample { iterations, rounds, .. } = self.record.latest;
-            let last_start = self.last_round_to_start();
-            if rounds.max(iterations) >= last_start {
+            if rounds.max(iterations) >= self.max_rounds() {
                 return Ok(Status::Limit);
             }
             self.apply_faults(crew)?;
@@ -152,20 +156,27 @@ impl Driver<'_> {
             }
             let next_fault =
                 self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
-            let next_look =
-                self.record.schedule.next.min(self.next_trace()).min(iterations + stretch);
-            let last_start = self.last_round_to_start();
-            self.advance(
-                crew,
-                Until { iterations: next_look.min(last_start), rounds: next_fault.min(last_start) },
-            )?;
+            let next_look = self.record.schedule.next.min(self.next_trace());
+            let count = (next_look - iterations).min(stretch).min(self.max_rounds() - iterations);
+            let step = self.job.algorithm.rounds_per_step(&self.epoch.plan.setup).max(1);
+            let horizon = Horizon::new(crew.board(), &self.epoch.plan, count, step);
+            let until = Until {
+                iterations: iterations + count,
+                pause: horizon.exchanges_by(next_fault - 1).saturating_add(1),
+                limit: horizon.exchanges_by(self.max_rounds()),
+                step,
+            };
+            self.advance(crew, until)?;
+            if self.record.latest.iterations == iterations {
+                // The next iteration would overrun the limit.
+                return Ok(Status::Limit);
+            }
         }
     }
 
     /// Measures the clients if a decision or a trace row is due, and decides.
     fn look(&mut self, crew: &mut Crew<'_>) -> Result<Option<Status>> {
         let (job, Record { latest, schedule, .. }) = (self.job, &mut self.record);
-        monitor::count(crew.board(), &self.epoch.plan, latest);
         let (now, deciding) = (latest.iterations, latest.iterations >= schedule.next);
         if let Goal::OneStep = job.goal {
             schedule.next = 1;
@@ -174,39 +185,65 @@ impl Driver<'_> {
         if !deciding && now < self.next_trace() {
             return Ok(None);
         }
-        let measured = self.measure(crew, self.watch.trace)?;
-        if !deciding {
-            return Ok(None);
-        }
-        let Record { latest, schedule, .. } = &mut self.record;
-        let (kappa, chi) = (job.setup.kappa(), self.epoch.plan.setup.spectrum.chi());
-        // A safeguard hears of a blow-up only once a sum has crossed the graph and back.
-        let grace = if job.algorithm.is_self_tuning() { 100.0 + 40.0 * chi.sqrt() } else { 0.0 };
-        if latest.relative_error <= job.goal.tolerance() {
-            return Ok(Some(Status::Converged));
-        } else if schedule.has_diverged(now, measured, grace) {
-            return Ok(Some(Status::Diverged));
-        }
-        schedule.plan(latest, measured, job.goal, job.check_every);
-
-        let patience = 500.0 + 10.0 * (kappa * chi).sqrt() / (1.0 - job.setup.flakiness);
-        if job.max_rounds.is_none()
-            && self.timeline.next_round().is_none()
-            && schedule.has_stalled(patience)
-        {
-            self.notice(
-                "the error has stopped falling, so the run was ended; --max-rounds makes it go on"
-                    .into(),
-            );
-            return Ok(Some(Status::Limit));
-        }
-        Ok(None)
+        let traced = self.watch.trace;
+        let occasion = if deciding { Occasion::Decision { traced } } else { Occasion::Trace };
+        let measured = self.measure(crew, occasion)?;
+        Ok(if deciding { self.decide(measured) } else { None })
     }
 
-    fn measure(&mut self, crew: &mut Crew<'_>, with_objective: bool) -> Result<Measured> {
-        let Record { latest, trace, .. } = &mut self.record;
-        let measured =
-            monitor::measure(crew, &self.epoch.plan, self.job.goal, with_objective, latest)?;
+    /// Whether to stop; and if not, when to look again.
+    fn decide(&mut self, measured: Measured) -> Option<Status> {
+        let (job, setup) = (self.job, &*self.epoch.plan.setup);
+        let (max_rounds, tolerance) = (self.max_rounds(), job.goal.tolerance());
+        let Record { latest, schedule, certificate, outlook, .. } = &mut self.record;
+        let (now, chi, is_self_tuning) =
+            (latest.iterations, setup.spectrum.chi(), job.algorithm.is_self_tuning());
+        // A safeguard hears of a blow-up only once a sum has crossed the graph and back.
+        let grace = if is_self_tuning { 100.0 + 40.0 * chi.sqrt() } else { 0.0 };
+        let awaits_change = self.timeline.next_round().is_some_and(|round| {
+            // A Newton step can end a run before the faults that it was meant to meet. So it stays
+            // for those that would have come before the end without a metric.
+            let unaided = 10.0 * setup.kappa().min(1e6).powf(0.3) * chi.sqrt();
+            let is_near = round as f64 <= unaided && matches!(job.goal, Goal::Certificate { .. });
+            is_self_tuning && (round <= latest.rounds || is_near)
+        });
+        if latest.relative_error <= tolerance && !awaits_change {
+            return Some(Status::Converged);
+        } else if schedule.has_diverged(now, measured, grace) {
+            return Some(Status::Diverged);
+        }
+        // Looks that cost a gradient thin out as the run goes on, but less so where a Newton step
+        // may end it at any time.
+        let longest = match job.goal {
+            Goal::Certificate { .. } if certificate.is_anchored(tolerance) => now / 32,
+            Goal::Certificate { .. } => now / if is_self_tuning { 6 } else { 3 },
+            _ => now / 128,
+        };
+        schedule.plan(latest, measured, tolerance, longest, job.check_every);
+        if self.timeline.next_round().is_some() {
+            return None;
+        }
+
+        let patience = 500.0 + 10.0 * (setup.kappa() * chi).sqrt() / (1.0 - setup.flakiness);
+        let mut reason = schedule.has_stalled(patience).then_some("the error has stopped falling");
+        if tolerance > 0.0 {
+            let aim =
+                Aim { setup, tolerance, max_rounds, floor: certificate.floor(), is_self_tuning };
+            let forecast = outlook.forecast(latest, measured.error, &aim);
+            reason = reason.or(forecast.is_hopeless.then_some("the tolerance is out of reach"));
+            forecast.warning.into_iter().for_each(|warning| self.notice(warning));
+        }
+        let reason = reason.filter(|_| job.max_rounds.is_none())?;
+        self.notice(format!("{reason}, so the run was ended; --max-rounds makes it go on"));
+        Some(Status::Limit)
+    }
+
+    fn measure(&mut self, crew: &mut Crew<'_>, occasion: Occasion) -> Result<Measured> {
+        let (&Job { losses, peers, goal, .. }, plan) = (self.job, &self.epoch.plan);
+        let objective =
+            Objective { losses, peers, present: &plan.wiring.present, setup: &plan.setup };
+        let Record { latest, trace, certificate, .. } = &mut self.record;
+        let measured = monitor::measure(crew, objective, goal, occasion, certificate, latest)?;
         if self.watch.trace {
             trace.pop_if(|last| last.iterations == latest.iterations);
             if trace.len() == TRACE_ROWS {
@@ -222,10 +259,8 @@ impl Driver<'_> {
         if self.watch.trace { self.record.trace.last().map_or(0, after) } else { u64::MAX }
     }
 
-    /// No iteration starts from this round on, since it might overrun the limit.
-    fn last_round_to_start(&self) -> u64 {
-        let step = self.job.algorithm.rounds_per_step(&self.epoch.plan.setup).max(1) as u64;
-        self.job.max_rounds.unwrap_or(DEFAULT_ROUNDS).saturating_sub(step - 1)
+    fn max_rounds(&self) -> u64 {
+        self.job.max_rounds.unwrap_or(DEFAULT_ROUNDS)
     }
 
     fn advance(&mut self, crew: &mut Crew<'_>, until: Until) -> Result<()> {
@@ -234,6 +269,7 @@ impl Driver<'_> {
         crew.command(&Command::Advance(until))?;
         let elapsed = start.elapsed();
         self.record.latest.seconds += elapsed.as_secs_f64();
+        monitor::count(crew.board(), &self.epoch.plan, &mut self.record.latest);
         self.stretch = ((iterations as f64 * PAUSE.div_duration_f64(elapsed)) as u64)
             .clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
         for slot in &crew.board().slots {
@@ -243,10 +279,16 @@ impl Driver<'_> {
     }
 
     fn apply_faults(&mut self, crew: &mut Crew<'_>) -> Result<()> {
-        let round = self.record.latest.rounds;
-        let Some((changes, someone_left)) = self.timeline.advance(round) else { return Ok(()) };
+        let Sample { iterations, rounds: round, .. } = self.record.latest;
+        let Some((changes, someone_left)) = self.timeline.advance(iterations, round) else {
+            return Ok(());
+        };
         self.epoch = self.timeline.epoch(&self.job.setup)?;
         self.record.schedule.forget();
+        self.record.outlook = Outlook::default();
+        if someone_left {
+            self.record.certificate = Certificate::default();
+        }
         let restarted = if someone_left {
             "; the others restart from their models, and seek their own optimum"
         } else {
@@ -284,7 +326,7 @@ impl Driver<'_> {
 
     fn finish(mut self, crew: &mut Crew<'_>, mut status: Status) -> Result<Finished> {
         let unsaved = self.save(crew)?;
-        self.measure(crew, true)?;
+        self.measure(crew, Occasion::End)?;
         if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance()
         {
             status = Status::Converged;

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -91,6 +90,9 @@ pub(super) struct Phases {
     outages: Vec<u8>,
     departed: Vec<bool>,
     epoch: usize,
+    /// The iteration before which the last changes were made.
+    #[serde(default)]
+    changed_at: Option<u64>,
 }
 
 pub(super) struct Timeline<'a> {
@@ -150,7 +152,7 @@ impl<'a> Timeline<'a> {
         let phases = saved.unwrap_or(Phases {
             outages: vec![0; outages.len()],
             departed: vec![false; departures.len()],
-            epoch: 0,
+            ..Phases::default()
         });
         ensure!(
             (phases.outages.len(), phases.departed.len()) == (outages.len(), departures.len()),
@@ -184,7 +186,10 @@ impl<'a> Timeline<'a> {
 
     /// Makes the changes that are due, and returns them in words, with whether a client left.
     /// An outage moves one phase at a time, so even the shortest lasts an iteration.
-    pub(super) fn advance(&mut self, round: u64) -> Option<(String, bool)> {
+    pub(super) fn advance(&mut self, iteration: u64, round: u64) -> Option<(String, bool)> {
+        if self.phases.changed_at == Some(iteration) {
+            return None;
+        }
         let mut changes = Vec::new();
         for ((_, outage), phase) in self.outages.iter().zip(&mut self.phases.outages) {
             match phase {
@@ -207,18 +212,21 @@ impl<'a> Timeline<'a> {
                 ));
             }
         }
-        self.phases.epoch += usize::from(!changes.is_empty());
-        (!changes.is_empty()).then(|| (changes.join(", "), changes.len() > links_changed))
+        (!changes.is_empty()).then(|| {
+            self.phases.epoch += 1;
+            self.phases.changed_at = Some(iteration);
+            (changes.join(", "), changes.len() > links_changed)
+        })
     }
 
     /// Repeats set-up for the graph as it now is.
     pub(super) fn epoch(&self, first: &Setup) -> Result<Epoch> {
-        let (topology, reliable) = (self.topology, first.flakiness == 0.0);
+        let topology = self.topology;
         let mut present = vec![true; topology.clients()];
         let mut setup = Setup { epoch: self.phases.epoch, ..first.clone() };
         if self.phases.epoch == 0 {
-            let wiring = Wiring::new(topology, topology.graph(), present, reliable).into();
-            return Ok(Epoch { plan: Plan { setup: setup.into(), wiring }, parts: None });
+            let wiring = Wiring::new(topology, topology.graph(), present);
+            return Ok(Epoch { plan: Plan::new(setup, wiring), parts: None });
         }
         self.departures
             .iter()
@@ -250,8 +258,7 @@ impl<'a> Timeline<'a> {
                 Err(other) => return Err(other),
             }
         }
-        let wiring = Arc::new(Wiring::new(topology, &graph, present, reliable));
-        Ok(Epoch { plan: Plan { setup: setup.into(), wiring }, parts })
+        Ok(Epoch { plan: Plan::new(setup, Wiring::new(topology, &graph, present)), parts })
     }
 
     fn pending_departures(&self) -> impl Iterator<Item = u64> {

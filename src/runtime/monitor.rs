@@ -1,12 +1,12 @@
-//! Measuring the clients from outside, and deciding when to look next.
+//! Measuring the clients from outside.
 //!
-//! Sums run in client order and the schedule depends on iterations alone, so neither threads nor
-//! pauses can change where a run stops.
-
-use serde::{Deserialize, Serialize};
+//! Sums run in client order, so threads and processes cannot change them.
 
 use super::Sample;
+use super::anchor::rounding_floor;
+use super::certificate::Certificate;
 use super::crew::{Board, Crew};
+use super::objective::Objective;
 use super::worker::{Command, Plan};
 use crate::Result;
 use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
@@ -14,7 +14,7 @@ use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
 /// What a run is to reach.
 #[derive(Clone, Copy)]
 pub(crate) enum Goal<'a> {
-    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ ≤ tolerance · |x̄|`.
+    /// `max_i |x_i − x̄|` and a proved bound on `|x̄ − x*|` add up to at most `tolerance · |x̄|`.
     Certificate { tolerance: f64 },
     /// The root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
     Distance { optimum: &'a [f64], tolerance: f64 },
@@ -37,7 +37,7 @@ pub(super) fn count(board: &Board, plan: &Plan, sample: &mut Sample) {
     (sample.iterations, sample.rounds, sample.messages, sample.bytes) = (0, 0, 0, 0);
     for counts in board.slots.iter().map(|slot| slot.lock().counts) {
         sample.iterations = sample.iterations.max(counts.iterations);
-        sample.rounds = sample.rounds.max(counts.rounds);
+        sample.rounds = sample.rounds.max(counts.rounds());
         sample.messages = sample.messages.saturating_add(counts.messages);
         sample.bytes = sample.bytes.saturating_add(counts.bytes);
         gradients += counts.gradients;
@@ -47,15 +47,28 @@ pub(super) fn count(board: &Board, plan: &Plan, sample: &mut Sample) {
     sample.simulated_seconds = plan.setup.links.map(|_| clock);
 }
 
+/// Why the monitor looks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Occasion {
+    /// For a row of the trace, which must leave no mark on the run.
+    Trace,
+    Decision {
+        traced: bool,
+    },
+    End,
+}
+
 /// Fills in the errors of `sample`, and leaves x̄ on the board. Returns the absolute error.
 pub(super) fn measure(
     crew: &mut Crew<'_>,
-    plan: &Plan,
+    objective: Objective<'_>,
     goal: Goal<'_>,
-    with_objective: bool,
+    occasion: Occasion,
+    certificate: &mut Certificate,
     sample: &mut Sample,
 ) -> Result<Measured> {
-    let present = &plan.wiring.present;
+    let Objective { present, setup, .. } = objective;
+    let with_objective = occasion != Occasion::Decision { traced: false };
     let clients = present.iter().filter(|&&present| present).count() as f64;
     let for_each = |board: &Board, visit: &mut dyn FnMut(&super::crew::Slot)| {
         board
@@ -83,16 +96,16 @@ pub(super) fn measure(
     sample.consensus_error = if length.is_finite() { spread } else { f64::NAN };
 
     let (mut gradient, mut pulls) = (0.0, 0.0);
-    let evaluate = match goal {
-        Goal::Certificate { .. } => true,
-        Goal::Distance { .. } => with_objective || sample.iterations == 0,
+    let by_gradient = match goal {
+        Goal::Certificate { tolerance } => !certificate.is_anchored(tolerance),
+        Goal::Distance { .. } => sample.iterations == 0 || occasion == Occasion::End,
         Goal::OneStep => false,
     };
     sample.objective = None;
-    if evaluate {
+    if by_gradient || (with_objective && !matches!(goal, Goal::OneStep)) {
         crew.command(&Command::Evaluate { value: with_objective })?;
         let mut values = 0.0;
-        gradient = with_scratch(plan.setup.dimension, |[total]| {
+        gradient = with_scratch(setup.dimension, |[total]| {
             total.fill(0.0);
             for_each(crew.board(), &mut |slot| {
                 add_scaled(total, 1.0, &slot.gradient);
@@ -104,19 +117,45 @@ pub(super) fn measure(
         sample.objective = with_objective.then_some(values / clients);
     }
 
-    let mu = plan.setup.strong_convexity;
+    let mu = setup.strong_convexity;
     let reach = pulls / clients / mu;
-    let (error, size) = match goal {
+    let (mut error, size) = match goal {
         Goal::Distance { optimum, .. } => ((squares / clients).sqrt(), norm(optimum)),
         _ => (sample.consensus_error + gradient / mu, length),
     };
-    sample.error_bound = matches!(goal, Goal::Certificate { .. }).then_some(error);
     // No error is small relative to an optimum of zero. It is reached when the clients' gradients
     // cancel, to within rounding, at a point that rounding cannot tell from the origin.
-    let at_zero = reach.is_finite()
+    let at_zero = by_gradient
+        && reach.is_finite()
         && error + size <= 16.0 * f64::EPSILON * reach
         && gradient <= 16.0 * f64::EPSILON * pulls / clients;
-    sample.relative_error = if error == 0.0 || (evaluate && at_zero) { 0.0 } else { error / size };
+
+    sample.error_bound = None;
+    if let Goal::Certificate { tolerance } = goal {
+        let mean = crew.board().mean.read();
+        let is_short = by_gradient && error.is_finite() && !at_zero;
+        let may_stop = error <= tolerance * size || occasion == Occasion::End;
+        let mut floor = None;
+        if by_gradient && may_stop && setup.is_curved {
+            let (in_sums, in_margins) = objective.rounding(&mean)?;
+            floor = Some(rounding_floor(&in_sums, in_margins, mu));
+        }
+        if is_short
+            && error + floor.unwrap_or(0.0) > tolerance * size
+            && occasion != Occasion::Trace
+        {
+            certificate.sharpen(objective, &mean, sample, tolerance)?;
+        }
+        error = if by_gradient {
+            error + floor.unwrap_or(certificate.flat_floor())
+        } else {
+            f64::INFINITY
+        };
+        let anchored = certificate.bound(&mean).map(|bound| sample.consensus_error + bound);
+        error = anchored.filter(|&anchored| anchored < error).unwrap_or(error);
+        sample.error_bound = Some(error);
+    }
+    sample.relative_error = if error == 0.0 || at_zero { 0.0 } else { error / size };
     Ok(Measured { error, reach })
 }
 
@@ -125,66 +164,4 @@ pub(super) struct Measured {
     pub(super) error: f64,
     /// How far from x̄ the clients' own optima can be, on average.
     pub(super) reach: f64,
-}
-
-/// When the stop decision is next taken, and what the decisions so far have seen.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Schedule {
-    pub(super) next: u64,
-    /// An error beyond this is divergence.
-    ceiling: f64,
-    /// The iteration since which it has been so.
-    diverging_since: Option<u64>,
-    /// Iterations with their errors: the last one, and the last to gain on all before it.
-    last: (u64, f64),
-    best: Option<(u64, f64)>,
-}
-
-impl Schedule {
-    /// Whether the error has been beyond the ceiling at every look for `grace` iterations.
-    pub(super) fn has_diverged(&mut self, now: u64, measured: Measured, grace: f64) -> bool {
-        let beyond =
-            !measured.error.is_finite() || (self.ceiling > 0.0 && measured.error > self.ceiling);
-        self.diverging_since = self.diverging_since.or(Some(now)).filter(|_| beyond);
-        self.diverging_since.is_some_and(|since| (now - since) as f64 >= grace)
-    }
-
-    /// Whether the error has not fallen by 1% in half of the run, and in `patience` iterations
-    /// more.
-    pub(super) fn has_stalled(&self, patience: f64) -> bool {
-        self.best.is_some_and(|(best, _)| self.last.0 as f64 > 2.0 * best as f64 + patience)
-    }
-
-    /// After a change of graph the optimum may be elsewhere, so past errors say nothing.
-    pub(super) fn forget(&mut self) {
-        self.best = None;
-    }
-
-    /// Plans the next look. Looks cost a gradient, so they thin out as the run goes on, and close
-    /// in again as the rate says that the tolerance is near.
-    pub(super) fn plan(
-        &mut self,
-        sample: &Sample,
-        measured: Measured,
-        goal: Goal<'_>,
-        every: Option<u64>,
-    ) {
-        let (now, error) = (sample.iterations, measured.error);
-        if now == 0 {
-            self.ceiling = 1e10 * (error + measured.reach);
-        }
-        if self.best.is_none_or(|(_, best)| error < 0.99 * best) {
-            self.best = Some((now, error));
-        }
-        let rate = (self.last.1 / error).ln() / (now - self.last.0) as f64;
-        let remaining = if rate > 0.0 {
-            (sample.relative_error / goal.tolerance()).ln() / rate
-        } else {
-            f64::MAX
-        };
-        let longest = if matches!(goal, Goal::Certificate { .. }) { now / 3 } else { now / 128 };
-        self.next = now
-            .saturating_add(every.unwrap_or(((0.8 * remaining).ceil() as u64).min(longest)).max(1));
-        self.last = (now, error);
-    }
 }

@@ -37,10 +37,16 @@ pub(super) enum Command {
     },
 }
 
+/// Where a stretch of iterations ends.
 #[derive(Clone, Copy)]
 pub(super) struct Until {
     pub(super) iterations: u64,
-    pub(super) rounds: u64,
+    /// No iteration starts from this exchange on.
+    pub(super) pause: u64,
+    /// No iteration starts that would end after this exchange.
+    pub(super) limit: u64,
+    /// The exchanges in an iteration, for programs that do not tell.
+    pub(super) step: usize,
 }
 
 /// The links that are up, and the constants that go with them.
@@ -48,6 +54,12 @@ pub(super) struct Until {
 pub(super) struct Plan {
     pub(super) setup: Arc<Setup>,
     pub(super) wiring: Arc<Wiring>,
+}
+
+impl Plan {
+    pub(super) fn new(setup: Setup, wiring: Wiring) -> Self {
+        Self { setup: Setup { route: wiring.route(), ..setup }.into(), wiring: wiring.into() }
+    }
 }
 
 /// Signs of life, by which the driver tells a deadlock from a long computation.
@@ -100,6 +112,7 @@ impl<P: Program> Actor<P> {
         assert!(estimate.len() == slot.estimate.len(), "its estimate is not of the model's length");
         slot.estimate.copy_from_slice(estimate);
         slot.counts = self.client.counts;
+        slot.next_rounds = self.program.next_rounds(self.client.setup());
         slot.notices.append(&mut self.client.notices);
     }
 }
@@ -107,9 +120,14 @@ impl<P: Program> Actor<P> {
 /// The future owns the actor while it runs, so one allocation serves for all of its stretches.
 async fn advance<P: Program>(mut actor: Box<Actor<P>>, until: Until) -> Box<Actor<P>> {
     let Actor { client, program } = &mut *actor;
+    let fits = |client: &Client, program: &P| {
+        let step = program.next_rounds(client.setup()).unwrap_or(until.step);
+        client.counts.exchanges.saturating_add(step as u64) <= until.limit
+    };
     while client.counts.iterations < until.iterations
-        && client.counts.rounds < until.rounds
+        && client.counts.exchanges < until.pause
         && client.fault.is_none()
+        && fits(client, program)
     {
         program.step(client).await;
         client.counts.iterations += 1;
@@ -202,11 +220,13 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                     }
                 }),
                 Command::Rewire { plan, restart } => {
-                    worker.for_each_actor(|Actor { client, program }, _| {
+                    worker.for_each_actor(|actor, slot| {
+                        let Actor { client, program } = actor;
                         client.rewire(&plan.setup, &plan.wiring, &shared.directory);
                         if restart {
                             *program = start(&plan.setup, program.estimate().to_vec());
                         }
+                        actor.post(slot);
                     });
                     worker.plan = plan;
                     worker.host_coordinator();
@@ -222,7 +242,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
             let host = self.tasks.iter().find(|task| task.id == host)?.resting.as_ref()?;
             Some(Coordinator::new(
                 actor,
-                host.client.counts.rounds,
+                host.client.counts.exchanges,
                 wiring,
                 &self.seat.shared.directory,
             ))

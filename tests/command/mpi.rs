@@ -34,6 +34,8 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
         "run --topology server:6 --l2 0.1 --leave 0@9 --latency 1ms --message-loss 0.2",
         "run --data more.libsvm --standardize --topology complete:5 --algorithm proxskip --l2 \
          0.1 --flaky 0.2 --workers per-client",
+        "run --topology complete:6 --split label --kappa 1e6 --flaky 0.1",
+        "run --topology ring:7 --algorithm lbfgs --l2 0.1 --down 0-1@4..30",
         "run --data clinics.csv --topology ring:5 --algorithm tracking --l2 0.5 --down \
          0-1@4..30 --test clinics.csv",
     ];

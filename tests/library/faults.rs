@@ -80,8 +80,10 @@ proptest! {
         seed: u64,
     ) {
         let (experiment, optimum) = problem(&topology, seed);
-        let outcome = experiment.method(method).flaky(chance).run()?;
-        testing::check_reaches(&outcome, &optimum)?;
+        let experiment = experiment.method(method).flaky(chance);
+        testing::check_reaches(&experiment.run()?, &optimum)?;
+        // A run can be over before any link has been down.
+        let outcome = experiment.tolerance(0.0).max_rounds(300).run()?;
         prop_assert!(outcome.notices[0].contains("plain gossip"));
         prop_assert!(outcome.messages < 2 * topology.graph().edge_count() as u64 * outcome.rounds);
     }

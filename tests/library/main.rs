@@ -1,8 +1,10 @@
 //! The library, through its public API. The mathematics is checked against dense computations,
 //! closed forms and the theorems' own inequalities.
 
+mod certificate;
 mod consensus;
 mod dense;
+mod exact;
 mod faults;
 mod graph_files;
 mod graphs;
@@ -11,12 +13,14 @@ mod layers;
 mod local;
 mod losses;
 mod lyapunov;
+mod metric;
 mod parsers;
 mod persistence;
 mod reference;
 mod runtime;
 mod saddle;
 mod studies;
+mod sums;
 mod tables;
 mod tuning;
 

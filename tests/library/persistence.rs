@@ -65,7 +65,7 @@ fn a_damaged_checkpoint_or_another_experiment_is_refused() {
         .for_each(|length| assert_mentions(&opened(&whole[..length]), "truncated"));
     let flipped = |at: usize| opened(&[&whole[..at], &[whole[at] ^ 2], &whole[at + 1..]].concat());
     assert_mentions(&flipped(0), "not an apda checkpoint");
-    assert_mentions(&flipped(16), "version 3");
+    assert_mentions(&flipped(17), "version 514");
     assert_mentions(&flipped(whole.len() / 2), "checksum");
 
     let resumed = experiment.resume_from(&path).unwrap();
@@ -178,8 +178,8 @@ fn version_1_models_still_open() {
 }
 
 #[test]
-fn version_1_checkpoints_still_resume() {
-    for name in ["auto", "theory", "proxskip", "dsgd", "nids", "tracking", "opapc"] {
+fn checkpoints_of_unchanged_methods_resume_along_the_same_path() {
+    for name in ["theory", "proxskip", "dsgd", "nids", "tracking", "opapc"] {
         let resumed = Experiment::from_checkpoint(fixture(&format!("checkpoint-v1-{name}.ckpt")))
             .unwrap()
             .max_rounds(40);
@@ -192,5 +192,28 @@ fn version_1_checkpoints_still_resume() {
                 && crate::distance(&resumed.weights, &unbroken.weights) < 1e-9,
             "{name}"
         );
+    }
+}
+
+/// Tuning improves from one release to the next, so only where these runs end is fixed.
+#[test]
+fn checkpoints_of_tuned_methods_resume_where_they_were_and_reach_their_optimum() {
+    let names =
+        ["v1-auto", "v1-auto-server", "v1-auto-flaky", "v2-auto", "v2-auto-server", "v2-lbfgs"];
+    for name in names {
+        let saved =
+            Experiment::from_checkpoint(fixture(&format!("checkpoint-{name}.ckpt"))).unwrap();
+        let (at_start, as_saved) = (
+            Experiment::from_settings(saved.settings().clone()).max_rounds(0).run().unwrap(),
+            saved.clone().max_rounds(0).run().unwrap(),
+        );
+        assert!(as_saved.rounds > 0 && as_saved.objective < at_start.objective, "{name}");
+
+        let resumed = saved.tolerance(1e-9).max_rounds(2000);
+        let unbroken = Experiment::from_settings(resumed.settings().clone()).run().unwrap();
+        let resumed = resumed.run().unwrap();
+        assert!(resumed.converged() && !resumed.notices.concat().contains("backed off"), "{name}");
+        let apart = crate::distance(&resumed.weights, &unbroken.weights);
+        assert!(apart <= resumed.error_bound + unbroken.error_bound, "{name}");
     }
 }

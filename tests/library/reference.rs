@@ -1,7 +1,7 @@
 //! Real data sets and graphs against answers from scikit-learn, SciPy and networkx.
 //! They run when `APDA_TEST_DATA` names the folder that holds them and `reference.json`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use apda::topology::{Analysis, Graph, Weights};
 use apda::{Experiment, Method, Split};
@@ -84,38 +84,69 @@ fn graphs() {
     }
 }
 
+fn on_file(folder: &Path, name: &str) -> Experiment {
+    match name {
+        "wdbc" => Experiment::new(apda::Dataset::wdbc()),
+        _ => Experiment::from_files([folder.join(name)]),
+    }
+}
+
 #[test]
-fn automatic_tuning_beats_both_rivals_on_every_case_and_threefold_in_the_mean() {
+fn the_default_beats_its_rivals_on_the_ten_cases() {
     let Some(folder) = folder() else { return };
-    // ProxSkip's rounds and OPAPC's gradients, on the complete graph and on the ring.
+    // From an independent prototype: L-BFGS's iterations; then ProxSkip's rounds and OPAPC's
+    // gradients, on the complete graph and on the ring.
     let cases = [
-        (Some("mushrooms"), Split::Label, 1e3, [(251.0, 761.0), (1703.0, 737.0)]),
-        (Some("a9a"), Split::Order, 1e3, [(248.0, 738.0), (1659.0, 698.0)]),
-        (Some("w8a"), Split::Order, 1e3, [(269.0, 772.0), (1808.0, 737.0)]),
-        (Some("a1a"), Split::Label, 1e4, [(786.0, 2379.0), (4841.0, 2211.0)]),
-        (None, Split::Label, 1e4, [(917.0, 2684.0), (5713.0, 2495.0)]),
+        ("libsvm/mushrooms", Split::Label, 1e3, 32.0, [(251.0, 761.0), (1703.0, 737.0)]),
+        ("libsvm/a9a", Split::Order, 1e3, 55.0, [(248.0, 738.0), (1659.0, 698.0)]),
+        ("libsvm/w8a", Split::Order, 1e3, 21.0, [(269.0, 772.0), (1808.0, 737.0)]),
+        ("libsvm/a1a", Split::Label, 1e4, 142.0, [(786.0, 2379.0), (4841.0, 2211.0)]),
+        ("wdbc", Split::Label, 1e4, 50.0, [(917.0, 2684.0), (5713.0, 2495.0)]),
     ];
-    let mut means = [1.0, 1.0];
-    for (name, split, kappa, rivals) in cases {
-        let experiment = name.map_or(Experiment::new(apda::Dataset::wdbc()), |name| {
-            Experiment::from_files([folder.join("libsvm").join(name)])
-        });
-        for (topology, (rounds, gradients)) in ["complete:20", "ring:20"].into_iter().zip(rivals) {
-            let experiment = experiment
-                .clone()
-                .topology(topology.parse().unwrap())
-                .split(split.clone())
-                .kappa(kappa)
-                .tolerance(1e-5);
-            let results =
-                experiment.compare([Method::ApdaGossip, Method::Opapc]).run().unwrap().results;
-            assert!((results[1].gradients / gradients - 1.0).abs() < 0.05, "{name:?} {topology}");
-            let gains = [rounds / results[0].rounds as f64, gradients / results[0].gradients];
-            assert!(gains.iter().all(|&gain| gain > 1.0), "{name:?} {topology}");
-            means = [0, 1].map(|k| means[k] * gains[k].powf(0.1));
+    // Over the five problems on each graph: the gains on ProxSkip, OPAPC and L-BFGS.
+    let mut means = [[1.0; 3]; 2];
+    for (name, split, kappa, iterations, rivals) in cases {
+        let experiment = on_file(&folder, name).split(split).kappa(kappa).tolerance(1e-5);
+        for ((topology, (rounds, gradients)), means) in
+            ["complete:20", "ring:20"].into_iter().zip(rivals).zip(&mut means)
+        {
+            let experiment = experiment.clone().topology(topology.parse().unwrap());
+            let methods = [Method::ApdaGossip, Method::Opapc, Method::Lbfgs];
+            let [ours, opapc, lbfgs] = &experiment.compare(methods).run().unwrap().results[..]
+            else {
+                panic!("three were asked for")
+            };
+            assert!((opapc.gradients / gradients - 1.0).abs() < 0.05, "{name} {topology}");
+            assert!(lbfgs.gradients < 1.2 * iterations, "{name} {topology}");
+            let own = ours.rounds as f64;
+            let gains = [rounds / own, gradients / ours.gradients, lbfgs.rounds as f64 / own];
+            assert!(gains[0] > 3.0 && gains[1] > 3.0, "{name} {topology}");
+            *means = [0, 1, 2].map(|k| means[k] * gains[k].powf(0.2));
         }
     }
-    assert!(means.iter().all(|&mean| mean >= 3.0), "{means:?}");
+    assert!(means.iter().all(|means| means[0] > 8.0 && means[1] > 8.0), "{means:?}");
+    assert!(means[0][2] > 1.0 && means[1][2] > 3.0, "{means:?}");
+}
+
+#[test]
+fn ill_conditioned_data_is_certified_in_hundreds_of_rounds_and_soon_after_it_is_solved() {
+    let Some(folder) = folder() else { return };
+    let wine = on_file(&folder, "csv/winequality-red.csv")
+        .loss(apda::LossKind::Squared)
+        .configure(|settings| settings.read.standardize = Some(false));
+    let cases = [
+        on_file(&folder, "libsvm/australian"),
+        on_file(&folder, "libsvm/a9a").l2(1e-5),
+        on_file(&folder, "libsvm/a1a").l2(1e-6),
+        wine.l2(1e-6),
+    ];
+    for experiment in cases {
+        let experiment = experiment.topology("ring:20".parse().unwrap());
+        let counted = experiment.compare([Method::ApdaGossip]).run().unwrap().results[0].rounds;
+        let outcome = experiment.run().unwrap();
+        assert!(outcome.converged() && counted < 600, "{outcome}");
+        assert!(5 * outcome.rounds <= 6 * counted, "{counted}: {outcome}");
+    }
 }
 
 #[test]

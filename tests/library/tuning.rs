@@ -2,7 +2,7 @@
 
 use apda::algorithm::Apda;
 use apda::local::{Gd, Local};
-use apda::loss::{Linear, Quadratic};
+use apda::loss::Quadratic;
 use apda::testing::{self, topologies};
 use apda::topology::Graph;
 use apda::{Dataset, Experiment, Loss, LossKind, Method, Split, Topology};
@@ -10,7 +10,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use crate::losses::{KINDS, dataset};
-use crate::{assert_mentions, dense, distance, norm};
+use crate::{assert_mentions, dense, distance, exact, norm};
 
 const FAMILY: &[Method] =
     &[Method::Apda, Method::ApdaInexact, Method::ApdaGossip, Method::ApdaGossipPaper];
@@ -42,13 +42,19 @@ proptest! {
             .run()?;
         prop_assert!(outcome.converged(), "{outcome}");
         prop_assert!((outcome.problem.kappa.log10() - log_kappa).abs() < 1e-6);
-        // The whole data's own gradient confirms it, apart from the split and the monitor.
+        // Newton's method on the whole data confirms it, apart from the split and the monitor.
         // Now and then the optimum is zero, where only rounding is left.
-        let mut gradient = outcome.weights.clone();
-        Linear::new(kind, &data, outcome.problem.l2)?.gradient(&outcome.weights, &mut gradient);
-        prop_assert!(
-            norm(&gradient) <= 1.1e-5 * outcome.problem.l2 * norm(&outcome.weights) + f64::EPSILON
-        );
+        let in_full = |row| {
+            let mut values = vec![0.0; features];
+            data.row(row).for_each(|(j, value)| values[j] = value);
+            values
+        };
+        let (values, l2) = (Vec::from_iter((0..rows).map(in_full)), outcome.problem.l2);
+        let weight = exact::quad(1.0) / exact::quad(rows as f64);
+        let optimum = exact::Problem { kind, rows: &values, labels: data.labels(), l2, weight }
+            .optimum(&outcome.weights);
+        let error = exact::distance(&outcome.weights, &optimum);
+        prop_assert!(error <= 1e-5 * norm(&outcome.weights) + f64::EPSILON / l2);
     }
 
     #[test]
@@ -119,7 +125,9 @@ fn features_of_wildly_different_sizes_cost_little_more() {
 
 #[test]
 fn the_tuners_numbers_are_counted_but_small() {
-    let outcome = Experiment::new(Dataset::wdbc()).run().unwrap();
+    // With this solver there is no metric, so every message is a model with or without them.
+    let method = Apda::gossip().local(Gd);
+    let outcome = Experiment::new(Dataset::wdbc()).algorithm(method).run().unwrap();
     let riders = outcome.bytes - 8 * 30 * outcome.messages;
     assert!(riders > 0 && riders.is_multiple_of(24) && riders < outcome.bytes / 50);
 }

@@ -1,11 +1,16 @@
 //! The APDA family: one update, with a choice of mixer, prox and tuning.
 
+mod anderson;
+mod metric;
+mod mixing;
 mod proven;
+mod safeguard;
 mod tuned;
 mod tuner;
 
 use std::sync::Arc;
 
+pub(crate) use metric::metric_words;
 use proven::Proven;
 use tuned::Tuned;
 
@@ -112,7 +117,7 @@ impl Algorithm for Apda {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let phase = match self.tuning {
-            Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, x)),
+            Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, x).into()),
             Tuning::Theory => {
                 Phase::Proven(Proven::new(self, &setup, x, vec![0.0; setup.dimension]))
             }
@@ -142,7 +147,7 @@ struct ApdaClient {
 }
 
 enum Phase {
-    Tuned(Tuned),
+    Tuned(Box<Tuned>),
     Proven(Proven),
 }
 
@@ -161,14 +166,19 @@ impl ApdaClient {
 
 impl Program for ApdaClient {
     async fn step(&mut self, client: &mut Client) {
-        if let Phase::Tuned(tuned) = &mut self.phase
-            && tuned.review(client).is_break()
-        {
-            self.fall_back();
-        }
         match &mut self.phase {
             Phase::Tuned(tuned) => tuned.step(client).await,
             Phase::Proven(proven) => proven.step(client).await,
+        }
+        if matches!(&self.phase, Phase::Tuned(tuned) if tuned.has_given_up) {
+            self.fall_back();
+        }
+    }
+
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        match &self.phase {
+            Phase::Tuned(tuned) => tuned.next_rounds(setup),
+            Phase::Proven(_) => None,
         }
     }
 

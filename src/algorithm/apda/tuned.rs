@@ -1,13 +1,14 @@
-//! APDA's update with long, over-relaxed steps, in preconditioned variables.
+//! APDA's update with long, over-relaxed steps, in a shared metric.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
-
-use super::Apda;
-use super::tuner::{Movement, Plan, Tuner, Verdict};
+use super::anderson::Anderson;
+use super::metric::{Agreed, Agreement, Metric, Standpoint, Timing};
+use super::mixing::{Mixing, Stage};
+use super::safeguard::{Circumstances, Safeguard};
+use super::tuner::{Movement, Parameters, Tuner};
+use super::{Apda, lbfgs_pairs};
 use crate::algorithm::{Program, State};
-use crate::linalg::{distance, dot, update, with_scratch};
-use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
+use crate::linalg::{add_scaled, distance, dot, update, with_scratch};
+use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
 use crate::network::{Client, Mixer, Setup};
 
 pub(super) struct Tuned {
@@ -15,8 +16,12 @@ pub(super) struct Tuned {
     exact: bool,
     solver: Box<dyn LocalSolver>,
     tuner: Tuner,
-    /// The preconditioner. All vectors but `model` are in these units.
-    unit: Option<Arc<[f64]>>,
+    safeguard: Safeguard,
+    /// All vectors but `model` are in this metric.
+    metric: Metric,
+    /// `None` if the local solver cannot work in a learnt metric.
+    timing: Option<Timing>,
+    anderson: Option<Anderson>,
     x: Vec<f64>,
     z: Vec<f64>,
     delta_z: Vec<f64>,
@@ -24,21 +29,26 @@ pub(super) struct Tuned {
     /// x̂, and g = ∇f(x̂) once `has_gradient`.
     hat: Iterate,
     has_gradient: bool,
-    /// x̂ in the loss's own units.
+    /// x̂ in the loss's own variables.
     model: Vec<f64>,
+    /// The safeguard has called for the proven parameters.
+    pub(super) has_given_up: bool,
 }
 
 impl Tuned {
     pub(super) fn new(method: &Apda, setup: &Setup, model: Vec<f64>) -> Self {
-        let unit = setup.units.as_ref().map(|units| Arc::clone(&units.unit));
+        let (metric, mut solver) = (Metric::new(setup), method.solver(setup));
         let (mut x, zeros) = (model.clone(), vec![0.0; model.len()]);
-        unit.iter().for_each(|unit| update(&mut x, [unit], |x, [unit]| x / unit));
+        metric.point_from_model(&mut x);
         Self {
             mixer: method.mixer,
             exact: method.exact,
-            solver: method.solver(setup),
+            timing: solver.as_lbfgs().map(|_| Timing::default()),
+            solver,
             tuner: Tuner::new(setup),
-            unit,
+            safeguard: Safeguard::default(),
+            metric,
+            anderson: None,
             z: zeros.clone(),
             delta_z: zeros.clone(),
             u: zeros,
@@ -46,97 +56,236 @@ impl Tuned {
             has_gradient: false,
             x,
             model,
+            has_given_up: false,
         }
     }
 
-    /// The dual variable in the loss's own units.
+    /// The dual variable in the loss's own variables.
     pub(super) fn dual(&self) -> Vec<f64> {
         let mut z = self.z.clone();
-        self.unit.iter().for_each(|unit| update(&mut z, [unit], |z, [unit]| z / unit));
+        self.metric.gradient_to_model(&mut z);
         z
     }
 
-    /// Lets the tuner act on what the network has summed. Breaks if it gives up.
-    pub(super) fn review(&mut self, client: &mut Client) -> ControlFlow<()> {
-        let Verdict { restart, give_up } = self.tuner.review(client, self.mixer);
-        if restart {
-            for vector in
-                [&mut self.x, &mut self.z, &mut self.delta_z, &mut self.hat.point, &mut self.model]
-            {
-                vector.fill(0.0);
-            }
-            self.has_gradient = false;
-        }
-        if give_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    fn mixing(&self, setup: &Setup) -> Mixing {
+        let stage = match () {
+            () if self.metric.has_factor() => Stage::Learnt,
+            () if self.timing.is_some() && Timing::is_within_reach(setup) => Stage::WithinReach,
+            () => Stage::OutOfReach,
+        };
+        Mixing::choose(self.mixer, setup, stage)
     }
-}
 
-impl Program for Tuned {
-    async fn step(&mut self, client: &mut Client) {
-        let Plan { eta_x, eta_y, beta_y, rho, accuracy, smoothness } =
-            self.tuner.plan(client.setup(), self.mixer);
+    fn due(&self, setup: &Setup) -> Option<Agreement> {
+        self.timing.as_ref()?.due.filter(|_| setup.route.is_some())
+    }
+
+    /// Takes local steps from the last x̂, whose gradient is known, and returns how far x̂ moved.
+    fn prox(&mut self, client: &mut Client, parameters: &Parameters, mixing: Mixing) -> f64 {
+        let Parameters { eta_x: eta, accuracy, smoothness, .. } = *parameters;
         let accuracy = if self.exact { Accuracy::EXACT } else { accuracy };
-        let Self { x, z, delta_z, u, hat, model, unit, .. } = self;
-        let mut gradient = |w: &[f64], out: &mut [f64]| match unit.as_deref() {
-            Some(unit) => {
-                update(model, [w, unit], |_, [w, unit]| unit * w);
-                client.gradient(model, out);
-                update(out, [unit], |g, [unit]| unit * g);
-            }
-            None => {
-                model.copy_from_slice(w);
-                client.gradient(w, out);
-            }
+        let Self { x, z, delta_z, hat, model, metric, .. } = self;
+        let mut gradient = |w: &[f64], out: &mut [f64]| {
+            metric.model_at(w, model);
+            client.gradient(model, out);
+            metric.gradient_from_model(out);
         };
         if !std::mem::replace(&mut self.has_gradient, true) {
             gradient(&hat.point, &mut hat.gradient);
         }
-
-        // The local steps start from the last x̂, whose gradient is known.
-        let moved = with_scratch(x.len(), |[z_bar, last]| {
-            update(z_bar, [z, delta_z], |_, [z, delta_z]| z + delta_z);
+        with_scratch(x.len(), |[z_bar, last]| {
             last.copy_from_slice(&hat.point);
-            Prox { x, z_bar, eta: eta_x, smoothness }.solve(
+            let x = if let Mixing::Sum(_) = mixing {
+                // The same problem, but its accuracy is judged against the way from the last x̂.
+                update(z_bar, [z, last, x], move |_, [z, last, x]| z + (last - x) / eta);
+                &*last
+            } else {
+                update(z_bar, [z, delta_z], |_, [z, delta_z]| z + delta_z);
+                &*x
+            };
+            Prox { x, z_bar, eta, smoothness }.solve(
                 &mut *self.solver,
                 accuracy,
                 hat,
                 &mut gradient,
             );
-            // Here u is the plain method's step, x⁺ − x.
-            update(u, [&hat.gradient, z_bar], move |_, [g, z_bar]| -eta_x * (g + z_bar));
             distance(last, &hat.point)
-        });
+        })
+    }
+
+    /// The rest of an iteration by gossip. Returns this client's share of the movement.
+    async fn gossip(
+        &mut self,
+        client: &mut Client,
+        parameters: &Parameters,
+        (degree, twice): (usize, bool),
+        moved: f64,
+    ) -> Movement {
+        let Parameters { eta_x, eta_y, beta_y, rho, .. } = *parameters;
+        let Self { x, z, delta_z, u, hat, .. } = self;
+        // Here u is the plain method's step, x⁺ − x.
+        update(u, [&hat.gradient, z, delta_z], move |_, [g, z, dz]| -eta_x * (g + (z + dz)));
         update(x, [u], move |x, [step]| x + rho * step);
         update(z, [delta_z], move |z, [delta_z]| z + (rho - 1.0) * delta_z);
         update(u, [&hat.point, z, &hat.gradient], move |step, [x_hat, z, g]| {
             x_hat + (rho - 1.0) * step - beta_y * (z + g)
         });
 
-        client.mix(self.mixer, u, delta_z).await;
+        // Long steps are unstable if links drop out of the gossip.
+        client.patient = true;
+        client.accelerated(degree, twice, u, delta_z).await;
         update(delta_z, [], move |mixed, []| eta_y * mixed);
         update(z, [delta_z], |z, [delta_z]| z + delta_z);
-
-        // The dual movement is η_y uᵀMu. Where M is a multiple of a projection, the second form
-        // equals it, and is spared the rounding of a coordinator's mean.
-        let spectrum = self.mixer.spectrum(client.setup());
-        let dual = if spectrum.chi() > 1.0 {
-            dot(u, delta_z)
-        } else {
-            dot(delta_z, delta_z) / (eta_y * spectrum.lambda_max)
-        };
-        self.tuner.record(Movement {
+        Movement {
             primal: moved * moved / eta_x,
-            dual,
+            // This sums to η_y uᵀMu.
+            dual: dot(u, delta_z),
             size: dot(u, u) / eta_x + eta_x * dot(z, z),
-        });
+        }
+    }
+
+    async fn agree(&mut self, client: &mut Client, agreement: Agreement) {
+        let mut residual = self.z.clone();
+        add_scaled(&mut residual, 1.0, &self.hat.gradient);
+        self.metric.gradient_to_model(&mut residual);
+        let agreements = self.timing.as_ref().map_or(0, |timing| timing.agreements);
+        let at = Standpoint { model: &self.model, residual, agreements };
+        let agreed = agreement.reach(client, &self.metric, at).await;
+        let mut stepped = false;
+        match agreed {
+            Some(Agreed::Whitened { metric, newton, .. }) => {
+                self.tuner.whiten(agreement == Agreement::Whole);
+                self.change_metric(metric);
+                if let Some(newton) = newton
+                    && newton.try_out(client, &self.metric, &mut self.hat, &mut self.z).await
+                {
+                    stepped = true;
+                    self.x.copy_from_slice(&self.hat.point);
+                    self.metric.model_at(&self.x, &mut self.model);
+                }
+            }
+            Some(Agreed::Flattened { metric, flatter, smoothness }) => {
+                self.tuner.flatten(flatter, smoothness);
+                self.change_metric(metric);
+            }
+            None => {}
+        }
+        self.timing.iter_mut().for_each(|timing| timing.agreed(agreement, stepped));
+        self.begin_afresh(client);
+    }
+
+    fn change_metric(&mut self, new: Metric) {
+        let old = std::mem::replace(&mut self.metric, new);
+        self.hat.point.copy_from_slice(&self.model);
+        self.metric.point_from_model(&mut self.hat.point);
+        for gradient in [&mut self.hat.gradient, &mut self.z] {
+            old.gradient_to_model(gradient);
+            self.metric.gradient_from_model(gradient);
+        }
+        self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+        self.x.copy_from_slice(&self.hat.point);
+        self.delta_z.fill(0.0);
+    }
+
+    /// Drops all that was measured in another metric, or on another graph.
+    fn begin_afresh(&mut self, client: &mut Client) {
+        client.drop_tally();
+        self.tuner.epoch = client.setup().epoch;
+        self.tuner.forget();
+        (self.safeguard, self.anderson) = (Safeguard::default(), None);
+        self.timing.iter_mut().for_each(Timing::forget);
+    }
+
+    /// Acts on the whole network's movement.
+    fn review(&mut self, client: &mut Client, movement: Movement, mixing: Mixing) {
+        let setup = client.setup();
+        let ideal = Mixing::choose(self.mixer, setup, Stage::Learnt);
+        self.timing.iter_mut().for_each(|timing| timing.observe(movement, setup, ideal));
+        if self.tuner.balance(movement, mixing) {
+            self.anderson.iter_mut().for_each(Anderson::forget);
+        }
+
+        let now = Circumstances {
+            iteration: client.iteration(),
+            careful: self.tuner.careful,
+            slowness: mixing.spread(setup),
+            kappa: setup.kappa(),
+        };
+        let Some(failure) = self.safeguard.judge(movement, now) else { return };
+        self.has_given_up = self.tuner.careful;
+        if failure.restart {
+            (self.tuner, self.metric) = (Tuner::new(setup), Metric::new(setup));
+            self.timing.iter_mut().for_each(|timing| *timing = Timing::default());
+            self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+            let Self { x, z, delta_z, hat, model, .. } = self;
+            [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));
+            self.has_gradient = false;
+        }
+        self.tuner.back_off();
+        self.anderson = None;
+        let remedy = if self.has_given_up {
+            "fell back to the proven parameters"
+        } else {
+            "backed off to shorter steps"
+        };
+        let (iteration, symptom) = (client.iteration(), failure.symptom);
+        client.notice(format!(
+            "iteration {iteration}: the residual {symptom}, so automatic tuning {remedy}"
+        ));
+    }
+}
+
+impl Program for Tuned {
+    async fn step(&mut self, client: &mut Client) {
+        if self.tuner.epoch != client.setup().epoch {
+            self.begin_afresh(client);
+        }
+        if let Some(agreement) = self.due(client.setup()) {
+            // It is rare and holds much, so it is kept out of every client's future.
+            return Box::pin(self.agree(client, agreement)).await;
+        }
+
+        let mixing = self.mixing(client.setup());
+        let parameters = self.tuner.next(client.setup(), mixing);
+        let moved = self.prox(client, &parameters, mixing);
+        let ideal = Mixing::choose(self.mixer, client.setup(), Stage::Learnt);
+        self.timing.iter_mut().for_each(|timing| timing.tick(client.setup(), mixing, ideal));
+        match mixing {
+            Mixing::Sum(_) => {
+                let Self { x, z, hat, .. } = self;
+                let room = lbfgs_pairs(client.setup().clients, x.len()).div_ceil(2);
+                let depth = if self.tuner.careful { 1 } else { room };
+                let anderson = self.anderson.get_or_insert_with(|| Anderson::new(depth, x.len()));
+                let steps = [parameters.eta_x, parameters.rho];
+                let movement = anderson.step(client, [x, z], hat, moved, steps).await;
+                self.review(client, movement, mixing);
+            }
+            Mixing::Gossip { degree, twice } => {
+                let own = self.gossip(client, &parameters, (degree, twice), moved).await;
+                if let Some(total) = client.take_tally() {
+                    self.review(client, Movement::of(total), mixing);
+                }
+                if !client.is_tallying() && self.tuner.has_settled(mixing.spread(client.setup())) {
+                    client.start_tally(own.sums());
+                }
+            }
+        }
     }
 
     fn estimate(&self) -> &[f64] {
         &self.model
     }
 
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        Some(self.due(setup).map_or(self.mixing(setup).rounds(), |due| due.rounds(setup)))
+    }
+
     fn state(&mut self, state: &mut State) {
         state.field("tuner", &mut self.tuner);
+        state.newer_field("safeguard", &mut self.safeguard);
+        state.newer_field("timing", &mut self.timing);
+        state.newer_field("anderson", &mut self.anderson);
+        self.metric.state(state);
         state.field("has_gradient", &mut self.has_gradient);
         state.vector("x", &mut self.x);
         state.vector("z", &mut self.z);

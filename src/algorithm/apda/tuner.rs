@@ -1,22 +1,23 @@
-//! Choosing the steps during the run, and backing off when they fail.
+//! Choosing the steps during the run.
 //!
 //! Every client runs this same tuner on the same network-wide sums, so all decide alike and at the
 //! same iteration. The constants were chosen by measurement; `docs/tuning.md` has the reasons.
 
 use serde::{Deserialize, Serialize};
 
+use super::mixing::Mixing;
 use crate::local::{Accuracy, Steps};
-use crate::network::{Client, Mixer, Setup, Sums};
+use crate::network::{Setup, Sums};
 
 /// How far η_x may move from its first guess.
 const RANGE: (f64, f64) = (0.01, 1000.0);
-/// A residual this many times its best has grown.
-const GROWTH: f64 = 1e5;
 /// A residual this small beside the iterate is near rounding, where it may wander.
 const ROUNDING: f64 = 1e-22;
+/// New steps cost Anderson its history, so with sums they are judged over this many iterations.
+const WINDOW: u64 = 20;
 
 /// The parameters of one iteration.
-pub(super) struct Plan {
+pub(super) struct Parameters {
     pub(super) eta_x: f64,
     pub(super) eta_y: f64,
     pub(super) beta_y: f64,
@@ -26,7 +27,8 @@ pub(super) struct Plan {
     pub(super) smoothness: f64,
 }
 
-/// One client's share of an iteration's movement, in the method's own norm.
+/// An iteration's movement in the method's own norm, squared: one client's share, or the total.
+#[derive(Clone, Copy)]
 pub(super) struct Movement {
     pub(super) primal: f64,
     pub(super) dual: f64,
@@ -34,30 +36,46 @@ pub(super) struct Movement {
     pub(super) size: f64,
 }
 
-#[derive(Default)]
-pub(super) struct Verdict {
-    /// The iterates have blown up, and are worth less than zeros.
-    pub(super) restart: bool,
-    /// It is time for the proven parameters.
-    pub(super) give_up: bool,
+impl Movement {
+    pub(super) fn of([primal, dual, size]: Sums) -> Self {
+        Self { primal, dual, size }
+    }
+
+    pub(super) fn sums(self) -> Sums {
+        [self.primal, self.dual, self.size]
+    }
+
+    pub(super) fn residual(self) -> f64 {
+        self.primal + self.dual.abs()
+    }
+
+    /// The residual below which rounding may be all that moves the iterates.
+    pub(super) fn floor(self) -> f64 {
+        ROUNDING * self.size
+    }
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Tuner {
-    careful: bool,
+    pub(super) careful: bool,
     /// η_x for a perfect mixer is `guess · factor`.
     guess: f64,
     factor: f64,
     /// The share of each correction that is applied. It shrinks as corrections change direction.
     gain: f64,
     last_correction: f64,
-    /// The last iteration's movement, and how many iterations the present steps have had.
-    movement: Sums,
+    /// The iterations since the steps were last judged, and the corrections that they asked for.
     age: u64,
-    first_residual: Option<f64>,
-    /// The last residual to halve the one before it, and its iteration.
-    best: Option<(f64, u64)>,
-    epoch: usize,
+    #[serde(default)]
+    imbalance: f64,
+    /// A guess at the smoothness in the metric, once one is learnt.
+    #[serde(default)]
+    smoothness: Option<f64>,
+    /// Whether that metric is of the whole Hessian.
+    #[serde(default)]
+    is_whole: bool,
+    /// The graph that all this was measured on.
+    pub(super) epoch: usize,
 }
 
 impl Tuner {
@@ -67,103 +85,92 @@ impl Tuner {
             .as_ref()
             .map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
         Self {
-            // On flaky links nothing can be summed, so there would be no safeguard to catch bold
-            // steps.
-            careful: setup.flakiness > 0.0,
+            careful: false,
             guess: 2.0 / (smoothness.sqrt() * setup.strong_convexity.sqrt() * typical_unit),
             factor: 1.0,
             gain: 1.0,
             last_correction: 0.0,
-            movement: [0.0; 3],
             age: 0,
-            first_residual: None,
-            best: None,
+            imbalance: 0.0,
+            smoothness: None,
+            is_whole: false,
             epoch: setup.epoch,
         }
     }
 
-    pub(super) fn plan(&self, setup: &Setup, mixer: Mixer) -> Plan {
-        let (product, damping, rho, ratio) =
-            if self.careful { (0.5, 0.5, 1.0, 0.15) } else { (0.9, 0.05, 1.7, 0.3) };
-        let spectrum = mixer.spectrum(setup);
-        let smoothness = setup.units.as_ref().map_or(setup.smoothness, |units| units.smoothness);
-        let eta_x = self.guess * self.factor / spectrum.chi().sqrt();
+    /// The parameters of an iteration that is about to be taken.
+    pub(super) fn next(&mut self, setup: &Setup, mixing: Mixing) -> Parameters {
+        self.age += 1;
+        // Where the loss is flat, stability needs rho < 2 − damping / (4 (1 − product)).
+        let (boost, product, damping, rho, ratio) = match (mixing, self.smoothness) {
+            _ if self.careful => (1.0, 0.5, 0.5, 1.0, 0.15),
+            (Mixing::Sum(_), None) => (2.0, 1.0, 0.0, 1.8, 0.15),
+            (Mixing::Sum(_), Some(_)) => (0.6, 1.0, 0.0, 1.8, 0.15),
+            (Mixing::Gossip { .. }, None) if mixing.spread(setup) < 2.0 => {
+                (1.0, 0.9, 0.05, 1.7, 0.3)
+            }
+            (Mixing::Gossip { .. }, None) => (1.0, 0.98, 0.02, 1.7, 0.3),
+            (Mixing::Gossip { .. }, Some(_)) => (1.0, 0.98, 0.02, 1.7, 0.45),
+        };
+        let at_first = setup.units.as_ref().map_or(setup.smoothness, |units| units.smoothness);
+        let (spectrum, smoothness) = (mixing.spectrum(setup), self.smoothness.unwrap_or(at_first));
+        let eta_x = boost * self.guess * self.factor / spectrum.chi().sqrt();
         let eta_y = product / (eta_x * spectrum.lambda_max);
         let beta_y = damping * Steps::beta_y(smoothness, spectrum.lambda_max.sqrt(), eta_y);
         // Gradient descent would need about ηL steps, and no solver should need many more.
         let most = 100 + (10.0 * eta_x * smoothness).min(1e4) as usize;
-        Plan { eta_x, eta_y, beta_y, rho, accuracy: Accuracy::Relative { ratio, most }, smoothness }
+        let accuracy = Accuracy::Relative { ratio, most };
+        Parameters { eta_x, eta_y, beta_y, rho, accuracy, smoothness }
     }
 
-    pub(super) fn record(&mut self, Movement { primal, dual, size }: Movement) {
-        self.movement = [primal, dual, size];
-        self.age += 1;
+    /// Whether the present steps have been taken for long enough to be measured.
+    pub(super) fn has_settled(&self, spread: f64) -> bool {
+        self.age as f64 >= spread.floor() * if self.smoothness.is_some() { 0.5 } else { 2.0 }
     }
 
-    /// Acts on a sum that has come in, and starts the next when the steps have settled.
-    pub(super) fn review(&mut self, client: &mut Client, mixer: Mixer) -> Verdict {
-        if self.epoch != client.setup().epoch {
-            (self.epoch, self.best) = (client.setup().epoch, None);
-        }
-        let spread = mixer.spectrum(client.setup()).chi().sqrt();
-        let mut verdict = Verdict::default();
-        if let Some([primal, dual, size]) = client.take_sum() {
-            verdict = self.safeguard(primal + dual.abs(), size, spread, client);
-            self.balance(primal / dual);
-            self.age = 0;
-        }
-        if !client.is_summing() && self.age >= 2 * spread as u64 {
-            client.start_sum(self.movement);
-        }
-        verdict
-    }
-
-    /// Where the primal variable does most of the moving, it needs longer steps, and the reverse.
-    fn balance(&mut self, ratio: f64) {
-        if ratio > 0.0 {
-            let correction = (ratio.ln() / 3.0).clamp(-1.0, 1.0);
-            if correction * self.last_correction < 0.0 {
-                self.gain *= 0.9;
-            }
-            self.last_correction = correction;
-            self.factor = (self.factor * (self.gain * correction).exp()).clamp(RANGE.0, RANGE.1);
-        }
-    }
-
-    fn safeguard(&mut self, residual: f64, size: f64, spread: f64, client: &mut Client) -> Verdict {
-        let now = client.iteration();
-        let first = *self.first_residual.get_or_insert(residual);
-        let (best, since) = *self.best.get_or_insert((residual, now));
-        let finite = residual.is_finite();
-        if finite && (residual < 0.5 * best || residual <= ROUNDING * size) {
-            self.best = Some((residual.max(ROUNDING * size), now));
-            return Verdict::default();
-        }
-        // The proven parameters halve the residual in about 1.4·spread·√κ iterations. Bold steps
-        // get less patience than that, since careful ones cost little.
-        let proven = 100.0 + 2.0 * spread * client.setup().kappa().sqrt();
-        let patience =
-            if self.careful { proven } else { proven.min(100.0 * spread + since as f64) };
-        let symptom = match () {
-            () if !finite || residual > GROWTH * best => "grew",
-            () if (now - since) as f64 > patience => "stalled",
-            () => return Verdict::default(),
+    /// Where the primal variable does most of the moving it needs longer steps, and the reverse.
+    /// Tells whether they changed.
+    pub(super) fn balance(&mut self, movement: Movement, mixing: Mixing) -> bool {
+        // In the whole Hessian's metric, what is slow is where clients differ, and that wants the shorter steps.
+        let trust = if self.is_whole { 0.5 } else { 1.0 };
+        let ratio = trust * movement.primal / movement.dual;
+        self.imbalance += if ratio > 0.0 { (ratio.ln() / 3.0).clamp(-1.0, 1.0) } else { 0.0 };
+        let correction = match mixing {
+            Mixing::Gossip { .. } => self.imbalance,
+            Mixing::Sum(_) if self.age < WINDOW => return false,
+            Mixing::Sum(_) if self.imbalance.abs() < 0.5 * self.age as f64 => 0.0,
+            Mixing::Sum(_) => self.imbalance / self.age as f64,
         };
-
-        let give_up = std::mem::replace(&mut self.careful, true);
-        let remedy = if give_up {
-            "fell back to the proven parameters"
-        } else {
-            "backed off to shorter steps"
-        };
-        client.notice(format!(
-            "iteration {now}: the residual {symptom}, so automatic tuning {remedy}"
-        ));
-        let restart = !finite || residual > 100.0 * first;
-        (self.best, self.gain) = (None, 1.0);
-        if restart {
-            (self.factor, self.first_residual) = (1.0, None);
+        self.forget();
+        if correction * self.last_correction < 0.0 {
+            self.gain *= 0.9;
         }
-        Verdict { restart: restart || (give_up && symptom == "grew"), give_up }
+        self.last_correction = correction;
+        self.factor =
+            (self.factor * (trust * self.gain * correction).exp()).clamp(RANGE.0, RANGE.1);
+        correction != 0.0
+    }
+
+    /// Drops what has been measured since the steps last changed.
+    pub(super) fn forget(&mut self) {
+        (self.age, self.imbalance) = (0, 0.0);
+    }
+
+    /// Starts afresh in a metric in which the mean Hessian is the identity: the whole of it, or
+    /// only the mean of its blocks, which overstates much of it.
+    pub(super) fn whiten(&mut self, is_whole: bool) {
+        (self.guess, self.factor) = (1.5, 1.0);
+        (self.smoothness, self.is_whole) = (Some(1.0), is_whole);
+        (self.gain, self.last_correction) = (1.0, 0.0);
+    }
+
+    /// Lengthens the steps, now that the steepest directions are `flatter` times less steep.
+    pub(super) fn flatten(&mut self, flatter: f64, smoothness: f64) {
+        (self.guess, self.smoothness) = (self.guess * flatter.powf(0.5), Some(smoothness));
+        (self.gain, self.last_correction) = (1.0, 0.0);
+    }
+
+    pub(super) fn back_off(&mut self) {
+        (self.careful, self.gain) = (true, 1.0);
     }
 }

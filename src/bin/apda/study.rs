@@ -12,9 +12,10 @@ use crate::given::Given;
 use crate::outputs::{Outputs, Recorded};
 use crate::terminal::{Bar, interrupt_on_signal};
 
-const COMPARED: [Method; 7] = [
+const COMPARED: [Method; 8] = [
     Method::ApdaGossip,
     Method::ApdaInexact,
+    Method::Lbfgs,
     Method::ProxSkip,
     Method::Opapc,
     Method::Nids,

@@ -1,18 +1,26 @@
 //! The progress bar and Ctrl-C.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use apda::runtime::{Interrupt, Progress};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use parking_lot::Mutex;
+
+use crate::outputs::tell;
 
 const STEPS: f64 = 1000.0;
+/// A shorter run leaves its notes to the result.
+const QUIET: Duration = Duration::from_secs(2);
 
 /// Whether there is any work yet that an interrupt should keep.
 static UNDER_WAY: AtomicBool = AtomicBool::new(false);
 
 /// A bar on standard error, drawn only on a terminal, and cleared when dropped.
-pub(crate) struct Bar(ProgressBar);
+pub(crate) struct Bar {
+    bar: ProgressBar,
+    speaks: bool,
+}
 
 impl Bar {
     pub(crate) fn new(shown: bool) -> Self {
@@ -24,33 +32,34 @@ impl Bar {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
-        Self(bar)
+        Self { bar, speaks: shown }
     }
 
-    /// Shows a run's progress as the share of the tolerance's digits that it has gained.
+    /// Shows a run's progress, and its notes as they come. Without a terminal there is no bar, but
+    /// a run that has been going for a while still tells its notes.
     pub(crate) fn observer(&self, tolerance: f64) -> impl Fn(&Progress<'_>) + Send + Sync + use<> {
-        let (bar, told) = (self.0.clone(), AtomicUsize::new(0));
+        let (bar, speaks, gauge) = (self.bar.clone(), self.speaks, Mutex::new(Gauge::default()));
         move |progress| {
             UNDER_WAY.store(true, Relaxed);
-            if bar.is_hidden() {
+            if !speaks || (bar.is_hidden() && bar.elapsed() < QUIET) {
                 return;
             }
-            let (sample, notices) = (progress.sample(), progress.notices());
-            let share = sample.relative_error.ln() / tolerance.clamp(1e-16, 0.5).ln();
+            let (sample, mut gauge) = (progress.sample(), gauge.lock());
+            let share = gauge.share(sample.rounds, sample.relative_error, tolerance);
             bar.set_position((STEPS * share) as u64);
             bar.set_message(format!(
                 "round {}, error {:.1e}",
                 sample.rounds, sample.relative_error
             ));
-            notices
-                .iter()
-                .skip(told.swap(notices.len(), Relaxed))
-                .for_each(|notice| bar.println(format!("note: {notice}")));
+            let told = std::mem::replace(&mut gauge.told, progress.notices().len());
+            for notice in progress.notices().iter().skip(told) {
+                bar.suspend(|| tell(format_args!("note: {notice}")));
+            }
         }
     }
 
     pub(crate) fn counter(&self) -> impl Fn(usize, usize) + Send + Sync + use<> {
-        let bar = self.0.clone();
+        let bar = self.bar.clone();
         move |done, all| {
             UNDER_WAY.store(true, Relaxed);
             bar.set_position((STEPS * done as f64 / all as f64) as u64);
@@ -59,13 +68,43 @@ impl Bar {
     }
 
     pub(crate) fn say(&self, doing: &'static str) {
-        self.0.set_message(doing);
+        self.bar.set_message(doing);
     }
 }
 
 impl Drop for Bar {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
+        self.bar.finish_and_clear();
+    }
+}
+
+/// How far one run has come.
+#[derive(Default)]
+struct Gauge {
+    rounds: u64,
+    /// The first error that was a number, and the share of its way to the tolerance since.
+    first_error: Option<f64>,
+    gained: f64,
+    /// The notes that have been shown.
+    told: usize,
+}
+
+impl Gauge {
+    /// The share of its digits that the error has gained. The error can stand still for long, so
+    /// the rest fills slowly with the rounds, and the result never stops or goes back.
+    fn share(&mut self, rounds: u64, error: f64, tolerance: f64) -> f64 {
+        if rounds < self.rounds {
+            // A comparison has gone on to its next run.
+            *self = Self::default();
+        }
+        self.rounds = rounds;
+        if error.is_finite() {
+            let first = *self.first_error.get_or_insert(error.max(1.0));
+            let gained = (first / error).ln() / (first / tolerance.clamp(1e-16, 0.5)).ln();
+            self.gained = self.gained.max(gained.min(1.0));
+        }
+        let waited = (rounds as f64 / 30.0).ln_1p();
+        self.gained + (1.0 - self.gained) * waited / (waited + 10.0)
     }
 }
 
@@ -84,4 +123,18 @@ pub(crate) fn interrupt_on_signal() -> Interrupt {
         triggered.trigger();
     });
     interrupt
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bar_moves_with_every_round_whatever_the_error_does() {
+        let (mut gauge, errors) = (Gauge::default(), [f64::INFINITY, 1e9, 1e9, 1e3, 1e5, 1e-3]);
+        let shares = (0..).zip(errors).map(|(k, error)| gauge.share(100 * k, error, 1e-6));
+        let shares = Vec::from_iter(shares);
+        assert!(shares[0] == 0.0 && shares.is_sorted_by(|a, b| a < b) && shares[3] > 0.4);
+        assert_eq!((gauge.share(600, 1e-7, 1e-6), gauge.share(0, 1.0, 1e-6)), (1.0, 0.0));
+    }
 }

@@ -1,0 +1,177 @@
+//! Summing the clients' Hessians, so that all of them hold the same new metric.
+
+use serde::{Deserialize, Serialize};
+
+use super::newton::Proposal;
+use super::{Metric, Sketch};
+use crate::linalg::{Triangle, add_scaled, dot, norm, update};
+use crate::loss::{Purpose, remove_common_shift};
+use crate::network::{Client, Precision, Setup};
+use crate::random::stream;
+
+/// The step of a difference of gradients, as a share of the point's length.
+const NUDGE: f64 = 1e-6;
+
+/// What is summed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(in super::super) enum Agreement {
+    /// The Hessian's triangle.
+    Whole,
+    /// One block, which stands for the Hessian in each of the model's weight vectors.
+    Block,
+    /// The Hessian's products with this many columns.
+    Sketch(usize),
+}
+
+/// What came of it.
+pub(in super::super) enum Agreed {
+    /// The mean Hessian is about the identity.
+    Whitened { metric: Metric, newton: Option<Proposal> },
+    /// The steepest directions are `flatter` times less steep, and of about this `smoothness`.
+    Flattened { metric: Metric, flatter: f64, smoothness: f64 },
+}
+
+/// Where a client stands, in the loss's own variables.
+pub(in super::super) struct Standpoint<'a> {
+    pub(in super::super) model: &'a [f64],
+    /// Its gradient plus its dual variable. These have the gradients' sum, and vanish in the end.
+    pub(in super::super) residual: Vec<f64>,
+    /// How many agreements there have been.
+    pub(in super::super) agreements: u32,
+}
+
+impl Agreement {
+    /// With the trial of a Newton step, if one follows.
+    pub(in super::super) fn rounds(self, setup: &Setup) -> usize {
+        let words = self.numbers(setup).div_ceil(self.precision(setup).per_word());
+        setup.sum_rounds(words) + if self == Self::Whole { setup.sum_rounds(1) } else { 0 }
+    }
+
+    pub(super) fn numbers(self, setup: &Setup) -> usize {
+        match self {
+            Self::Whole => Triangle::size(setup.dimension) + setup.dimension,
+            Self::Block => Triangle::size(setup.dimension / setup.blocks),
+            Self::Sketch(rank) => rank * setup.dimension,
+        }
+    }
+
+    /// Single precision halves the pieces. Where that saves next to nothing, double is surer.
+    fn precision(self, setup: &Setup) -> Precision {
+        let numbers = self.numbers(setup);
+        let is_cheap = 4 * setup.sum_rounds(numbers) <= 5 * setup.sum_rounds(numbers.div_ceil(2));
+        if is_cheap { Precision::Double } else { Precision::Single }
+    }
+
+    /// Each client takes its Hessian where it stands. It is summed in the present metric, so
+    /// what one agreement cannot resolve, the next can. Gives `None` if the sum is of no use.
+    pub(in super::super) async fn reach(
+        self,
+        client: &mut Client,
+        metric: &Metric,
+        at: Standpoint<'_>,
+    ) -> Option<Agreed> {
+        let base = Metric { sketch: None, ..metric.clone() };
+        match self {
+            Self::Sketch(rank) => {
+                let (length, last) = (at.model.len(), metric.sketch.as_ref());
+                let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
+                let probes = Sketch::probes(last, rank, length, random);
+                let mut products = probes.clone();
+                products.chunks_mut(length).for_each(hessian_products(client, metric, at.model));
+                self.average(client, &base, &mut products).await?;
+                let sketch = Sketch::of(&probes, &products, length, last)?;
+                let flatter = last.map_or(sketch.top(), |last| last.floor) / sketch.floor;
+                let smoothness = 3.0 * sketch.floor;
+                let metric = Metric { sketch: Some(sketch), ..base };
+                Some(Agreed::Flattened { metric, flatter, smoothness })
+            }
+            Self::Whole | Self::Block => self.whiten(client, base, at).await,
+        }
+    }
+
+    async fn whiten(self, client: &mut Client, base: Metric, at: Standpoint<'_>) -> Option<Agreed> {
+        let blocks = if self == Self::Block { client.setup().blocks } else { 1 };
+        let own = own_hessian(client, &base, &at, at.model.len() / blocks);
+        let (mut mean, order) = (own.clone(), own.order());
+
+        // The quadratic model's slope at the centre rides along. It is small, so precision suffices.
+        let mut offset = at.model.to_vec();
+        base.centre.iter().for_each(|centre| add_scaled(&mut offset, -1.0, centre));
+        base.point_from_model(&mut offset);
+        if self == Self::Whole {
+            let mut residual = at.residual;
+            base.gradient_from_model(&mut residual);
+            mean.entries.extend(own.times(&offset).iter().zip(residual).map(|(rise, g)| rise - g));
+        }
+        self.average(client, &base, &mut mean.entries).await?;
+        let mut step = mean.entries.split_off(Triangle::size(order));
+
+        let noise = match self.precision(client.setup()) {
+            Precision::Single => 2e-7 * (order as f64).sqrt(),
+            Precision::Double => 1e-14 * order as f64,
+        };
+        let factor = mean.factor_despite(noise)?.0;
+        let (mut centre, mut bend) = (base.centre.clone(), None);
+        if self == Self::Whole {
+            factor.solve(&mut step);
+            factor.solve_transposed(&mut step);
+            add_scaled(&mut offset, -1.0, &step);
+            bend = Some(dot(&offset, &own.times(&offset)));
+            base.point_to_model(&mut step);
+            centre.iter().for_each(|centre| add_scaled(&mut step, 1.0, centre));
+            remove_common_shift(&mut step, base.blocks);
+            centre = Some(step);
+        }
+        let factor = Some(factor.premultiplied(|v| base.gradient_to_model(v)));
+        let metric = Metric { factor, centre, ..base };
+        let newton = bend.zip(metric.centre.clone()).map(|(bend, mut point)| {
+            metric.point_from_model(&mut point);
+            Proposal { point, bend }
+        });
+        Some(Agreed::Whitened { metric, newton })
+    }
+
+    async fn average(self, client: &mut Client, base: &Metric, values: &mut [f64]) -> Option<()> {
+        let setup = client.setup();
+        // Only the loss's own units can be outside the range of single precision.
+        let scale = if base.unit.is_none() && !base.has_factor() { setup.smoothness } else { 1.0 };
+        update(values, [], move |value, []| value / scale);
+        let members = client.sum_in_pieces(values, self.precision(setup), setup.dimension).await?;
+        update(values, [], move |total, []| total * (scale / members as f64));
+        Some(())
+    }
+}
+
+/// This client's Hessian in `metric`: from its loss if that can tell, else a column a gradient.
+fn own_hessian(
+    client: &mut Client,
+    metric: &Metric,
+    at: &Standpoint<'_>,
+    order: usize,
+) -> Triangle {
+    let (mut hessian, softness) =
+        (Triangle::zeros(order), 0.1_f64.powi(at.agreements.min(4) as i32));
+    if client.hessian(at.model, Purpose::Metric { softness }, &mut hessian) {
+        return hessian.transformed(|v| metric.gradient_from_model(v));
+    }
+    let mut product = hessian_products(client, metric, at.model);
+    Triangle::of_columns(order, |j, column| {
+        (0..order).for_each(|i| column[i] = f64::from(i == j));
+        product(column);
+    })
+}
+
+/// Multiplies unit vectors by the Hessian at `model`, in `metric`, at one gradient each.
+fn hessian_products(client: &mut Client, metric: &Metric, model: &[f64]) -> impl FnMut(&mut [f64]) {
+    let (mut nearby, mut gradient) = (model.to_vec(), model.to_vec());
+    client.gradient(model, &mut gradient);
+    metric.point_from_model(&mut nearby);
+    let nudge = NUDGE * Some(norm(&nearby)).filter(|&length| length > 0.0).unwrap_or(1.0);
+    move |v| {
+        metric.point_to_model(v);
+        update(&mut nearby, [model, v], move |_, [x, v]| x + nudge * v);
+        client.gradient(&nearby, v);
+        update(v, [&gradient], move |there, [here]| (there - here) / nudge);
+        metric.gradient_from_model(v);
+    }
+}

@@ -1,0 +1,98 @@
+//! A metric that all clients share, learnt from the sum of their Hessians.
+//!
+//! The method works in `w`, where the model is `x = T w`. The optimum is the same for any `T`, and
+//! if `TᵀHT` is near the identity, all that is left of κ is how much the clients differ.
+
+mod agreement;
+mod newton;
+mod sketch;
+mod timing;
+
+use std::sync::Arc;
+
+pub(super) use agreement::{Agreed, Agreement, Standpoint};
+use sketch::Sketch;
+pub(super) use timing::Timing;
+pub(crate) use timing::metric_words;
+
+use crate::linalg::{Cholesky, update};
+use crate::loss::remove_common_shift;
+use crate::network::Setup;
+
+/// `T`, as a base and then a sketch. The base is set-up's units until there is a factor.
+#[derive(Clone)]
+pub(super) struct Metric {
+    blocks: usize,
+    unit: Option<Arc<[f64]>>,
+    /// `L`, for the base `L⁻ᵀ`. It is of the whole model, or the same for each weight vector.
+    factor: Option<Cholesky>,
+    sketch: Option<Sketch>,
+    /// The last Newton point: a model near the optimum that all clients hold.
+    centre: Option<Vec<f64>>,
+}
+
+impl Metric {
+    pub(super) fn new(setup: &Setup) -> Self {
+        let unit = setup.units.as_ref().map(|units| Arc::clone(&units.unit));
+        Self { blocks: setup.blocks, unit, factor: None, sketch: None, centre: None }
+    }
+
+    /// Whether it has been fitted to a Hessian in all directions, and not just the steepest.
+    pub(super) fn has_factor(&self) -> bool {
+        self.factor.is_some()
+    }
+
+    pub(super) fn state(&mut self, state: &mut crate::algorithm::State) {
+        state.newer_field("metric.factor", &mut self.factor);
+        state.newer_field("metric.sketch", &mut self.sketch);
+        state.newer_field("metric.centre", &mut self.centre);
+    }
+
+    /// The model at `w`. Rounding in a learnt metric stirs up a shift common to all classes, which
+    /// only λ would pull back, so that is left out.
+    pub(super) fn model_at(&self, w: &[f64], model: &mut [f64]) {
+        model.copy_from_slice(w);
+        self.point_to_model(model);
+        if self.factor.is_some() || self.sketch.is_some() {
+            remove_common_shift(model, self.blocks);
+        }
+    }
+
+    /// `w ← T w`.
+    fn point_to_model(&self, w: &mut [f64]) {
+        self.sketch.iter().for_each(|sketch| sketch.flatten(w));
+        self.base(w, Cholesky::solve_transposed, |w, unit| w * unit);
+    }
+
+    /// `x ← T⁻¹ x`.
+    pub(super) fn point_from_model(&self, x: &mut [f64]) {
+        self.base(x, Cholesky::multiply_transposed, |x, unit| x / unit);
+        self.sketch.iter().for_each(|sketch| sketch.steepen(x));
+    }
+
+    /// `g ← Tᵀ g`. Dual variables change as gradients do.
+    pub(super) fn gradient_from_model(&self, g: &mut [f64]) {
+        self.base(g, Cholesky::solve, |g, unit| g * unit);
+        self.sketch.iter().for_each(|sketch| sketch.flatten(g));
+    }
+
+    /// `g ← T⁻ᵀ g`.
+    pub(super) fn gradient_to_model(&self, g: &mut [f64]) {
+        self.sketch.iter().for_each(|sketch| sketch.steepen(g));
+        self.base(g, Cholesky::multiply, |g, unit| g / unit);
+    }
+
+    /// `v` may be just the first weight vector, where all are treated alike.
+    fn base(
+        &self,
+        v: &mut [f64],
+        by_factor: fn(&Cholesky, &mut [f64]),
+        by_unit: impl Fn(f64, f64) -> f64,
+    ) {
+        match (&self.factor, &self.unit) {
+            (Some(factor), _) => by_factor(factor, v),
+            (None, Some(unit)) => update(v, [&unit[..v.len()]], |v, [unit]| by_unit(v, unit)),
+            (None, None) => {}
+        }
+    }
+}

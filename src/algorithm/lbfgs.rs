@@ -1,0 +1,137 @@
+//! L-BFGS on the summed gradients.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Algorithm, Program, State, lbfgs_pairs};
+use crate::linalg::{dot, update};
+use crate::local::{Lbfgs, LocalSolver};
+use crate::network::{Client, Precision, Setup};
+
+/// L-BFGS (Liu and Nocedal, 1989) on the mean loss, as one would run it on a cluster: each client
+/// takes a gradient, all [sum](Client::sum) them, and all take the same step.
+///
+/// It keeps 20 pairs, has the diagonal preconditioner that APDA starts from, and tries the unit
+/// step first. The loss's value rides on the sum, so a trial costs one sum, which is an iteration.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct SummedLbfgs;
+
+impl Algorithm for SummedLbfgs {
+    fn name(&self) -> String {
+        "lbfgs".into()
+    }
+
+    fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+        let zeros = vec![0.0; x.len()];
+        let (unit, smoothness) = match &setup.units {
+            Some(units) => (Arc::clone(&units.unit), units.smoothness),
+            None => (vec![1.0; x.len()].into(), setup.smoothness),
+        };
+        LbfgsClient {
+            memory: Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len())),
+            unit,
+            smoothness,
+            search: None,
+            trial: x.clone(),
+            x,
+            gradient: zeros.clone(),
+            direction: zeros,
+            message: vec![0.0; setup.dimension + 1],
+        }
+    }
+
+    fn is_self_tuning(&self) -> bool {
+        true
+    }
+}
+
+/// Gradients and directions are in the preconditioner's units, and points in the loss's own.
+struct LbfgsClient {
+    memory: Lbfgs,
+    unit: Arc<[f64]>,
+    smoothness: f64,
+    search: Option<Search>,
+    /// The last point to be accepted.
+    x: Vec<f64>,
+    gradient: Vec<f64>,
+    direction: Vec<f64>,
+    trial: Vec<f64>,
+    message: Vec<f64>,
+}
+
+/// A backtracking line search from `x`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Search {
+    value: f64,
+    slope: f64,
+    length: f64,
+}
+
+impl Search {
+    /// Armijo's condition, or Hager and Zhang's stand-in for it where values drown in rounding.
+    fn accepts(self, value: f64, slope: f64) -> bool {
+        value <= self.value + 1e-4 * self.length * self.slope
+            || (value <= self.value + 1e-8 * self.value.abs() && slope <= -0.9 * self.slope)
+            || self.length < 1e-20
+    }
+
+    /// Goes to the minimum of the cubic that fits both ends, kept away from them.
+    fn shortened(self, value: f64, slope: f64) -> Self {
+        let bend = self.slope + slope - 3.0 * (value - self.value) / self.length;
+        let root = (bend * bend - self.slope * slope).sqrt();
+        let share = 1.0 - (slope + root - bend) / (slope - self.slope + 2.0 * root);
+        Self { length: self.length * if share > 0.02 { share.min(0.8) } else { 0.02 }, ..self }
+    }
+}
+
+impl Program for LbfgsClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { memory, unit, x, gradient, direction, trial, message, .. } = self;
+        let (dimension, words) = (x.len(), message.len());
+        if client.setup().route.is_some() {
+            message[dimension] = client.value_and_gradient(trial, &mut message[..dimension]);
+        }
+        let Some(clients) = client.sum_in_pieces(message, Precision::Double, words).await else {
+            return;
+        };
+        let (value, found) = (message[dimension] / clients as f64, &mut message[..dimension]);
+        update(found, [unit], move |total, [unit]| unit * total / clients as f64);
+
+        let slope = dot(found, direction);
+        let search = match self.search {
+            Some(search) if !search.accepts(value, slope) => search.shortened(value, slope),
+            last => {
+                if last.is_some() {
+                    update(direction, [trial, x, unit], |_, [new, old, unit]| (new - old) / unit);
+                    update(gradient, [found], |old, [new]| new - old);
+                    memory.remember(direction, gradient);
+                }
+                x.copy_from_slice(trial);
+                gradient.copy_from_slice(found);
+                memory.direction(gradient, 0.0, self.smoothness, direction);
+                Search { value, slope: dot(gradient, direction), length: 1.0 }
+            }
+        };
+        update(trial, [x, direction, unit], move |_, [x, d, unit]| x + search.length * unit * d);
+        self.search = Some(search);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.trial
+    }
+
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        Some(setup.sum_rounds(1))
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.field("search", &mut self.search);
+        state.vector("x", &mut self.x);
+        state.vector("gradient", &mut self.gradient);
+        state.vector("direction", &mut self.direction);
+        state.vector("trial", &mut self.trial);
+        self.memory.state(state);
+    }
+}

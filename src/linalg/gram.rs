@@ -1,0 +1,80 @@
+//! Weighted Gram matrices `Aᵀ diag(w) A` of a shard's rows, which make up Hessians.
+
+use std::ops::Range;
+
+use super::simd::vectorized;
+use super::vector::{sum_lanes, update_lanes};
+use super::{Design, Triangle};
+
+/// Rows that are taken together, and laid out by column.
+const TILE: usize = 128;
+
+impl Design {
+    /// Adds to each of `grams` the outer products of `rows`, under its own run of `weights`.
+    /// Returns the entries of those rows, and their pairs within a row.
+    pub(crate) fn add_grams(
+        &self,
+        rows: Range<usize>,
+        weights: &[f64],
+        grams: &mut [Triangle],
+    ) -> [usize; 2] {
+        let (mut entries, mut ends, mut columns) = (Vec::new(), Vec::new(), Vec::new());
+        let (width, mut counts) = (grams[0].order(), [0; 2]);
+        for first in rows.clone().step_by(TILE) {
+            let height = TILE.min(rows.end - first);
+            entries.clear();
+            ends.clear();
+            ends.push(0);
+            for row in first..first + height {
+                self.visit_row(row, |j, value| {
+                    entries.extend((value != 0.0).then_some((j, value)))
+                });
+                ends.push(entries.len());
+            }
+            let tile = || ends.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
+            let pairs: usize = tile().map(|row| Triangle::size(row.len())).sum();
+            counts = [counts[0] + entries.len(), counts[1] + pairs];
+
+            // A pair costs about eight times less in a product of columns than on its own.
+            let is_dense = 8 * pairs > (height + 16) * Triangle::size(width);
+            if is_dense {
+                columns.clear();
+                columns.resize(width * height, 0.0);
+                for (i, row) in tile().enumerate() {
+                    row.iter().for_each(|&(j, value)| columns[j * height + i] = value);
+                }
+            }
+            for (gram, weights) in grams.iter_mut().zip(weights.chunks_exact(rows.len())) {
+                let weights = &weights[first - rows.start..][..height];
+                if is_dense {
+                    add_columns(&columns, weights, gram);
+                } else {
+                    tile().zip(weights).for_each(|(row, &weight)| add_pairs(row, weight, gram));
+                }
+            }
+        }
+        counts
+    }
+}
+
+fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
+    for (count, &(i, a)) in row.iter().enumerate() {
+        row[..=count].iter().for_each(|&(j, b)| *gram.at_mut(i, j) += weight * a * b);
+    }
+}
+
+fn add_columns(columns: &[f64], weights: &[f64], gram: &mut Triangle) {
+    vectorized(
+        #[inline(always)]
+        move || {
+            let weighted = &mut [0.0; TILE][..weights.len()];
+            for (i, column) in columns.chunks_exact(weights.len()).enumerate() {
+                update_lanes(weighted, [column, weights], |_, [a, weight]| weight * a);
+                for (entry, other) in gram.row_mut(i).iter_mut().zip(columns.chunks(weights.len()))
+                {
+                    *entry += sum_lanes([weighted, other], |[a, b]| a * b);
+                }
+            }
+        },
+    );
+}

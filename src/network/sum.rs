@@ -1,0 +1,164 @@
+//! Adding up a vector of any length over the whole network.
+
+use std::ops::Range;
+
+use super::tree::{Role, Route};
+use super::{Client, Precision};
+use crate::linalg::{add_scaled, with_scratch};
+
+impl Client {
+    /// Replaces `values` by their sum over all clients, who must all call this together and with
+    /// the same length. Each gets the same bits, and is told how many clients were summed.
+    ///
+    /// The numbers travel over a spanning tree in pieces as long as the model, one piece over a
+    /// link in a round, and every round, message and byte is counted:
+    /// [`Setup::sum_rounds`](super::Setup::sum_rounds) tells the rounds. A flaky link is waited for.
+    ///
+    /// While outages have split the graph there is no sum. The call then lets one round go by,
+    /// leaves `values` as they are, and returns `None`.
+    ///
+    /// ```
+    /// # async fn step(client: &mut apda::network::Client, x: &mut [f64], gradient: &mut [f64]) {
+    /// client.gradient(x, gradient);
+    /// if let Some(clients) = client.sum(gradient).await {
+    ///     let step = 1.0 / (clients as f64 * client.setup().smoothness);
+    ///     x.iter_mut().zip(gradient).for_each(|(x, total)| *x -= step * *total);
+    /// }
+    /// # }
+    /// ```
+    #[must_use = "while the graph is split, the values are not summed"]
+    pub async fn sum(&mut self, values: &mut [f64]) -> Option<usize> {
+        self.sum_in_pieces(values, Precision::Double, self.setup().dimension).await
+    }
+
+    /// As [`sum`](Self::sum), with `words` 8-byte words in a piece.
+    pub(crate) async fn sum_in_pieces(
+        &mut self,
+        values: &mut [f64],
+        precision: Precision,
+        words: usize,
+    ) -> Option<usize> {
+        let Some(route) = self.setup().route else {
+            self.round_of_parts(precision, values, |_, _| 0..0).await;
+            return None;
+        };
+        let cuts = Cuts { length: values.len(), piece: words * precision.per_word() };
+        match route.shared_out(cuts.pieces()) {
+            Some(turns) => self.share_out(values, precision, cuts, turns).await,
+            None => self.pipeline(values, precision, cuts, route).await,
+        }
+        Some(route.members)
+    }
+
+    async fn pipeline(
+        &mut self,
+        values: &mut [f64],
+        precision: Precision,
+        cuts: Cuts,
+        route: Route,
+    ) {
+        let depth = self.depth;
+        for round in 0..route.rounds(cuts.pieces()) as u64 {
+            let due = |first: Option<u64>| {
+                first.filter(|&first| first <= round).map_or(0..0, |first| cuts.at(round - first))
+            };
+            self.round_of_parts(precision, values, |_, role| due(route.departure(depth, role)))
+                .await;
+            for (port, words) in self.received() {
+                let piece = &mut values[due(route.arrival(depth, port.role))];
+                check_length(words, piece, precision);
+                match port.role {
+                    Role::Child => precision.add(words, piece),
+                    Role::Parent => {
+                        piece.fill(0.0);
+                        precision.add(words, piece);
+                    }
+                    Role::Peer | Role::Stranger => {}
+                }
+            }
+            if depth == 0 {
+                self.cross_core(&mut values[due(route.arrival(0, Role::Peer))], precision);
+            }
+        }
+        precision.round(values);
+    }
+
+    /// Adds the peers' parts to this client's, in an order that is the same for all of them.
+    fn cross_core(&self, own: &mut [f64], precision: Precision) {
+        let mut peers = self.received().filter(|(port, _)| port.role == Role::Peer).peekable();
+        if peers.peek().is_none() {
+            return;
+        }
+        precision.round(own);
+        with_scratch(own.len(), |[earlier]| {
+            earlier.fill(0.0);
+            while let Some((_, words)) =
+                peers.next_if(|(port, _)| self.id() > port.neighbor as usize)
+            {
+                precision.add(words, earlier);
+            }
+            add_scaled(own, 1.0, earlier);
+        });
+        if self.has_coordinator {
+            // Its answer is the total already.
+            own.fill(0.0);
+        }
+        peers.for_each(|(_, words)| precision.add(words, own));
+    }
+
+    /// Each member of a complete graph adds up every `members`-th piece, and sends it to the rest.
+    async fn share_out(
+        &mut self,
+        values: &mut [f64],
+        precision: Precision,
+        cuts: Cuts,
+        turns: usize,
+    ) {
+        let (members, own) = self.place_among_neighbors();
+        // A client has no link to itself, so the later members' links come one earlier.
+        let member = move |link: usize| link + usize::from(link >= own);
+        for turn in 0..turns {
+            let piece_of = |member: usize| cuts.at((turn * members + member) as u64);
+            self.round_of_parts(precision, values, |link, _| piece_of(member(link))).await;
+            for (_, words) in self.received() {
+                check_length(words, &values[piece_of(own)], precision);
+                precision.add(words, &mut values[piece_of(own)]);
+            }
+            precision.round(&mut values[piece_of(own)]);
+
+            self.round_of_parts(precision, values, |_, _| piece_of(own)).await;
+            // Only members past the last piece are silent, so no link is skipped before them.
+            for (link, (_, words)) in self.received().enumerate() {
+                let piece = &mut values[piece_of(member(link))];
+                piece.fill(0.0);
+                precision.add(words, piece);
+            }
+        }
+    }
+}
+
+/// A vector's division into pieces.
+#[derive(Clone, Copy)]
+struct Cuts {
+    length: usize,
+    piece: usize,
+}
+
+impl Cuts {
+    fn pieces(self) -> usize {
+        self.length.div_ceil(self.piece)
+    }
+
+    /// Empty past the last piece.
+    fn at(self, index: u64) -> Range<usize> {
+        let start = (index as usize).saturating_mul(self.piece).min(self.length);
+        start..self.length.min(start + self.piece)
+    }
+}
+
+fn check_length(words: &[f64], piece: &[f64], precision: Precision) {
+    assert!(
+        words.len() == piece.len().div_ceil(precision.per_word()),
+        "its sum is not as long as its neighbour's"
+    );
+}

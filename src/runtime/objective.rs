@@ -1,0 +1,144 @@
+//! The mean of the clients' losses, as the monitor evaluates it from outside.
+//!
+//! Every total is taken in client order, so it is the same for any threads or processes.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::linalg::{Triangle, add_scaled};
+use crate::loss::{Curved, Loss, Purpose};
+use crate::network::{Setup, loss_fault};
+use crate::peers::Peers;
+use crate::{Error, Result};
+
+/// The most numbers that are held at once, of all clients' answers.
+const BATCH: usize = 1 << 22;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Objective<'a> {
+    /// This process's clients, in order.
+    pub(crate) losses: &'a [(usize, Arc<dyn Loss>)],
+    /// Whether each of all the clients counts.
+    pub(crate) present: &'a [bool],
+    pub(crate) setup: &'a Setup,
+    pub(crate) peers: &'a dyn Peers,
+}
+
+impl Objective<'_> {
+    pub(super) fn gradient(&self, x: &[f64]) -> Result<Vec<f64>> {
+        let (mut mean, share) = (vec![0.0; x.len()], self.share());
+        let ask = |loss: &dyn Loss| {
+            let mut gradient = vec![0.0; x.len()];
+            loss.gradient(x, &mut gradient);
+            (loss_fault("gradient", x, &gradient), gradient)
+        };
+        let mut failure = Ok(());
+        self.gather(x.len(), ask, |client, (fault, gradient)| {
+            add_scaled(&mut mean, share, &gradient);
+            if let (Some(cause), Ok(())) = (fault, &failure) {
+                failure = Err(Error::Client { client, cause });
+            }
+        })?;
+        failure.map(|()| mean)
+    }
+
+    /// The Hessian, of the whole model or of one block for all weight vectors.
+    pub(super) fn hessian(&self, x: &[f64], order: usize, purpose: Purpose) -> Result<Triangle> {
+        let (mut mean, share) = (Triangle::zeros(order), self.share());
+        let ask = |loss: &dyn Curved| {
+            let mut hessian = Triangle::zeros(order);
+            loss.hessian(x, purpose, &mut hessian);
+            hessian.entries
+        };
+        self.gather_curved(mean.entries.len(), ask, |own| {
+            add_scaled(&mut mean.entries, share, &own)
+        })?;
+        Ok(mean)
+    }
+
+    /// Bounds on the gradient's rounding: in each coordinate, and from the margins.
+    pub(super) fn rounding(&self, x: &[f64]) -> Result<(Vec<f64>, f64)> {
+        let (mut sums, mut margins, share) = (vec![0.0; x.len()], 0.0, self.share());
+        let ask = |loss: &dyn Curved| {
+            let rounding = loss.rounding(x);
+            (rounding.sums, rounding.margins)
+        };
+        self.gather_curved(x.len(), ask, |own| {
+            add_scaled(&mut sums, share, &own.0);
+            margins += share * own.1;
+        })?;
+        Ok((sums, margins.sqrt()))
+    }
+
+    /// The largest size of each feature.
+    pub(super) fn feature_sizes(&self) -> Result<Vec<f64>> {
+        let mut sizes = vec![0.0_f64; self.setup.dimension / self.setup.blocks];
+        self.gather_curved(
+            sizes.len(),
+            |loss| loss.feature_sizes(),
+            |own| sizes.iter_mut().zip(own).for_each(|(most, own)| *most = most.max(own)),
+        )?;
+        Ok(sizes)
+    }
+
+    pub(super) fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> Result<bool> {
+        let mut kept = true;
+        self.gather_curved(1, |loss| loss.keeps_curvature(x, y, radius), |own| kept &= own)?;
+        Ok(kept)
+    }
+
+    fn share(&self) -> f64 {
+        (self.present.iter().filter(|&&present| present).count() as f64).recip()
+    }
+
+    fn gather_curved<T: Send + Serialize + DeserializeOwned>(
+        &self,
+        size: usize,
+        ask: impl Fn(&dyn Curved) -> T + Sync,
+        mut take: impl FnMut(T),
+    ) -> Result<()> {
+        self.gather(
+            size,
+            |loss| loss.curved().map(&ask),
+            |_, own| own.into_iter().for_each(&mut take),
+        )
+    }
+
+    /// Asks every loss for about `size` numbers, and hands the answers to `take`.
+    fn gather<T: Send + Serialize + DeserializeOwned>(
+        &self,
+        size: usize,
+        ask: impl Fn(&dyn Loss) -> T + Sync,
+        mut take: impl FnMut(usize, T),
+    ) -> Result<()> {
+        let batch = (BATCH / (size + 16)).max(2);
+        for first in (0..self.present.len()).step_by(batch) {
+            let from = |client: usize| self.losses.partition_point(|own| own.0 < client);
+            let answers = ask_each(&self.losses[from(first)..from(first + batch)], &ask)?;
+            for (client, answer) in (first..).zip(self.peers.pool(answers)?) {
+                if self.present[client] {
+                    take(client, answer);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Asks something of every loss, in parallel. A panic becomes an error that names the client.
+pub(crate) fn ask_each<T: Send>(
+    losses: &[(usize, Arc<dyn Loss>)],
+    question: impl Fn(&dyn Loss) -> T + Sync,
+) -> Result<Vec<(usize, T)>> {
+    let ask = |(client, loss): &(usize, Arc<dyn Loss>)| match catch_unwind(AssertUnwindSafe(|| {
+        question(&**loss)
+    })) {
+        Ok(answer) => Ok((*client, answer)),
+        Err(panic) => Err(Error::from_panic(*client, &*panic)),
+    };
+    losses.par_iter().map(ask).collect()
+}

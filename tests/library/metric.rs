@@ -1,0 +1,195 @@
+//! The shared metric: it makes conditioning matter little, for any loss, and is paid for in full.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use apda::loss::Linear;
+use apda::runtime::{Departure, Outage};
+use apda::{Dataset, Experiment, Loss, LossKind, Method, Outcome, Split, testing};
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use crate::certificate::awkward;
+use crate::losses::KINDS;
+use crate::runtime::essence;
+
+fn correlated(kind: LossKind, topology: &str, seed: u64) -> Experiment {
+    let (rows, labels) = awkward(kind, [400, 8], [30.0, 100.0], seed);
+    let experiment = Experiment::new(Dataset::dense(rows, labels).unwrap()).loss(kind);
+    experiment.topology(topology.parse().unwrap()).workers(1)
+}
+
+/// A user's loss: it has gradients, which it counts, and tells nothing of its curvature.
+struct Opaque(Linear, Arc<AtomicUsize>);
+
+impl Loss for Opaque {
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+
+    fn value(&self, x: &[f64]) -> f64 {
+        self.0.value(x)
+    }
+
+    fn gradient(&self, x: &[f64], out: &mut [f64]) {
+        self.1.fetch_add(1, Relaxed);
+        self.0.gradient(x, out);
+    }
+
+    fn smoothness(&self) -> f64 {
+        self.0.smoothness()
+    }
+
+    fn strong_convexity(&self) -> f64 {
+        self.0.strong_convexity()
+    }
+}
+
+/// Ten clients on a ring, with the gradients that they have been asked for.
+fn opaque(
+    kind: LossKind,
+    [rows, features]: [usize; 2],
+    overlap: f64,
+) -> (Experiment, Arc<AtomicUsize>) {
+    let ((rows, labels), calls) =
+        (awkward(kind, [rows, features], [overlap, 1.0], 2), Arc::default());
+    let shard = |(rows, labels): (&[Vec<f64>], &[f64])| {
+        let data = Dataset::dense(rows, labels).unwrap();
+        Opaque(Linear::new(kind, &data, 1e-3).unwrap(), Arc::clone(&calls))
+    };
+    let shards = rows.chunks(rows.len() / 10).zip(labels.chunks(rows.len() / 10));
+    (Experiment::from_losses(shards.map(shard)), calls)
+}
+
+#[track_caller]
+fn assert_quick(outcome: &Outcome, rounds: u64) {
+    assert!(outcome.converged() && outcome.rounds <= rounds, "{outcome}");
+    assert!(!outcome.notices.concat().contains("automatic tuning b"), "{outcome}");
+}
+
+proptest! {
+    #![proptest_config(testing::seeded(40))]
+
+    #[test]
+    fn correlated_features_take_only_hundreds_of_rounds(
+        kind in select(KINDS),
+        topology in select(&["ring:20", "grid:4x5", "star:20", "server:20", "complete:20"][..]),
+        split in select(vec![Split::Iid, Split::Label]),
+        seed: u64,
+    ) {
+        let outcome = correlated(kind, topology, seed).split(split).run()?;
+        prop_assert!(outcome.problem.kappa > 1e8);
+        assert_quick(&outcome, 999);
+    }
+
+    #[test]
+    fn a_partition_that_heals_does_not_trip_the_safeguard(
+        topology in select(&["path:8", "star:8", "barbell:8"][..]),
+        (from, length) in (0..120_u64, select(&[1, 30, 3000_u64][..])),
+        is_easy: bool,
+    ) {
+        let link = if topology == "star:8" { (0, 1) } else { (3, 4) };
+        let experiment = correlated(LossKind::Logistic, topology, from).split(Split::Label);
+        let experiment = if is_easy { experiment.kappa(30.0) } else { experiment };
+        let outage = Outage::new(link.0, link.1, from, Some(from + length));
+        assert_quick(&experiment.outage(outage).run()?, length + 999);
+    }
+}
+
+#[test]
+fn a_users_loss_gets_a_metric_and_every_gradient_of_it_is_counted() {
+    for kind in [LossKind::Logistic, LossKind::Squared, LossKind::Softmax] {
+        let (experiment, calls) = opaque(kind, [500, 8], 100.0);
+        let outcome = experiment.run().unwrap();
+        assert!(outcome.problem.kappa > 1e7);
+        assert_quick(&outcome, 600);
+
+        // The monitor looks at the start and at the end, and no more.
+        calls.store(0, Relaxed);
+        let unwatched = experiment.check_every(1000).max_rounds(100).run().unwrap();
+        assert_eq!(calls.load(Relaxed) as f64, (10.0 * (unwatched.gradients + 2.0)).round());
+    }
+}
+
+#[test]
+fn a_wide_model_is_sketched_in_fewer_rounds_than_its_hessian_would_take() {
+    // Six of its directions are steep, and the Hessian's 4 million entries would take 500 rounds.
+    let (steep, small) = (testing::vectors(6, 2000, 0), testing::vectors(60, 2000, 1));
+    let rows = testing::vectors(60, 6, 2).into_iter().zip(small).map(|(mix, own)| {
+        let shared =
+            |j: usize| mix.iter().zip(&steep).map(|(mix, steep)| mix * steep[j]).sum::<f64>();
+        Vec::from_iter((0..2000).map(|j| shared(j) + 1e-3 * own[j]))
+    });
+    let data = Dataset::dense(rows, testing::vectors(1, 60, 3).remove(0)).unwrap();
+    let experiment =
+        Experiment::new(data).loss(LossKind::Squared).topology("ring:6".parse().unwrap());
+    let outcome = experiment.run().unwrap();
+    assert!(outcome.problem.kappa > 1e5);
+    assert_quick(&outcome, 400);
+}
+
+#[test]
+fn a_label_far_from_zero_at_a_tiny_lambda_is_no_trouble() {
+    let table =
+        std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/pressure.csv");
+    assert_quick(&Experiment::from_files([table]).l2(1e-8).run().unwrap(), 100);
+}
+
+#[test]
+fn no_hessian_is_summed_for_a_problem_that_is_done_sooner() {
+    let data = Dataset::synthetic_classification(400, 120, 0).unwrap();
+    let experiment = Experiment::new(data).kappa(10.0).topology("server:8".parse().unwrap());
+    let outcome = experiment.run().unwrap();
+    assert!(outcome.converged() && outcome.rounds == outcome.iterations, "{outcome}");
+}
+
+#[test]
+fn no_link_carries_much_more_than_a_model_in_a_round() {
+    for topology in ["ring:8", "complete:8", "server:8", "star:8"] {
+        let outcome = correlated(LossKind::Softmax, topology, 0).run().unwrap();
+        assert!(outcome.converged() && outcome.rounds < 200, "{outcome}");
+        assert!(outcome.messages <= 2 * outcome.problem.edges as u64 * outcome.rounds);
+        assert!(outcome.bytes <= 8 * (outcome.problem.dimension as u64 + 14) * outcome.messages);
+    }
+}
+
+#[test]
+fn flaky_links_cost_rounds_in_proportion_and_change_nothing_else() {
+    for method in [Method::ApdaGossip, Method::Lbfgs] {
+        let experiment = Experiment::new(Dataset::wdbc()).split(Split::Label).method(method);
+        let experiment = experiment.topology("torus:4x5".parse().unwrap());
+        let sound = experiment.run().unwrap();
+        let [barely, flaky] =
+            [1e-9, 0.1].map(|chance| experiment.clone().flaky(chance).run().unwrap());
+        assert_eq!(essence(&barely), essence(&sound));
+        assert!(flaky.rounds > sound.rounds && flaky.rounds < 3 * sound.rounds, "{flaky}");
+        assert_eq!((flaky.estimates, flaky.bytes), (sound.estimates, sound.bytes));
+        for limit in (0..100).step_by(7) {
+            assert!(experiment.clone().flaky(0.4).max_rounds(limit).run().unwrap().rounds <= limit);
+        }
+    }
+}
+
+#[test]
+fn it_survives_faults_and_a_resume_at_every_round() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.ckpt");
+    for (topology, flakiness) in
+        [("ring:7", 0.0), ("complete:7", 0.0), ("star:7", 0.2), ("ring:7", 0.2)]
+    {
+        let experiment = correlated(LossKind::Softmax, topology, 0)
+            .flaky(flakiness)
+            .outage(Outage::new(0, 1, 8, Some(30)))
+            .departure(Departure::new(4, 40));
+        let unbroken = experiment.run().unwrap();
+        assert_quick(&unbroken, 600);
+        assert_eq!(unbroken.notices.iter().filter(|text| text.starts_with("round")).count(), 3);
+        let mut broken = experiment.checkpoint(&path, Duration::from_secs(3600));
+        for stop in (0..unbroken.rounds).step_by(3) {
+            assert!(broken.clone().max_rounds(stop).run().unwrap().rounds <= stop);
+            broken = broken.resume_from(&path).unwrap();
+        }
+        assert_eq!(essence(&broken.workers(3).run().unwrap()), essence(&unbroken), "{topology}");
+    }
+}
