@@ -1,8 +1,8 @@
 """Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
 
-    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched]
+    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky]
 
-The folder holds libsvm/ and graphs/. Build apda in release mode first. `peers` needs
+The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. `peers` needs
 scikit-learn, networkx and decent-bench, and so Python 3.13; the rest need only Python.
 """
 
@@ -27,6 +27,13 @@ CASES = [
     ("a1a", "label", "1e4"),
     ("wdbc", "label", "1e4"),
 ]
+HARD = [
+    ("libsvm/australian", "--l2 1e-3"),
+    ("libsvm/a9a", "--l2 1e-5"),
+    ("libsvm/a1a", "--l2 1e-6"),
+    ("csv/winequality-red.csv", "--l2 1e-6 --loss squared --no-standardize"),
+]
+COUNTS = ("rounds", "gradients")
 
 Timer = Callable[[], float]
 
@@ -157,27 +164,66 @@ def scale(folder: Path) -> None:
         row(Path(graph).name, f"analysed in {result['wall']:.2g} s", f"{result['gigabytes']:.2f} GB")
 
 
+def compare(folder: Path, case: tuple[str, str, str], flags: str) -> list[dict[str, Any]]:
+    """Compare algorithms on one of the five problems."""
+    name, split, kappa = case
+    data = None if name == "wdbc" else folder / "libsvm" / name
+    results: list[dict[str, Any]] = apda(f"compare --split {split} --kappa {kappa} --tol 1e-5 {flags}", data)["results"]
+    return results
+
+
+def cell(result: dict[str, Any]) -> str:
+    """Write a result's rounds and gradients, and its status if it fell short."""
+    status = "" if result["status"] == "converged" else f" ({result['status']})"
+    return f"{result['rounds']} / {result['gradients']:.0f}{status}"
+
+
+def means(table: list[list[dict[str, Any]]]) -> list[str]:
+    """Give each algorithm's geometric means of rounds and of gradients, over a table's rows."""
+    return [
+        " / ".join(f"{statistics.geometric_mean(each[count] for each in column):.0f}" for count in COUNTS)
+        for column in zip(*table, strict=True)
+    ]
+
+
 def rivals(folder: Path, flags: str = "") -> None:
-    """Count rounds and gradients on the ten cases, and the gains over the rivals."""
-    gains = []
-    for name, split, kappa in CASES:
-        for graph in ["complete", "ring"]:
-            problem = f"--split {split} --kappa {kappa} --topology {graph}:20 --tol 1e-5"
-            data = None if name == "wdbc" else folder / "libsvm" / name
-            results = apda(f"compare --algorithms apda-gossip,proxskip,opapc {problem} {flags}", data)["results"]
-            counts = (f"{each['rounds']} / {each['gradients']:.0f}" for each in results)
-            row(f"{name}, {split}, {kappa}", graph, *counts, *{each["status"] for each in results} - {"converged"})
-            ours = results[0]
-            gains.append([each[count] / ours[count] for each in results[1:] for count in ("rounds", "gradients")])
-    summaries: dict[str, Callable[..., float]] = {"geometric mean": statistics.geometric_mean, "least": min}
-    for label, summary in summaries.items():
-        gain = [f"{summary(column):.2f}" for column in zip(*gains, strict=True)]
-        row(f"gain, {label}", "", "", " / ".join(gain[:2]), " / ".join(gain[2:]))
+    """Count rounds and gradients on the ten cases."""
+    for graph in ["ring", "complete"]:
+        line = f"--algorithms apda-gossip,lbfgs,proxskip,opapc --topology {graph}:20 {flags}"
+        table = [compare(folder, case, line) for case in CASES]
+        for case, results in zip(CASES, table, strict=True):
+            row(", ".join(case), graph, *map(cell, results))
+        row("geometric mean", graph, *means(table))
 
 
 def searched(folder: Path) -> None:
     """Repeat the ten cases with each rival's parameters searched."""
     rivals(folder, "--search")
+
+
+def hard(folder: Path) -> None:
+    """Count rounds on ill-conditioned data: to the tolerance, and until `run` has certified it."""
+    for name, flags in HARD:
+        problem = f"{flags} --topology ring:20"
+        results = apda(f"compare --algorithms apda-gossip,lbfgs {problem}", folder / name)["results"]
+        certified = apda(f"run {problem}", folder / name)
+        row(name, flags, f"{certified['kappa']:.0e}", cell(results[0]), certified["rounds"], cell(results[1]))
+
+
+def graphs(folder: Path) -> None:
+    """Repeat the five problems on other graphs, against L-BFGS."""
+    families = ["server:20", "star:20", "barbell:20", "torus:4x5", "grid:4x5", "path:20"]
+    files = ["Abilene.gml", "karate.gml", "Geant2012.graphml", "Interoute.graphml"]
+    for graph in [*families, *(str(folder / "graphs" / name) for name in files)]:
+        line = f"--algorithms apda-gossip,lbfgs --topology {graph}"
+        row(Path(graph).name, *means([compare(folder, case, line) for case in CASES]))
+
+
+def flaky(folder: Path) -> None:
+    """Repeat the five problems with links that are down at random."""
+    for graph in ["ring:20", "torus:4x5", "complete:20"]:
+        lines = (f"--algorithms apda-gossip --topology {graph} --flaky {chance}" for chance in [0, 1e-9, 0.01, 0.1, 0.5])
+        row(graph, *(means([compare(folder, case, line) for case in CASES])[0].split()[0] for line in lines))
 
 
 if __name__ == "__main__":
@@ -186,6 +232,9 @@ if __name__ == "__main__":
         "peers": peers,
         "rivals": rivals,
         "searched": searched,
+        "hard": hard,
+        "graphs": graphs,
+        "flaky": flaky,
     }
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

@@ -1,7 +1,5 @@
 //! L-BFGS on the summed gradients.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::{Algorithm, Program, State, lbfgs_pairs};
@@ -12,8 +10,8 @@ use crate::network::{Client, Precision, Setup};
 /// L-BFGS (Liu and Nocedal, 1989) on the mean loss, as one would run it on a cluster: each client
 /// takes a gradient, all [sum](Client::sum) them, and all take the same step.
 ///
-/// It keeps 20 pairs, has the diagonal preconditioner that APDA starts from, and tries the unit
-/// step first. The loss's value rides on the sum, so a trial costs one sum, which is an iteration.
+/// It keeps 20 pairs, scales large features down to size 1, and tries the unit step
+/// first. The loss's value rides on the sum, so a trial costs one sum, which is an iteration.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct SummedLbfgs;
@@ -25,10 +23,12 @@ impl Algorithm for SummedLbfgs {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
-        let (unit, smoothness) = match &setup.units {
-            Some(units) => (Arc::clone(&units.unit), units.smoothness),
-            None => (vec![1.0; x.len()].into(), setup.smoothness),
-        };
+        let (mut unit, mut smoothness) = (vec![1.0; x.len()], setup.smoothness);
+        if let Some(curvature) = setup.units.as_ref().map(|units| &*units.curvature) {
+            // Scaling rare one-hot features up as well would take two or three times the sums.
+            update(&mut unit, [curvature], |_, [curvature]| curvature.max(1.0).sqrt().recip());
+            smoothness = smoothness.min(curvature.iter().map(|curvature| curvature.min(1.0)).sum());
+        }
         LbfgsClient {
             memory: Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len())),
             unit,
@@ -50,7 +50,7 @@ impl Algorithm for SummedLbfgs {
 /// Gradients and directions are in the preconditioner's units, and points in the loss's own.
 struct LbfgsClient {
     memory: Lbfgs,
-    unit: Arc<[f64]>,
+    unit: Vec<f64>,
     smoothness: f64,
     search: Option<Search>,
     /// The last point to be accepted.

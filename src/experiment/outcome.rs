@@ -21,12 +21,12 @@ pub struct Outcome {
     pub algorithm: String,
     /// `F(x̄)`, the mean of the clients' losses.
     pub objective: f64,
-    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`. Neither x̄ nor any client is further than this from the
-    /// optimum.
+    /// `max_i |x_i − x̄|` plus a proved bound on `|x̄ − x*|`: `|∇F(x̄)|/μ`, or for a built-in loss
+    /// something sharper. Neither x̄ nor any client is further than this from the optimum.
     pub error_bound: f64,
     /// `max_i |x_i − x̄|`.
     pub consensus_error: f64,
-    /// Steps of the algorithm.
+    /// Steps of the algorithm. An agreement on a metric is one.
     pub iterations: u64,
     /// Exchanges of one model-sized vector with all neighbours.
     pub rounds: u64,

@@ -243,7 +243,7 @@ impl Problem {
         // The best prox step for a variable depends on its least curvature more than on its most.
         // The least is μ, unless the most is so far above μ that the variable is merely in large
         // units.
-        let mu = self.setup.strong_convexity;
+        let (mu, curvature) = (self.setup.strong_convexity, unit.as_slice().into());
         let least = |most: f64| mu + 0.02 * most * (most / (most + 1e4 * mu));
         update(&mut unit, [], |most, []| {
             (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt()
@@ -255,6 +255,7 @@ impl Problem {
             .fold(0.0, f64::max);
         Ok((smoothness > 0.0 && smoothness.is_finite()).then(|| Units {
             unit: unit.into(),
+            curvature,
             typical,
             smoothness,
         }))

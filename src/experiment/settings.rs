@@ -107,7 +107,7 @@ pub struct Settings {
     pub batch: Option<usize>,
     /// The relative error at which to stop.
     pub tol: f64,
-    /// The most rounds. Unset, a run ends after a million, or when its error stops falling.
+    /// The most rounds. Unset, a run ends after a million, or once it is seen to be hopeless.
     pub max_rounds: Option<u64>,
     /// Iterations between stop decisions. Unset, they thin out, and close in near the end.
     pub check_every: Option<u64>,

@@ -1,4 +1,5 @@
-//! What a client can do: take gradients of its own loss, and exchange vectors with its neighbours.
+//! What a client can do: take gradients of its own loss, exchange vectors with its neighbours,
+//! and sum them over the network.
 
 mod client;
 mod coordinator;

@@ -41,6 +41,8 @@ pub struct Setup {
 #[derive(Clone, Debug)]
 pub(crate) struct Units {
     pub(crate) unit: Arc<[f64]>,
+    /// The mean diagonal of the clients' Hessian bounds, which the units come from.
+    pub(crate) curvature: Arc<[f64]>,
     /// The geometric mean of the units.
     pub(crate) typical: f64,
     /// `L` in these units.

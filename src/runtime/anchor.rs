@@ -90,7 +90,9 @@ impl Anchor {
         if radius * stretch < flat.bound && objective.keeps_curvature(start, &flat.point, margin)? {
             return Ok(Self { bound: radius * stretch, floor: noise * stretch, ..flat });
         }
-        Ok(Self { floor: flat.floor.min(noise * stretch), ..flat })
+        // A better point might yet pass that test, unless this one is down to rounding already.
+        let floor = if radius > 4.0 * noise { flat.floor.min(noise * stretch) } else { flat.floor };
+        Ok(Self { floor, ..flat })
     }
 }
 

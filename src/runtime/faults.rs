@@ -25,7 +25,8 @@ pub struct Faults {
     pub down: Vec<Outage>,
     /// Clients that leave. The others go on to the optimum of the mean of their own losses.
     pub leave: Vec<Departure>,
-    /// The chance that each link is down in each round. Gossip is then plain, not accelerated.
+    /// The chance that each link is down in each round. Sums and automatic tuning wait for it;
+    /// other gossip skips it, and is plain, not accelerated.
     pub flaky: Option<f64>,
 }
 

@@ -13,7 +13,7 @@ named_enum! {
     pub enum Status as "status" {
         /// The tolerance was met.
         Converged = "converged",
-        /// The rounds ran out, or the error stopped falling.
+        /// The rounds ran out, or the tolerance proved out of reach.
         Limit = "limit",
         /// The error grew without bound.
         Diverged = "diverged",
@@ -45,8 +45,7 @@ pub struct Sample {
     /// What the tolerance applies to: `error_bound / |x̄|`, or in a comparison the root mean square
     /// of `|x_i − x*|` over `|x*|`.
     pub relative_error: f64,
-    /// `max_i |x_i − x̄| + |∇F(x̄)|/μ`, which bounds every client's distance from the optimum.
-    /// A comparison does not compute it.
+    /// A proved bound on every client's distance from the optimum. A comparison does not compute it.
     pub error_bound: Option<f64>,
     /// `max_i |x_i − x̄|`.
     pub consensus_error: f64,

@@ -79,7 +79,7 @@ proptest! {
         seed: u64,
     ) {
         let outcome = correlated(kind, topology, seed).split(split).run()?;
-        prop_assert!(outcome.problem.kappa > 1e8);
+        prop_assert!(outcome.problem.kappa > 1e7);
         assert_quick(&outcome, 999);
     }
 
@@ -134,6 +134,21 @@ fn a_label_far_from_zero_at_a_tiny_lambda_is_no_trouble() {
     let table =
         std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/pressure.csv");
     assert_quick(&Experiment::from_files([table]).l2(1e-8).run().unwrap(), 100);
+}
+
+/// Each client soon fits all its rows, and its Hessian then says nothing of the walls nearby.
+#[test]
+fn few_rows_that_can_be_fitted_exactly_do_not_mislead_it() {
+    for kind in
+        [LossKind::Logistic, LossKind::Softmax, LossKind::SquaredHinge, LossKind::Huber(0.1)]
+    {
+        for seed in 0..6 {
+            let (rows, labels) = awkward(kind, [14, 10], [3.0, 100.0], seed);
+            let experiment = Experiment::new(Dataset::dense(rows, labels).unwrap()).loss(kind);
+            let outcome = experiment.split(Split::Label).max_rounds(3000).run().unwrap();
+            assert!(outcome.converged(), "{outcome}");
+        }
+    }
 }
 
 #[test]

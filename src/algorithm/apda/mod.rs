@@ -24,8 +24,8 @@ named_enum! {
     /// How APDA's parameters are chosen.
     #[derive(Default)]
     pub enum Tuning as "tuning" {
-        /// Long steps that adapt during the run. No theorem covers them, so on growth or stall they
-        /// back off, in the end to the proven ones.
+        /// Long steps that adapt during the run, in a metric learnt from the clients' Hessians. No
+        /// theorem covers them, so on growth or stall they back off, in the end to the proven ones.
         #[default]
         Auto = "auto",
         /// Exactly the paper's method, with its theorems' parameters.

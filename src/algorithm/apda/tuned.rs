@@ -1,13 +1,13 @@
 //! APDA's update with long, over-relaxed steps, in a shared metric.
 
 use super::anderson::Anderson;
-use super::metric::{Agreed, Agreement, Metric, Standpoint, Timing};
+use super::metric::{Agreed, Agreement, Metric, Standpoint, Timing, Verdict};
 use super::mixing::{Mixing, Stage};
 use super::safeguard::{Circumstances, Safeguard};
 use super::tuner::{Movement, Parameters, Tuner};
 use super::{Apda, lbfgs_pairs};
 use crate::algorithm::{Program, State};
-use crate::linalg::{add_scaled, distance, dot, update, with_scratch};
+use crate::linalg::{distance, dot, update, with_scratch};
 use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
 use crate::network::{Client, Mixer, Setup};
 
@@ -144,47 +144,38 @@ impl Tuned {
         }
     }
 
+    /// Agrees on a new metric with the other clients, and goes on from x̂ or a Newton point in it.
     async fn agree(&mut self, client: &mut Client, agreement: Agreement) {
-        let mut residual = self.z.clone();
-        add_scaled(&mut residual, 1.0, &self.hat.gradient);
-        self.metric.gradient_to_model(&mut residual);
-        let agreements = self.timing.as_ref().map_or(0, |timing| timing.agreements);
-        let at = Standpoint { model: &self.model, residual, agreements };
-        let agreed = agreement.reach(client, &self.metric, at).await;
-        let mut stepped = false;
-        match agreed {
-            Some(Agreed::Whitened { metric, newton, .. }) => {
+        let mut at = Standpoint {
+            model: self.model.clone(),
+            gradient: self.hat.gradient.clone(),
+            dual: self.dual(),
+            stiffness: self.tuner.stiffness(),
+            softness: self.timing.as_ref().map_or(1.0, Timing::softness),
+        };
+        self.metric.gradient_to_model(&mut at.gradient);
+        let (metric, newton) = match agreement.reach(client, &self.metric, &mut at).await {
+            Some(Agreed::Whitened { metric, newton }) => {
                 self.tuner.whiten(agreement == Agreement::Whole);
-                self.change_metric(metric);
-                if let Some(newton) = newton
-                    && newton.try_out(client, &self.metric, &mut self.hat, &mut self.z).await
-                {
-                    stepped = true;
-                    self.x.copy_from_slice(&self.hat.point);
-                    self.metric.model_at(&self.x, &mut self.model);
-                }
+                (metric, newton)
             }
             Some(Agreed::Flattened { metric, flatter, smoothness }) => {
                 self.tuner.flatten(flatter, smoothness);
-                self.change_metric(metric);
+                (metric, Verdict::NotTaken)
             }
-            None => {}
-        }
-        self.timing.iter_mut().for_each(|timing| timing.agreed(agreement, stepped));
-        self.begin_afresh(client);
-    }
+            None => (self.metric.clone(), Verdict::NotTaken),
+        };
+        self.timing.iter_mut().for_each(|timing| timing.agreed(agreement, newton));
 
-    fn change_metric(&mut self, new: Metric) {
-        let old = std::mem::replace(&mut self.metric, new);
-        self.hat.point.copy_from_slice(&self.model);
-        self.metric.point_from_model(&mut self.hat.point);
-        for gradient in [&mut self.hat.gradient, &mut self.z] {
-            old.gradient_to_model(gradient);
-            self.metric.gradient_from_model(gradient);
-        }
-        self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
-        self.x.copy_from_slice(&self.hat.point);
+        self.x.copy_from_slice(&at.model);
+        metric.point_from_model(&mut self.x);
+        metric.gradient_from_model(&mut at.gradient);
+        metric.gradient_from_model(&mut at.dual);
+        self.hat = Iterate { point: self.x.clone(), gradient: at.gradient };
+        (self.model, self.z, self.metric) = (at.model, at.dual, metric);
         self.delta_z.fill(0.0);
+        self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+        self.begin_afresh(client);
     }
 
     /// Drops all that was measured in another metric, or on another graph.

@@ -13,6 +13,8 @@ use crate::network::{Setup, Sums};
 const RANGE: (f64, f64) = (0.01, 1000.0);
 /// A residual this small beside the iterate is near rounding, where it may wander.
 const ROUNDING: f64 = 1e-22;
+/// η_x for a perfect mixer, where the mean Hessian is the identity.
+const WHITE_STEP: f64 = 1.5;
 /// New steps cost Anderson its history, so with sums they are judged over this many iterations.
 const WINDOW: u64 = 20;
 
@@ -156,10 +158,15 @@ impl Tuner {
         (self.age, self.imbalance) = (0, 0.0);
     }
 
+    /// The curvature that the present steps would suit.
+    pub(super) fn stiffness(&self) -> f64 {
+        WHITE_STEP / (self.guess * self.factor)
+    }
+
     /// Starts afresh in a metric in which the mean Hessian is the identity: the whole of it, or
     /// only the mean of its blocks, which overstates much of it.
     pub(super) fn whiten(&mut self, is_whole: bool) {
-        (self.guess, self.factor) = (1.5, 1.0);
+        (self.guess, self.factor) = (WHITE_STEP, 1.0);
         (self.smoothness, self.is_whole) = (Some(1.0), is_whole);
         (self.gain, self.last_correction) = (1.0, 0.0);
     }

@@ -213,7 +213,7 @@ pub(crate) fn max_rounds() -> Arg {
     number(
         "max-rounds",
         "N",
-        "The most rounds [default: a million, or until the error stops falling]",
+        "The most rounds [default: a million, or until the tolerance is out of reach]",
     )
 }
 

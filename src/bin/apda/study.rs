@@ -15,12 +15,12 @@ use crate::terminal::{Bar, interrupt_on_signal};
 const COMPARED: [Method; 8] = [
     Method::ApdaGossip,
     Method::ApdaInexact,
-    Method::Lbfgs,
     Method::ProxSkip,
     Method::Opapc,
     Method::Nids,
     Method::Tracking,
     Method::Dsgd,
+    Method::Lbfgs,
 ];
 
 pub(crate) fn compare(mut given: Given) -> Result<Exit> {
@@ -31,7 +31,7 @@ pub(crate) fn compare(mut given: Given) -> Result<Exit> {
     outputs.check(settings.inputs().into_iter().chain(given.config()))?;
 
     let (bar, interrupt) = (Bar::new(true), interrupt_on_signal());
-    let observer = bar.observer(settings.tol);
+    let observer = bar.observer(settings.tol, false);
     let experiment = Experiment::from_settings(settings)
         .trace(outputs.wants_plots())
         .observe(observer)

@@ -35,9 +35,13 @@ impl Bar {
         Self { bar, speaks: shown }
     }
 
-    /// Shows a run's progress, and its notes as they come. Without a terminal there is no bar, but
-    /// a run that has been going for a while still tells its notes.
-    pub(crate) fn observer(&self, tolerance: f64) -> impl Fn(&Progress<'_>) + Send + Sync + use<> {
+    /// Shows a run's progress, and perhaps its notes as they come. Without a terminal there is no
+    /// bar, but a run that has been going for a while still tells its notes.
+    pub(crate) fn observer(
+        &self,
+        tolerance: f64,
+        with_notes: bool,
+    ) -> impl Fn(&Progress<'_>) + Send + Sync + use<> {
         let (bar, speaks, gauge) = (self.bar.clone(), self.speaks, Mutex::new(Gauge::default()));
         move |progress| {
             UNDER_WAY.store(true, Relaxed);
@@ -52,7 +56,7 @@ impl Bar {
                 sample.rounds, sample.relative_error
             ));
             let told = std::mem::replace(&mut gauge.told, progress.notices().len());
-            for notice in progress.notices().iter().skip(told) {
+            for notice in progress.notices().iter().skip(told).filter(|_| with_notes) {
                 bar.suspend(|| tell(format_args!("note: {notice}")));
             }
         }

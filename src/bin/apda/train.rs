@@ -47,7 +47,7 @@ fn train(
         outputs.check(experiment.settings().inputs().into_iter().chain(other_input.as_deref()))?;
     }
     let bar = Bar::new(runner.leads);
-    let observer = bar.observer(experiment.settings().tol);
+    let observer = bar.observer(experiment.settings().tol, true);
     let mut experiment = experiment
         .trace(outputs.trace.is_some() || outputs.wants_plots())
         .observe(observer)

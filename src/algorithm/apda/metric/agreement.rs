@@ -2,15 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::newton::Proposal;
-use super::{Metric, Sketch};
-use crate::linalg::{Triangle, add_scaled, dot, norm, update};
-use crate::loss::{Purpose, remove_common_shift};
+use super::newton::{Quadric, Verdict};
+use super::{Metric, Sketch, Standpoint};
+use crate::linalg::{Triangle, norm, update};
+use crate::loss::Purpose;
 use crate::network::{Client, Precision, Setup};
 use crate::random::stream;
 
 /// The step of a difference of gradients, as a share of the point's length.
 const NUDGE: f64 = 1e-6;
+/// After an overshoot, a new metric lengthens the steps at most this many times.
+const TRUST: f64 = 20.0;
 
 /// What is summed.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,18 +28,9 @@ pub(in super::super) enum Agreement {
 /// What came of it.
 pub(in super::super) enum Agreed {
     /// The mean Hessian is about the identity.
-    Whitened { metric: Metric, newton: Option<Proposal> },
+    Whitened { metric: Metric, newton: Verdict },
     /// The steepest directions are `flatter` times less steep, and of about this `smoothness`.
     Flattened { metric: Metric, flatter: f64, smoothness: f64 },
-}
-
-/// Where a client stands, in the loss's own variables.
-pub(in super::super) struct Standpoint<'a> {
-    pub(in super::super) model: &'a [f64],
-    /// Its gradient plus its dual variable. These have the gradients' sum, and vanish in the end.
-    pub(in super::super) residual: Vec<f64>,
-    /// How many agreements there have been.
-    pub(in super::super) agreements: u32,
 }
 
 impl Agreement {
@@ -68,7 +61,7 @@ impl Agreement {
         self,
         client: &mut Client,
         metric: &Metric,
-        at: Standpoint<'_>,
+        at: &mut Standpoint,
     ) -> Option<Agreed> {
         let base = Metric { sketch: None, ..metric.clone() };
         match self {
@@ -77,7 +70,7 @@ impl Agreement {
                 let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
                 let probes = Sketch::probes(last, rank, length, random);
                 let mut products = probes.clone();
-                products.chunks_mut(length).for_each(hessian_products(client, metric, at.model));
+                products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
                 self.average(client, &base, &mut products).await?;
                 let sketch = Sketch::of(&probes, &products, length, last)?;
                 let flatter = last.map_or(sketch.top(), |last| last.floor) / sketch.floor;
@@ -89,45 +82,41 @@ impl Agreement {
         }
     }
 
-    async fn whiten(self, client: &mut Client, base: Metric, at: Standpoint<'_>) -> Option<Agreed> {
-        let blocks = if self == Self::Block { client.setup().blocks } else { 1 };
-        let own = own_hessian(client, &base, &at, at.model.len() / blocks);
-        let (mut mean, order) = (own.clone(), own.order());
-
-        // The quadratic model's slope at the centre rides along. It is small, so precision suffices.
-        let mut offset = at.model.to_vec();
-        base.centre.iter().for_each(|centre| add_scaled(&mut offset, -1.0, centre));
-        base.point_from_model(&mut offset);
+    async fn whiten(
+        self,
+        client: &mut Client,
+        base: Metric,
+        at: &mut Standpoint,
+    ) -> Option<Agreed> {
+        let order = at.model.len() / if self == Self::Block { base.blocks } else { 1 };
+        let own = Quadric { metric: &base, hessian: &own_hessian(client, &base, at, order) };
+        let mut mean = own.hessian.clone();
         if self == Self::Whole {
-            let mut residual = at.residual;
-            base.gradient_from_model(&mut residual);
-            mean.entries.extend(own.times(&offset).iter().zip(residual).map(|(rise, g)| rise - g));
+            mean.entries.extend(own.pull(at));
         }
         self.average(client, &base, &mut mean.entries).await?;
-        let mut step = mean.entries.split_off(Triangle::size(order));
+        let pull = mean.entries.split_off(Triangle::size(order));
 
         let noise = match self.precision(client.setup()) {
             Precision::Single => 2e-7 * (order as f64).sqrt(),
             Precision::Double => 1e-14 * order as f64,
         };
-        let factor = mean.factor_despite(noise)?.0;
-        let (mut centre, mut bend) = (base.centre.clone(), None);
+        let metric_of = |hessian: &Triangle| {
+            let factor =
+                hessian.factor_despite(noise)?.0.premultiplied(|v| base.gradient_to_model(v));
+            Some(Metric { factor: Some(factor), ..base.clone() })
+        };
+        let (mut metric, mut newton) = (metric_of(&mean)?, Verdict::NotTaken);
         if self == Self::Whole {
-            factor.solve(&mut step);
-            factor.solve_transposed(&mut step);
-            add_scaled(&mut offset, -1.0, &step);
-            bend = Some(dot(&offset, &own.times(&offset)));
-            base.point_to_model(&mut step);
-            centre.iter().for_each(|centre| add_scaled(&mut step, 1.0, centre));
-            remove_common_shift(&mut step, base.blocks);
-            centre = Some(step);
+            let point = own.minimizer(pull, &metric);
+            newton = own.try_out(client, &point, &metric, at).await;
+            metric.centre = Some(point);
         }
-        let factor = Some(factor.premultiplied(|v| base.gradient_to_model(v)));
-        let metric = Metric { factor, centre, ..base };
-        let newton = bend.zip(metric.centre.clone()).map(|(bend, mut point)| {
-            metric.point_from_model(&mut point);
-            Proposal { point, bend }
-        });
+        if newton == Verdict::Overshot {
+            // Where a client's rows are all fitted, its loss is flat, though a wall may be near.
+            (0..order).for_each(|j| *mean.at_mut(j, j) += at.stiffness / TRUST);
+            metric = metric_of(&mean)?;
+        }
         Some(Agreed::Whitened { metric, newton })
     }
 
@@ -143,18 +132,12 @@ impl Agreement {
 }
 
 /// This client's Hessian in `metric`: from its loss if that can tell, else a column a gradient.
-fn own_hessian(
-    client: &mut Client,
-    metric: &Metric,
-    at: &Standpoint<'_>,
-    order: usize,
-) -> Triangle {
-    let (mut hessian, softness) =
-        (Triangle::zeros(order), 0.1_f64.powi(at.agreements.min(4) as i32));
-    if client.hessian(at.model, Purpose::Metric { softness }, &mut hessian) {
+fn own_hessian(client: &mut Client, metric: &Metric, at: &Standpoint, order: usize) -> Triangle {
+    let mut hessian = Triangle::zeros(order);
+    if client.hessian(&at.model, Purpose::Metric { softness: at.softness }, &mut hessian) {
         return hessian.transformed(|v| metric.gradient_from_model(v));
     }
-    let mut product = hessian_products(client, metric, at.model);
+    let mut product = hessian_products(client, metric, &at.model);
     Triangle::of_columns(order, |j, column| {
         (0..order).for_each(|i| column[i] = f64::from(i == j));
         product(column);

@@ -10,7 +10,8 @@ mod timing;
 
 use std::sync::Arc;
 
-pub(super) use agreement::{Agreed, Agreement, Standpoint};
+pub(super) use agreement::{Agreed, Agreement};
+pub(super) use newton::Verdict;
 use sketch::Sketch;
 pub(super) use timing::Timing;
 pub(crate) use timing::metric_words;
@@ -18,6 +19,17 @@ pub(crate) use timing::metric_words;
 use crate::linalg::{Cholesky, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;
+
+/// Where a client stands at an agreement. The vectors are in the loss's own variables.
+pub(super) struct Standpoint {
+    pub(super) model: Vec<f64>,
+    pub(super) gradient: Vec<f64>,
+    pub(super) dual: Vec<f64>,
+    /// The curvature, in the present metric, that the present steps would suit.
+    pub(super) stiffness: f64,
+    /// See [`Purpose::Metric`](crate::loss::Purpose::Metric).
+    pub(super) softness: f64,
+}
 
 /// `T`, as a base and then a sketch. The base is set-up's units until there is a factor.
 #[derive(Clone)]

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::super::mixing::Mixing;
 use super::super::tuner::Movement;
-use super::Agreement;
+use super::{Agreement, Verdict};
 use crate::network::Setup;
 
 /// The numbers that all clients' metrics may hold together: half a gigabyte.
@@ -24,7 +24,9 @@ pub(in super::super) struct Timing {
     /// What the next step is to be, in place of an iteration.
     pub(in super::super) due: Option<Agreement>,
     last: Option<Agreement>,
-    pub(in super::super) agreements: u32,
+    agreements: u32,
+    /// Rises with each Newton step that is taken, and falls with each that overshoots.
+    confidence: u32,
     /// How many in a row brought no Newton step. Each makes the next wait longer.
     setbacks: u32,
     /// Iterations and their rounds since the last agreement.
@@ -56,8 +58,11 @@ impl Timing {
         }
         let (Some((before, then)), Some(next)) = (self.marks[0], self.next(setup)) else { return };
         let price = price(next, setup);
-        let patience = 0.25 * price * 1.5_f64.powi(self.setbacks as i32);
-        if residual <= 1e2 * movement.floor() || (rounds as f64) < patience || self.iterations < 8 {
+        // Each change of metric resets the safeguard, so in the end they must come far apart.
+        let waiting = 1.3_f64.powi(self.setbacks as i32) * 1.15_f64.powi(self.agreements as i32);
+        let is_early =
+            (rounds as f64) < 0.25 * price * waiting || (self.iterations as f64) < 6.0 * waiting;
+        if is_early || residual <= 1e2 * movement.floor() {
             return;
         }
         let pace = 2.0 * (rounds - then) as f64 / (before / residual).ln().max(1e-9);
@@ -72,11 +77,20 @@ impl Timing {
         }
     }
 
-    /// Records an agreement, and whether it led to a Newton step.
-    pub(in super::super) fn agreed(&mut self, agreement: Agreement, stepped: bool) {
-        let setbacks = if stepped { 0 } else { self.setbacks + 1 };
-        let agreements = self.agreements + 1;
-        *self = Self { last: Some(agreement), agreements, setbacks, ..Self::default() };
+    /// Records an agreement, and what came of its Newton step.
+    pub(in super::super) fn agreed(&mut self, agreement: Agreement, newton: Verdict) {
+        let (setbacks, confidence) = match newton {
+            Verdict::Taken => (0, self.confidence + 1),
+            Verdict::Overshot => (self.setbacks + 1, self.confidence.saturating_sub(1)),
+            Verdict::NotTaken => (self.setbacks + 1, self.confidence),
+        };
+        let (last, agreements) = (Some(agreement), self.agreements + 1);
+        *self = Self { last, agreements, confidence, setbacks, ..Self::default() };
+    }
+
+    /// The share of their chords' curvature that rows with none of their own are to be given.
+    pub(in super::super) fn softness(&self) -> f64 {
+        0.1_f64.powi(self.confidence.min(6) as i32)
     }
 
     /// Whether a whole Hessian is small enough to be summed as a matter of course.
