@@ -33,6 +33,7 @@ HARD = [
     ("libsvm/a1a", "--l2 1e-6"),
     ("csv/winequality-red.csv", "--l2 1e-6 --loss squared --no-standardize"),
 ]
+CHANCES = [0, 1e-9, 0.01, 0.1, 0.5]
 COUNTS = ("rounds", "gradients")
 
 Timer = Callable[[], float]
@@ -222,7 +223,7 @@ def graphs(folder: Path) -> None:
 def flaky(folder: Path) -> None:
     """Repeat the five problems with links that are down at random."""
     for graph in ["ring:20", "torus:4x5", "complete:20"]:
-        lines = (f"--algorithms apda-gossip --topology {graph} --flaky {chance}" for chance in [0, 1e-9, 0.01, 0.1, 0.5])
+        lines = (f"--algorithms apda-gossip --topology {graph} --flaky {chance}" for chance in CHANCES)
         row(graph, *(means([compare(folder, case, line) for case in CASES])[0].split()[0] for line in lines))
 
 
