@@ -1,6 +1,6 @@
 """Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
 
-    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky]
+    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky] [networks]
 
 The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. `peers` needs
 scikit-learn, networkx and decent-bench, and so Python 3.13; the rest need only Python.
@@ -34,6 +34,12 @@ HARD = [
     ("csv/winequality-red.csv", "--l2 1e-6 --loss squared --no-standardize"),
 ]
 CHANCES = [0, 1e-9, 0.01, 0.1, 0.5]
+NETWORKS = [
+    "--topology one-way-ring:20",
+    "--topology ring:20 --schedule matching",
+    "--topology ring:20 --awake 0.5",
+    "--topology server:20 --awake 0.25",
+]
 COUNTS = ("rounds", "gradients")
 
 Timer = Callable[[], float]
@@ -227,6 +233,25 @@ def flaky(folder: Path) -> None:
         row(graph, *(means([compare(folder, case, line) for case in CASES])[0].split()[0] for line in lines))
 
 
+def networks(folder: Path) -> None:
+    """Repeat the five problems with compression, on changing graphs, and with slow clients."""
+
+    def mean(flags: str, key: str) -> float:
+        return statistics.geometric_mean(compare(folder, case, flags)[0][key] for case in CASES)
+
+    for graph in ["ring:20", "torus:4x5", "star:20", "complete:20", "server:20"]:
+        exact = f"--algorithms apda-gossip --topology {graph}"
+        ratios = [mean(f"{exact} --compress bits:8", key) / mean(exact, key) for key in ("rounds", "bytes")]
+        row(graph, f"{ratios[0]:.2f}", f"{1 / ratios[1]:.1f}")
+    for network in NETWORKS:
+        other = "5gcs" if "server" in network else "lbfgs" if "one-way" in network else "admm"
+        rounds = (f"{mean(f'--algorithms {name} {network}', 'rounds'):.0f}" for name in ("apda-gossip", other))
+        row(network, other, *rounds)
+    for flags in ["admm --async", "admm", "apda-gossip"]:
+        seconds = mean(f"--topology ring:20 --slow-clients 0.1 --algorithms {flags}", "simulated_seconds")
+        row(flags, f"{seconds:.2g} s")
+
+
 if __name__ == "__main__":
     tables: dict[str, Callable[[Path], None]] = {
         "scale": scale,  # First, since a child's peak memory starts from this process's.
@@ -236,6 +261,7 @@ if __name__ == "__main__":
         "hard": hard,
         "graphs": graphs,
         "flaky": flaky,
+        "networks": networks,
     }
     for chosen in sys.argv[2:] or tables:
         tables[chosen](Path(sys.argv[1]))

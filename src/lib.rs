@@ -19,6 +19,7 @@
 //! |---|---|
 //! | train, compare algorithms, or sweep | [`Experiment`] |
 //! | build, read or analyse a graph | [`topology`] |
+//! | direct, schedule or compress its links | [`Experiment::schedule`], [`network`] |
 //! | average vectors by gossip | [`Consensus`] |
 //! | save a model and predict | [`Model`] |
 //! | bring a loss, local solver or algorithm | [`Loss`], [`local::LocalSolver`], [`algorithm::Algorithm`] |
@@ -44,6 +45,12 @@ mod random;
 mod state;
 
 mod linalg;
+
+/// The vector kernels that the built-in algorithms are written with. They use the widest SIMD that
+/// the processor has, and give the same bits on any.
+pub mod vector {
+    pub use crate::linalg::{add_scaled, distance, dot, norm, update, with_scratch};
+}
 
 pub mod data;
 pub mod topology;

@@ -16,6 +16,10 @@ pub(crate) trait Peers {
     /// Gives `bytes` to every process, and returns what each gave, by rank.
     fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>>;
 
+    /// Gives `word` to every process, and returns the least that any gave. It calls `meanwhile` over
+    /// and over until all have, so that mail keeps moving.
+    fn least(&self, word: u8, meanwhile: &mut dyn FnMut()) -> u8;
+
     /// Sends `words` to one process. Whatever arrives meanwhile goes to `incoming`, so that two
     /// processes that send to each other do not wait for ever.
     fn send(&self, rank: usize, words: &[f64], incoming: &mut dyn FnMut(Vec<f64>));
@@ -63,6 +67,10 @@ impl Peers for Alone {
 
     fn all_gather(&self, bytes: Vec<u8>) -> Result<Vec<Vec<u8>>> {
         Ok(vec![bytes])
+    }
+
+    fn least(&self, word: u8, _: &mut dyn FnMut()) -> u8 {
+        word
     }
 
     fn send(&self, _: usize, words: &[f64], incoming: &mut dyn FnMut(Vec<f64>)) {

@@ -62,13 +62,22 @@ impl State {
 
     /// As [`field`](Self::field), but a checkpoint from before the field existed leaves `value` as
     /// it is.
-    pub(crate) fn newer_field<T: Serialize + DeserializeOwned>(
-        &mut self,
-        name: &str,
-        value: &mut T,
-    ) {
+    pub fn newer_field<T: Serialize + DeserializeOwned>(&mut self, name: &str, value: &mut T) {
         if !self.restoring || self.fields.0.contains_key(name) {
             self.field(name, value);
+        }
+    }
+
+    /// Keeps what `visit` names apart from all other fields, under `name`.
+    pub(crate) fn within(&mut self, name: &str, visit: impl FnOnce(&mut Self)) {
+        let mut inner = Fields::default();
+        if self.restoring {
+            self.field(name, &mut inner);
+        }
+        match Self::pass(inner, self.restoring, visit) {
+            Ok(mut inner) if !self.restoring => self.field(name, &mut inner),
+            Ok(_) => {}
+            Err(cause) => self.fail(cause),
         }
     }
 

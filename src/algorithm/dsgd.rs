@@ -1,6 +1,6 @@
 //! Decentralized SGD with local steps.
 
-use super::{Algorithm, Program, State, check_factor, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::add_scaled;
@@ -51,6 +51,10 @@ impl Algorithm for Dsgd {
 
     fn is_randomized(&self) -> bool {
         self.batch.is_some()
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::by_averaging(setup)
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {

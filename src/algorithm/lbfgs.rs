@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Algorithm, Program, State, lbfgs_pairs};
+use super::{Algorithm, Coping, Program, State, lbfgs_pairs};
 use crate::linalg::{dot, update};
 use crate::local::{Lbfgs, LocalSolver};
 use crate::network::{Client, Precision, Setup};
@@ -40,6 +40,10 @@ impl Algorithm for SummedLbfgs {
             direction: zeros,
             message: vec![0.0; setup.dimension + 1],
         }
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::by_sums(setup)
     }
 
     fn is_self_tuning(&self) -> bool {
@@ -90,10 +94,10 @@ impl Program for LbfgsClient {
     async fn step(&mut self, client: &mut Client) {
         let Self { memory, unit, x, gradient, direction, trial, message, .. } = self;
         let (dimension, words) = (x.len(), message.len());
-        if client.setup().route.is_some() {
+        if !client.setup().is_split() {
             message[dimension] = client.value_and_gradient(trial, &mut message[..dimension]);
         }
-        let Some(clients) = client.sum_in_pieces(message, Precision::Double, words).await else {
+        let Some(clients) = client.sum_as(message, Precision::Double, words).await else {
             return;
         };
         let (value, found) = (message[dimension] / clients as f64, &mut message[..dimension]);

@@ -3,26 +3,40 @@
 //! An algorithm is written once, from one client's point of view. Its `async fn step` awaits each
 //! exchange with the neighbours, and runs unchanged on a thread pool, a thread each, or MPI.
 
+mod admm;
 mod apda;
+mod averaging;
+mod coping;
 mod dsgd;
+mod either;
+mod five_gcs;
 mod lbfgs;
+mod lead;
 mod nids;
 mod opapc;
 mod proxskip;
+mod push_pull;
+mod scaffold;
 mod tracking;
 
+pub use admm::Admm;
 pub use apda::{Apda, Tuning};
 pub(crate) use apda::{lbfgs_pairs, metric_words};
+pub(crate) use averaging::{Gossip, PushSum};
+pub use coping::Coping;
 pub use dsgd::Dsgd;
+pub use five_gcs::FiveGcs;
 pub use lbfgs::SummedLbfgs;
 pub use nids::Nids;
 pub use opapc::Opapc;
 pub use proxskip::ProxSkip;
+pub use push_pull::PushPull;
+pub use scaffold::Scaffold;
 pub use tracking::Tracking;
 
 use crate::error::ensure;
 use crate::limits::LOCAL_STEPS;
-use crate::network::{Client, Setup};
+use crate::network::{Client, Server, Setup};
 pub use crate::state::State;
 use crate::{Error, Result};
 
@@ -34,10 +48,17 @@ pub trait Algorithm: Send + Sync + 'static {
     fn name(&self) -> String;
 
     /// One client's program, starting from `x`. It is called on the client's own thread: at the
-    /// start with zeros, and with the client's estimate if another client leaves.
+    /// start with zeros or the experiment's own point, and with the client's estimate if another client leaves.
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program;
 
-    /// The most rounds in one step, so that a limit on rounds is never overrun.
+    /// Its own part on a server, starting from `x`. Without one, a server answers with the mean.
+    fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
+        let _ = (setup, x);
+        None
+    }
+
+    /// The most rounds in one step, so that a limit on rounds is never overrun. A client that sits a
+    /// step out lets just so many go by. Over compressed links, each counts [`Setup::passes`] times.
     fn rounds_per_step(&self, setup: &Setup) -> usize {
         let _ = setup;
         1
@@ -48,6 +69,12 @@ pub trait Algorithm: Send + Sync + 'static {
         false
     }
 
+    /// What it does about links that are down, or that it cannot run on this network at all.
+    fn coping(&self, setup: &Setup) -> Coping {
+        let _ = setup;
+        Coping::Skips
+    }
+
     /// Checks the parameters, once set-up is done and before any client starts.
     fn check(&self, setup: &Setup) -> Result<()> {
         let _ = setup;
@@ -55,7 +82,6 @@ pub trait Algorithm: Send + Sync + 'static {
     }
 
     /// Whether it wants a preconditioner from set-up, and time to recover if its error blows up.
-    #[doc(hidden)]
     fn is_self_tuning(&self) -> bool {
         false
     }
@@ -80,6 +106,12 @@ pub trait Program {
     fn state(&mut self, state: &mut State) {
         state.fail("its algorithm does not implement `Program::state`".into());
     }
+}
+
+/// The rounds in which a method sends two vectors. Taking turns over a schedule, each might only
+/// ever meet half of the links, so there they go together.
+fn rounds_for_two(setup: &Setup) -> usize {
+    if setup.is_changing() && setup.compressor().is_none() { 1 } else { 2 }
 }
 
 fn check_factor(name: &str, factor: f64) -> Result<()> {

@@ -1,13 +1,16 @@
 //! NIDS.
 
-use super::{Algorithm, Program, State, check_factor};
+use super::either::Either;
+use super::lead::Lead;
+use super::{Algorithm, Coping, Program, State, check_factor};
 use crate::Result;
 use crate::linalg::{add_scaled, update, with_scratch};
 use crate::network::{Client, Setup};
 
 /// NIDS (Li, Shi and Yan, 2019): `x⁺ = V(2x − x⁻ − γ(∇f(x) − ∇f(x⁻)))`, with `V = I − W/λmax`.
 ///
-/// One gradient and one round an iteration, and `O(κ + χ)` iterations.
+/// One gradient and one round an iteration, and `O(κ + χ)` iterations. With an unbiased
+/// compressor it is LEAD (Liu, Li, Wang, Tang and Yan), which also takes one round.
 #[derive(Clone, Copy, Debug)]
 pub struct Nids {
     step: f64,
@@ -32,7 +35,15 @@ impl Algorithm for Nids {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        NidsClient { gamma: self.step / setup.smoothness, correction: vec![0.0; x.len()], x }
+        let gamma = self.step / setup.smoothness;
+        match setup.compressor().filter(|compressor| compressor.is_unbiased()) {
+            None => Either::First(NidsClient { gamma, correction: vec![0.0; x.len()], x }),
+            Some(_) => Either::Second(Lead::new(gamma, &setup, x)),
+        }
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::on_fixed_graph(setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
@@ -55,7 +66,7 @@ impl Program for NidsClient {
             add_scaled(x, -*gamma, gradient);
         });
         client
-            .round(x.len(), |sent| {
+            .exchange_with(x.len(), |sent| {
                 update(sent, [x, correction], |_, [x, correction]| x + correction)
             })
             .await;

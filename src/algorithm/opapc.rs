@@ -1,6 +1,6 @@
 //! OPAPC.
 
-use super::{Algorithm, Program, State, check_factor};
+use super::{Algorithm, Coping, Program, State, check_factor};
 use crate::Result;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Mixer, Setup};
@@ -51,6 +51,10 @@ impl Algorithm for Opapc {
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
         Mixer::Accelerated.rounds(setup)
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::on_fixed_graph(setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {

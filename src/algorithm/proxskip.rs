@@ -1,6 +1,6 @@
 //! ProxSkip.
 
-use super::{Algorithm, Program, State, check_factor, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
 use crate::Result;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
@@ -49,6 +49,10 @@ impl Algorithm for ProxSkip {
 
     fn is_randomized(&self) -> bool {
         true
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::on_fixed_graph(setup)
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {

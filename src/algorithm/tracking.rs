@@ -1,28 +1,24 @@
 //! Gradient tracking.
 
-use super::{Algorithm, Program, State, check_factor};
+use super::{Algorithm, Coping, Program, State, check_factor, rounds_for_two};
 use crate::Result;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
 
 /// Gradient tracking: `x⁺ = Vx − γs` and `s⁺ = Vs + ∇f(x⁺) − ∇f(x)`, with `V = I − W/λmax`.
 ///
-/// One gradient and two rounds an iteration.
-#[derive(Clone, Copy, Debug)]
+/// One gradient and two rounds an iteration. On a changing graph it is DIGing (Nedić, Olshevsky and
+/// Shi), and steps before it averages, over whichever links are up, with both vectors in one message.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Tracking {
-    step: f64,
-}
-
-impl Default for Tracking {
-    fn default() -> Self {
-        Self { step: 0.45 }
-    }
+    step: Option<f64>,
 }
 
 impl Tracking {
-    /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5.
+    /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5. On a
+    /// changing graph it is 0.15, since some schedules of a few rounds make 0.45 diverge.
     pub fn step(self, step: f64) -> Self {
-        Self { step }
+        Self { step: Some(step) }
     }
 }
 
@@ -34,20 +30,25 @@ impl Algorithm for Tracking {
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
         TrackingClient {
-            gamma: self.step / setup.smoothness,
+            gamma: self.step.unwrap_or(if setup.is_changing() { 0.15 } else { 0.45 })
+                / setup.smoothness,
             offset: zeros.clone(),
             s: zeros.clone(),
-            delta: zeros,
+            both: zeros.repeat(2),
             x,
         }
     }
 
-    fn rounds_per_step(&self, _: &Setup) -> usize {
-        2
+    fn rounds_per_step(&self, setup: &Setup) -> usize {
+        rounds_for_two(setup)
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::by_averaging(setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
-        check_factor("the step", self.step)
+        self.step.map_or(Ok(()), |step| check_factor("the step", step))
     }
 }
 
@@ -57,18 +58,26 @@ struct TrackingClient {
     /// `s − ∇f(x)`, whose network-wide total is zero.
     offset: Vec<f64>,
     s: Vec<f64>,
-    delta: Vec<f64>,
+    /// `x` and then `s`, as they are averaged.
+    both: Vec<f64>,
 }
 
 impl Program for TrackingClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x, offset, s, delta } = self;
+        let Self { gamma, x, offset, s, both } = self;
+        let (gamma, length) = (*gamma, x.len());
         client.gradient(x, s);
         add_scaled(s, 1.0, offset);
-        client.average(x).await;
-        add_scaled(x, -*gamma, s);
-        client.gossip(client.setup().spectrum.lambda_max.recip(), s, delta).await;
-        update(offset, [delta], |offset, [delta]| offset - delta);
+        // Stepping before averaging stays stable on changing graphs, where the plain order need not.
+        let (before, after) =
+            if client.setup().is_changing() { (gamma, 0.0) } else { (0.0, gamma) };
+        update(&mut both[..length], [x, s], move |_, [x, s]| x - before * s);
+        both[length..].copy_from_slice(s);
+        for part in both.chunks_mut(2 * length / rounds_for_two(client.setup())) {
+            client.average(part).await;
+        }
+        update(x, [&both[..length], s], move |_, [averaged, s]| averaged - after * s);
+        update(offset, [&both[length..], s], |offset, [averaged, s]| offset + (averaged - s));
     }
 
     fn estimate(&self) -> &[f64] {

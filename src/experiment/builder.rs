@@ -1,5 +1,6 @@
 //! The description of an experiment.
 
+use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use super::{Method, Settings};
 use crate::algorithm::{Algorithm, Tuning};
 use crate::data::{Dataset, Split};
 use crate::loss::{Loss, LossKind};
-use crate::network::LinkModel;
+use crate::network::{Compression, Compressor, LinkModel, Schedule};
 use crate::runtime::{Checkpoint, Departure, Interrupt, Launch, Outage, Progress, Workers};
 use crate::topology::Topology;
 
@@ -33,9 +34,15 @@ pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 pub struct Experiment {
     pub(super) settings: Settings,
     pub(super) input: Input,
-    /// These two take the place of the settings' own.
+    /// These four take the place of the settings' own.
+    pub(super) schedule: Option<Schedule>,
+    pub(super) compressor: Option<Arc<dyn Compressor>>,
     pub(super) topology: Option<Topology>,
     pub(super) algorithm: Option<Arc<dyn Launch>>,
+    /// Whether the settings' algorithm was asked for by name, so that no other may stand in.
+    pub(super) is_method_chosen: bool,
+    pub(super) start: Option<Vec<f64>>,
+    pub(super) adversaries: Vec<usize>,
     pub(super) trace: bool,
     pub(super) observer: Option<Arc<Observer>>,
     pub(super) interrupt: Interrupt,
@@ -76,6 +83,11 @@ impl Experiment {
         Self {
             settings,
             input: Input::Settings,
+            schedule: None,
+            compressor: None,
+            is_method_chosen: false,
+            start: None,
+            adversaries: Vec::new(),
             topology: None,
             algorithm: None,
             trace: false,
@@ -103,6 +115,48 @@ impl Experiment {
         Self { topology: Some(topology), ..self }
     }
 
+    /// Whether the links in a graph file or a schedule's file are one-way.
+    pub fn directed(self, directed: bool) -> Self {
+        self.configure(|settings| settings.directed = directed)
+    }
+
+    /// Has the graph change from round to round.
+    pub fn schedule(self, schedule: Schedule) -> Self {
+        // A function cannot be written into the settings, which are plain data.
+        let (own, named) =
+            if schedule.is_in_code() { (Some(schedule), None) } else { (None, Some(schedule)) };
+        Self { schedule: own, ..self }.configure(|settings| settings.schedule = named)
+    }
+
+    /// Has only this share of the clients, drawn afresh each time, take part in a round.
+    pub fn awake(self, share: f64) -> Self {
+        self.configure(|settings| settings.awake = Some(share))
+    }
+
+    /// Whether nobody waits for a neighbour, and lost messages stay lost. It runs on the
+    /// [simulated clock](Self::links), so it replays from its seed.
+    pub fn asynchronous(self, asynchronous: bool) -> Self {
+        self.configure(|settings| settings.asynchronous = asynchronous)
+    }
+
+    /// Compresses gossip, with a [built-in](Compression) compressor or your own.
+    pub fn compress(self, compressor: impl Compressor) -> Self {
+        let built_in = (&compressor as &dyn Any).downcast_ref::<Compression>().copied();
+        let own = built_in.is_none().then(|| Arc::new(compressor) as Arc<dyn Compressor>);
+        Self { compressor: own, ..self }.configure(|settings| settings.compress = built_in)
+    }
+
+    /// Marks clients, by number, as adversaries. An algorithm can [tell](crate::network::Client::is_adversary)
+    /// that it runs on one. Only the others' models are judged, against the optimum of their losses.
+    pub fn adversaries(self, clients: impl IntoIterator<Item = usize>) -> Self {
+        Self { adversaries: clients.into_iter().collect(), ..self }
+    }
+
+    /// The model that every client starts from, in place of zeros.
+    pub fn start(self, weights: impl Into<Vec<f64>>) -> Self {
+        Self { start: Some(weights.into()), ..self }
+    }
+
     /// How rows are dealt to clients.
     pub fn split(self, split: Split) -> Self {
         self.configure(|settings| settings.split = split)
@@ -125,7 +179,8 @@ impl Experiment {
 
     /// A built-in algorithm, by name.
     pub fn method(self, method: Method) -> Self {
-        Self { algorithm: None, ..self }.configure(|settings| settings.algorithm = method)
+        Self { algorithm: None, is_method_chosen: true, ..self }
+            .configure(|settings| settings.algorithm = method)
     }
 
     /// How an APDA [`method`](Self::method) chooses its parameters.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::problem::Problem;
-use super::{Experiment, Method, ProblemFacts, Settings, optimum, search};
+use super::{Experiment, Method, ProblemFacts, Settings, network, optimum, search};
 use crate::algorithm::Algorithm;
 use crate::error::ensure;
 use crate::linalg::norm;
@@ -33,6 +33,7 @@ pub struct Compare {
     custom: Vec<Arc<dyn Launch>>,
     seeds: u64,
     search: bool,
+    leaves_out_unsuited: bool,
 }
 
 /// The results of a comparison. `Display` gives its table.
@@ -101,6 +102,7 @@ impl Experiment {
             custom: Vec::new(),
             seeds: 3,
             search: false,
+            leaves_out_unsuited: false,
         }
     }
 }
@@ -122,6 +124,12 @@ impl Compare {
         Self { search, ..self }
     }
 
+    /// Leaves out, with a note, the built-in algorithms that cannot run on the network. Otherwise
+    /// one such is an error.
+    pub fn only_suited(self) -> Self {
+        Self { leaves_out_unsuited: true, ..self }
+    }
+
     /// Runs the algorithms one after another, so that their times compare.
     pub fn run(&self) -> Result<Comparison> {
         let settings = &self.experiment.settings;
@@ -131,7 +139,14 @@ impl Compare {
             "there is no algorithm to compare"
         );
         let race = Race::new(&self.experiment, self.seeds)?;
-        let built_in = self.methods.iter().map(|&method| match self.search && method.has_step() {
+        let suits = |method: &Method| network::suits(*method, &race.problem.setup, settings);
+        let (methods, unsuited): (Vec<_>, Vec<_>) = self.methods.iter().copied().partition(suits);
+        if !self.leaves_out_unsuited || (methods.is_empty() && self.custom.is_empty()) {
+            for &method in &unsuited {
+                network::waits(&*settings.build(method), &race.problem.setup, settings)?;
+            }
+        }
+        let built_in = methods.iter().map(|&method| match self.search && method.takes("step") {
             true => search::best(&race, method),
             false => race.run(settings, &*settings.build(method), self.experiment.trace),
         });
@@ -142,7 +157,14 @@ impl Compare {
         let results: Vec<Entry> = built_in.chain(custom).collect::<Result<_>>()?;
 
         let mut notices = race.problem.notices.clone();
-        notices.extend(settings.unused_by(&self.methods));
+        notices.extend(settings.unused_by(&methods));
+        if !unsuited.is_empty() {
+            let names = Vec::from_iter(unsuited.iter().map(|method| method.name()));
+            notices.push(format!(
+                "left out, since they cannot run on this network: {}",
+                names.join(", ")
+            ));
+        }
         notices.extend(results.iter().flat_map(|entry| {
             entry.notices.iter().map(|notice| format!("{}: {notice}", entry.algorithm))
         }));
@@ -171,8 +193,9 @@ pub(super) struct Race<'a> {
 impl<'a> Race<'a> {
     pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
         let (settings, mut problem) = (&experiment.settings, Problem::new(experiment, &Alone)?);
-        let Anchor { point: optimum, bound, .. } =
-            optimum::solve(&problem, &settings.faults.staying(&problem.topology)?, settings.tol)?;
+        let mut judged = settings.faults.staying(&problem.topology)?;
+        experiment.adversaries.iter().for_each(|&client| judged[client] = false);
+        let Anchor { point: optimum, bound, .. } = optimum::solve(&problem, &judged, settings.tol)?;
         if bound > 0.1 * settings.tol * norm(&optimum) && norm(&optimum) > 0.0 {
             let known = bound / norm(&optimum);
             problem.notices.push(format!(
@@ -207,7 +230,13 @@ impl<'a> Race<'a> {
                 (self.experiment.observer.as_deref(), self.experiment.interrupt.clone());
             let finished = runtime::run(
                 &job,
-                Watch { trace: trace && runs.is_empty(), observer, interrupt, ..Watch::default() },
+                Watch {
+                    start: self.experiment.start.as_deref(),
+                    trace: trace && runs.is_empty(),
+                    observer,
+                    interrupt,
+                    ..Watch::default()
+                },
             )?;
             runs.push(Finished { estimates: Vec::new(), ..finished });
         }

@@ -1,16 +1,19 @@
 //! Plain averaging by gossip, with no optimization.
 
+use std::fmt;
 use std::sync::Arc;
 
-use crate::Result;
-use crate::algorithm::{Algorithm, Program};
+use super::Experiment;
+use super::builder::Input;
+use super::problem::Problem;
+use crate::algorithm::{Algorithm, Gossip, PushSum};
 use crate::error::ensure;
-use crate::linalg::{add_scaled, is_finite};
+use crate::linalg::{add_scaled, distance, is_finite};
 use crate::loss::{Loss, Quadratic};
-use crate::network::{Client, Setup};
 use crate::peers::Alone;
-use crate::runtime::{self, Faults, Goal, Job, Watch, Workers};
+use crate::runtime::{self, Goal, Launch, Status, Watch, Workers};
 use crate::topology::Topology;
+use crate::{Error, Result, Settings};
 
 /// Averages one vector a client over a topology, by real message passing.
 ///
@@ -22,14 +25,17 @@ use crate::topology::Topology;
 /// assert!(averaged.values.iter().all(|value| (value[0] - 4.5).abs() < 1e-5));
 /// # Ok::<(), apda::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+///
+/// It takes [any network](Self::network) that an experiment can have, and [your own rule](Self::rule).
+#[derive(Clone)]
 #[must_use]
 pub struct Consensus {
     topology: Topology,
+    /// Its network, threads and rule; the rest of it is unused.
+    experiment: Experiment,
     accelerated: bool,
     tolerance: f64,
     rounds: Option<usize>,
-    workers: Workers,
 }
 
 /// The result of averaging.
@@ -44,17 +50,20 @@ pub struct Averaged {
     pub messages: u64,
     /// Their payload.
     pub bytes: u64,
+    /// `Converged` if the tolerance was met, or the rounds that were asked for were taken.
+    pub status: Status,
 }
 
 impl Consensus {
-    /// Chebyshev gossip, for as many rounds as shrink the disagreement a millionfold.
+    /// Chebyshev gossip, for as many rounds as shrink the disagreement a millionfold. Where the
+    /// graph is not fixed it is plain averaging, or push-sum if that would not keep the mean.
     pub fn new(topology: &Topology) -> Self {
         Self {
             topology: topology.clone(),
             accelerated: true,
             tolerance: 1e-6,
             rounds: None,
-            workers: Workers::Auto,
+            experiment: Experiment::from_settings(Settings::default()),
         }
     }
 
@@ -63,8 +72,8 @@ impl Consensus {
         Self { accelerated: false, ..self }
     }
 
-    /// The factor by which disagreement must shrink. The spectrum tells the rounds for it in
-    /// advance.
+    /// The factor by which disagreement must shrink. On a fixed graph, the spectrum tells the rounds
+    /// for it in advance; otherwise the monitor watches for it.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, rounds: None, ..self }
     }
@@ -76,7 +85,34 @@ impl Consensus {
 
     /// The threads: a number, or a [`Workers`].
     pub fn workers(self, workers: impl Into<Workers>) -> Self {
-        Self { workers: workers.into(), ..self }
+        self.network(|experiment| experiment.workers(workers))
+    }
+
+    /// Sets anything about the network through [`Experiment`]'s methods: a schedule, sleeping
+    /// clients, compression, asynchrony, faults, adversaries, the link model and the seed.
+    ///
+    /// ```
+    /// use apda::Consensus;
+    /// use apda::network::Schedule;
+    ///
+    /// let averaged = Consensus::new(&"ring:6".parse()?)
+    ///     .network(|network| network.schedule(Schedule::matching()).flaky(0.2))
+    ///     .run((0..6).map(|i| [f64::from(i)]))?;
+    /// assert!(averaged.values.iter().all(|value| (value[0] - 2.5).abs() < 1e-5));
+    /// # Ok::<(), apda::Error>(())
+    /// ```
+    pub fn network(self, change: impl FnOnce(Experiment) -> Experiment) -> Self {
+        Self { experiment: change(self.experiment), ..self }
+    }
+
+    /// Uses your own rule. Each client's program starts from its vector, and has no loss to speak of.
+    pub fn rule(self, rule: impl Algorithm) -> Self {
+        self.network(|experiment| experiment.algorithm(rule))
+    }
+
+    /// Uses push-sum, which keeps the mean over one-way links and lost messages.
+    pub fn push_sum(self) -> Self {
+        self.rule(PushSum)
     }
 
     /// Averages `values`, which has one vector for each client.
@@ -94,7 +130,7 @@ impl Consensus {
             .iter()
             .position(|vector| vector.len() != dimension || dimension == 0 || !is_finite(vector))
         {
-            return Err(crate::Error::invalid(format!(
+            return Err(Error::invalid(format!(
                 "client {client}'s vector must be finite, not empty, and as long as the others"
             )));
         }
@@ -102,77 +138,83 @@ impl Consensus {
             self.tolerance > 0.0 && self.tolerance < 1.0,
             "the tolerance must be between 0 and 1"
         );
-        let spectrum = topology.spectrum();
-        let needed = if self.accelerated {
-            spectrum.accelerated_rounds_to(self.tolerance)
-        } else {
-            spectrum.plain_rounds_to(self.tolerance)
-        };
 
         // Every actor has a loss, though these never ask for it.
         let unused: Arc<dyn Loss> =
             Arc::new(Quadratic::diagonal(vec![1.0; dimension], vec![0.0; dimension])?);
-        let job = Job {
-            topology,
-            losses: &Vec::from_iter((0..start.len()).map(|client| (client, Arc::clone(&unused)))),
-            setup: Setup::new(topology, dimension, 1.0, 1.0),
-            algorithm: &Averaging {
-                accelerated: self.accelerated,
-                rounds: self.rounds.unwrap_or(needed as usize),
-            },
-            goal: Goal::OneStep,
-            max_rounds: Some(u64::MAX),
-            check_every: None,
-            faults: &Faults::default(),
-            workers: self.workers,
-            peers: &Alone,
-            rank_of: &vec![0; start.len()],
+        let input = Input::Losses(vec![unused; start.len()].into());
+        let mut experiment =
+            Experiment { input, ..self.experiment.clone() }.topology(topology.clone());
+        let problem = Problem::new(&experiment, &Alone)?;
+        let (setup, settings) = (&problem.setup, &mut experiment.settings);
+
+        let is_plannable = setup.is_steady()
+            && setup.is_balanced()
+            && setup.compressor().is_none()
+            && settings.faults == Default::default();
+        let (rule, goal): (Arc<dyn Launch>, _) = match &experiment.algorithm {
+            None if is_plannable => {
+                settings.max_rounds = Some(u64::MAX);
+                (Arc::new(self.planned()), Goal::OneStep)
+            }
+            own => {
+                let built_in: Arc<dyn Launch> = match setup.is_balanced() {
+                    true => Arc::new(Gossip { repeats: 1, degree: None }),
+                    false => Arc::new(PushSum),
+                };
+                settings.max_rounds =
+                    self.rounds.map(|rounds| rounds as u64).or(settings.max_rounds);
+                // No error is below a negative tolerance, so all the rounds are then taken.
+                let tolerance = if self.rounds.is_some() { -1.0 } else { self.tolerance };
+                let size = spread(&start, &experiment.adversaries);
+                (own.clone().unwrap_or(built_in), Goal::Agreement { size, tolerance })
+            }
         };
-        let finished = runtime::run(&job, Watch { start, ..Watch::default() })?;
-        let last = finished.last;
+        let job = problem.job(settings, &*rule, goal, &Alone)?;
+        let finished =
+            runtime::run(&job, Watch { start: Some(&start.concat()), ..Watch::default() })?;
+        let is_done = self.rounds.is_some() && finished.status == Status::Limit;
         Ok(Averaged {
             values: finished.estimates,
-            rounds: last.rounds,
-            messages: last.messages,
-            bytes: last.bytes,
+            rounds: finished.last.rounds,
+            messages: finished.last.messages,
+            bytes: finished.last.bytes,
+            status: if is_done { Status::Converged } else { finished.status },
         })
     }
-}
 
-#[derive(Clone, Copy)]
-struct Averaging {
-    accelerated: bool,
-    rounds: usize,
-}
-
-impl Algorithm for Averaging {
-    fn name(&self) -> String {
-        "averaging".into()
-    }
-
-    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
-        AveragingClient { method: *self, x }
-    }
-}
-
-struct AveragingClient {
-    method: Averaging,
-    x: Vec<f64>,
-}
-
-impl Program for AveragingClient {
-    async fn step(&mut self, client: &mut Client) {
-        let Averaging { accelerated, rounds } = self.method;
-        // Plain gossip is the polynomial of degree one, over and over.
-        let (repeats, degree) = if accelerated { (rounds.min(1), rounds) } else { (rounds, 1) };
-        let mut excess = vec![0.0; self.x.len()];
-        for _ in 0..repeats {
-            client.chebyshev(degree, &self.x, &mut excess).await;
-            add_scaled(&mut self.x, -1.0, &excess);
+    /// All of the gossip as one step. Plain gossip is the polynomial of degree one, over and over.
+    fn planned(&self) -> Gossip {
+        let spectrum = self.topology.spectrum();
+        if self.accelerated {
+            let rounds =
+                self.rounds.unwrap_or(spectrum.accelerated_rounds_to(self.tolerance) as usize);
+            Gossip { repeats: rounds.min(1), degree: Some(rounds) }
+        } else {
+            let rounds = self.rounds.unwrap_or(spectrum.plain_rounds_to(self.tolerance) as usize);
+            Gossip { repeats: rounds, degree: Some(1) }
         }
     }
+}
 
-    fn estimate(&self) -> &[f64] {
-        &self.x
+/// The root mean square distance of the honest clients' vectors from their mean.
+fn spread(vectors: &[Vec<f64>], adversaries: &[usize]) -> f64 {
+    let honest = || vectors.iter().enumerate().filter(|(client, _)| !adversaries.contains(client));
+    let (mut mean, count) = (vec![0.0; vectors[0].len()], honest().count() as f64);
+    honest().for_each(|(_, vector)| add_scaled(&mut mean, count.recip(), vector));
+    let squares: f64 = honest().map(|(_, vector)| distance(vector, &mean).powi(2)).sum();
+    // Vectors that agree from the start can still be set apart by rounding.
+    (squares / count).sqrt().max(1e-6 * crate::linalg::norm(&mean))
+}
+
+impl fmt::Debug for Consensus {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Consensus")
+            .field("topology", &self.topology)
+            .field("accelerated", &self.accelerated)
+            .field("tolerance", &self.tolerance)
+            .field("rounds", &self.rounds)
+            .finish_non_exhaustive()
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::builder::Input;
 use super::linear::LinearProblem;
-use super::{Experiment, ProblemFacts, Seconds, Settings};
+use super::{Experiment, ProblemFacts, Seconds, Settings, network};
 use crate::algorithm::{lbfgs_pairs, metric_words};
 use crate::data::{Origin, Request, Source};
 use crate::error::ensure;
@@ -17,7 +17,7 @@ use crate::named::counted;
 use crate::network::{Setup, Units};
 use crate::peers::Peers;
 use crate::runtime::{Goal, Job, Launch, ask_each};
-use crate::topology::{Effort, Graph, Topology, TopologySpec, partition};
+use crate::topology::{Arcs, Effort, Graph, Topology, TopologySpec, partition};
 use crate::{Error, Result};
 
 /// The number of clients when nothing else gives one.
@@ -38,8 +38,10 @@ pub(super) struct Problem {
 
 /// The clients before the spectrum is computed, which can wait until they are known to fit in
 /// memory.
-struct Layout {
+struct Placement {
     graph: Graph,
+    /// The directions of its edges, if they have any.
+    arcs: Option<Arcs>,
     server: bool,
     name: String,
     rank_of: Vec<usize>,
@@ -75,9 +77,9 @@ impl Problem {
         let source = Source::open(origin, request, peers)?;
         let sites = source.sites();
         fits(source.features())?;
-        let layout =
-            Layout::new(experiment, sites.as_ref().map_or(DEFAULT_CLIENTS, Vec::len), peers)?;
-        let clients = layout.rank_of.len();
+        let placement =
+            Placement::new(experiment, sites.as_ref().map_or(DEFAULT_CLIENTS, Vec::len), peers)?;
+        let clients = placement.rank_of.len();
         if let Some(sites) = &sites {
             ensure!(
                 sites.len() == clients,
@@ -87,16 +89,16 @@ impl Problem {
             );
         }
 
-        let owned: Vec<bool> = layout.rank_of.iter().map(|&rank| rank == peers.rank()).collect();
+        let owned: Vec<bool> = placement.rank_of.iter().map(|&rank| rank == peers.rank()).collect();
         let mut shards = source.deal(&owned, peers)?;
         let load = start.elapsed().as_secs_f64();
         let kind =
             settings.loss.unwrap_or(LossKind::for_classes(shards.schema.label.classes.len()));
-        layout.ensure_fits(
+        placement.ensure_fits(
             kind.outputs(shards.schema.label.classes.len()) * shards.schema.width(),
             peers,
         )?;
-        let names = sites.unwrap_or_else(|| layout.graph.names_of(&Vec::from_iter(0..clients)));
+        let names = sites.unwrap_or_else(|| placement.graph.names_of(&Vec::from_iter(0..clients)));
         let mut notices = std::mem::take(&mut shards.notices);
         let linear = LinearProblem::new(experiment, kind, shards, names, peers, &mut notices)?;
         let losses = linear
@@ -105,7 +107,7 @@ impl Problem {
             .map(|(client, loss)| (*client, Arc::clone(loss) as Arc<dyn Loss>))
             .collect();
 
-        let mut problem = Self::assemble(experiment, layout, losses, notices, peers)?;
+        let mut problem = Self::assemble(experiment, placement, losses, notices, peers)?;
         (problem.linear, problem.data_name) = (Some(linear), origin.to_string());
         problem.seconds = Seconds { load, setup: start.elapsed().as_secs_f64() - load, solve: 0.0 };
         Ok(problem)
@@ -126,33 +128,34 @@ impl Problem {
             "l2, kappa, loss, holdout and test are for data; your own losses are used as they are"
         );
         ensure!(!losses.is_empty(), "there must be at least one loss");
-        let layout = Layout::new(experiment, losses.len(), peers)?;
+        let placement = Placement::new(experiment, losses.len(), peers)?;
         ensure!(
-            losses.len() == layout.rank_of.len(),
+            losses.len() == placement.rank_of.len(),
             "there are {} losses for {} clients",
             losses.len(),
-            layout.rank_of.len()
+            placement.rank_of.len()
         );
         let own: Vec<_> = losses
             .iter()
             .cloned()
             .enumerate()
-            .filter(|(client, _)| layout.rank_of[*client] == peers.rank())
+            .filter(|(client, _)| placement.rank_of[*client] == peers.rank())
             .collect();
-        layout.ensure_fits(ask_each(&own[..1], |loss| loss.dimension())?[0].1, peers)?;
-        let mut problem = Self::assemble(experiment, layout, own, Vec::new(), peers)?;
+        placement.ensure_fits(ask_each(&own[..1], |loss| loss.dimension())?[0].1, peers)?;
+        let mut problem = Self::assemble(experiment, placement, own, Vec::new(), peers)?;
         problem.seconds.setup = start.elapsed().as_secs_f64();
         Ok(problem)
     }
 
     fn assemble(
         experiment: &Experiment,
-        layout: Layout,
+        placement: Placement,
         losses: Vec<(usize, Arc<dyn Loss>)>,
-        notices: Vec<String>,
+        mut notices: Vec<String>,
         peers: &dyn Peers,
     ) -> Result<Self> {
-        let (settings, Layout { graph, server, name, rank_of }) = (&experiment.settings, layout);
+        let (settings, Placement { graph, arcs, server, name, rank_of }) =
+            (&experiment.settings, placement);
         let constants = peers.pool(ask_each(&losses, |loss| {
             let blocks = loss.curved().map(|curved| curved.blocks());
             (loss.dimension(), loss.smoothness(), loss.strong_convexity(), loss.work(), blocks)
@@ -170,7 +173,9 @@ impl Problem {
         let topology = match &experiment.topology {
             Some(topology) => topology.clone(),
             None if server => Topology::server(rank_of.len())?,
-            None => Topology::weighted(graph, settings.weights)?,
+            None => arcs
+                .into_iter()
+                .try_fold(Topology::weighted(graph, settings.weights)?, Topology::directed)?,
         };
         let smoothness = constants.iter().map(|of_client| of_client.1).fold(0.0, f64::max);
         let strong_convexity =
@@ -178,16 +183,13 @@ impl Problem {
         let blocks =
             constants[0].4.filter(|&first| constants.iter().all(|own| own.4 == Some(first)));
         let work = constants.iter().map(|of_client| of_client.3.abs().min(1e30)).sum::<f64>();
-        let setup = Setup {
+        let plain = |topology: &Topology| Setup {
             is_curved: blocks.is_some(),
             blocks: blocks.unwrap_or(1),
             work: work / constants.len() as f64,
-            flakiness: settings.faults.flaky.unwrap_or(0.0),
-            links: settings.links.checked()?,
-            seed: settings.seed,
-            ..Setup::new(&topology, dimension, smoothness, strong_convexity)
+            ..Setup::new(topology, dimension, smoothness, strong_convexity)
         };
-        settings.faults.staying(&topology)?;
+        let (topology, setup) = experiment.network(topology, plain, &mut notices)?;
 
         // Each process may have its own things to tell. Sorted, they read the same for any number.
         let told: BTreeSet<String> = peers.share(notices)?.into_iter().flatten().collect();
@@ -213,12 +215,19 @@ impl Problem {
         goal: Goal<'a>,
         peers: &'a dyn Peers,
     ) -> Result<Job<'a>> {
+        let waits = network::waits(algorithm, &self.setup, settings)?;
         algorithm.check(&self.setup)?;
         let units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
         Ok(Job {
             topology: &self.topology,
             losses: &self.losses,
-            setup: Setup { units, seed: settings.seed, ..self.setup.clone() },
+            setup: Setup {
+                units,
+                waits,
+                is_served: algorithm.has_server(&self.setup),
+                seed: settings.seed,
+                ..self.setup.clone()
+            },
             algorithm,
             goal,
             max_rounds: settings.max_rounds,
@@ -279,23 +288,31 @@ impl Problem {
     }
 }
 
-impl Layout {
+impl Placement {
     fn new(experiment: &Experiment, default_clients: usize, peers: &dyn Peers) -> Result<Self> {
         let settings = &experiment.settings;
-        let (graph, server, name) = match &experiment.topology {
-            Some(topology) => (topology.graph().clone(), topology.is_server(), "custom".into()),
+        let (graph, arcs, server, name) = match &experiment.topology {
+            Some(topology) => {
+                (topology.graph().clone(), None, topology.is_server(), "custom".into())
+            }
             None => {
                 let spec = settings
                     .topology
                     .clone()
                     .unwrap_or_else(TopologySpec::ring)
                     .or_sized(default_clients);
-                let graph = spec.graph(settings.seed)?;
-                (
-                    if settings.largest_component { graph.largest_component() } else { graph },
-                    spec.is_server(),
-                    spec.to_string(),
-                )
+                let (mut graph, arcs) = spec.links(settings.seed, settings.directed)?;
+                let has_file = settings.schedule.as_ref().is_some_and(|when| when.path().is_some());
+                ensure!(
+                    !settings.directed || arcs.is_some() || has_file,
+                    "--directed is for a graph file or a schedule's file, and {spec} is two-way; \
+                     one-way-ring is a directed family"
+                );
+                if settings.largest_component {
+                    ensure!(arcs.is_none(), "--largest-component is for undirected graphs");
+                    graph = graph.largest_component();
+                }
+                (graph, arcs, spec.is_server(), spec.to_string())
             }
         };
         let clients = graph.node_count() - usize::from(server);
@@ -318,7 +335,7 @@ impl Layout {
         };
         let rank_of =
             peers.share(if peers.rank() == 0 { deal() } else { Vec::new() })?.swap_remove(0);
-        Ok(Self { graph, server, name, rank_of })
+        Ok(Self { graph, arcs, server, name, rank_of })
     }
 
     fn ensure_fits(&self, dimension: usize, peers: &dyn Peers) -> Result<()> {

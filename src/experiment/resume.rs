@@ -44,6 +44,7 @@ impl About {
                 .iter()
                 .for_each(|word| graph.update(&word.to_le_bytes()));
         }
+        problem.setup.describe_links(&problem.topology, |word| graph.update(&word.to_le_bytes()));
         let mut probes = Vec::new();
         if problem.linear.is_none() {
             let point: Vec<f64> =
@@ -55,6 +56,9 @@ impl About {
             settings: serde_json::Value::from(experiment.settings.anchored().to_map()?).to_string(),
             complete: matches!(experiment.input, Input::Settings)
                 && experiment.topology.is_none()
+                && experiment.schedule.is_none()
+                && experiment.compressor.is_none()
+                && experiment.adversaries.is_empty()
                 && experiment.algorithm.is_none(),
             memo: experiment.memo.clone(),
             trace: experiment.trace,
@@ -68,8 +72,16 @@ impl About {
     pub(super) fn ensure_same(&self, now: &Self, path: &Path) -> Result<()> {
         let refuse = |reason: String| Err(Error::in_file(path, format!("cannot resume: {reason}")));
         // The files may have moved, and the end may be put off; what shapes the iterates must hold.
-        const FREE: &[&str] =
-            &["data", "test", "topology", "tol", "max-rounds", "check-every", "workers"];
+        const FREE: &[&str] = &[
+            "data",
+            "test",
+            "topology",
+            "tol",
+            "max-rounds",
+            "check-every",
+            "workers",
+            "schedule",
+        ];
         let (before, after) = (self.settings(path)?.to_map()?, now.settings(path)?.to_map()?);
         let changed = before
             .iter()

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::problem::Problem;
 use super::resume::About;
-use super::{Experiment, Outcome};
+use super::{Experiment, Outcome, Settings};
 use crate::linalg::is_finite;
 use crate::model::Model;
 use crate::output::check_outputs;
@@ -29,12 +29,13 @@ impl Experiment {
 
     fn run_among(&self, peers: &dyn Peers) -> Result<Outcome> {
         let settings = &self.settings;
-        let algorithm =
-            self.algorithm.clone().unwrap_or_else(|| settings.build(settings.algorithm));
+        let (method, stand_in) = self.chosen_method();
+        let algorithm = self.algorithm.clone().unwrap_or_else(|| settings.build(method));
         if let Some((path, _)) = self.checkpoint.as_ref().filter(|_| peers.rank() == 0) {
             check_outputs(&[path], &settings.inputs())?;
         }
-        let problem = Problem::new(self, peers)?;
+        let mut problem = Problem::new(self, peers)?;
+        problem.notices.extend(stand_in);
         let start = Instant::now();
         let job = problem.job(
             settings,
@@ -43,6 +44,7 @@ impl Experiment {
             peers,
         )?;
         let mut watch = Watch {
+            start: self.start.as_deref(),
             trace: self.trace,
             observer: self.observer.as_deref(),
             interrupt: self.interrupt.clone(),
@@ -79,11 +81,9 @@ impl Experiment {
     ) -> Result<Outcome> {
         let Finished { status, last, mean, estimates, trace, notices, parts, traffic, unsaved } =
             finished;
-        let unused = self
-            .algorithm
-            .is_none()
-            .then(|| self.settings.unused_by(&[self.settings.algorithm]))
-            .flatten();
+        let settings = Settings { algorithm: self.chosen_method().0, ..self.settings.clone() };
+        let unused =
+            self.algorithm.is_none().then(|| settings.unused_by(&[settings.algorithm])).flatten();
         let mut outcome = Outcome {
             status,
             algorithm,
@@ -104,7 +104,7 @@ impl Experiment {
             cluster: traffic,
             checkpoint_error: unsaved,
             notices: problem.notices.iter().cloned().chain(unused).chain(notices).collect(),
-            settings: self.settings.clone(),
+            settings,
             version: VERSION,
             weights: mean,
             estimates,
@@ -128,7 +128,7 @@ impl Experiment {
                 "objective": outcome.objective,
                 "error_bound": outcome.error_bound,
                 "l2": outcome.problem.l2,
-                "settings": self.settings.to_map()?,
+                "settings": outcome.settings.to_map()?,
             });
             let model =
                 Model::new(linear.kind, linear.schema.clone(), outcome.weights.clone(), origin);

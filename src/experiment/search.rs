@@ -14,7 +14,7 @@ type Point = (i32, i32);
 /// best point, for as long as one of them is better.
 pub(super) fn best(race: &Race<'_>, method: Method) -> Result<Entry> {
     let base = &race.experiment.settings;
-    let has_second = matches!(method, Method::ProxSkip | Method::Opapc | Method::Dsgd);
+    let has_second = ["frequency", "momentum", "local_steps"].iter().any(|name| method.takes(name));
     let seconds = |exponents: &'static [i32]| if has_second { exponents } else { &[0] };
     let mut search = Search {
         race,
@@ -96,9 +96,13 @@ fn settings_at(base: &Settings, method: Method, (step, second): Point) -> (Setti
     let (step, second): (f64, f64) = (factor(step), factor(second));
     let mut settings = Settings { step: Some(step), ..base.clone() };
     let more = match method {
-        Method::ProxSkip => format!(" --frequency {}", settings.frequency.insert(second)),
-        Method::Opapc => format!(" --momentum {}", settings.momentum.insert(second)),
-        Method::Dsgd => format!(
+        _ if method.takes("frequency") => {
+            format!(" --frequency {}", settings.frequency.insert(second))
+        }
+        _ if method.takes("momentum") => {
+            format!(" --momentum {}", settings.momentum.insert(second))
+        }
+        _ if method.takes("local_steps") => format!(
             " --local-steps {}",
             settings.local_steps.insert((2.0 * second).ceil() as usize)
         ),

@@ -1,61 +1,20 @@
 //! Everything that decides a run, as plain data: the same in flags, TOML and results.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::algorithm::{Apda, Dsgd, Nids, Opapc, ProxSkip, SummedLbfgs, Tracking, Tuning};
+use super::Method;
+use crate::algorithm::Tuning;
 use crate::data::{ReadOptions, Split};
 use crate::error::{ensure, printable};
 use crate::local::Local;
 use crate::loss::LossKind;
-use crate::named::named_enum;
-use crate::network::LinkModel;
-use crate::runtime::{Faults, Launch, Workers};
+use crate::network::{Compression, LinkModel, Schedule};
+use crate::runtime::{Faults, Workers};
 use crate::topology::{TopologySpec, Weights};
 use crate::{Error, Result};
-
-named_enum! {
-    /// The built-in algorithms, by name.
-    #[derive(Default)]
-    pub enum Method as "algorithm" {
-        /// [`Apda::exact`]
-        Apda = "apda",
-        /// [`Apda::inexact`]
-        ApdaInexact = "apda-inexact",
-        /// [`Apda::gossip`]
-        #[default]
-        ApdaGossip = "apda-gossip",
-        /// [`Apda::gossip_paper`]
-        ApdaGossipPaper = "apda-gossip-paper",
-        /// [`ProxSkip`]
-        ProxSkip = "proxskip",
-        /// [`Dsgd`]
-        Dsgd = "dsgd",
-        /// [`Nids`]
-        Nids = "nids",
-        /// [`Tracking`]
-        Tracking = "tracking",
-        /// [`Opapc`]
-        Opapc = "opapc",
-        /// [`SummedLbfgs`]
-        Lbfgs = "lbfgs",
-    }
-}
-
-impl Method {
-    /// Whether it is of the APDA family, rather than a rival.
-    pub fn is_apda(self) -> bool {
-        matches!(self, Self::Apda | Self::ApdaInexact | Self::ApdaGossip | Self::ApdaGossipPaper)
-    }
-
-    /// Whether it has a step to set or search. The others find their own.
-    pub(super) fn has_step(self) -> bool {
-        !self.is_apda() && self != Self::Lbfgs
-    }
-}
 
 /// The settings of an experiment. Each is a flag of `apda run` and a key of its TOML file.
 ///
@@ -87,6 +46,17 @@ pub struct Settings {
     pub weights: Weights,
     /// Whether to keep only the largest component of a disconnected graph.
     pub largest_component: bool,
+    /// Whether the links in a graph file or a schedule's file are one-way.
+    pub directed: bool,
+    /// Which links are up in each round. Unset, all are.
+    pub schedule: Option<Schedule>,
+    /// The share of the clients that take part in a round. Unset, all do.
+    pub awake: Option<f64>,
+    /// Whether nobody waits for a neighbour, and lost messages stay lost.
+    #[serde(rename = "async")]
+    pub asynchronous: bool,
+    /// How gossip is compressed.
+    pub compress: Option<Compression>,
     /// How rows are dealt to clients.
     pub split: Split,
     /// The algorithm.
@@ -101,7 +71,7 @@ pub struct Settings {
     pub frequency: Option<f64>,
     /// A factor on OPAPC's τ.
     pub momentum: Option<f64>,
-    /// D-SGD's steps between rounds.
+    /// D-SGD's or SCAFFOLD's steps between rounds.
     pub local_steps: Option<usize>,
     /// D-SGD's rows for each stochastic gradient.
     pub batch: Option<usize>,
@@ -139,6 +109,11 @@ impl Default for Settings {
             topology: None,
             weights: Weights::default(),
             largest_component: false,
+            directed: false,
+            schedule: None,
+            awake: None,
+            asynchronous: false,
+            compress: None,
             split: Split::default(),
             algorithm: Method::default(),
             tuning: Tuning::default(),
@@ -200,7 +175,14 @@ impl Settings {
     /// Every file that a run reads.
     pub fn inputs(&self) -> Vec<&Path> {
         let graph = self.topology.as_ref().and_then(TopologySpec::path);
-        self.data.iter().chain(&self.test).map(PathBuf::as_path).chain(graph).collect()
+        let schedule = self.schedule.as_ref().and_then(Schedule::path);
+        self.data
+            .iter()
+            .chain(&self.test)
+            .map(PathBuf::as_path)
+            .chain(graph)
+            .chain(schedule)
+            .collect()
     }
 
     /// The same settings for use from any folder.
@@ -210,6 +192,9 @@ impl Settings {
         anchored.data.iter_mut().chain(&mut anchored.test).for_each(|path| *path = anchor(path));
         if let Some(path) = self.topology.as_ref().and_then(TopologySpec::path) {
             anchored.topology = Some(TopologySpec::file(anchor(path)));
+        }
+        if let Some(path) = self.schedule.as_ref().and_then(Schedule::path) {
+            anchored.schedule = Some(Schedule::file(anchor(path)));
         }
         anchored
     }
@@ -247,6 +232,10 @@ impl Settings {
             self.data.is_empty() || self.synthetic.is_none(),
             "give --data or --synthetic, not both"
         );
+        ensure!(
+            self.awake.is_none_or(|share| share > 0.0 && share <= 1.0),
+            "--awake is a share above 0 and at most 1, such as 0.5"
+        );
         ensure!(self.check_every != Some(0), "--check-every must be at least 1");
         self.loss.map(LossKind::checked).transpose()?;
         self.links.checked()?;
@@ -266,64 +255,6 @@ impl Settings {
             })
         };
         self.synthetic.as_ref().map(shape).transpose()
-    }
-
-    /// The flags that are set but mean nothing to any of `methods`.
-    pub(super) fn unused_by(&self, methods: &[Method]) -> Option<String> {
-        let any = |applies: fn(Method) -> bool| methods.iter().copied().any(applies);
-        let flags = [
-            ("--local", self.local.is_some() && !any(Method::is_apda)),
-            ("--step", self.step.is_some() && !any(Method::has_step)),
-            ("--frequency", self.frequency.is_some() && !methods.contains(&Method::ProxSkip)),
-            ("--momentum", self.momentum.is_some() && !methods.contains(&Method::Opapc)),
-            ("--local-steps", self.local_steps.is_some() && !methods.contains(&Method::Dsgd)),
-            ("--batch", self.batch.is_some() && !methods.contains(&Method::Dsgd)),
-        ];
-        let unused: Vec<_> = flags.iter().filter(|flag| flag.1).map(|flag| flag.0).collect();
-        (!unused.is_empty()).then(|| {
-            format!("{} is for other algorithms, and has no effect here", unused.join(", "))
-        })
-    }
-
-    /// A built-in algorithm with the parameters set here.
-    pub(super) fn build(&self, method: Method) -> Arc<dyn Launch> {
-        fn set<A, T>(algorithm: A, value: Option<T>, setter: fn(A, T) -> A) -> A {
-            if let Some(value) = value { setter(algorithm, value) } else { algorithm }
-        }
-        let apda = |apda: Apda| {
-            Arc::new(set(
-                apda.tuning(self.tuning),
-                self.local.map(|local| local.solver().into()),
-                Apda::shared_local,
-            ))
-        };
-        match method {
-            Method::Apda => apda(Apda::exact()),
-            Method::ApdaInexact => apda(Apda::inexact()),
-            Method::ApdaGossip => apda(Apda::gossip()),
-            Method::ApdaGossipPaper => apda(Apda::gossip_paper()),
-            Method::ProxSkip => Arc::new(set(
-                set(ProxSkip::default(), self.step, ProxSkip::step),
-                self.frequency,
-                ProxSkip::frequency,
-            )),
-            Method::Nids => Arc::new(set(Nids::default(), self.step, Nids::step)),
-            Method::Tracking => Arc::new(set(Tracking::default(), self.step, Tracking::step)),
-            Method::Opapc => Arc::new(set(
-                set(Opapc::default(), self.step, Opapc::step),
-                self.momentum,
-                Opapc::momentum,
-            )),
-            Method::Lbfgs => Arc::new(SummedLbfgs),
-            Method::Dsgd => {
-                let dsgd = set(
-                    set(Dsgd::default(), self.step, Dsgd::step),
-                    self.local_steps,
-                    Dsgd::local_steps,
-                );
-                Arc::new(set(dsgd, self.batch, Dsgd::batch))
-            }
-        }
     }
 }
 

@@ -192,7 +192,7 @@ impl Sweep {
         );
         let algorithms: Vec<_> = match (&axes.algorithms[..], &experiment.algorithm) {
             ([], Some(own)) => vec![Arc::clone(own)],
-            (methods, _) => or_else(methods, settings.algorithm)
+            (methods, _) => or_else(methods, experiment.chosen_method().0)
                 .into_iter()
                 .map(|method| settings.build(method))
                 .collect(),
@@ -229,8 +229,13 @@ impl Sweep {
             pool.install(|| cases.par_iter().with_max_len(1).map(run_case).unzip());
 
         let mut seen = std::collections::HashSet::new();
-        let notices =
-            notices.concat().into_iter().filter(|notice| seen.insert(notice.clone())).collect();
+        let stand_in = experiment.chosen_method().1.filter(|_| axes.algorithms.is_empty());
+        let notices = notices
+            .concat()
+            .into_iter()
+            .chain(stand_in)
+            .filter(|notice| seen.insert(notice.clone()))
+            .collect();
         Ok(SweepResults {
             cells: cells.concat(),
             notices,
@@ -291,6 +296,12 @@ impl Sweep {
         let stages = || -> Result<Vec<Case>> {
             let topology = Problem::new(whole, &Alone)?.topology;
             ensure!(!topology.is_server(), "a server has no links or nodes to remove; use a star");
+            ensure!(
+                !topology.is_directed()
+                    && whole.schedule.is_none()
+                    && whole.settings.schedule.is_none(),
+                "--remove is for fixed, undirected graphs"
+            );
             let Stages { connected, split_at } =
                 removal.stages(topology.graph(), whole.settings.seed)?;
             let stage = |(removed, graph)| {

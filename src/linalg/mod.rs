@@ -18,9 +18,10 @@ pub(crate) use design::Design;
 pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue};
 pub(crate) use exp::exp_nonpositive;
 pub(crate) use rows::Rows;
-pub(crate) use scratch::with_scratch;
+pub use scratch::with_scratch;
 pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
-pub(crate) use vector::{add_scaled, distance, dot, is_finite, norm, sum, update};
+pub use vector::{add_scaled, distance, dot, norm, update};
+pub(crate) use vector::{is_finite, sum};
 
 /// `out = matrix · x`, for a matrix stored by rows or by columns.
 pub(crate) fn sparse_product(matrix: sprs::CsMatView<'_, f64>, x: &[f64], out: &mut [f64]) {

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 /// Lends `work` `N` vectors of `length`, with whatever content they last had. Calls may nest.
-pub(crate) fn with_scratch<const N: usize, R>(
+pub fn with_scratch<const N: usize, R>(
     length: usize,
     work: impl FnOnce([&mut [f64]; N]) -> R,
 ) -> R {

@@ -10,7 +10,7 @@ const SHORT: usize = 8;
 
 /// Sets each `out[j]` to `formula(out[j], [inputs[0][j], inputs[1][j], …])`.
 #[inline]
-pub(crate) fn update<const N: usize>(
+pub fn update<const N: usize>(
     out: &mut [f64],
     inputs: [&[f64]; N],
     formula: impl Fn(f64, [f64; N]) -> f64,
@@ -36,20 +36,23 @@ pub(crate) fn sum<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -
     )
 }
 
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+/// `a · b`.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sum([a, b], |[a, b]| a * b)
 }
 
-pub(crate) fn norm(a: &[f64]) -> f64 {
+/// `|a|`.
+pub fn norm(a: &[f64]) -> f64 {
     sum([a], |[a]| a * a).sqrt()
 }
 
-pub(crate) fn distance(a: &[f64], b: &[f64]) -> f64 {
+/// `|a − b|`.
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     sum([a, b], |[a, b]| (a - b) * (a - b)).sqrt()
 }
 
 /// `out += scale · x`.
-pub(crate) fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
+pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
     update(out, [x], move |out, [x]| out + scale * x);
 }
 

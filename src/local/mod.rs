@@ -11,8 +11,7 @@ mod subproblem;
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
 pub use steps::{Constants, Steps};
-pub use subproblem::Subproblem;
-pub(crate) use subproblem::{Accuracy, Iterate, Prox};
+pub use subproblem::{Accuracy, Iterate, Prox, Subproblem};
 
 use crate::named::named_enum;
 use crate::state::State;

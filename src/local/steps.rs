@@ -14,6 +14,13 @@ pub struct Constants {
     pub mu_xy: f64,
 }
 
+impl Constants {
+    /// From the four, in the order of the fields.
+    pub fn new(l_x: f64, mu_x: f64, l_xy: f64, mu_xy: f64) -> Self {
+        Self { l_x, mu_x, l_xy, mu_xy }
+    }
+}
+
 /// The step sizes and extrapolation of a primal-dual method.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -30,7 +37,7 @@ pub struct Steps {
 
 impl Steps {
     /// Theorem 7, for an exact prox. Its Lyapunov function shrinks by `theta` at each step.
-    pub(crate) fn exact(constants: Constants) -> Self {
+    pub fn exact(constants: Constants) -> Self {
         let Constants { l_x, mu_x, l_xy, mu_xy } = constants;
         let root = l_x.sqrt() * mu_x.sqrt();
         let eta_x = mu_xy / (2.0 * root * l_xy);
@@ -39,7 +46,7 @@ impl Steps {
     }
 
     /// Theorem 8, for an inexact prox. Its Lyapunov function shrinks by `theta` at each step.
-    pub(crate) fn inexact(constants: Constants) -> Self {
+    pub fn inexact(constants: Constants) -> Self {
         let Constants { l_x, mu_x, l_xy, mu_xy } = constants;
         let root = l_x.sqrt() * mu_x.sqrt();
         let eta_x = mu_xy / (4.0 * root * l_xy);

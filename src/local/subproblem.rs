@@ -4,34 +4,41 @@ use super::LocalSolver;
 use crate::linalg::{distance, norm, update, with_scratch};
 
 /// A point with the loss's gradient there.
-pub(crate) struct Iterate {
-    pub(crate) point: Vec<f64>,
-    pub(crate) gradient: Vec<f64>,
+pub struct Iterate {
+    /// The point.
+    pub point: Vec<f64>,
+    /// The gradient there.
+    pub gradient: Vec<f64>,
 }
 
 impl Iterate {
-    pub(crate) fn at(point: Vec<f64>) -> Self {
+    /// With a gradient of zeros, to be filled in.
+    pub fn at(point: Vec<f64>) -> Self {
         Self { gradient: vec![0.0; point.len()], point }
     }
 }
 
 /// When to stop taking local steps.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Accuracy {
+#[non_exhaustive]
+pub enum Accuracy {
+    /// After this many.
     Steps(usize),
-    /// Once `η|∇Ψ(w)| ≤ ratio · |w − x|`, or after about `most` gradients.
+    /// Once `η|∇Ψ(w)| ≤ ratio · |w − x|`.
     Relative {
+        /// The ratio to reach.
         ratio: f64,
+        /// About the most gradients to spend on it.
         most: usize,
     },
 }
 
 impl Accuracy {
     /// As exact as rounding allows.
-    pub(crate) const EXACT: Self = Self::Relative { ratio: 1e-13, most: 100_000 };
+    pub const EXACT: Self = Self::Relative { ratio: 1e-13, most: 100_000 };
 
     /// What Theorem 8 asks of this solver.
-    pub(crate) fn proven(solver: &dyn LocalSolver, kappa: f64) -> Self {
+    pub fn proven(solver: &dyn LocalSolver, kappa: f64) -> Self {
         // The proof needs η|∇Ψ(w)| ≤ |x − w*|/√20, and |x − w*| ≥ |x − w| − η|∇Ψ(w)|.
         let observed = Self::Relative { ratio: 1.0 / (1.0 + 20_f64.sqrt()), most: 100_000 };
         solver.guarantee().map_or(observed, |guarantee| Self::Steps(guarantee.steps(kappa)))
@@ -39,17 +46,20 @@ impl Accuracy {
 }
 
 /// The terms of `Ψ(w) = f(w) + |w − (x − η z̄)|² / (2η)` other than `f`.
-pub(crate) struct Prox<'a> {
-    pub(crate) x: &'a [f64],
-    pub(crate) z_bar: &'a [f64],
-    pub(crate) eta: f64,
+pub struct Prox<'a> {
+    /// The point that the step is taken from.
+    pub x: &'a [f64],
+    /// The linear term.
+    pub z_bar: &'a [f64],
+    /// The step.
+    pub eta: f64,
     /// The smoothness of `f`.
-    pub(crate) smoothness: f64,
+    pub smoothness: f64,
 }
 
 impl Prox<'_> {
     /// Improves `iterate`, whose gradient must be up to date. `gradient` is that of `f`.
-    pub(crate) fn solve(
+    pub fn solve(
         self,
         solver: &mut dyn LocalSolver,
         accuracy: Accuracy,

@@ -1,17 +1,16 @@
 //! A client's whole view of the world.
 
-use std::future::poll_fn;
-use std::ops::Range;
 use std::sync::Arc;
-use std::task::Poll;
 
 use rand::{Rng, RngExt};
 
-use super::mailbox::{Mailbox, Port};
+use super::copies::Copies;
+use super::mailbox::Mailbox;
 use super::tally::Tally;
-use super::tree::Role;
-use super::{Counts, Directory, Precision, Setup, Sums, Wiring};
-use crate::linalg::{Triangle, is_finite, norm, update};
+use super::transit::Transit;
+use super::tree::Depths;
+use super::{Counts, Directory, Server, Setup, Wiring, prox};
+use crate::linalg::{Triangle, is_finite, norm};
 use crate::loss::{Loss, Purpose};
 use crate::random::stream;
 use crate::state::State;
@@ -19,19 +18,27 @@ use crate::state::State;
 /// What an algorithm can see and do: its own loss, the set-up constants, and its neighbours'
 /// messages. Every gradient, round, message and byte is counted here.
 ///
-/// Rounds are synchronous. In each iteration, every client must make the same number of exchanges.
+/// In each iteration, every client must take the same number of [rounds](Self::round), though it
+/// need send nothing in them. The runtime takes them for a client that is asleep or busy.
 pub struct Client {
-    id: usize,
-    setup: Arc<Setup>,
+    pub(super) id: usize,
+    pub(super) setup: Arc<Setup>,
     loss: Arc<dyn Loss>,
-    mailbox: Mailbox,
-    pub(super) has_coordinator: bool,
-    /// The links between this client and the core of the spanning tree.
-    pub(super) depth: u64,
-    /// Whether its gossip waits for flaky links, as its sums always do.
-    pub(crate) patient: bool,
-    tally: Option<Tally>,
+    pub(super) mailbox: Mailbox,
+    pub(super) depths: Depths,
+    pub(super) tally: Option<Tally>,
+    /// Only in an asynchronous run.
+    pub(super) transit: Option<Box<Transit>>,
+    /// The round and the simulated time at which the present step began.
+    pub(super) step_began: u64,
+    pub(super) woke_at: f64,
     gradient_seconds: f64,
+    /// Only over compressed links.
+    pub(super) copies: Option<Box<Copies>>,
+    pub(super) offer: Vec<f64>,
+    /// The algorithm's part on the server, if the coordinator lives beside this client and is at rest.
+    pub(crate) server: Option<Box<dyn Server>>,
+    pub(super) prox: Option<Box<prox::Memory>>,
     /// Working vectors of the mixers.
     pub(super) spare: [Vec<f64>; 2],
     pub(crate) counts: Counts,
@@ -40,22 +47,15 @@ pub struct Client {
     pub(crate) fault: Option<String>,
 }
 
-/// A vector from one neighbour.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Message<'a> {
-    /// The neighbour's number. A server's coordinator comes after the last client.
-    pub from: usize,
-    /// The edge's weight, `−W[i][j]`.
-    pub weight: f64,
-    /// What the neighbour sent. From a coordinator, the mean of what all clients sent.
-    pub vector: &'a [f64],
-}
-
 impl Client {
     /// This client's number in the topology.
     pub fn id(&self) -> usize {
         self.id
+    }
+
+    /// Whether the experiment has marked this client as an adversary, whose model is not judged.
+    pub fn is_adversary(&self) -> bool {
+        self.setup.adversaries.contains(&self.id)
     }
 
     /// The constants fixed at set-up. Read them at each step, since faults change the spectrum.
@@ -79,9 +79,19 @@ impl Client {
         self.charge(1.0, x, out);
     }
 
-    /// As [`gradient`](Self::gradient), and returns the loss's value, which the same pass can give.
-    pub(crate) fn value_and_gradient(&mut self, x: &[f64], out: &mut [f64]) -> f64 {
+    /// This client's loss at `x`. It is a pass over the shard, and counts as a gradient.
+    pub fn value(&mut self, x: &[f64]) -> f64 {
+        self.charge(1.0, x, &[]);
+        self.checked_value(x)
+    }
+
+    /// The gradient and the value together, which one pass can give, and so counts as one.
+    pub fn value_and_gradient(&mut self, x: &[f64], out: &mut [f64]) -> f64 {
         self.gradient(x, out);
+        self.checked_value(x)
+    }
+
+    fn checked_value(&mut self, x: &[f64]) -> f64 {
         let value = self.loss.value(x);
         self.fault = self.fault.take().or(loss_fault("value", x, &[value]));
         value
@@ -112,156 +122,22 @@ impl Client {
         }
     }
 
-    /// One round: sends `vector` to every neighbour, and returns theirs in a fixed order.
-    /// A link that is down is left out at both of its ends.
-    pub async fn exchange(
-        &mut self,
-        vector: &[f64],
-    ) -> impl Iterator<Item = Message<'_>> + use<'_> {
-        self.round(vector.len(), |draft| draft.copy_from_slice(vector)).await;
-        self.received().map(|(port, vector)| Message {
-            from: port.neighbor as usize,
-            weight: port.weight,
-            vector,
-        })
-    }
-
-    /// One round, sending what `write` puts in the message.
-    pub(crate) async fn round(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
-        let round = self.counts.exchanges;
-        self.mailbox.release(round + 1);
-        let draft = self.mailbox.draft(round);
-        draft.vector.resize(length, 0.0);
-        write(&mut draft.vector);
-        (draft.precision, draft.rider) = (None, self.tally.map(|tally| tally.sums));
-        self.stamp(round);
-        self.mailbox.send(round);
-        self.receive(round).await;
-    }
-
-    /// One round of a sum, sending each link the part of `values` that `choose(link, role)` gives.
-    /// A link whose part is empty carries nothing.
-    pub(super) async fn round_of_parts(
-        &mut self,
-        precision: Precision,
-        values: &[f64],
-        choose: impl Fn(usize, Role) -> Range<usize>,
-    ) {
-        let round = self.counts.exchanges;
-        self.mailbox.release(round + 1);
-        let (draft, ports) = self.mailbox.draft_parts(round);
-        draft.vector.clear();
-        (draft.precision, draft.rider) = (Some(precision), None);
-        // Links in one role mostly get the same part, which is then written once.
-        let mut written: [(Range<usize>, Range<usize>); 4] = Default::default();
-        for (link, port) in ports.iter_mut().enumerate() {
-            let (part, last) = (choose(link, port.role), &mut written[port.role as usize]);
-            if part != last.0 {
-                let start = draft.vector.len();
-                precision.pack(&values[part.clone()], &mut draft.vector);
-                *last = (part, start..draft.vector.len());
-            }
-            port.sent = last.1.clone();
-        }
-        self.stamp(round);
-        self.mailbox.send_parts(round);
-        self.receive(round).await;
-    }
-
-    fn stamp(&mut self, round: u64) {
-        let draft = self.mailbox.draft(round);
-        (draft.clock, draft.waited) = (self.counts.clock, self.counts.waited);
-        if self.has_coordinator {
-            // The coordinator keeps no accounts, so the way up is charged here.
-            let bytes = size_of_val(&draft.vector[..]) as u64;
-            draft.clock += self.counts.book(&self.setup, [self.id, self.setup.clients], bytes);
-        }
-    }
-
-    /// Waits for the round's mail, counts it, and drops what did not get through.
-    async fn receive(&mut self, round: u64) {
-        poll_fn(|context| {
-            if !self.mailbox.collect(round) {
-                return Poll::Pending;
-            }
-            // This client will now send again, so the scheduler should give its others another
-            // turn.
-            context.waker().wake_by_ref();
-            Poll::Ready(())
-        })
-        .await;
-
-        let Self { id, setup, mailbox, depth, patient, counts, .. } = self;
-        let (kind, waited) = (mailbox.sent(round).precision, counts.waited);
-        let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind.is_none());
-        mailbox.retain(round, |port, packet, length| {
-            let (from, own) = (port.neighbor as usize, port.sent.len());
-            assert!(packet.precision == kind, "it and its neighbour {from} did not sum together");
-            assert!(
-                kind.is_some() || length == own,
-                "it sent {own} numbers in a round in which its neighbour {from} sent {length}"
-            );
-            let mut wait = 0;
-            if setup.flakiness > 0.0 && (kind.is_none() || length + own > 0) {
-                let (ends, ready) = ([from, *id], round + waited.max(packet.waited));
-                if kind.is_some() || *patient {
-                    wait = setup.next_up(ends, ready) - ready;
-                }
-                counts.waited = counts.waited.max(ready + wait - round);
-                if !setup.is_up(ends, ready) && wait == 0 {
-                    return false;
-                }
-            }
-            if kind.is_some() && length == 0 {
-                return false;
-            }
-            let mut bytes = 8 * length;
-            if let (Some((tally, route)), Some(rider)) = (&mut tally, packet.rider)
-                && tally.hears(*route, *depth, port.role)
-            {
-                tally.absorb(port.role, rider);
-                bytes += size_of_val(&rider);
-            }
-            let delay = counts.book(setup, [from, *id], bytes as u64);
-            counts.clock = counts.clock.max(packet.clock + (1 + wait) as f64 * delay);
-            true
-        });
-        tally.into_iter().for_each(|(tally, _)| tally.end_round());
-        counts.exchanges += 1;
-    }
-
-    /// `out += scale · W v`, where `v` is what the last round exchanged.
-    pub(crate) fn add_differences(&self, scale: f64, out: &mut [f64]) {
-        let own = &self.mailbox.sent(self.counts.exchanges - 1).vector[..];
-        let mut received = self.received().map(|(port, vector)| (scale * port.weight, vector));
-        // Two neighbours a pass, to spare loads and stores.
-        while let Some((p, first)) = received.next() {
-            match received.next() {
-                Some((q, second)) => update(out, [own, first, second], move |out, [v, a, b]| {
-                    out + (p * (v - a) + q * (v - b))
-                }),
-                None => update(out, [own, first], move |out, [v, a]| out + p * (v - a)),
-            }
-        }
-    }
-
-    /// What came in the last round, over the links that were up.
-    pub(super) fn received(&self) -> impl Iterator<Item = (&Port, &[f64])> {
-        self.mailbox.packets(self.counts.exchanges - 1).map(|(port, _, words)| (port, words))
-    }
-
-    /// How many this client and its neighbours are, and its place among them by number.
-    pub(super) fn place_among_neighbors(&self) -> (usize, usize) {
-        let ports = &self.mailbox.ports;
-        (ports.len() + 1, ports.partition_point(|port| self.id > port.neighbor as usize))
-    }
-
-    /// Writes the Hessian of this client's loss at `x`, or the block that its weight vectors share,
-    /// and counts the work. Returns false if the loss cannot tell.
-    pub(crate) fn hessian(&mut self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> bool {
+    /// Writes the rows of the lower triangle of the loss's Hessian at `x`, and counts the work as
+    /// gradients. Only a built-in loss can tell; for any other this returns false.
+    ///
+    /// `order` is the model's length, or that over [`Setup::blocks`] for one matrix that stands for
+    /// every block. A row of Huber's loss that is past its threshold is given the share `softness`
+    /// of its chord's curvature.
+    pub fn hessian(&mut self, x: &[f64], order: usize, softness: f64, out: &mut Vec<f64>) -> bool {
         let Some(loss) = self.loss.curved() else { return false };
-        let cost = loss.hessian(x, purpose, out);
+        assert!(
+            order == x.len() || order * self.setup.blocks == x.len(),
+            "it asked for a Hessian of order {order}"
+        );
+        let mut hessian = Triangle::zeros(order);
+        let cost = loss.hessian(x, Purpose::Metric { softness }, &mut hessian);
         self.charge(cost, x, &[]);
+        *out = hessian.entries;
         true
     }
 
@@ -276,26 +152,27 @@ impl Client {
 
 /// Small sums that ride on the gossip.
 impl Client {
-    pub(crate) fn is_tallying(&self) -> bool {
+    /// Whether a tally is under way.
+    pub fn is_tallying(&self) -> bool {
         self.tally.is_some()
     }
 
-    /// Starts to add up every client's `own`, over the coming rounds. All must start together, and
-    /// be patient.
+    /// Starts to add up every client's `own`, as riders on the coming rounds' messages. All must start
+    /// together, send to every neighbour in those rounds, and wait for links that are down.
     /// While the graph is split, nothing starts.
-    pub(crate) fn start_tally(&mut self, own: Sums) {
+    pub fn start_tally(&mut self, own: [f64; 3]) {
         self.tally = self.setup.route.map(|_| Tally::new(own));
     }
 
     /// The total, once it has reached every client.
-    pub(crate) fn take_tally(&mut self) -> Option<Sums> {
+    pub fn take_tally(&mut self) -> Option<[f64; 3]> {
         let total = self.tally?.total(self.setup.route?)?;
         self.tally = None;
         Some(total)
     }
 
     /// Gives up a tally under way. All must do so together.
-    pub(crate) fn drop_tally(&mut self) {
+    pub fn drop_tally(&mut self) {
         self.tally = None;
     }
 }
@@ -317,9 +194,14 @@ impl Client {
             setup: Arc::clone(setup),
             loss,
             mailbox: Mailbox::new(directory.inbox(id)),
-            has_coordinator: wiring.is_server(),
-            depth: 0,
-            patient: false,
+            depths: Depths::default(),
+            transit: setup.is_async().then(Box::default),
+            step_began: 0,
+            woke_at: 0.0,
+            copies: None,
+            offer: Vec::new(),
+            server: None,
+            prox: None,
             tally: None,
             gradient_seconds,
             spare: Default::default(),
@@ -334,7 +216,30 @@ impl Client {
     /// Takes up new links. A sum under way is given up, by all clients alike.
     pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, directory: &Directory) {
         self.mailbox.connect(wiring.ports(self.id, directory));
-        (self.setup, self.depth, self.tally) = (Arc::clone(setup), wiring.depth(self.id), None);
+        self.restart_gossip();
+        self.offer.clear();
+        (self.setup, self.depths, self.tally) = (Arc::clone(setup), wiring.depths(self.id), None);
+    }
+
+    /// Begins an iteration. If this client is asleep or still busy, it lets the iteration's
+    /// `rounds` go by, and says that the program is to be left out.
+    pub(crate) async fn sits_out(&mut self, rounds: usize) -> bool {
+        self.step_began = self.counts.turn();
+        self.copies.iter_mut().for_each(|copies| copies.used = 0);
+        let mut is_busy = false;
+        if let Some(tick) = self.setup.tick {
+            let now = tick * self.counts.iterations as f64;
+            self.counts.clock = self.counts.clock.max(now);
+            // The margin keeps rounding from deciding whether a step fits a tick.
+            (self.woke_at, is_busy) = (self.counts.clock, self.counts.clock > now + 0.999 * tick);
+        }
+        let sits_out =
+            is_busy || !(self.setup.waits || self.setup.is_awake(self.id, self.step_began));
+        for _ in 0..if sits_out { rounds } else { 0 } {
+            self.finish_round().await;
+            self.counts.busy += u64::from(is_busy);
+        }
+        sits_out
     }
 
     /// For the monitor, whose gradients are not the algorithm's.
@@ -346,6 +251,18 @@ impl Client {
         state.field("client.counts", &mut self.counts);
         // Version 1 had a tally on another tree, which is given up.
         state.newer_field("client.riders", &mut self.tally);
+        state.newer_field("client.transit", &mut self.transit);
+        state.newer_field("client.copies", &mut self.copies);
+        state.newer_field("client.offer", &mut self.offer);
+        if let Some(server) = &mut self.server {
+            state.within("server", |state| server.state(state));
+        }
+        let mut has_prox = self.prox.is_some();
+        state.newer_field("client.has_prox", &mut has_prox);
+        if has_prox {
+            let dimension = self.setup.dimension;
+            self.prox.get_or_insert_with(|| prox::Memory::new(dimension).into()).state(state);
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! Simulated time. It changes clocks and message counts, never the answer.
+//! Simulated time. It changes clocks and message counts, never the answer; only the steps of an
+//! asynchronous run depend on it.
 
 use rand::RngExt;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -29,7 +30,8 @@ pub struct LinkModel {
     /// Bits a second on each link, in each direction.
     #[serde(deserialize_with = "bits_a_second")]
     pub bandwidth: Option<f64>,
-    /// The chance that a message is lost. It is sent again after a round trip, until it arrives.
+    /// The chance that a message is lost. It is sent again after a round trip, until it arrives,
+    /// unless the run is asynchronous.
     pub message_loss: Option<f64>,
     /// Seconds for one gradient; a millisecond if unset.
     #[serde(deserialize_with = "seconds")]
@@ -70,6 +72,12 @@ impl LinkModel {
             "--slowdown must be 1 or more"
         );
         Ok((self != Self::default()).then_some(self))
+    }
+
+    /// How often an asynchronous client can step: after one gradient, but no more often than a
+    /// message can cross a link.
+    pub(crate) fn tick(&self) -> f64 {
+        self.gradient_time.unwrap_or(1e-3).max(self.latency.unwrap_or(0.0)).max(1e-9)
     }
 
     /// The seconds of one gradient on this client. Slow clients are spread evenly from a random

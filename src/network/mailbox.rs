@@ -1,4 +1,7 @@
-//! Sending one packet to every neighbour, and collecting one from each.
+//! Sending one envelope to every neighbour, and collecting one from each.
+//!
+//! An envelope goes even with nothing in it, since that is how a neighbour knows that it has all of
+//! a round's mail. It is no message, and is not counted.
 //!
 //! No actor can be more than one round ahead of a neighbour. So an inbox of twice the degree never
 //! fills, and a packet is free again two rounds after it was sent.
@@ -11,14 +14,14 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::tree::Role;
-use super::{Precision, Sums};
+use super::tree::Roles;
+use super::{Message, Neighbor, Payload, Precision, Sums};
 
 /// All that an actor sends in one round. It is written before it is sent, and only read afterwards.
 #[derive(Clone, Default)]
 pub(crate) struct Packet {
     pub(crate) vector: Vec<f64>,
-    /// Set if it holds pieces of a sum. Each receiver then reads only its own part.
+    /// Set if it holds pieces of a sum.
     pub(crate) precision: Option<Precision>,
     /// A few numbers that ride along, for the neighbours whose turn it is in a tally.
     pub(crate) rider: Option<Sums>,
@@ -33,20 +36,37 @@ pub(crate) struct Envelope {
     pub(crate) port: u32,
     pub(crate) round: u64,
     pub(crate) packet: Arc<Packet>,
-    /// What of the packet's vector is for this receiver.
-    pub(crate) part: Range<usize>,
+    pub(crate) part: Option<Part>,
+}
+
+/// What of a packet's vector is for one receiver, and what that is charged.
+#[derive(Clone, Copy)]
+pub(crate) struct Part {
+    pub(crate) start: usize,
+    pub(crate) end: usize,
+    pub(crate) bytes: u64,
+}
+
+impl Part {
+    pub(super) fn dense(Range { start, end }: Range<usize>) -> Self {
+        Self { start, end, bytes: 8 * (end - start) as u64 }
+    }
+
+    pub(super) fn span(self) -> Range<usize> {
+        self.start..self.end
+    }
 }
 
 /// Wakes a thread whose actors all wait for mail.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Bell {
+pub(crate) struct Sleeper {
     asleep: AtomicBool,
     thread: OnceLock<Thread>,
 }
 
-impl Bell {
-    pub(crate) fn ring(&self) {
+impl Sleeper {
+    pub(crate) fn wake(&self) {
         if self.asleep.load(SeqCst)
             && let Some(thread) = self.thread.get()
         {
@@ -54,7 +74,7 @@ impl Bell {
         }
     }
 
-    /// Sleeps until rung, unless one more `look` finds something to do; returns what it found.
+    /// Sleeps until woken, unless one more `look` finds something to do; returns what it found.
     pub(crate) fn sleep_unless(&self, look: impl FnOnce() -> bool) -> bool {
         self.thread.get_or_init(thread::current);
         self.asleep.store(true, SeqCst);
@@ -73,14 +93,30 @@ pub(super) struct Port {
     /// This actor's place among the neighbour's neighbours.
     pub(super) far_port: u32,
     pub(super) weight: f64,
-    pub(super) role: Role,
+    pub(super) leads_out: bool,
+    pub(super) leads_in: bool,
+    pub(super) roles: Roles,
     pub(super) channel: Sender<Envelope>,
     /// The neighbour's thread, if it is another.
-    pub(super) bell: Option<Arc<Bell>>,
+    pub(super) sleeper: Option<Arc<Sleeper>>,
     /// What has come in, for even and odd rounds.
-    pub(super) received: [Option<(Arc<Packet>, Range<usize>)>; 2],
-    /// The part of this round's packet that went out here.
-    pub(super) sent: Range<usize>,
+    pub(super) received: [Option<(Arc<Packet>, Option<Part>)>; 2],
+    /// The part of this round's packet that goes out here.
+    pub(super) sent: Option<Part>,
+}
+
+impl Port {
+    pub(super) fn far(&self) -> usize {
+        self.neighbor as usize
+    }
+
+    pub(super) fn neighbor(&self) -> Neighbor {
+        Neighbor { id: self.far(), weight: self.weight }
+    }
+
+    pub(super) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
+        Message { from: self.far(), weight: self.weight, vector }
+    }
 }
 
 pub(super) struct Mailbox {
@@ -88,11 +124,19 @@ pub(super) struct Mailbox {
     pub(super) ports: Vec<Port>,
     arrived: [usize; 2],
     outgoing: [Arc<Packet>; 2],
+    /// Whether the coming round's packet has been begun.
+    is_drafting: bool,
 }
 
 impl Mailbox {
     pub(super) fn new(inbox: Receiver<Envelope>) -> Self {
-        Self { inbox, ports: Vec::new(), arrived: [0; 2], outgoing: Default::default() }
+        Self {
+            inbox,
+            ports: Vec::new(),
+            arrived: [0; 2],
+            outgoing: Default::default(),
+            is_drafting: false,
+        }
     }
 
     pub(super) fn connect(&mut self, ports: Vec<Port>) {
@@ -100,30 +144,68 @@ impl Mailbox {
     }
 
     /// Lets go of a round's packets, so that their senders can use them again.
-    pub(super) fn release(&mut self, round: u64) {
+    fn release(&mut self, round: u64) {
         self.ports.iter_mut().for_each(|port| port.received[parity(round)] = None);
         self.arrived[parity(round)] = 0;
     }
 
-    /// The packet for this round, to be filled in and then [sent](Self::send).
-    pub(super) fn draft(&mut self, round: u64) -> &mut Packet {
-        Arc::make_mut(&mut self.outgoing[parity(round)])
+    /// The packet for this round, with the ports on which its parts are to be named. The last
+    /// round's mail is let go of when it is begun.
+    pub(super) fn draft(&mut self, round: u64) -> (&mut Packet, &mut [Port]) {
+        let is_new = self.begin(round);
+        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
+        if is_new {
+            draft.vector.clear();
+            draft.precision = None;
+        }
+        (draft, &mut self.ports)
+    }
+
+    fn begin(&mut self, round: u64) -> bool {
+        let is_new = !std::mem::replace(&mut self.is_drafting, true);
+        if is_new {
+            self.release(round + 1);
+            self.ports.iter_mut().for_each(|port| port.sent = None);
+        }
+        is_new
+    }
+
+    /// Adds a message for the neighbours on these `links`.
+    pub(super) fn address(
+        &mut self,
+        round: u64,
+        links: Range<usize>,
+        payload: Payload<'_>,
+    ) -> Part {
+        let (draft, ports) = self.draft(round);
+        let start = draft.vector.len();
+        payload.decode(&mut draft.vector);
+        let part = Part { start, end: draft.vector.len(), bytes: payload.bytes() };
+        for port in ports[links].iter_mut().filter(|port| port.leads_out) {
+            let is_first = port.sent.replace(part).is_none();
+            assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
+        }
+        part
+    }
+
+    /// Room for this round's only message, which goes to every neighbour. It is not cleared.
+    pub(super) fn address_all(&mut self, round: u64, length: usize) -> &mut [f64] {
+        assert!(self.begin(round), "it began an exchange with messages still to be sent");
+        let part = Some(Part::dense(0..length));
+        self.ports.iter_mut().filter(|port| port.leads_out).for_each(|port| port.sent = part);
+        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
+        draft.precision = None;
+        draft.vector.resize(length, 0.0);
+        &mut draft.vector
     }
 
     pub(super) fn sent(&self, round: u64) -> &Packet {
         &self.outgoing[parity(round)]
     }
 
-    /// Sends the whole draft to every neighbour.
+    /// Sends each neighbour the part of the draft that its port names.
     pub(super) fn send(&mut self, round: u64) {
-        let whole = 0..self.sent(round).vector.len();
-        self.ports.iter_mut().for_each(|port| port.sent = whole.clone());
-        self.send_parts(round);
-    }
-
-    /// Sends each neighbour the part of the draft that its port names. Even with no part an
-    /// envelope goes, since that is how the neighbour knows that it has all of this round's mail.
-    pub(super) fn send_parts(&self, round: u64) {
+        self.is_drafting = false;
         for port in &self.ports {
             let packet = Arc::clone(&self.outgoing[parity(round)]);
             // The inbox has room, so this fails only when the run is being torn down.
@@ -132,15 +214,26 @@ impl Mailbox {
                 port: port.far_port,
                 round,
                 packet,
-                part: port.sent.clone(),
+                part: port.sent,
             });
-            port.bell.iter().for_each(|bell| bell.ring());
+            port.sleeper.iter().for_each(|sleeper| sleeper.wake());
         }
     }
 
-    /// The packet for this round, with the ports on which its parts are to be named.
-    pub(super) fn draft_parts(&mut self, round: u64) -> (&mut Packet, &mut [Port]) {
-        (Arc::make_mut(&mut self.outgoing[parity(round)]), &mut self.ports)
+    /// For a coordinator, which answers a round after it has read it: lets go of that round's mail,
+    /// and sends every client what `write` puts in the packet, unless it says that there is nothing.
+    pub(super) fn answer(&mut self, round: u64, write: impl FnOnce(&mut Packet) -> bool) {
+        self.release(round);
+        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
+        draft.vector.clear();
+        let part = write(draft).then(|| Part::dense(0..draft.vector.len()));
+        self.ports.iter_mut().for_each(|port| port.sent = part);
+        self.send(round);
+    }
+
+    /// The kind of a collected round, as its first packet has it.
+    pub(super) fn precision(&self, round: u64) -> Option<Precision> {
+        self.ports.first()?.received[parity(round)].as_ref()?.0.precision
     }
 
     /// Takes in what has arrived, and tells whether every neighbour's packet of this round is here.
@@ -159,7 +252,7 @@ impl Mailbox {
     pub(super) fn packets(&self, round: u64) -> impl Iterator<Item = (&Port, &Packet, &[f64])> {
         self.ports.iter().filter_map(move |port| {
             let (packet, part) = port.received[parity(round)].as_ref()?;
-            Some((port, &**packet, &packet.vector[part.clone()]))
+            Some((port, &**packet, &packet.vector[(*part)?.span()]))
         })
     }
 
@@ -167,11 +260,11 @@ impl Mailbox {
     pub(super) fn retain(
         &mut self,
         round: u64,
-        mut delivered: impl FnMut(&Port, &Packet, usize) -> bool,
+        mut delivered: impl FnMut(&Port, &Packet, Option<Part>) -> bool,
     ) {
         for port in &mut self.ports {
             if let Some((packet, part)) = &port.received[parity(round)]
-                && !delivered(port, packet, part.len())
+                && !delivered(port, packet, *part)
             {
                 port.received[parity(round)] = None;
             }

@@ -19,13 +19,9 @@ pub enum Mixer {
 }
 
 impl Mixer {
-    /// On flaky links two rounds would see two matrices, so a single plain one stands in.
+    /// Where links are skipped, two rounds would see two matrices, so a single plain one stands in.
     fn on(self, setup: &Setup) -> Self {
-        if self == Self::AcceleratedTwice && setup.flakiness > 0.0 {
-            Self::Accelerated
-        } else {
-            self
-        }
+        if self == Self::AcceleratedTwice && setup.skips_links() { Self::Accelerated } else { self }
     }
 
     /// The rounds in one application.
@@ -56,39 +52,32 @@ impl Client {
         let rounds = self.setup().gossip_rounds();
         match mixer.on(self.setup()) {
             Mixer::Plain => self.gossip(1.0, v, out).await,
-            accelerated => {
-                self.accelerated(rounds, accelerated == Mixer::AcceleratedTwice, v, out).await
-            }
+            Mixer::Accelerated => self.chebyshev(rounds, v, out).await,
+            Mixer::AcceleratedTwice => self.chebyshev_twice(rounds, v, out).await,
         }
     }
 
-    /// Chebyshev gossip of this degree, once or twice over.
-    pub(crate) async fn accelerated(
-        &mut self,
-        degree: usize,
-        twice: bool,
-        v: &[f64],
-        out: &mut [f64],
-    ) {
-        if !twice {
-            return self.chebyshev(degree, v, out).await;
-        }
+    /// [`chebyshev`](Self::chebyshev) applied to its own result.
+    pub async fn chebyshev_twice(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
         let mut once = take(&mut self.spare[1]);
         once.resize(v.len(), 0.0);
-        self.chebyshev(degree, v, &mut once).await;
-        self.chebyshev(degree, &once, out).await;
+        self.chebyshev(rounds, v, &mut once).await;
+        self.chebyshev(rounds, &once, out).await;
         self.spare[1] = once;
     }
 
-    /// One round of plain averaging: `v ← (I − W/λmax) v`. On a server, that is the mean.
+    /// One round of plain averaging: `v ← (I − W/λmax) v`, over the links that are up. On a server
+    /// that is the mean, and where a schedule pairs clients off, each goes half way to its partner.
     pub async fn average(&mut self, v: &mut [f64]) {
-        self.round(v.len(), |draft| draft.copy_from_slice(v)).await;
-        self.add_differences(-self.setup().spectrum.lambda_max.recip(), v);
+        self.exchange_with(v.len(), |draft| draft.copy_from_slice(v)).await;
+        let paired = self.setup().is_pairwise().then(|| self.received().next()).flatten();
+        let scale = paired.map_or(self.setup().spectrum.lambda_max, |(port, _)| 2.0 * port.weight);
+        self.add_differences(-scale.recip(), v);
     }
 
-    /// `out = scale · W v`.
-    pub(crate) async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
-        self.round(v.len(), |draft| draft.copy_from_slice(v)).await;
+    /// One round, which overwrites `out` with this client's row of `scale · W v`.
+    pub async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
+        self.exchange_with(v.len(), |draft| draft.copy_from_slice(v)).await;
         out.fill(0.0);
         self.add_differences(scale, out);
     }
@@ -99,12 +88,12 @@ impl Client {
     /// The paper's recurrence is for `a_k p_k(W) v`, which grows, and ends in a subtraction that
     /// cancels. This one is for `q_k = v − p_k(W) v` itself, which sums to zero however small it
     /// is.
-    pub(crate) async fn chebyshev(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
+    pub async fn chebyshev(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
         let Spectrum { lambda_2, lambda_max } = self.setup().spectrum;
         let c_3 = 2.0 / (lambda_max + lambda_2);
         // This is 1/c₂, which stays finite at χ = 1.
         let width = (lambda_max - lambda_2) / (lambda_max + lambda_2);
-        if rounds == 1 {
+        if rounds <= 1 {
             return self.gossip(c_3, v, out).await;
         }
 
@@ -118,7 +107,7 @@ impl Client {
         let mut omega = 2.0;
         for _ in 1..rounds {
             omega = 1.0 / (1.0 - omega * width * width / 4.0);
-            self.round(v.len(), |draft| update(draft, [v, q], |_, [v, q]| v - q)).await;
+            self.exchange_with(v.len(), |draft| update(draft, [v, q], |_, [v, q]| v - q)).await;
             update(older, [q], move |older, [q]| older + omega * (q - older));
             self.add_differences(omega * c_3, older);
             swap(&mut q, &mut older);

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::mailbox::Port;
 use super::tree::{Role, Route};
 use super::{Client, Precision};
 use crate::linalg::{add_scaled, with_scratch};
@@ -12,7 +13,8 @@ impl Client {
     ///
     /// The numbers travel over a spanning tree in pieces as long as the model, one piece over a
     /// link in a round, and every round, message and byte is counted:
-    /// [`Setup::sum_rounds`](super::Setup::sum_rounds) tells the rounds. A flaky link is waited for.
+    /// [`Setup::sum_rounds`](super::Setup::sum_rounds) tells the rounds. A link that is down is waited for.
+    /// Where clients sleep, the algorithm must be one that [waits](crate::algorithm::Coping::Waits).
     ///
     /// While outages have split the graph there is no sum. The call then lets one round go by,
     /// leaves `values` as they are, and returns `None`.
@@ -28,21 +30,26 @@ impl Client {
     /// ```
     #[must_use = "while the graph is split, the values are not summed"]
     pub async fn sum(&mut self, values: &mut [f64]) -> Option<usize> {
-        self.sum_in_pieces(values, Precision::Double, self.setup().dimension).await
+        self.sum_as(values, Precision::Double, self.setup().dimension).await
     }
 
-    /// As [`sum`](Self::sum), with `words` 8-byte words in a piece.
-    pub(crate) async fn sum_in_pieces(
+    /// As [`sum`](Self::sum), in this `precision` and with `words` 8-byte words in a piece. A
+    /// piece is a round however long it is, so keep it near the model's length.
+    pub async fn sum_as(
         &mut self,
         values: &mut [f64],
         precision: Precision,
         words: usize,
     ) -> Option<usize> {
+        assert!(
+            !self.setup().is_async(),
+            "it took a sum, which an asynchronous run cannot wait for"
+        );
         let Some(route) = self.setup().route else {
-            self.round_of_parts(precision, values, |_, _| 0..0).await;
+            self.round_of_pieces(precision, values, |_, _| 0..0).await;
             return None;
         };
-        let cuts = Cuts { length: values.len(), piece: words * precision.per_word() };
+        let cuts = Cuts { length: values.len(), piece: words.max(1) * precision.per_word() };
         match route.shared_out(cuts.pieces()) {
             Some(turns) => self.share_out(values, precision, cuts, turns).await,
             None => self.pipeline(values, precision, cuts, route).await,
@@ -57,35 +64,40 @@ impl Client {
         cuts: Cuts,
         route: Route,
     ) {
-        let depth = self.depth;
-        for round in 0..route.rounds(cuts.pieces()) as u64 {
+        let (depths, pieces) = (self.depths, cuts.pieces());
+        for round in 0..route.rounds(pieces) as u64 {
             let due = |first: Option<u64>| {
-                first.filter(|&first| first <= round).map_or(0..0, |first| cuts.at(round - first))
+                let piece = cuts.at(round.checked_sub(first?)?);
+                (!piece.is_empty()).then_some(piece)
             };
-            self.round_of_parts(precision, values, |_, role| due(route.departure(depth, role)))
-                .await;
+            let leaving = |_, port: &Port| {
+                let firsts = route.departures(pieces, depths, port.roles);
+                due(firsts.up).or(due(firsts.down)).unwrap_or(0..0)
+            };
+            self.round_of_pieces(precision, values, leaving).await;
+            let mut crossing = 0..0;
             for (port, words) in self.received() {
-                let piece = &mut values[due(route.arrival(depth, port.role))];
+                let firsts = route.arrivals(pieces, depths, port.roles);
+                let (climbing, span) = (due(firsts.up), due(firsts.up).or(due(firsts.down)));
+                let piece = &mut values[span.unwrap_or(0..0)];
                 check_length(words, piece, precision);
-                match port.role {
-                    Role::Child => precision.add(words, piece),
-                    Role::Parent => {
+                match climbing {
+                    Some(span) if port.roles.up == Role::Peer => crossing = span,
+                    Some(_) => precision.add(words, piece),
+                    None => {
                         piece.fill(0.0);
                         precision.add(words, piece);
                     }
-                    Role::Peer | Role::Stranger => {}
                 }
             }
-            if depth == 0 {
-                self.cross_core(&mut values[due(route.arrival(0, Role::Peer))], precision);
-            }
+            self.cross_core(&mut values[crossing], precision);
         }
         precision.round(values);
     }
 
     /// Adds the peers' parts to this client's, in an order that is the same for all of them.
     fn cross_core(&self, own: &mut [f64], precision: Precision) {
-        let mut peers = self.received().filter(|(port, _)| port.role == Role::Peer).peekable();
+        let mut peers = self.received().filter(|(port, _)| port.roles.up == Role::Peer).peekable();
         if peers.peek().is_none() {
             return;
         }
@@ -99,7 +111,7 @@ impl Client {
             }
             add_scaled(own, 1.0, earlier);
         });
-        if self.has_coordinator {
+        if self.setup().is_server() {
             // Its answer is the total already.
             own.fill(0.0);
         }
@@ -114,19 +126,20 @@ impl Client {
         cuts: Cuts,
         turns: usize,
     ) {
-        let (members, own) = self.place_among_neighbors();
+        let members = self.neighbors().count() + 1;
+        let own = self.neighbors().filter(|neighbor| neighbor.id < self.id()).count();
         // A client has no link to itself, so the later members' links come one earlier.
         let member = move |link: usize| link + usize::from(link >= own);
         for turn in 0..turns {
             let piece_of = |member: usize| cuts.at((turn * members + member) as u64);
-            self.round_of_parts(precision, values, |link, _| piece_of(member(link))).await;
+            self.round_of_pieces(precision, values, |link, _| piece_of(member(link))).await;
             for (_, words) in self.received() {
                 check_length(words, &values[piece_of(own)], precision);
                 precision.add(words, &mut values[piece_of(own)]);
             }
             precision.round(&mut values[piece_of(own)]);
 
-            self.round_of_parts(precision, values, |_, _| piece_of(own)).await;
+            self.round_of_pieces(precision, values, |_, _| piece_of(own)).await;
             // Only members past the last piece are silent, so no link is skipped before them.
             for (link, (_, words)) in self.received().enumerate() {
                 let piece = &mut values[piece_of(member(link))];

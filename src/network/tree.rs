@@ -3,8 +3,11 @@
 //! The tree hangs from a core of clients that are all linked to one another: the graph's centre,
 //! the two ends of its central edge, or a whole complete graph. A piece of a sum climbs to the core,
 //! crosses it, and comes back down, one link a round. The next piece follows a round behind.
+//!
+//! One-way links need two trees, one into the centre and one out of it. They may share links, so
+//! the pieces come down only once all have gone up.
 
-use crate::topology::Graph;
+use crate::topology::{Graph, Topology};
 
 /// What the far end of a link is to this client.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,12 +20,31 @@ pub(super) enum Role {
     Stranger,
 }
 
+/// One thing for the way up, and one for the way down. They differ only on one-way links.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Ways<T> {
+    pub(super) up: T,
+    pub(super) down: T,
+}
+
+pub(super) type Roles = Ways<Role>;
+/// The links between a client and the core.
+pub(super) type Depths = Ways<u64>;
+
+impl<T: Copy> Ways<T> {
+    pub(super) fn both(alike: T) -> Self {
+        Self { up: alike, down: alike }
+    }
+}
+
 /// What all clients know of the tree.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Route {
     /// The clients that take part.
     pub(crate) members: usize,
-    height: u64,
+    heights: Depths,
+    is_one_way: bool,
+    pub(super) has_coordinator: bool,
     /// The rounds that it takes to cross the core: 0 or 1.
     crossing: u64,
     /// Whether every member has a link to every other.
@@ -32,12 +54,24 @@ pub(crate) struct Route {
 impl Route {
     /// Up to a coordinator and back, in one round.
     pub(crate) fn through_coordinator(members: usize) -> Self {
-        Self { members, height: 0, crossing: 1, complete: false }
+        Self { has_coordinator: true, ..Self::two_way(members, 0, true) }
+    }
+
+    fn two_way(members: usize, height: u64, crosses: bool) -> Self {
+        let (heights, crossing) = (Ways::both(height), crosses.into());
+        Self {
+            members,
+            heights,
+            is_one_way: false,
+            has_coordinator: false,
+            crossing,
+            complete: false,
+        }
     }
 
     /// The rounds in a sum of one piece, which is the tree's diameter.
     pub(crate) fn latency(self) -> usize {
-        (2 * self.height + self.crossing) as usize
+        (self.heights.up + self.crossing + self.heights.down) as usize
     }
 
     /// The rounds in a sum of `pieces` pieces.
@@ -45,7 +79,7 @@ impl Route {
         match self.shared_out(pieces) {
             Some(turns) => 2 * turns,
             None if self.latency() == 0 || pieces == 0 => 0,
-            None => self.latency() + pieces - 1,
+            None => self.latency() + (pieces - 1) * (1 + usize::from(self.is_one_way)),
         }
     }
 
@@ -55,41 +89,73 @@ impl Route {
         Some(pieces.div_ceil(self.members)).filter(|turns| self.complete && 2 * turns < pieces)
     }
 
-    /// The round in which a client at `depth` sends the first piece to a neighbour in this role.
-    pub(super) fn departure(self, depth: u64, to: Role) -> Option<u64> {
-        match to {
-            Role::Parent => Some(self.height - depth),
-            Role::Peer => Some(self.height),
-            Role::Child => Some(self.height + self.crossing + depth),
-            Role::Stranger => None,
+    /// The round in which the first of `pieces` leaves the core on its way down.
+    fn turn(self, pieces: usize) -> u64 {
+        self.heights.up + self.crossing + if self.is_one_way { pieces as u64 - 1 } else { 0 }
+    }
+
+    /// The rounds in which a client sends the first piece over a link, on the way up and down.
+    pub(super) fn departures(self, pieces: usize, depths: Depths, to: Roles) -> Ways<Option<u64>> {
+        Ways {
+            up: matches!(to.up, Role::Parent | Role::Peer).then(|| self.heights.up - depths.up),
+            down: (to.down == Role::Child).then(|| self.turn(pieces) + depths.down),
         }
     }
 
-    /// The round in which a client at `depth` gets the first piece from a neighbour in this role.
-    pub(super) fn arrival(self, depth: u64, from: Role) -> Option<u64> {
-        match from {
-            Role::Parent => self.departure(depth - 1, Role::Child),
-            Role::Child => self.departure(depth + 1, Role::Parent),
-            Role::Peer | Role::Stranger => self.departure(depth, from),
-        }
+    /// The rounds in which a client gets the first piece over a link, on the way up and down.
+    pub(super) fn arrivals(self, pieces: usize, depths: Depths, from: Roles) -> Ways<Option<u64>> {
+        let up = match from.up {
+            Role::Child => Some(self.heights.up - depths.up - 1),
+            Role::Peer => Some(self.heights.up),
+            Role::Parent | Role::Stranger => None,
+        };
+        Ways { up, down: (from.down == Role::Parent).then(|| self.turn(pieces) + depths.down - 1) }
     }
 }
+
+/// Each node's links from the core, and its parent. A member of the core is its own parent.
+type Places = Vec<(u32, u32)>;
 
 pub(super) struct Tree {
     pub(super) route: Route,
-    /// Each node's links from the core, and its parent. A member of the core is its own parent.
-    places: Vec<(u32, u32)>,
+    up: Places,
+    /// Unless it is the same.
+    down: Option<Places>,
 }
 
 impl Tree {
+    /// Trees into and out of one client, unless some of `staying` cannot reach the others.
+    pub(super) fn one_way(topology: &Topology, graph: &Graph, staying: &[usize]) -> Option<Self> {
+        let root = staying[graph.induced(staying).center()];
+        let grow = |leads: &dyn Fn(usize, usize) -> bool| {
+            let mut places: Places = (0..graph.node_count() as u32).map(|node| (0, node)).collect();
+            let (mut reached, mut next) = (vec![root], 0);
+            while let Some(&node) = reached.get(next) {
+                next += 1;
+                for far in graph.neighbors(node).filter(|&far| far != root && leads(node, far)) {
+                    if places[far].0 == 0 {
+                        places[far] = (places[node].0 + 1, node as u32);
+                        reached.push(far);
+                    }
+                }
+            }
+            let height = u64::from(places[reached[next - 1]].0);
+            (reached.len() == staying.len()).then_some((places, height))
+        };
+        let up = grow(&|parent, child| topology.leads(child, parent))?;
+        let down = grow(&|parent, child| topology.leads(parent, child))?;
+        let heights = Ways { up: up.1, down: down.1 };
+        let route = Route { heights, is_one_way: true, ..Route::two_way(staying.len(), 0, false) };
+        Some(Self { route, up: up.0, down: Some(down.0) })
+    }
+
     /// A shallow tree on the nodes `staying`, unless they are in several parts.
     pub(super) fn of(graph: &Graph, staying: &[usize]) -> Option<Self> {
         let members = staying.len();
         let mut places: Vec<_> = (0..graph.node_count() as u32).map(|node| (0, node)).collect();
         if graph.edge_count() == members * (members - 1) / 2 {
-            let route =
-                Route { members, height: 0, crossing: (members > 1).into(), complete: true };
-            return Some(Self { route, places });
+            let route = Route { complete: true, ..Route::two_way(members, 0, members > 1) };
+            return Some(Self { route, up: places, down: None });
         }
         let root = if members == graph.node_count() {
             graph.center()
@@ -117,21 +183,27 @@ impl Tree {
             raised.for_each(|&node| places[node].0 -= 1);
             places[branch[last]].1 = branch[last] as u32;
         }
-        let (height, crossing) = (places[last].0.into(), lopsided.into());
-        Some(Self { route: Route { members, height, crossing, complete: false }, places })
+        let route = Route::two_way(members, places[last].0.into(), lopsided);
+        Some(Self { route, up: places, down: None })
     }
 
-    pub(super) fn depth(&self, node: usize) -> u64 {
-        self.places[node].0.into()
+    fn ways<T>(&self, of: impl Fn(&Places) -> T) -> Ways<T> {
+        Ways { up: of(&self.up), down: of(self.down.as_ref().unwrap_or(&self.up)) }
     }
 
-    pub(super) fn role(&self, node: usize, neighbor: usize) -> Role {
-        let ((depth, parent), (far_depth, far_parent)) = (self.places[node], self.places[neighbor]);
-        match () {
-            () if depth == 0 && far_depth == 0 => Role::Peer,
-            () if parent as usize == neighbor => Role::Parent,
-            () if far_parent as usize == node => Role::Child,
-            () => Role::Stranger,
-        }
+    pub(super) fn depths(&self, node: usize) -> Depths {
+        self.ways(|places| places[node].0.into())
+    }
+
+    pub(super) fn roles(&self, node: usize, neighbor: usize) -> Roles {
+        self.ways(|places| {
+            let ((depth, parent), (far_depth, far_parent)) = (places[node], places[neighbor]);
+            match () {
+                () if depth == 0 && far_depth == 0 => Role::Peer,
+                () if parent as usize == neighbor => Role::Parent,
+                () if far_parent as usize == node => Role::Child,
+                () => Role::Stranger,
+            }
+        })
     }
 }

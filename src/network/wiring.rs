@@ -6,8 +6,8 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use sprs::CsMat;
 
 use super::mailbox::Port;
-use super::tree::{Role, Route, Tree};
-use super::{Bell, Envelope, Setup};
+use super::tree::{Depths, Role, Roles, Route, Tree};
+use super::{Envelope, Setup, Sleeper};
 use crate::topology::{Graph, Topology, laplacian};
 
 /// The links that are up. On a server, the coordinator is the actor after the last client.
@@ -15,7 +15,7 @@ pub(crate) struct Wiring {
     /// Row `i` holds actor `i`'s neighbours and weights.
     gossip: CsMat<f64>,
     pub(crate) present: Vec<bool>,
-    server: bool,
+    topology: Topology,
     /// A server needs none, and a split graph has none.
     tree: Option<Tree>,
 }
@@ -23,21 +23,25 @@ pub(crate) struct Wiring {
 impl Wiring {
     /// `graph` has all the topology's nodes, and the edges that are up.
     pub(crate) fn new(topology: &Topology, graph: &Graph, present: Vec<bool>) -> Self {
-        let server = topology.is_server();
         let staying: Vec<usize> = (0..present.len()).filter(|&client| present[client]).collect();
-        let tree = if server { None } else { Tree::of(graph, &staying) };
-        Self { gossip: laplacian(graph), present, server, tree }
+        let tree = match () {
+            () if topology.is_server() => None,
+            () if topology.is_directed() => Tree::one_way(topology, graph, &staying),
+            () => Tree::of(graph, &staying),
+        };
+        Self { gossip: laplacian(graph), present, topology: topology.clone(), tree }
     }
 
     /// How sums travel, unless the graph is split.
     pub(crate) fn route(&self) -> Option<Route> {
         let members = || self.present.iter().filter(|&&present| present).count();
-        let through_coordinator = self.server.then(|| Route::through_coordinator(members()));
+        let through_coordinator =
+            self.topology.is_server().then(|| Route::through_coordinator(members()));
         through_coordinator.or(self.tree.as_ref().map(|tree| tree.route))
     }
 
     /// How many more exchanges are sure to be over by `round`, counting up to `most`, even if every
-    /// flaky link is waited for. `rounds` has the round that each client has reached.
+    /// link is waited for. `rounds` has the round that each client has reached.
     pub(crate) fn exchanges_by(
         &self,
         setup: &Setup,
@@ -47,11 +51,19 @@ impl Wiring {
     ) -> u64 {
         let ends_late = |_: &u64| {
             let mut next: Vec<u64> = rounds.iter().map(|round| round + 1).collect();
-            let is_late = self.links().filter(|(a, b)| a < b).any(|(a, b)| {
-                let end = setup.next_up([a, b], rounds[a].max(rounds[b])) + 1;
-                (next[a], next[b]) = (next[a].max(end), next[b].max(end));
-                end > round
-            });
+            let is_late = if let Some((server, _)) = self.coordinator() {
+                let clients = || (0..server).filter(|&client| self.present[client]);
+                let heard = clients().map(|i| setup.next_open([i, server], rounds[i])).max();
+                clients()
+                    .for_each(|i| next[i] = setup.next_open([server, i], heard.unwrap_or(0)) + 1);
+                false
+            } else {
+                self.links().filter(|&(a, b)| self.topology.leads(a, b)).any(|(a, b)| {
+                    let end = setup.next_open([a, b], rounds[a]) + 1;
+                    (next[a], next[b]) = (next[a].max(end), next[b].max(end));
+                    end > round
+                })
+            };
             rounds = next;
             is_late || rounds.iter().zip(&self.present).any(|(&end, &here)| here && end > round)
         };
@@ -62,7 +74,7 @@ impl Wiring {
     pub(crate) fn coordinator(&self) -> Option<(usize, usize)> {
         self.present
             .iter()
-            .position(|&present| present && self.server)
+            .position(|&present| present && self.topology.is_server())
             .map(|host| (self.present.len(), host))
     }
 
@@ -80,42 +92,40 @@ impl Wiring {
         self.gossip.iter().map(|(_, ends)| ends).filter(|(from, to)| from != to)
     }
 
-    pub(super) fn is_server(&self) -> bool {
-        self.server
-    }
-
-    /// The links between a client and the core of the tree.
-    pub(super) fn depth(&self, client: usize) -> u64 {
-        self.tree.as_ref().map_or(0, |tree| tree.depth(client))
+    pub(super) fn depths(&self, client: usize) -> Depths {
+        self.tree.as_ref().map_or(Depths::default(), |tree| tree.depths(client))
     }
 
     pub(super) fn ports(&self, actor: usize, directory: &Directory) -> Vec<Port> {
-        let own_bell = &directory.bells[self.host(actor)];
+        let own_sleeper = &directory.sleepers[self.host(actor)];
         let port = |(neighbor, &entry): (usize, &f64)| {
             let far_row = self.gossip.indptr().outer_inds_sz(neighbor);
             // Every row has a diagonal entry, which is no port.
             let far_port = self.gossip.indices()[far_row].partition_point(|&other| other < actor)
                 - usize::from(neighbor < actor);
-            let bell = directory.bells[self.host(neighbor)].as_ref();
-            let channel = bell
+            let sleeper = directory.sleepers[self.host(neighbor)].as_ref();
+            let channel = sleeper
                 .and(directory.inboxes[neighbor].as_ref())
                 .map_or(&directory.outbox.0, |inbox| &inbox.0);
-            let bell =
-                bell.filter(|bell| own_bell.as_ref().is_none_or(|own| !Arc::ptr_eq(own, bell)));
-            let role = match &self.tree {
-                Some(tree) => tree.role(actor, neighbor),
-                None if self.server => Role::Peer,
-                None => Role::Stranger,
+            let sleeper = sleeper.filter(|sleeper| {
+                own_sleeper.as_ref().is_none_or(|own| !Arc::ptr_eq(own, sleeper))
+            });
+            let roles = match &self.tree {
+                Some(tree) => tree.roles(actor, neighbor),
+                None if self.topology.is_server() => Roles::both(Role::Peer),
+                None => Roles::both(Role::Stranger),
             };
             Port {
-                role,
+                roles,
+                leads_out: self.topology.leads(actor, neighbor),
+                leads_in: self.topology.leads(neighbor, actor),
                 neighbor: neighbor as u32,
                 far_port: far_port as u32,
                 weight: -entry,
                 channel: channel.clone(),
-                bell: bell.cloned(),
+                sleeper: sleeper.cloned(),
                 received: [None, None],
-                sent: 0..0,
+                sent: None,
             }
         };
         self.gossip
@@ -134,24 +144,24 @@ type Channel = (Sender<Envelope>, Receiver<Envelope>);
 pub(crate) struct Directory {
     /// By actor; `None` for a client of another process.
     inboxes: Vec<Option<Channel>>,
-    /// By client, the bell of its thread; `None` for a client of another process.
-    bells: Vec<Option<Arc<Bell>>>,
+    /// By client, the sleeper of its thread; `None` for a client of another process.
+    sleepers: Vec<Option<Arc<Sleeper>>>,
     /// Mail for other processes.
     pub(crate) outbox: Channel,
 }
 
 impl Directory {
-    pub(crate) fn new(graph: &Graph, bells: Vec<Option<Arc<Bell>>>) -> Self {
+    pub(crate) fn new(graph: &Graph, sleepers: Vec<Option<Arc<Sleeper>>>) -> Self {
         // The coordinator moves if its host leaves, so every process is ready to hold it.
-        let is_here = |actor: usize| bells.get(actor).is_none_or(Option::is_some);
+        let is_here = |actor: usize| sleepers.get(actor).is_none_or(Option::is_some);
         let inbox =
             |(actor, degree): (usize, usize)| is_here(actor).then(|| bounded(2 * degree.max(1)));
         let inboxes = graph.degrees().into_iter().enumerate().map(inbox).collect();
         let leaving = graph
             .edges()
-            .filter(|&(a, b, _)| !(is_here(a) && is_here(b)) || b == bells.len())
+            .filter(|&(a, b, _)| !(is_here(a) && is_here(b)) || b == sleepers.len())
             .count();
-        Self { inboxes, outbox: bounded(2 * leaving.max(1)), bells }
+        Self { inboxes, outbox: bounded(2 * leaving.max(1)), sleepers }
     }
 
     pub(super) fn inbox(&self, actor: usize) -> Receiver<Envelope> {
@@ -161,9 +171,11 @@ impl Directory {
     /// Hands over mail from another process.
     pub(crate) fn deliver(&self, envelope: Envelope, wiring: &Wiring) {
         let to = envelope.to as usize;
-        if let (Some((inbox, _)), Some(bell)) = (&self.inboxes[to], &self.bells[wiring.host(to)]) {
+        if let (Some((inbox, _)), Some(sleeper)) =
+            (&self.inboxes[to], &self.sleepers[wiring.host(to)])
+        {
             _ = inbox.try_send(envelope);
-            bell.ring();
+            sleeper.wake();
         }
     }
 }

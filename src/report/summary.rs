@@ -295,6 +295,15 @@ fn problem_facts(problem: &ProblemFacts, settings: &Settings) -> Vec<(&'static s
     let size =
         format!("{}, {}", counted(problem.clients, "client"), counted(problem.edges, "edge"));
     facts.push(("topology", format!("{}: {size}, χ = {}", problem.topology, rounded(problem.chi))));
+    let kinds = [
+        settings.directed.then(|| "one-way links".into()),
+        settings.schedule.as_ref().map(|when| format!("schedule {}", printable(&when.to_string()))),
+        settings.awake.map(|share| format!("{} of the clients awake", percent(share))),
+        settings.compress.map(|kind| format!("compressed to {kind}")),
+        settings.asynchronous.then(|| "asynchronous".into()),
+    ];
+    let kinds = Vec::from_iter(kinds.into_iter().flatten());
+    facts.extend((!kinds.is_empty()).then(|| ("network", kinds.join(", "))));
     facts
 }
 

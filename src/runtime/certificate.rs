@@ -67,7 +67,12 @@ impl Certificate {
 
         let accuracy = if with_hessian { 0.1 } else { 1.0 } * SHARE * tolerance;
         let gradients = if with_hessian { 30 } else { (spent / 4.0).clamp(10.0, 1e4) as usize };
-        let found = Anchor::near(objective, mean, Effort { accuracy, gradients, with_hessian })?;
+        let effort = Effort { accuracy, gradients, with_hessian };
+        let mut found = Anchor::near(objective, mean, effort)?;
+        if with_hessian && found.bound <= 4.0 * found.floor && found.bound > accuracy * norm(mean) {
+            // The Hessian at `mean` may have been too far off to prove anything at the anchor.
+            found = Anchor::near(objective, &found.point, effort)?;
+        }
         let has_tried_all = with_hessian || Anchor::hessian_cost(objective).is_none();
         self.is_final = has_tried_all && found.bound <= 4.0 * found.floor;
         self.sought_at = Some(spent);

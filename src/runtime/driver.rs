@@ -1,25 +1,20 @@
 //! The one loop of a run: advance the clients, look at them, and decide whether to stop.
 
-use std::sync::Arc;
+use std::borrow::Cow;
 use std::time::{Duration, Instant};
 
 use super::certificate::Certificate;
 use super::checkpoint::Record;
-use super::crew::{Crew, Slot};
+use super::command::{Command, Until};
 use super::faults::{Epoch, Timeline};
 use super::horizon::Horizon;
 use super::monitor::{self, Measured, Occasion};
 use super::objective::Objective;
 use super::outlook::{Aim, Outlook};
-use super::worker::{Command, Until};
-use super::{
-    ClusterTraffic, Faults, Goal, Interrupt, Launch, Progress, Sample, Saved, Status, Workers,
-};
+use super::pool::Pool;
+use super::shared::ClientView;
+use super::{ClusterTraffic, Goal, Interrupt, Job, Progress, Sample, Saved, Status};
 use crate::Result;
-use crate::loss::Loss;
-use crate::network::Setup;
-use crate::peers::Peers;
-use crate::topology::Topology;
 
 /// The limit on rounds when none is given.
 const DEFAULT_ROUNDS: u64 = 1_000_000;
@@ -28,28 +23,11 @@ const PAUSE: Duration = Duration::from_millis(100);
 /// A longer trace is thinned, so that memory does not grow with the rounds.
 const TRACE_ROWS: usize = 100_000;
 
-pub(crate) struct Job<'a> {
-    pub(crate) topology: &'a Topology,
-    /// This process's clients, in order, with their losses.
-    pub(crate) losses: &'a [(usize, Arc<dyn Loss>)],
-    pub(crate) setup: Setup,
-    pub(crate) algorithm: &'a dyn Launch,
-    pub(crate) goal: Goal<'a>,
-    /// Unset, the run also ends when it stalls.
-    pub(crate) max_rounds: Option<u64>,
-    pub(crate) check_every: Option<u64>,
-    pub(crate) faults: &'a Faults,
-    pub(crate) workers: Workers,
-    pub(crate) peers: &'a dyn Peers,
-    /// Each client's process.
-    pub(crate) rank_of: &'a [usize],
-}
-
 /// Where a run starts from, and who hears of it. None of it changes the path that the run takes.
 #[derive(Default)]
 pub(crate) struct Watch<'a> {
-    /// Each client's first estimate; zeros if there are none.
-    pub(crate) start: Vec<Vec<f64>>,
+    /// Each client's first estimate, end to end, or one for all. Unset, they are zeros.
+    pub(crate) start: Option<&'a [f64]>,
     pub(crate) resume: Option<Saved>,
     pub(crate) trace: bool,
     pub(crate) observer: Option<&'a (dyn Fn(&Progress<'_>) + Send + Sync)>,
@@ -82,20 +60,20 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
     let epoch = timeline.epoch(&job.setup)?;
-    let (mut states, mut starts) =
-        (states.into_iter(), std::mem::take(&mut watch.start).into_iter());
-    let slot = |_| Slot {
-        estimate: starts.next().unwrap_or_else(|| vec![0.0; job.setup.dimension]),
+    let (mut states, dimension) = (states.into_iter(), job.setup.dimension);
+    let mut starts = watch.start.into_iter().flat_map(|start| start.chunks(dimension).cycle());
+    let view = |_| ClientView {
+        estimate: starts.next().map_or_else(|| vec![0.0; dimension], Vec::from),
         state: states.next(),
-        ..Slot::default()
+        ..ClientView::default()
     };
-    let slots = (0..job.topology.clients()).map(slot).collect();
+    let clients = (0..job.topology.clients()).map(view).collect();
 
-    Crew::with(job, &epoch.plan.clone(), slots, |crew| {
+    Pool::with(job, &epoch.network.clone(), clients, |pool| {
         let mut driver =
             Driver { job, watch, timeline, epoch, record, stretch: 1, saved_at: Instant::now() };
-        let status = driver.drive(crew)?;
-        driver.finish(crew, status)
+        let status = driver.drive(pool)?;
+        driver.finish(pool, status)
     })
 }
 
@@ -111,11 +89,11 @@ struct Driver<'a> {
 }
 
 impl Driver<'_> {
-    fn drive(&mut self, crew: &mut Crew<'_>) -> Result<Status> {
-        monitor::count(crew.board(), &self.epoch.plan, &mut self.record.latest);
+    fn drive(&mut self, pool: &mut Pool<'_>) -> Result<Status> {
+        monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
         if self.watch.saver.is_some() {
             // An algorithm that cannot be saved is found out now, not an hour in.
-            self.snapshot(crew)?;
+            self.snapshot(pool)?;
         }
         if self.job.setup.flakiness > 0.0 {
             self.notice(
@@ -125,10 +103,10 @@ impl Driver<'_> {
             );
         }
         loop {
-            if let Some(status) = self.look(crew)? {
+            if let Some(status) = self.look(pool)? {
                 return Ok(status);
             }
-            self.observe(crew);
+            self.observe(pool);
             let due = self
                 .watch
                 .saver
@@ -139,7 +117,7 @@ impl Driver<'_> {
             if interrupted {
                 return Ok(Status::Interrupted);
             }
-            if due && let Some(cause) = self.save(crew)? {
+            if due && let Some(cause) = self.save(pool)? {
                 self.notice(format!(
                     "{cause}; the run goes on, and any earlier checkpoint is intact"
                 ));
@@ -147,26 +125,30 @@ impl Driver<'_> {
 
             // A checkpoint comes before the faults, so that a resumed run takes them up just once.
             let Sample { iterations, rounds, .. } = self.record.latest;
-            if rounds.max(iterations) >= self.max_rounds() {
+            // A lone client's iterations may take no rounds, and an asynchronous run's are only ticks.
+            let most_iterations =
+                if self.job.setup.is_async() { u64::MAX } else { self.max_rounds() };
+            if rounds >= self.max_rounds() || iterations >= most_iterations {
                 return Ok(Status::Limit);
             }
-            self.apply_faults(crew)?;
+            self.apply_faults(pool)?;
             if self.epoch.parts.is_some() && !self.timeline.may_heal() {
                 return Ok(Status::Partitioned);
             }
             let next_fault =
                 self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
             let next_look = self.record.schedule.next.min(self.next_trace());
-            let count = (next_look - iterations).min(stretch).min(self.max_rounds() - iterations);
-            let step = self.job.algorithm.rounds_per_step(&self.epoch.plan.setup).max(1);
-            let horizon = Horizon::new(crew.board(), &self.epoch.plan, count, step);
+            let count = (next_look - iterations).min(stretch).min(most_iterations - iterations);
+            let setup = &self.epoch.network.setup;
+            let step = self.job.algorithm.rounds_per_step(setup).max(1) * setup.passes();
+            let horizon = Horizon::new(pool.views(), &self.epoch.network, count, step);
             let until = Until {
                 iterations: iterations + count,
                 pause: horizon.exchanges_by(next_fault - 1).saturating_add(1),
                 limit: horizon.exchanges_by(self.max_rounds()),
                 step,
             };
-            self.advance(crew, until)?;
+            self.advance(pool, until)?;
             if self.record.latest.iterations == iterations {
                 // The next iteration would overrun the limit.
                 return Ok(Status::Limit);
@@ -175,7 +157,7 @@ impl Driver<'_> {
     }
 
     /// Measures the clients if a decision or a trace row is due, and decides.
-    fn look(&mut self, crew: &mut Crew<'_>) -> Result<Option<Status>> {
+    fn look(&mut self, pool: &mut Pool<'_>) -> Result<Option<Status>> {
         let (job, Record { latest, schedule, .. }) = (self.job, &mut self.record);
         let (now, deciding) = (latest.iterations, latest.iterations >= schedule.next);
         if let Goal::OneStep = job.goal {
@@ -187,13 +169,13 @@ impl Driver<'_> {
         }
         let traced = self.watch.trace;
         let occasion = if deciding { Occasion::Decision { traced } } else { Occasion::Trace };
-        let measured = self.measure(crew, occasion)?;
+        let measured = self.measure(pool, occasion)?;
         Ok(if deciding { self.decide(measured) } else { None })
     }
 
     /// Whether to stop; and if not, when to look again.
     fn decide(&mut self, measured: Measured) -> Option<Status> {
-        let (job, setup) = (self.job, &*self.epoch.plan.setup);
+        let (job, setup) = (self.job, &*self.epoch.network.setup);
         let (max_rounds, tolerance) = (self.max_rounds(), job.goal.tolerance());
         let Record { latest, schedule, certificate, outlook, .. } = &mut self.record;
         let (now, chi, is_self_tuning) =
@@ -224,7 +206,11 @@ impl Driver<'_> {
             return None;
         }
 
-        let patience = 500.0 + 10.0 * (setup.kappa() * chi).sqrt() / (1.0 - setup.flakiness);
+        // A method that skips links or waits for none takes far more iterations to get as far.
+        let laxness =
+            if setup.is_async() || (setup.is_changing() && !setup.waits) { 50.0 } else { 1.0 };
+        let patience =
+            laxness * (500.0 + 10.0 * (setup.kappa() * chi).sqrt() / (1.0 - setup.flakiness));
         let mut reason = schedule.has_stalled(patience).then_some("the error has stopped falling");
         if tolerance > 0.0 {
             let aim =
@@ -238,12 +224,13 @@ impl Driver<'_> {
         Some(Status::Limit)
     }
 
-    fn measure(&mut self, crew: &mut Crew<'_>, occasion: Occasion) -> Result<Measured> {
-        let (&Job { losses, peers, goal, .. }, plan) = (self.job, &self.epoch.plan);
-        let objective =
-            Objective { losses, peers, present: &plan.wiring.present, setup: &plan.setup };
+    fn measure(&mut self, pool: &mut Pool<'_>, occasion: Occasion) -> Result<Measured> {
+        let (&Job { losses, peers, goal, .. }, network) = (self.job, &self.epoch.network);
+        let mut judged = Cow::Borrowed(&network.wiring.present[..]);
+        network.setup.adversaries.iter().for_each(|&client| judged.to_mut()[client] = false);
+        let objective = Objective { losses, peers, present: &judged, setup: &network.setup };
         let Record { latest, trace, certificate, .. } = &mut self.record;
-        let measured = monitor::measure(crew, objective, goal, occasion, certificate, latest)?;
+        let measured = monitor::measure(pool, objective, goal, occasion, certificate, latest)?;
         if self.watch.trace {
             trace.pop_if(|last| last.iterations == latest.iterations);
             if trace.len() == TRACE_ROWS {
@@ -263,22 +250,22 @@ impl Driver<'_> {
         self.job.max_rounds.unwrap_or(DEFAULT_ROUNDS)
     }
 
-    fn advance(&mut self, crew: &mut Crew<'_>, until: Until) -> Result<()> {
+    fn advance(&mut self, pool: &mut Pool<'_>, until: Until) -> Result<()> {
         let (start, iterations) =
             (Instant::now(), until.iterations.saturating_sub(self.record.latest.iterations));
-        crew.command(&Command::Advance(until))?;
+        pool.command(&Command::Advance(until))?;
         let elapsed = start.elapsed();
         self.record.latest.seconds += elapsed.as_secs_f64();
-        monitor::count(crew.board(), &self.epoch.plan, &mut self.record.latest);
+        monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
         self.stretch = ((iterations as f64 * PAUSE.div_duration_f64(elapsed)) as u64)
             .clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
-        for slot in &crew.board().slots {
-            std::mem::take(&mut slot.lock().notices).into_iter().for_each(|text| self.notice(text));
+        for view in &pool.views().clients {
+            std::mem::take(&mut view.lock().notices).into_iter().for_each(|text| self.notice(text));
         }
         Ok(())
     }
 
-    fn apply_faults(&mut self, crew: &mut Crew<'_>) -> Result<()> {
+    fn apply_faults(&mut self, pool: &mut Pool<'_>) -> Result<()> {
         let Sample { iterations, rounds: round, .. } = self.record.latest;
         let Some((changes, someone_left)) = self.timeline.advance(iterations, round) else {
             return Ok(());
@@ -296,7 +283,10 @@ impl Driver<'_> {
         };
         self.notice(format!("round {round}: {changes}; {}{restarted}", self.epoch));
         // A leaver takes its dual variable along, so the others' no longer sum to zero.
-        crew.command(&Command::Rewire { plan: self.epoch.plan.clone(), restart: someone_left })
+        pool.command(&Command::Rewire {
+            network: self.epoch.network.clone(),
+            restart: someone_left,
+        })
     }
 
     /// Any process's interrupt counts, and the first one's clock.
@@ -308,25 +298,25 @@ impl Driver<'_> {
         Ok((all.iter().any(|view| view.0), all[0].1, all[0].2))
     }
 
-    fn snapshot(&self, crew: &mut Crew<'_>) -> Result<Saved> {
-        crew.command(&Command::Save)?;
+    fn snapshot(&self, pool: &mut Pool<'_>) -> Result<Saved> {
+        pool.command(&Command::Save)?;
         let clients =
-            crew.board().slots.iter().filter_map(|slot| slot.lock().state.take()).collect();
+            pool.views().clients.iter().filter_map(|view| view.lock().state.take()).collect();
         Ok(Saved { clients, record: self.record.clone(), faults: self.timeline.phases.clone() })
     }
 
     /// Writes a checkpoint if they are wanted, and returns why it could not, if it could not.
-    fn save(&mut self, crew: &mut Crew<'_>) -> Result<Option<String>> {
+    fn save(&mut self, pool: &mut Pool<'_>) -> Result<Option<String>> {
         let Some(saver) = &self.watch.saver else { return Ok(None) };
-        let saved = self.snapshot(crew)?;
+        let saved = self.snapshot(pool)?;
         let written = if self.job.peers.rank() == 0 { (saver.write)(saved) } else { Ok(()) };
         self.saved_at = Instant::now();
         Ok(self.job.peers.share(written.err().map(|error| error.to_string()))?.swap_remove(0))
     }
 
-    fn finish(mut self, crew: &mut Crew<'_>, mut status: Status) -> Result<Finished> {
-        let unsaved = self.save(crew)?;
-        self.measure(crew, Occasion::End)?;
+    fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {
+        let unsaved = self.save(pool)?;
+        self.measure(pool, Occasion::End)?;
         if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance()
         {
             status = Status::Converged;
@@ -334,17 +324,17 @@ impl Driver<'_> {
         if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
             self.notice(format!("the run converged before the change planned for round {round}"));
         }
-        self.observe(crew);
+        self.observe(pool);
 
         let Record { latest: mut last, mut trace, notices, .. } = self.record;
         if self.job.topology.clients() == 1 && !self.job.topology.is_server() {
             // A lone client has nothing to exchange.
             trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
         }
-        let board = crew.board();
+        let views = pool.views();
         let estimates =
-            board.slots.iter().map(|slot| std::mem::take(&mut slot.lock().estimate)).collect();
-        let mean = std::mem::take(&mut *board.mean.write());
+            views.clients.iter().map(|view| std::mem::take(&mut view.lock().estimate)).collect();
+        let mean = std::mem::take(&mut *views.mean.write());
         Ok(Finished {
             status,
             last,
@@ -353,16 +343,16 @@ impl Driver<'_> {
             trace,
             notices,
             parts: self.epoch.parts,
-            traffic: crew.traffic()?,
+            traffic: pool.traffic()?,
             unsaved,
         })
     }
 
-    fn observe(&self, crew: &Crew<'_>) {
+    fn observe(&self, pool: &Pool<'_>) {
         if let Some(observer) = self.watch.observer {
             observer(&Progress {
                 sample: self.record.latest,
-                board: crew.board(),
+                views: pool.views(),
                 notices: &self.record.notices,
             });
         }

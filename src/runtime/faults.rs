@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::worker::Plan;
+use super::command::Network;
 use crate::error::{ensure, list_parts, printable};
 use crate::named::serde_as_text;
 use crate::network::{Setup, Wiring};
@@ -105,7 +105,7 @@ pub(super) struct Timeline<'a> {
 
 /// The graph at one time.
 pub(super) struct Epoch {
-    pub(super) plan: Plan,
+    pub(super) network: Network,
     /// The names of the clients in each part, if the graph is split.
     pub(super) parts: Option<Vec<Vec<String>>>,
 }
@@ -227,7 +227,7 @@ impl<'a> Timeline<'a> {
         let mut setup = Setup { epoch: self.phases.epoch, ..first.clone() };
         if self.phases.epoch == 0 {
             let wiring = Wiring::new(topology, topology.graph(), present);
-            return Ok(Epoch { plan: Plan::new(setup, wiring), parts: None });
+            return Ok(Epoch { network: Network::new(setup, wiring), parts: None });
         }
         self.departures
             .iter()
@@ -253,13 +253,19 @@ impl<'a> Timeline<'a> {
                 graph
                     .induced(&Vec::from_iter((0..present.len()).filter(|&client| present[client]))),
             ) {
-                Ok(remaining) => setup.spectrum = remaining.spectrum(),
+                Ok(remaining) => {
+                    setup.spectrum = remaining.spectrum();
+                    parts = topology
+                        .is_directed()
+                        .then(|| topology.strong_parts(&graph, is_present))
+                        .flatten();
+                }
                 // The whole graph's bounds are safe on any part of it.
                 Err(Error::Disconnected { components }) => parts = Some(components),
                 Err(other) => return Err(other),
             }
         }
-        Ok(Epoch { plan: Plan::new(setup, Wiring::new(topology, &graph, present)), parts })
+        Ok(Epoch { network: Network::new(setup, Wiring::new(topology, &graph, present)), parts })
     }
 
     fn pending_departures(&self) -> impl Iterator<Item = u64> {
@@ -283,7 +289,7 @@ impl fmt::Display for Epoch {
             None => write!(
                 formatter,
                 "gossip was re-planned for χ = {:.1}",
-                self.plan.setup.spectrum.chi()
+                self.network.setup.spectrum.chi()
             ),
         }
     }

@@ -1,13 +1,16 @@
 //! Turning a round into a count of exchanges, which all clients reach together.
 //!
-//! The two differ on flaky links, where a client that waits spends rounds and makes no exchange.
+//! The two differ where a client waits for a link, which spends rounds and makes no exchange; and
+//! in an asynchronous run, where a busy client makes exchanges and spends no round.
 
-use super::crew::Board;
-use super::worker::Plan;
+use super::command::Network;
+use super::shared::Views;
 
 pub(super) struct Horizon<'a> {
-    plan: &'a Plan,
+    network: &'a Network,
     exchanges: u64,
+    /// The fewest of them that any client has been busy through.
+    busy: u64,
     /// The round that each client has reached, if clients may have to wait.
     rounds: Option<Vec<u64>>,
     /// How far ahead it is worth looking.
@@ -16,18 +19,21 @@ pub(super) struct Horizon<'a> {
 
 impl<'a> Horizon<'a> {
     /// For a stretch of `iterations`, each of about `step` exchanges.
-    pub(super) fn new(board: &Board, plan: &'a Plan, iterations: u64, step: usize) -> Self {
-        let (mut exchanges, mut may_wait, mut next) = (0, false, step);
-        for slot in board.slots.iter().map(|slot| slot.lock()) {
-            exchanges = exchanges.max(slot.counts.exchanges);
-            may_wait |= slot.counts.waited > 0 || slot.next_rounds.is_some();
-            next = next.max(slot.next_rounds.unwrap_or(0));
+    pub(super) fn new(views: &Views, network: &'a Network, iterations: u64, step: usize) -> Self {
+        let (mut exchanges, mut may_wait, mut next) = (0, network.setup.waits, step);
+        let mut rounds_reached = 0;
+        for view in views.clients.iter().map(|view| view.lock()) {
+            exchanges = exchanges.max(view.counts.exchanges);
+            rounds_reached = rounds_reached.max(view.counts.rounds());
+            may_wait |= view.counts.waited > 0 || view.next_rounds.is_some();
+            next = next.max(view.next_rounds.unwrap_or(0));
         }
-        let rounds = (may_wait && plan.setup.flakiness > 0.0)
-            .then(|| board.slots.iter().map(|slot| slot.lock().counts.rounds()).collect());
+        let rounds = (may_wait && !network.setup.is_steady() && !network.setup.is_async())
+            .then(|| views.clients.iter().map(|view| view.lock().counts.rounds()).collect());
         Self {
-            plan,
+            network,
             exchanges,
+            busy: exchanges.saturating_sub(rounds_reached),
             rounds,
             reach: iterations.saturating_mul(step as u64) + next as u64,
         }
@@ -36,9 +42,9 @@ impl<'a> Horizon<'a> {
     /// A count of exchanges, from the run's start, that is sure to be over by `round`.
     pub(super) fn exchanges_by(&self, round: u64) -> u64 {
         let Some(rounds) = self.rounds.as_ref().filter(|_| round < u64::MAX - 1) else {
-            return round;
+            return round.saturating_add(self.busy);
         };
-        let Plan { setup, wiring } = self.plan;
+        let Network { setup, wiring } = self.network;
         self.exchanges + wiring.exchanges_by(setup, rounds.clone(), round, self.reach)
     }
 }

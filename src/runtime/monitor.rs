@@ -2,40 +2,21 @@
 //!
 //! Sums run in client order, so threads and processes cannot change them.
 
-use super::Sample;
 use super::anchor::rounding_floor;
 use super::certificate::Certificate;
-use super::crew::{Board, Crew};
+use super::command::{Command, Network};
 use super::objective::Objective;
-use super::worker::{Command, Plan};
+use super::pool::Pool;
+use super::shared::{ClientView, Views};
+use super::{Goal, Sample};
 use crate::Result;
 use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
 
-/// What a run is to reach.
-#[derive(Clone, Copy)]
-pub(crate) enum Goal<'a> {
-    /// `max_i |x_i − x̄|` and a proved bound on `|x̄ − x*|` add up to at most `tolerance · |x̄|`.
-    Certificate { tolerance: f64 },
-    /// The root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
-    Distance { optimum: &'a [f64], tolerance: f64 },
-    /// One iteration, with nothing measured.
-    OneStep,
-}
-
-impl Goal<'_> {
-    pub(super) fn tolerance(self) -> f64 {
-        match self {
-            Self::Certificate { tolerance } | Self::Distance { tolerance, .. } => tolerance,
-            Self::OneStep => 0.0,
-        }
-    }
-}
-
 /// Adds up the clients' counts into `sample`.
-pub(super) fn count(board: &Board, plan: &Plan, sample: &mut Sample) {
+pub(super) fn count(views: &Views, network: &Network, sample: &mut Sample) {
     let (mut gradients, mut clock) = (0.0, 0.0_f64);
     (sample.iterations, sample.rounds, sample.messages, sample.bytes) = (0, 0, 0, 0);
-    for counts in board.slots.iter().map(|slot| slot.lock().counts) {
+    for counts in views.clients.iter().map(|view| view.lock().counts) {
         sample.iterations = sample.iterations.max(counts.iterations);
         sample.rounds = sample.rounds.max(counts.rounds());
         sample.messages = sample.messages.saturating_add(counts.messages);
@@ -43,8 +24,8 @@ pub(super) fn count(board: &Board, plan: &Plan, sample: &mut Sample) {
         gradients += counts.gradients;
         clock = clock.max(counts.clock);
     }
-    sample.gradients = gradients / board.slots.len() as f64;
-    sample.simulated_seconds = plan.setup.links.map(|_| clock);
+    sample.gradients = gradients / views.clients.len() as f64;
+    sample.simulated_seconds = network.setup.links.map(|_| clock);
 }
 
 /// Why the monitor looks.
@@ -58,9 +39,9 @@ pub(super) enum Occasion {
     End,
 }
 
-/// Fills in the errors of `sample`, and leaves x̄ on the board. Returns the absolute error.
+/// Fills in the errors of `sample`, and leaves x̄ on the views. Returns the absolute error.
 pub(super) fn measure(
-    crew: &mut Crew<'_>,
+    pool: &mut Pool<'_>,
     objective: Objective<'_>,
     goal: Goal<'_>,
     occasion: Occasion,
@@ -70,26 +51,28 @@ pub(super) fn measure(
     let Objective { present, setup, .. } = objective;
     let with_objective = occasion != Occasion::Decision { traced: false };
     let clients = present.iter().filter(|&&present| present).count() as f64;
-    let for_each = |board: &Board, visit: &mut dyn FnMut(&super::crew::Slot)| {
-        board
-            .slots
+    let for_each = |views: &Views, visit: &mut dyn FnMut(&ClientView)| {
+        views
+            .clients
             .iter()
             .zip(present)
             .filter(|(_, present)| **present)
-            .for_each(|(slot, _)| visit(&slot.lock()));
+            .for_each(|(view, _)| visit(&view.lock()));
     };
 
     let (mut spread, mut squares) = (0.0_f64, 0.0);
     let length = {
-        let mut mean = crew.board().mean.write();
+        let mut mean = pool.views().mean.write();
         mean.fill(0.0);
-        for_each(crew.board(), &mut |slot| add_scaled(&mut mean, 1.0, &slot.estimate));
+        for_each(pool.views(), &mut |view| add_scaled(&mut mean, 1.0, &view.estimate));
         update(&mut mean, [], |total, []| total / clients);
-        for_each(crew.board(), &mut |slot| {
-            spread = spread.max(distance(&slot.estimate, &mean));
-            if let Goal::Distance { optimum, .. } = goal {
-                squares += distance(&slot.estimate, optimum).powi(2);
-            }
+        for_each(pool.views(), &mut |view| {
+            spread = spread.max(distance(&view.estimate, &mean));
+            squares += match goal {
+                Goal::Distance { optimum, .. } => distance(&view.estimate, optimum).powi(2),
+                Goal::Agreement { .. } => distance(&view.estimate, &mean).powi(2),
+                _ => 0.0,
+            };
         });
         norm(&mean)
     };
@@ -99,18 +82,18 @@ pub(super) fn measure(
     let by_gradient = match goal {
         Goal::Certificate { tolerance } => !certificate.is_anchored(tolerance),
         Goal::Distance { .. } => sample.iterations == 0 || occasion == Occasion::End,
-        Goal::OneStep => false,
+        Goal::Agreement { .. } | Goal::OneStep => false,
     };
     sample.objective = None;
-    if by_gradient || (with_objective && !matches!(goal, Goal::OneStep)) {
-        crew.command(&Command::Evaluate { value: with_objective })?;
+    if by_gradient || (with_objective && !matches!(goal, Goal::Agreement { .. } | Goal::OneStep)) {
+        pool.command(&Command::Evaluate { value: with_objective })?;
         let mut values = 0.0;
         gradient = with_scratch(setup.dimension, |[total]| {
             total.fill(0.0);
-            for_each(crew.board(), &mut |slot| {
-                add_scaled(total, 1.0, &slot.gradient);
-                pulls += norm(&slot.gradient);
-                values += slot.value;
+            for_each(pool.views(), &mut |view| {
+                add_scaled(total, 1.0, &view.gradient);
+                pulls += norm(&view.gradient);
+                values += view.value;
             });
             norm(total) / clients
         });
@@ -121,6 +104,7 @@ pub(super) fn measure(
     let reach = pulls / clients / mu;
     let (mut error, size) = match goal {
         Goal::Distance { optimum, .. } => ((squares / clients).sqrt(), norm(optimum)),
+        Goal::Agreement { size, .. } => ((squares / clients).sqrt(), size),
         _ => (sample.consensus_error + gradient / mu, length),
     };
     // No error is small relative to an optimum of zero. It is reached when the clients' gradients
@@ -132,7 +116,7 @@ pub(super) fn measure(
 
     sample.error_bound = None;
     if let Goal::Certificate { tolerance } = goal {
-        let mean = crew.board().mean.read();
+        let mean = pool.views().mean.read();
         let is_short = by_gradient && error.is_finite() && !at_zero;
         let may_stop = error <= tolerance * size || occasion == Occasion::End;
         let mut floor = None;

@@ -7,8 +7,8 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
 
-use crate::Result;
 use crate::peers::Peers;
+use crate::{Error, Result};
 
 /// The ranks of an MPI job, for [`Experiment::run_on`](crate::Experiment::run_on).
 ///
@@ -33,10 +33,18 @@ impl Cluster {
     /// The other ranks would wait for ever for one that has failed. So if `job` returns an error or
     /// panics, that is printed and the whole job is aborted: with status 2 for bad input, else 1.
     pub fn launch<T>(job: impl FnOnce(&Self) -> Result<T>) -> T {
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Funneled)
             .expect("MPI is started only once");
         let cluster = Self { world: universe.world() };
-        let status = match catch_unwind(AssertUnwindSafe(|| job(&cluster))) {
+        let checked = || match granted {
+            mpi::Threading::Single => Err(Error::Failed(
+                "this MPI library allows no threads beside it, and the clients run on threads; \
+                 use one that was built with MPI_THREAD_FUNNELED or more"
+                    .into(),
+            )),
+            _ => job(&cluster),
+        };
+        let status = match catch_unwind(AssertUnwindSafe(checked)) {
             Ok(Ok(result)) => return result,
             Ok(Err(error)) => {
                 // Ranks often fail alike. Letting rank 0 go first shows the message once.
@@ -101,6 +109,18 @@ impl Peers for Cluster {
             }
         }
         Ok(all)
+    }
+
+    fn least(&self, word: u8, meanwhile: &mut dyn FnMut()) -> u8 {
+        let mut all = vec![0; self.size()];
+        mpi::request::scope(|scope| {
+            let mut request = self.world.immediate_all_gather_into(scope, &word, &mut all[..]);
+            while let Err(unfinished) = request.test() {
+                request = unfinished;
+                meanwhile();
+            }
+        });
+        all.into_iter().min().unwrap_or(word)
     }
 
     fn send(&self, rank: usize, words: &[f64], incoming: &mut dyn FnMut(Vec<f64>)) {

@@ -58,7 +58,7 @@ impl Outlook {
             self.mark = Some((rounds, least));
             // Before this, news has not crossed the graph often enough for a rate to show.
             let warm_up = 1000.0 + 200.0 * aim.setup.spectrum.chi().sqrt();
-            if rounds as f64 * (1.0 - aim.setup.flakiness) >= warm_up {
+            if rounds as f64 * (1.0 - aim.setup.flakiness) >= warm_up && sample.iterations >= 300 {
                 let rate = (before / least).ln() / (rounds - then) as f64;
                 let to_come = (sample.relative_error * (least / error) / aim.tolerance).ln() / rate;
                 let needed = rounds as f64 + to_come;

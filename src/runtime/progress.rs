@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
 
-use super::crew::Board;
+use super::shared::Views;
 use crate::named::named_enum;
 
 named_enum! {
@@ -56,7 +56,7 @@ pub struct Sample {
 /// What an observer is shown each time the monitor looks. Observers only read.
 pub struct Progress<'a> {
     pub(super) sample: Sample,
-    pub(super) board: &'a Board,
+    pub(super) views: &'a Views,
     pub(super) notices: &'a [String],
 }
 
@@ -68,7 +68,7 @@ impl Progress<'_> {
 
     /// A copy of every client's model.
     pub fn estimates(&self) -> Vec<Vec<f64>> {
-        self.board.slots.iter().map(|slot| slot.lock().estimate.clone()).collect()
+        self.views.clients.iter().map(|view| view.lock().estimate.clone()).collect()
     }
 
     /// Everything that the run has had to say so far.

@@ -5,79 +5,30 @@ use std::hint::spin_loop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::crew::{Shared, Slot};
+use super::command::{Command, Network, Until};
+use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
 use crate::loss::Loss;
-use crate::network::{Bell, Client, Coordinator, Setup, Wiring, loss_fault};
+use crate::network::{Client, Coordinator, Server, Setup, Sleeper, loss_fault};
 use crate::state::State;
 
 /// How long a thread waits for mail before it sleeps.
 const SPIN: Duration = Duration::from_micros(150);
 
-#[derive(Clone)]
-pub(super) enum Command {
-    /// Step until either count is reached, and post the estimates.
-    Advance(Until),
-    /// Post each loss's gradient at the mean, and its value if asked.
-    Evaluate {
-        value: bool,
-    },
-    /// Post each actor's state.
-    Save,
-    Rewire {
-        plan: Plan,
-        restart: bool,
-    },
-}
-
-/// Where a stretch of iterations ends.
-#[derive(Clone, Copy)]
-pub(super) struct Until {
-    pub(super) iterations: u64,
-    /// No iteration starts from this exchange on.
-    pub(super) pause: u64,
-    /// No iteration starts that would end after this exchange.
-    pub(super) limit: u64,
-    /// The exchanges in an iteration, for programs that do not tell.
-    pub(super) step: usize,
-}
-
-/// The links that are up, and the constants that go with them.
-#[derive(Clone)]
-pub(super) struct Plan {
-    pub(super) setup: Arc<Setup>,
-    pub(super) wiring: Arc<Wiring>,
-}
-
-impl Plan {
-    pub(super) fn new(setup: Setup, wiring: Wiring) -> Self {
-        Self { setup: Setup { route: wiring.route(), ..setup }.into(), wiring: wiring.into() }
-    }
-}
-
-/// Signs of life, by which the driver tells a deadlock from a long computation.
-#[derive(Default)]
-#[repr(align(128))]
-pub(super) struct Pulse {
-    pub(super) useful_passes: AtomicU64,
-    pub(super) naps: AtomicU64,
-    pub(super) finished: AtomicBool,
-}
-
 /// All that a thread is given.
-pub(crate) struct Seat<'a> {
+pub(crate) struct Assignment<'a> {
     pub(super) clients: Vec<(usize, Arc<dyn Loss>)>,
-    pub(super) plan: Plan,
+    pub(super) network: Network,
     pub(super) shared: &'a Shared,
-    pub(super) bell: Arc<Bell>,
-    pub(super) pulse: &'a Pulse,
+    pub(super) sleeper: Arc<Sleeper>,
+    pub(super) activity: &'a Activity,
     /// Whether there is a core for each thread, so that waiting by spinning harms no one.
     pub(super) may_spin: bool,
     pub(super) commands: Receiver<Command>,
@@ -85,15 +36,21 @@ pub(crate) struct Seat<'a> {
 }
 
 /// The whole life of one thread.
-pub(super) fn work(algorithm: &impl Algorithm, seat: &Seat<'_>) {
+pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
     let current = Cell::new(0);
     let life = || {
-        Worker::live(seat, &current, |setup: &Setup, x| algorithm.start(setup.clone(), x), advance)
+        Worker::live(
+            assignment,
+            &current,
+            |setup: &Setup, x| algorithm.start(setup.clone(), x),
+            |setup, x| algorithm.server(setup, x),
+            advance,
+        )
     };
     if let Err(panic) = catch_unwind(AssertUnwindSafe(life)) {
-        seat.shared.abort(Error::from_panic(current.get(), &*panic));
+        assignment.shared.abort(Error::from_panic(current.get(), &*panic));
     }
-    _ = seat.done.send(());
+    _ = assignment.done.send(());
 }
 
 struct Actor<P> {
@@ -107,13 +64,13 @@ impl<P: Program> Actor<P> {
         self.program.state(state);
     }
 
-    fn post(&mut self, slot: &mut Slot) {
+    fn post(&mut self, view: &mut ClientView) {
         let estimate = self.program.estimate();
-        assert!(estimate.len() == slot.estimate.len(), "its estimate is not of the model's length");
-        slot.estimate.copy_from_slice(estimate);
-        slot.counts = self.client.counts;
-        slot.next_rounds = self.program.next_rounds(self.client.setup());
-        slot.notices.append(&mut self.client.notices);
+        assert!(estimate.len() == view.estimate.len(), "its estimate is not of the model's length");
+        view.estimate.copy_from_slice(estimate);
+        view.counts = self.client.counts;
+        view.next_rounds = self.program.next_rounds(self.client.setup());
+        view.notices.append(&mut self.client.notices);
     }
 }
 
@@ -129,7 +86,9 @@ async fn advance<P: Program>(mut actor: Box<Actor<P>>, until: Until) -> Box<Acto
         && client.fault.is_none()
         && fits(client, program)
     {
-        program.step(client).await;
+        if !client.sits_out(until.step).await {
+            program.step(client).await;
+        }
         client.counts.iterations += 1;
     }
     actor
@@ -145,9 +104,9 @@ struct Task<P, Stretch> {
 /// Set by an actor that completes a round, which makes another pass worthwhile.
 #[derive(Default)]
 #[repr(align(128))]
-struct Stirred(AtomicBool);
+struct RoundEnded(AtomicBool);
 
-impl Wake for Stirred {
+impl Wake for RoundEnded {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }
@@ -158,117 +117,148 @@ impl Wake for Stirred {
 }
 
 struct Worker<'a, P, Stretch> {
-    seat: &'a Seat<'a>,
+    assignment: &'a Assignment<'a>,
     /// The client whose code is running, to name if it panics.
     current: &'a Cell<usize>,
-    plan: Plan,
+    network: Network,
     tasks: Vec<Task<P, Stretch>>,
     running: usize,
     coordinator: Option<Coordinator>,
-    stirred: Arc<Stirred>,
+    round_ended: Arc<RoundEnded>,
 }
 
 impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stretch> {
     fn live(
-        seat: &'a Seat<'a>,
+        assignment: &'a Assignment<'a>,
         current: &'a Cell<usize>,
         start: impl Fn(&Setup, Vec<f64>) -> P,
+        server: impl Fn(&Setup, &[f64]) -> Option<Box<dyn Server>>,
         advance: impl Fn(Box<Actor<P>>, Until) -> Stretch,
     ) {
-        let (shared, plan) = (seat.shared, seat.plan.clone());
+        let (shared, network) = (assignment.shared, assignment.network.clone());
+        let server_beside = |network: &Network, id: usize, x: &[f64]| {
+            network
+                .wiring
+                .coordinator()
+                .filter(|&(_, host)| host == id)
+                .and_then(|_| server(&network.setup, x))
+        };
         let task = |(id, loss): &(usize, Arc<dyn Loss>)| {
             current.set(*id);
-            let mut slot = shared.board.slots[*id].lock();
-            let client =
-                Client::new(*id, Arc::clone(loss), &plan.setup, &plan.wiring, &shared.directory);
+            let mut view = shared.views.clients[*id].lock();
+            let mut client = Client::new(
+                *id,
+                Arc::clone(loss),
+                &network.setup,
+                &network.wiring,
+                &shared.directory,
+            );
+            client.server = server_beside(&network, *id, &view.estimate);
             let mut actor =
-                Box::new(Actor { client, program: start(&plan.setup, slot.estimate.clone()) });
+                Box::new(Actor { client, program: start(&network.setup, view.estimate.clone()) });
             if let Some(Err(cause)) =
-                slot.state.take().map(|saved| State::restore(saved, |state| actor.state(state)))
+                view.state.take().map(|saved| State::restore(saved, |state| actor.state(state)))
             {
                 shared.abort(Error::invalid(format!(
                     "the checkpoint does not fit client {id}: {cause}"
                 )));
             }
-            actor.post(&mut slot);
+            actor.post(&mut view);
             Task { id: *id, resting: Some(actor), running: Box::pin(None) }
         };
-        let tasks = seat.clients.iter().map(task).collect();
+        let tasks = assignment.clients.iter().map(task).collect();
         let mut worker = Self {
-            seat,
+            assignment,
             current,
-            plan,
+            network,
             tasks,
             running: 0,
             coordinator: None,
-            stirred: Arc::default(),
+            round_ended: Arc::default(),
         };
         worker.host_coordinator();
 
-        while seat.done.send(()).is_ok()
-            && let Ok(command) = seat.commands.recv()
+        while assignment.done.send(()).is_ok()
+            && let Ok(command) = assignment.commands.recv()
         {
             match command {
-                Command::Advance(until) => worker.run(|actor| advance(actor, until)),
+                Command::Advance(until) => {
+                    worker.pass_server();
+                    worker.run(|actor| advance(actor, until));
+                    worker.pass_server();
+                }
                 Command::Evaluate { value } => worker.evaluate(value),
-                Command::Save => worker.for_each_actor(|actor, slot| {
+                Command::Save => worker.for_each_actor(|actor, view| {
                     match State::save(|state| actor.state(state)) {
-                        Ok(saved) => slot.state = Some(saved),
+                        Ok(saved) => view.state = Some(saved),
                         Err(cause) => shared.abort(Error::invalid(format!(
                             "this run cannot be checkpointed: {cause}"
                         ))),
                     }
                 }),
-                Command::Rewire { plan, restart } => {
-                    worker.for_each_actor(|actor, slot| {
+                Command::Rewire { network, restart } => {
+                    worker.for_each_actor(|actor, view| {
                         let Actor { client, program } = actor;
-                        client.rewire(&plan.setup, &plan.wiring, &shared.directory);
+                        client.rewire(&network.setup, &network.wiring, &shared.directory);
                         if restart {
-                            *program = start(&plan.setup, program.estimate().to_vec());
+                            *program = start(&network.setup, program.estimate().to_vec());
+                            client.server =
+                                server_beside(&network, client.id(), program.estimate());
                         }
-                        actor.post(slot);
+                        actor.post(view);
                     });
-                    worker.plan = plan;
+                    worker.network = network;
                     worker.host_coordinator();
                 }
             }
-            seat.pulse.finished.store(true, Relaxed);
+            assignment.activity.finished.store(true, Relaxed);
         }
     }
 
     fn host_coordinator(&mut self) {
-        let wiring = &self.plan.wiring;
+        let wiring = &self.network.wiring;
         self.coordinator = wiring.coordinator().and_then(|(actor, host)| {
             let host = self.tasks.iter().find(|task| task.id == host)?.resting.as_ref()?;
             Some(Coordinator::new(
                 actor,
                 host.client.counts.exchanges,
                 wiring,
-                &self.seat.shared.directory,
+                &self.assignment.shared.directory,
             ))
         });
     }
 
-    fn for_each_actor(&mut self, mut visit: impl FnMut(&mut Actor<P>, &mut Slot)) {
+    /// Hands the algorithm's server from the coordinator's host to the coordinator, or back.
+    fn pass_server(&mut self) {
+        let host = self.network.wiring.coordinator().map(|(_, host)| host);
+        if let Some(coordinator) = &mut self.coordinator
+            && let Some(task) = self.tasks.iter_mut().find(|task| Some(task.id) == host)
+            && let Some(host) = &mut task.resting
+        {
+            std::mem::swap(&mut coordinator.server, &mut host.client.server);
+        }
+    }
+
+    fn for_each_actor(&mut self, mut visit: impl FnMut(&mut Actor<P>, &mut ClientView)) {
         for actor in self.tasks.iter_mut().filter_map(|task| task.resting.as_mut()) {
             self.current.set(actor.client.id());
-            let mut slot = self.seat.shared.board.slots[actor.client.id()].lock();
-            visit(actor, &mut slot);
+            let mut view = self.assignment.shared.views.clients[actor.client.id()].lock();
+            visit(actor, &mut view);
         }
     }
 
     fn evaluate(&mut self, with_value: bool) {
-        let shared = self.seat.shared;
-        let (mean, wiring) = (shared.board.mean.read(), Arc::clone(&self.plan.wiring));
-        self.for_each_actor(|Actor { client, .. }, slot| {
+        let shared = self.assignment.shared;
+        let (mean, wiring) = (shared.views.mean.read(), Arc::clone(&self.network.wiring));
+        self.for_each_actor(|Actor { client, .. }, view| {
             if wiring.present[client.id()] {
-                slot.gradient.resize(mean.len(), 0.0);
-                client.loss().gradient(&mean, &mut slot.gradient);
-                slot.value = if with_value { client.loss().value(&mean) } else { 0.0 };
-                let fault = loss_fault("gradient", &mean, &slot.gradient).or(loss_fault(
+                view.gradient.resize(mean.len(), 0.0);
+                client.loss().gradient(&mean, &mut view.gradient);
+                view.value = if with_value { client.loss().value(&mean) } else { 0.0 };
+                let fault = loss_fault("gradient", &mean, &view.gradient).or(loss_fault(
                     "value",
                     &mean,
-                    &[slot.value],
+                    &[view.value],
                 ));
                 fault
                     .into_iter()
@@ -279,23 +269,26 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
 
     /// Polls the actors in turn until all have finished their stretch.
     fn run(&mut self, stretch: impl Fn(Box<Actor<P>>) -> Stretch) {
-        for task in self.tasks.iter_mut().filter(|task| self.plan.wiring.present[task.id]) {
+        for task in self.tasks.iter_mut().filter(|task| self.network.wiring.present[task.id]) {
             task.running.set(task.resting.take().map(&stretch));
             self.running += 1;
         }
-        let (seat, waker) = (self.seat, Waker::from(Arc::clone(&self.stirred)));
+        let (assignment, waker) = (self.assignment, Waker::from(Arc::clone(&self.round_ended)));
         let mut idle_since = None;
-        while self.running > 0 && !seat.shared.is_aborted() {
+        while self.running > 0 && !assignment.shared.is_aborted() {
             if self.pass(&waker) {
                 idle_since = None;
                 continue;
             }
             // A neighbour's message is usually microseconds away, and waking from sleep takes tens.
             // Yielding would be worse than either: on a busy machine it gives away milliseconds.
-            if seat.may_spin && idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN {
+            if assignment.may_spin && idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN {
                 spin_loop();
-            } else if !seat.bell.sleep_unless(|| self.pass(&waker) || seat.shared.is_aborted()) {
-                seat.pulse.naps.fetch_add(1, Relaxed);
+            } else if !assignment
+                .sleeper
+                .sleep_unless(|| self.pass(&waker) || assignment.shared.is_aborted())
+            {
+                assignment.activity.sleeps.fetch_add(1, Relaxed);
             }
         }
     }
@@ -303,16 +296,17 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
     /// Gives every running actor a turn, and tells whether any of them got further.
     fn pass(&mut self, waker: &Waker) -> bool {
         (0..self.tasks.len()).for_each(|task| self.poll(task, waker));
-        let served = self.coordinator.as_mut().is_some_and(Coordinator::serve);
-        let useful = self.stirred.0.swap(false, Relaxed) || served;
+        let served = self.coordinator.as_mut().map_or(Ok(false), Coordinator::serve);
+        let served = served.map_err(|cause| self.assignment.shared.abort(cause)).unwrap_or(false);
+        let useful = self.round_ended.0.swap(false, Relaxed) || served;
         if useful {
-            self.seat.pulse.useful_passes.fetch_add(1, Relaxed);
+            self.assignment.activity.useful_passes.fetch_add(1, Relaxed);
         }
         useful
     }
 
     fn poll(&mut self, task: usize, waker: &Waker) {
-        let (shared, task) = (self.seat.shared, &mut self.tasks[task]);
+        let (shared, task) = (self.assignment.shared, &mut self.tasks[task]);
         let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted())
         else {
             return;
@@ -320,7 +314,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         self.current.set(task.id);
         if let Poll::Ready(mut actor) = stretch.poll(&mut Context::from_waker(waker)) {
             task.running.set(None);
-            actor.post(&mut shared.board.slots[task.id].lock());
+            actor.post(&mut shared.views.clients[task.id].lock());
             if let Some(cause) = actor.client.fault.take() {
                 shared.abort(Error::Client { client: task.id, cause });
             }

@@ -52,7 +52,7 @@ pub struct Connectivity {
     pub lambda_max: f64,
     /// `λmax / λ₂`.
     pub chi: f64,
-    /// The rounds in each iteration of `apda-gossip`: `⌊√χ⌋`.
+    /// The rounds in the paper's accelerated gossip: `⌊√χ⌋`.
     pub gossip_rounds: usize,
     /// The rounds that plain gossip needs to average to one part in a million.
     pub plain_rounds: u64,

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use petgraph::Undirected;
 use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
 use sprs::{CsMat, TriMat};
 
@@ -33,13 +32,15 @@ named_enum! {
 #[derive(Clone, Debug)]
 pub struct Topology(Arc<Parts>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Parts {
     /// Its weights are those of the gossip matrix.
     graph: Graph,
     /// A server has none: its `I − 11ᵀ/n` is dense.
     gossip: Option<CsMat<f64>>,
     spectrum: Spectrum,
+    /// In order, if some edges lead only one way.
+    arcs: Option<Vec<(usize, usize)>>,
 }
 
 impl Topology {
@@ -71,15 +72,18 @@ impl Topology {
         Self::as_weighted(weighted)
     }
 
-    /// Any undirected petgraph graph with its Laplacian; see [`Graph::from_petgraph`].
+    /// Any petgraph graph with its Laplacian; see [`Graph::from_petgraph`]. The links of a directed
+    /// one are [one-way](Self::from_arcs).
     pub fn from_petgraph<G>(graph: G) -> Result<Self>
     where
-        G: IntoNodeIdentifiers
-            + IntoEdgeReferences
-            + NodeIndexable
-            + GraphProp<EdgeType = Undirected>,
+        G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp,
     {
-        Self::new(Graph::from_petgraph(graph)?)
+        let (plain, arcs) = Graph::of_petgraph(graph, |_| 1.0)?;
+        if graph.is_directed() {
+            Self::new(plain.without_repeat_notice())?.directed(arcs)
+        } else {
+            Self::new(plain)
+        }
     }
 
     /// The graph of these edges with its Laplacian.
@@ -122,7 +126,12 @@ impl Topology {
     /// `W` is `I − 11ᵀ/n`, so χ = 1, at `2n` messages a round.
     pub fn server(clients: usize) -> Result<Self> {
         let spectrum = Spectrum::new(1.0, 1.0);
-        Ok(Self(Arc::new(Parts { graph: server_graph(clients)?, gossip: None, spectrum })))
+        Ok(Self(Arc::new(Parts {
+            graph: server_graph(clients)?,
+            gossip: None,
+            spectrum,
+            arcs: None,
+        })))
     }
 
     /// Takes the graph's weights as they are.
@@ -134,7 +143,15 @@ impl Topology {
         }
         let gossip = laplacian(&graph);
         let spectrum = spectrum::bounds(&gossip)?;
-        Ok(Self(Arc::new(Parts { graph, gossip: Some(gossip), spectrum })))
+        Ok(Self(Arc::new(Parts { graph, gossip: Some(gossip), spectrum, arcs: None })))
+    }
+
+    pub(super) fn one_way_arcs(&self) -> Option<&[(usize, usize)]> {
+        self.0.arcs.as_deref()
+    }
+
+    pub(super) fn with_arcs(self, arcs: Vec<(usize, usize)>) -> Self {
+        Self(Arc::new(Parts { arcs: Some(arcs), ..Arc::unwrap_or_clone(self.0) }))
     }
 
     /// The number of clients. A server's coordinator is not one.
@@ -169,8 +186,10 @@ impl std::str::FromStr for Topology {
 
     fn from_str(text: &str) -> Result<Self> {
         let spec: TopologySpec = text.parse()?;
-        let graph = spec.graph(0)?;
-        if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) }
+        let (graph, arcs) = spec.links(0, false)?;
+        let topology =
+            if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
+        arcs.into_iter().try_fold(topology?, Self::directed)
     }
 }
 

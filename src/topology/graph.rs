@@ -11,6 +11,9 @@ use crate::limits::{self, CLIENTS, EDGES, in_units};
 use crate::named::counted;
 use crate::{Error, Result};
 
+/// Links as `(from, to)`.
+pub(crate) type Arcs = Vec<(usize, usize)>;
+
 /// A simple undirected graph, connected or not. Nodes are numbered from 0; node `i` is client `i`.
 ///
 /// Whatever it is made from, self-loops are dropped and repeated edges are merged into the one of
@@ -89,7 +92,7 @@ impl Graph {
     /// [`Weights::Edge`](super::Weights::Edge).
     pub fn from_weighted_petgraph<G>(
         graph: G,
-        mut weight: impl FnMut(G::EdgeRef) -> f64,
+        weight: impl FnMut(G::EdgeRef) -> f64,
     ) -> Result<Self>
     where
         G: IntoNodeIdentifiers
@@ -97,15 +100,30 @@ impl Graph {
             + NodeIndexable
             + GraphProp<EdgeType = Undirected>,
     {
+        Ok(Self::of_petgraph(graph, weight)?.0)
+    }
+
+    /// With each edge's ends in the order that it has them.
+    pub(super) fn of_petgraph<G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable>(
+        graph: G,
+        mut weight: impl FnMut(G::EdgeRef) -> f64,
+    ) -> Result<(Self, Arcs)> {
         let indices: Vec<usize> =
             graph.node_identifiers().map(|node| graph.to_index(node)).collect();
         let mut number = vec![0; graph.node_bound()];
         indices.iter().enumerate().for_each(|(node, &index)| number[index] = node);
         let node = |id| number[graph.to_index(id)];
-        let edges = graph
-            .edge_references()
-            .map(|edge| (node(edge.source()), node(edge.target()), weight(edge)));
-        Self::from_weighted_edges(indices.len(), edges)?.with_names(indices)
+        let ends = |edge: G::EdgeRef| (node(edge.source()), node(edge.target()));
+        let edges = graph.edge_references().map(|edge| (ends(edge).0, ends(edge).1, weight(edge)));
+        let plain = Self::from_weighted_edges(indices.len(), edges)?.with_names(indices)?;
+        Ok((plain, graph.edge_references().map(ends).collect()))
+    }
+
+    /// Where directions count, a link each way is no repeat, and none is taken for two-way.
+    pub(super) fn without_repeat_notice(mut self) -> Self {
+        self.notices
+            .retain(|notice| !notice.contains("both directions") && !notice.contains("both ways"));
+        self
     }
 
     /// Names the nodes, in order.

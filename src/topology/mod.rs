@@ -13,6 +13,7 @@
 //! ```
 
 mod analysis;
+mod directed;
 mod file;
 pub mod generate;
 mod gossip;
@@ -25,6 +26,7 @@ mod suggest;
 pub use analysis::{Analysis, Bottleneck, Connectivity};
 pub(crate) use gossip::laplacian;
 pub use gossip::{Topology, Weights};
+pub(crate) use graph::Arcs;
 pub use graph::Graph;
 pub(crate) use partition::{Effort, partition};
 pub use spec::TopologySpec;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::{Graph, generate};
+use super::{Arcs, Graph, generate};
 use crate::error::{ensure, printable};
 use crate::named::serde_as_text;
 use crate::{Error, Result};
@@ -47,9 +47,11 @@ impl TopologySpec {
         "geometric:N[:RADIUS]",
         "small-world:N[:DEGREE][:REWIRING]",
         "barabasi-albert:N[:LINKS]",
+        "one-way-ring:N",
     ];
 
     /// The graph, drawn with `seed` if it is random. A server's is a star around its last node.
+    /// Directions are left out.
     pub fn graph(&self, seed: u64) -> Result<Graph> {
         let (name, arguments) = match &self.0 {
             Kind::File(path) => return Graph::read(path),
@@ -62,7 +64,7 @@ impl TopologySpec {
         // Twice the threshold for connectivity, and more for small graphs.
         let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
         match name {
-            "ring" => generate::ring(n),
+            "ring" | "one-way-ring" => generate::ring(n),
             "path" => generate::path(n),
             "star" => generate::star(n),
             "complete" => generate::complete(n),
@@ -84,6 +86,22 @@ impl TopologySpec {
                 generate::small_world(n, whole(1, if n > 4 { 4 } else { 2 })?, real(2, 0.1)?, seed)
             }
             _ => generate::barabasi_albert(n, whole(1, if n > 2 { 2 } else { 1 })?, seed),
+        }
+    }
+
+    /// The graph, with its links' directions if the family has them or a file's are asked for.
+    pub(crate) fn links(&self, seed: u64, directed: bool) -> Result<(Graph, Option<Arcs>)> {
+        match &self.0 {
+            Kind::File(path) if directed => {
+                let (graph, arcs) = Graph::read_with_arcs(path)?;
+                Ok((graph.without_repeat_notice(), Some(arcs)))
+            }
+            Kind::Family { name: "one-way-ring", .. } => {
+                let graph = self.graph(seed)?;
+                let n = graph.node_count();
+                Ok((graph, Some((0..n).map(|i| (i, (i + 1) % n)).collect())))
+            }
+            _ => Ok((self.graph(seed)?, None)),
         }
     }
 

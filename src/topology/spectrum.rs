@@ -49,7 +49,7 @@ impl Spectrum {
     }
 
     /// The bounds on Chebyshev gossip of this many rounds.
-    pub(crate) fn of_chebyshev(self, rounds: usize) -> Self {
+    pub fn of_chebyshev(self, rounds: usize) -> Self {
         let root = self.chi().sqrt();
         let power = ((root - 1.0) / (root + 1.0)).powi(rounds as i32);
         let spread = 1.0 + power * power;

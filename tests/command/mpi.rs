@@ -2,6 +2,10 @@
 
 use std::process::Command;
 
+use apda::algorithm::{Algorithm, Program};
+use apda::network::{Client, Setup};
+use apda::runtime::Cluster;
+use apda::{Dataset, Experiment};
 use serde_json::Value;
 
 use crate::interruption::{ENDLESS, signal, start_saving};
@@ -36,6 +40,10 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
          0.1 --flaky 0.2 --workers per-client",
         "run --topology complete:6 --split label --kappa 1e6 --flaky 0.1",
         "run --topology ring:7 --algorithm lbfgs --l2 0.1 --down 0-1@4..30",
+        "run --topology one-way-ring:5 --l2 0.1 --schedule matching",
+        "run --topology complete:6 --l2 0.1 --compress bits:4 --awake 0.8",
+        "run --topology ring:6 --l2 0.1 --async --slow-clients 0.2 --message-loss 0.1",
+        "run --topology server:6 --l2 0.1 --algorithm 5gcs --awake 0.5 --leave 0@20",
         "run --data clinics.csv --topology ring:5 --algorithm tracking --l2 0.5 --down \
          0-1@4..30 --test clinics.csv",
     ];
@@ -113,4 +121,47 @@ fn a_killed_rank_ends_the_job_which_resumes_on_other_ranks() {
         essence(json(mpirun(&desk, 3, &format!("resume run.ckpt {further}")), 3)),
         essence(desk.json(&format!("{ENDLESS} {further}"), 3))
     );
+}
+
+/// Client 0 never takes a round, so its neighbour on the other rank waits for ever.
+struct Mute;
+
+impl Algorithm for Mute {
+    fn name(&self) -> String {
+        "mute".into()
+    }
+
+    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
+        MuteClient(x)
+    }
+}
+
+struct MuteClient(Vec<f64>);
+
+impl Program for MuteClient {
+    async fn step(&mut self, client: &mut Client) {
+        if client.id() != 0 {
+            client.average(&mut self.0).await;
+        }
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.0
+    }
+}
+
+#[test]
+fn a_deadlock_across_ranks_is_an_error() {
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_some() {
+        let experiment = Experiment::new(Dataset::wdbc()).topology("path:2".parse().unwrap());
+        Cluster::launch(|cluster| experiment.algorithm(Mute).run_on(cluster));
+        return;
+    }
+    // The ranks are this same test.
+    let desk = Desk::new();
+    let (template, mut command) = (mpirun(&desk, 2, ""), Command::new("mpirun"));
+    command.envs(template.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    command.args(["--oversubscribe", "-n", "2"]).arg(std::env::current_exe().unwrap());
+    let output = command.args(["a_deadlock_across_ranks", "--nocapture"]).output().unwrap();
+    assert_mentions(&ended(output, 1).1, "messages that will never come");
 }

@@ -44,3 +44,26 @@ fn no_module_uses_its_own_layer_or_a_later_one() {
         }
     }
 }
+
+/// Whatever a built-in algorithm can do with its client or learn from set-up, a user's can too.
+#[test]
+fn algorithms_reach_the_network_only_through_its_public_api() {
+    let read = |module: &str| {
+        let files = sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module));
+        String::from_iter(files.iter().map(|path| std::fs::read_to_string(path).unwrap()))
+    };
+    let word = |text: &str| {
+        String::from_iter(text.chars().take_while(|&c| c.is_alphanumeric() || c == '_'))
+    };
+    let (network, algorithms) =
+        (read("network"), String::from_iter(read("algorithm").lines().map(str::trim)));
+    let used =
+        ["client.", "setup.", "setup()."].iter().flat_map(|owner| algorithms.split(owner).skip(1));
+    for name in
+        used.map(word).filter(|name| name.starts_with(char::is_lowercase) && name != "clone")
+    {
+        let forms =
+            [format!("pub fn {name}"), format!("pub async fn {name}"), format!("pub {name}:")];
+        assert!(forms.iter().any(|form| network.contains(form)), "`{name}` is not public");
+    }
+}

@@ -13,7 +13,9 @@ mod layers;
 mod local;
 mod losses;
 mod lyapunov;
+mod messages;
 mod metric;
+mod networks;
 mod parsers;
 mod persistence;
 mod reference;
@@ -26,11 +28,23 @@ mod tuning;
 
 use std::path::PathBuf;
 
+use apda::Method;
+
 /// A file with this name and content, which lasts as long as the folder.
 fn file(folder: &tempfile::TempDir, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
     let path = folder.path().join(name);
     std::fs::write(&path, content).unwrap();
     path
+}
+
+/// The built-in algorithms that run on a server, or that run without one.
+fn methods(on_server: bool) -> impl Iterator<Item = Method> {
+    let unfit = if on_server {
+        [Method::Admm, Method::PushPull]
+    } else {
+        [Method::Scaffold, Method::FiveGcs]
+    };
+    Method::ALL.iter().copied().filter(move |method| !unfit.contains(method))
 }
 
 /// The text of the error that must have come.

@@ -6,11 +6,11 @@ use std::time::Duration;
 use apda::algorithm::Tuning;
 use apda::data::ReadOptions;
 use apda::runtime::{Departure, Outage};
-use apda::{Dataset, Experiment, Method, Model, Split, Status, Workers, testing};
+use apda::{Dataset, Experiment, Model, Split, Status, Workers, testing};
 
 use crate::runtime::essence;
 use crate::tables::TABLE;
-use crate::{assert_mentions, file, refusal};
+use crate::{assert_mentions, file, methods, refusal};
 
 const RARELY: Duration = Duration::from_secs(3600);
 
@@ -22,8 +22,8 @@ fn fixture(name: &str) -> PathBuf {
 fn a_run_resumed_at_any_point_ends_with_the_same_bits() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("run.ckpt");
-    for (&method, &tuning) in
-        Method::ALL.iter().flat_map(|method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
+    for (method, &tuning) in
+        methods(false).flat_map(|method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
     {
         let experiment = Experiment::new(Dataset::wdbc())
             .split(Split::Label)
@@ -197,9 +197,18 @@ fn checkpoints_of_unchanged_methods_resume_along_the_same_path() {
 
 /// Tuning improves from one release to the next, so only where these runs end is fixed.
 #[test]
-fn checkpoints_of_tuned_methods_resume_where_they_were_and_reach_their_optimum() {
-    let names =
-        ["v1-auto", "v1-auto-server", "v1-auto-flaky", "v2-auto", "v2-auto-server", "v2-lbfgs"];
+fn other_checkpoints_resume_where_they_were_and_reach_their_optimum() {
+    let names = [
+        "v1-auto",
+        "v1-auto-server",
+        "v1-auto-flaky",
+        "v2-auto",
+        "v2-auto-server",
+        "v2-lbfgs",
+        "v2-compressed",
+        "v2-admm-async",
+        "v2-5gcs",
+    ];
     for name in names {
         let saved =
             Experiment::from_checkpoint(fixture(&format!("checkpoint-{name}.ckpt"))).unwrap();

@@ -87,7 +87,7 @@ impl Anderson {
         // The earlier Δz sum to zero too, so the mean that this one has yet to lose does not matter.
         self.message.extend(earlier.iter().map(|entry| dot(&entry.residual, &new.residual)));
         let words = self.message.len();
-        let members = client.sum_in_pieces(&mut self.message, Precision::Double, words).await;
+        let members = client.sum_as(&mut self.message, Precision::Double, words).await;
         let members = members.expect("sums are chosen only while the graph is whole") as f64;
 
         let (shift, riders) = self.message.split_at_mut(length);

@@ -30,9 +30,13 @@ impl Mixing {
         let root = setup.spectrum.chi().sqrt();
         // A sum takes the graph's diameter, which hubs and bottlenecks leave far below √χ.
         let affordable = if mixer == Mixer::Accelerated { SUM_SHARE * root } else { 0.0 };
-        match setup.route.map(|route| route.latency()) {
-            Some(rounds) if rounds as f64 <= affordable.max(1.0) => return Self::Sum(rounds),
-            _ => {}
+        if setup.is_directed() {
+            return Self::Sum(setup.sum_rounds(1));
+        }
+        // Sums are exact, so they would bypass a compressor.
+        let can_sum = !setup.is_split() && setup.compressor().is_none();
+        if can_sum && setup.sum_rounds(1) as f64 <= affordable.max(1.0) {
+            return Self::Sum(setup.sum_rounds(1));
         }
         let degree = match (mixer, stage) {
             (Mixer::Plain, _) => 1,
@@ -43,10 +47,10 @@ impl Mixing {
         Self::Gossip { degree: degree.max(1), twice: mixer == Mixer::AcceleratedTwice }
     }
 
-    pub(super) fn rounds(self) -> usize {
+    pub(super) fn rounds(self, setup: &Setup) -> usize {
         match self {
             Self::Sum(rounds) => rounds,
-            Self::Gossip { degree, twice } => degree * (1 + usize::from(twice)),
+            Self::Gossip { degree, twice } => setup.passes() * degree * (1 + usize::from(twice)),
         }
     }
 
@@ -65,6 +69,6 @@ impl Mixing {
     /// The rounds for each factor of e in the error, on a problem with no κ to speak of. A lone
     /// client has no rounds, so its iterations stand in for them.
     pub(super) fn pace(self, setup: &Setup) -> f64 {
-        self.rounds().max(1) as f64 * self.spread(setup)
+        self.rounds(setup).max(1) as f64 * self.spread(setup)
     }
 }

@@ -14,7 +14,7 @@ pub(crate) use metric::metric_words;
 use proven::Proven;
 use tuned::Tuned;
 
-use super::{Algorithm, Program, State, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_local_steps};
 use crate::Result;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
 use crate::named::named_enum;
@@ -127,6 +127,17 @@ impl Algorithm for Apda {
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
         self.mixer.rounds(setup)
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        match (self.tuning, Coping::on_fixed_graph(setup)) {
+            (Tuning::Auto, Coping::Cannot) if self.mixer == Mixer::Accelerated => {
+                Coping::by_sums(setup)
+            }
+            // Long steps are unstable if links drop out of the gossip.
+            (Tuning::Auto, Coping::Skips) => Coping::Waits,
+            (_, coping) => coping,
+        }
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {

@@ -42,8 +42,7 @@ impl Proven {
     fn steps(&self, setup: &Setup) -> Steps {
         let spectrum = self.mixer.spectrum(setup);
         let (l_xy, mu_xy) = (spectrum.lambda_max.sqrt(), spectrum.lambda_2.sqrt());
-        let constants =
-            Constants { l_x: setup.smoothness, mu_x: setup.strong_convexity, l_xy, mu_xy };
+        let constants = Constants::new(setup.smoothness, setup.strong_convexity, l_xy, mu_xy);
         if self.exact { Steps::exact(constants) } else { Steps::inexact(constants) }
     }
 }

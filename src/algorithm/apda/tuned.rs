@@ -77,7 +77,7 @@ impl Tuned {
     }
 
     fn due(&self, setup: &Setup) -> Option<Agreement> {
-        self.timing.as_ref()?.due.filter(|_| setup.route.is_some())
+        self.timing.as_ref()?.due.filter(|_| !setup.is_split())
     }
 
     /// Takes local steps from the last x̂, whose gradient is known, and returns how far x̂ moved.
@@ -131,9 +131,11 @@ impl Tuned {
             x_hat + (rho - 1.0) * step - beta_y * (z + g)
         });
 
-        // Long steps are unstable if links drop out of the gossip.
-        client.patient = true;
-        client.accelerated(degree, twice, u, delta_z).await;
+        if twice {
+            client.chebyshev_twice(degree, u, delta_z).await;
+        } else {
+            client.chebyshev(degree, u, delta_z).await;
+        }
         update(delta_z, [], move |mixed, []| eta_y * mixed);
         update(z, [delta_z], |z, [delta_z]| z + delta_z);
         Movement {
@@ -181,6 +183,7 @@ impl Tuned {
     /// Drops all that was measured in another metric, or on another graph.
     fn begin_afresh(&mut self, client: &mut Client) {
         client.drop_tally();
+        client.restart_gossip();
         self.tuner.epoch = client.setup().epoch;
         self.tuner.forget();
         (self.safeguard, self.anderson) = (Safeguard::default(), None);
@@ -203,7 +206,8 @@ impl Tuned {
             kappa: setup.kappa(),
         };
         let Some(failure) = self.safeguard.judge(movement, now) else { return };
-        self.has_given_up = self.tuner.careful;
+        // The proven method needs gossip, which one-way links cannot carry.
+        self.has_given_up = self.tuner.careful && !setup.is_directed();
         if failure.restart {
             (self.tuner, self.metric) = (Tuner::new(setup), Metric::new(setup));
             self.timing.iter_mut().for_each(|timing| *timing = Timing::default());
@@ -234,6 +238,11 @@ impl Program for Tuned {
         if let Some(agreement) = self.due(client.setup()) {
             // It is rare and holds much, so it is kept out of every client's future.
             return Box::pin(self.agree(client, agreement)).await;
+        }
+
+        if client.setup().is_directed() && client.setup().is_split() {
+            // With neither sums nor gossip, there is nothing to do until the graph is whole.
+            return client.round().await.for_each(drop);
         }
 
         let mixing = self.mixing(client.setup());
@@ -268,7 +277,7 @@ impl Program for Tuned {
     }
 
     fn next_rounds(&self, setup: &Setup) -> Option<usize> {
-        Some(self.due(setup).map_or(self.mixing(setup).rounds(), |due| due.rounds(setup)))
+        Some(self.due(setup).map_or(self.mixing(setup).rounds(setup), |due| due.rounds(setup)))
     }
 
     fn state(&mut self, state: &mut State) {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::mixing::Mixing;
 use crate::local::{Accuracy, Steps};
-use crate::network::{Setup, Sums};
+use crate::network::Setup;
 
 /// How far η_x may move from its first guess.
 const RANGE: (f64, f64) = (0.01, 1000.0);
@@ -39,11 +39,11 @@ pub(super) struct Movement {
 }
 
 impl Movement {
-    pub(super) fn of([primal, dual, size]: Sums) -> Self {
+    pub(super) fn of([primal, dual, size]: [f64; 3]) -> Self {
         Self { primal, dual, size }
     }
 
-    pub(super) fn sums(self) -> Sums {
+    pub(super) fn sums(self) -> [f64; 3] {
         [self.primal, self.dual, self.size]
     }
 

@@ -87,7 +87,15 @@ fn network() -> Vec<Arg> {
         "Network",
         [text("topology", "TOPOLOGY", help).value_hint(ValueHint::FilePath)]
             .into_iter()
-            .chain(graph_options()),
+            .chain(graph_options())
+            .chain([
+                switch("directed", "The links in a graph file or a schedule's file are one-way"),
+                text("schedule", "WHEN", "Change the graph every round: matching, one-peer, or a file of `round a b` lines")
+                    .value_hint(ValueHint::FilePath),
+                number("awake", "SHARE", "The share of clients that take part in a round"),
+                text("compress", "HOW", "Compress gossip: bits:B, top:K or rand:K"),
+            switch("async", "Nobody waits for a slow neighbour, and lost messages stay lost"),
+            ]),
     )
 }
 
@@ -122,7 +130,7 @@ fn algorithms() -> Vec<Arg> {
             number("step", "FACTOR", "A rival's step, in units of 1/L"),
             number("frequency", "FACTOR", "A factor on ProxSkip's probability of communicating"),
             number("momentum", "FACTOR", "A factor on OPAPC's τ"),
-            number("local-steps", "N", "D-SGD's steps between rounds [default: 10]"),
+            number("local-steps", "N", "D-SGD's or SCAFFOLD's steps between rounds [default: 10]"),
             number("batch", "ROWS", "D-SGD's mini-batch [default: the whole shard]"),
         ],
     )

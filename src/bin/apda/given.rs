@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use apda::network::Schedule;
 use apda::topology::TopologySpec;
-use apda::{Error, Result, Settings};
+use apda::{Error, Experiment, Result, Settings};
 use clap::parser::ValueSource;
 use clap::{ArgAction, ArgMatches, Command, ValueHint};
 use serde::de::DeserializeOwned;
@@ -83,6 +84,14 @@ impl Given {
         base.with(std::mem::take(&mut self.values))
     }
 
+    /// The experiment of all that has not been taken. An algorithm that was named is insisted on.
+    pub(crate) fn experiment(&mut self) -> Result<Experiment> {
+        let is_named = self.values.contains_key("algorithm");
+        let settings = self.settings(&Settings::default())?;
+        let named = is_named.then_some(settings.algorithm);
+        Ok(named.into_iter().fold(Experiment::from_settings(settings), Experiment::method))
+    }
+
     pub(crate) fn config(&self) -> Option<&Path> {
         self.config.as_deref()
     }
@@ -133,11 +142,7 @@ impl Given {
                 && (matches!(flag.get_value_hint(), ValueHint::FilePath | ValueHint::DirPath)
                     || name == "topologies")
             {
-                rebase(
-                    &mut value,
-                    path.parent().unwrap_or(Path::new("")),
-                    name.starts_with("topolog"),
-                );
+                rebase(&mut value, path.parent().unwrap_or(Path::new("")), &name);
             }
             self.set(&name, value);
         }
@@ -160,14 +165,21 @@ fn repeated(mut result: Map<String, Value>) -> Option<Map<String, Value>> {
     Some(flags)
 }
 
-fn rebase(value: &mut Value, folder: &Path, is_topology: bool) {
+fn rebase(value: &mut Value, folder: &Path, flag: &str) {
     match value {
-        Value::Array(items) => items.iter_mut().for_each(|item| rebase(item, folder, is_topology)),
+        Value::Array(items) => items.iter_mut().for_each(|item| rebase(item, folder, flag)),
         Value::String(text) => {
             let moved = folder.join(&*text);
-            if !is_topology
-                || text.parse::<TopologySpec>().map_or(moved.exists(), |spec| spec.path().is_some())
-            {
+            let is_path = match flag {
+                "topology" | "topologies" => text
+                    .parse::<TopologySpec>()
+                    .map_or(moved.exists(), |spec| spec.path().is_some()),
+                "schedule" => text
+                    .parse::<Schedule>()
+                    .map_or(moved.exists(), |when| when == Schedule::file(&*text)),
+                _ => true,
+            };
+            if is_path {
                 *text = moved.to_string_lossy().into();
             }
         }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use apda::report::Report;
 use apda::support::write_atomically;
-use apda::{Error, Experiment, Outcome, Result, Settings, Status};
+use apda::{Error, Experiment, Outcome, Result, Status};
 
 use crate::Exit;
 use crate::given::Given;
@@ -20,7 +20,7 @@ pub(crate) struct Runner<'a> {
 
 pub(crate) fn run(mut given: Given, runner: &Runner<'_>) -> Result<Exit> {
     let outputs = Outputs::default().updated(&mut given)?;
-    let experiment = Experiment::from_settings(given.settings(&Settings::default())?);
+    let experiment = given.experiment()?;
     train(experiment, &outputs, given.config().map(PathBuf::from), runner)
 }
 

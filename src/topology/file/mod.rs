@@ -14,8 +14,8 @@ use std::path::Path;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::Graph;
 use super::graph::check_size;
+use super::{Arcs, Graph};
 use crate::error::printable;
 use crate::input::{Input, extension};
 use crate::output::{write_atomically, write_csv};
@@ -25,7 +25,12 @@ impl Graph {
     /// Reads an edge list, GraphML, GML, DOT, Matrix Market or networkx JSON file, compressed or
     /// not. The content tells the format. Nodes are keyed by id, and directions are ignored.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let mut draft = Draft::new(path.as_ref());
+        Ok(Self::read_with_arcs(path.as_ref())?.0)
+    }
+
+    /// With each edge's ends in the order that the file has them.
+    pub(super) fn read_with_arcs(path: &Path) -> Result<(Self, Arcs)> {
+        let mut draft = Draft::new(path);
         let text = Input::open(draft.path)?.text(None, &mut draft.notices)?;
         reader_for(&text, &extension(draft.path))(&text, &mut draft)?;
         draft.finish()
@@ -149,7 +154,7 @@ impl<'a> Draft<'a> {
         check_size(self.names.len() as f64 + nodes as f64, self.edges.len() as f64 + edges as f64)
     }
 
-    fn finish(mut self) -> Result<Graph> {
+    fn finish(mut self) -> Result<(Graph, Arcs)> {
         for (line, ends, weight) in std::mem::take(&mut self.pending) {
             let node = |id: &String| {
                 let unknown = || {
@@ -178,7 +183,7 @@ impl<'a> Draft<'a> {
         let mut graph = Graph::from_weighted_edges(order.len(), edges)?
             .with_names(order.iter().map(|&node| &self.names[node]))?;
         graph.notices.splice(0..0, self.notices);
-        Ok(graph)
+        Ok((graph, self.edges.iter().map(|&(a, b, _)| (place[a], place[b])).collect()))
     }
 }
 

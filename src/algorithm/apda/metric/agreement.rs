@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use super::newton::{Quadric, Verdict};
 use super::{Metric, Sketch, Standpoint};
 use crate::linalg::{Triangle, norm, update};
-use crate::loss::Purpose;
 use crate::network::{Client, Precision, Setup};
 use crate::random::stream;
 
@@ -50,6 +49,10 @@ impl Agreement {
 
     /// Single precision halves the pieces. Where that saves next to nothing, double is surer.
     fn precision(self, setup: &Setup) -> Precision {
+        if setup.compressor().is_some() && !matches!(self, Self::Sketch(_)) {
+            // There it is bytes that count, and an agreement in more would outweigh all the gossip.
+            return Precision::Half;
+        }
         let numbers = self.numbers(setup);
         let is_cheap = 4 * setup.sum_rounds(numbers) <= 5 * setup.sum_rounds(numbers.div_ceil(2));
         if is_cheap { Precision::Double } else { Precision::Single }
@@ -98,6 +101,7 @@ impl Agreement {
         let pull = mean.entries.split_off(Triangle::size(order));
 
         let noise = match self.precision(client.setup()) {
+            Precision::Half => 3e-4 * (order as f64).sqrt(),
             Precision::Single => 2e-7 * (order as f64).sqrt(),
             Precision::Double => 1e-14 * order as f64,
         };
@@ -125,7 +129,7 @@ impl Agreement {
         // Only the loss's own units can be outside the range of single precision.
         let scale = if base.unit.is_none() && !base.has_factor() { setup.smoothness } else { 1.0 };
         update(values, [], move |value, []| value / scale);
-        let members = client.sum_in_pieces(values, self.precision(setup), setup.dimension).await?;
+        let members = client.sum_as(values, self.precision(setup), setup.dimension).await?;
         update(values, [], move |total, []| total * (scale / members as f64));
         Some(())
     }
@@ -134,7 +138,7 @@ impl Agreement {
 /// This client's Hessian in `metric`: from its loss if that can tell, else a column a gradient.
 fn own_hessian(client: &mut Client, metric: &Metric, at: &Standpoint, order: usize) -> Triangle {
     let mut hessian = Triangle::zeros(order);
-    if client.hessian(&at.model, Purpose::Metric { softness: at.softness }, &mut hessian) {
+    if client.hessian(&at.model, order, at.softness, &mut hessian.entries) {
         return hessian.transformed(|v| metric.gradient_from_model(v));
     }
     let mut product = hessian_products(client, metric, &at.model);

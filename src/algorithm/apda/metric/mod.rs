@@ -27,7 +27,7 @@ pub(super) struct Standpoint {
     pub(super) dual: Vec<f64>,
     /// The curvature, in the present metric, that the present steps would suit.
     pub(super) stiffness: f64,
-    /// See [`Purpose::Metric`](crate::loss::Purpose::Metric).
+    /// See [`Client::hessian`](crate::network::Client::hessian).
     pub(super) softness: f64,
 }
 

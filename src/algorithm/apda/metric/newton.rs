@@ -72,7 +72,7 @@ impl Quadric<'_> {
 
         let mut sums = [&gradient[..], &[bend, expected, length * length]].concat();
         let words = sums.len();
-        let Some(members) = client.sum_in_pieces(&mut sums, Precision::Double, words).await else {
+        let Some(members) = client.sum_as(&mut sums, Precision::Double, words).await else {
             return Verdict::NotTaken;
         };
         update(&mut sums, [], |total, []| total / members as f64);

@@ -40,7 +40,7 @@ impl Timing {
     /// Counts an iteration, and plans the first agreement if κ alone shows that it will pay.
     pub(in super::super) fn tick(&mut self, setup: &Setup, mixing: Mixing, ideal: Mixing) {
         self.iterations += 1;
-        self.rounds += mixing.rounds().max(1) as u64;
+        self.rounds += mixing.rounds(setup).max(1) as u64;
         if self.last.is_none() && self.iterations as f64 >= 2.0 * mixing.spread(setup) {
             // The rounds for each factor of e, as fitted to runs without a metric. The guess is
             // rough, so only 8 of a usual run's 14 factors are counted on.
@@ -105,7 +105,9 @@ impl Timing {
 
     /// The cheapest kind of agreement that has not been outgrown, if there is room for any.
     fn next(&self, setup: &Setup) -> Option<Agreement> {
-        setup.route?;
+        if setup.is_split() {
+            return None;
+        }
         let fitting = |agreement: Agreement| fits(agreement, setup).then_some(agreement);
         let whole = fitting(Agreement::Whole);
         let partial = match self.last {

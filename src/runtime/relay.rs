@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::worker::Plan;
+use super::command::Network;
 use crate::Result;
-use crate::network::{Directory, Envelope, Packet, Precision, Wiring};
+use crate::network::{Directory, Envelope, Packet, Part, Precision, Wiring};
 use crate::peers::Peers;
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
@@ -24,7 +24,7 @@ pub struct ClusterTraffic {
     pub bytes: u64,
 }
 
-pub(super) struct Courier<'a> {
+pub(super) struct Relay<'a> {
     peers: &'a dyn Peers,
     rank_of: &'a [usize],
     directory: &'a Directory,
@@ -37,16 +37,16 @@ pub(super) struct Courier<'a> {
     traffic: ClusterTraffic,
 }
 
-impl<'a> Courier<'a> {
+impl<'a> Relay<'a> {
     pub(super) fn new(
         peers: &'a dyn Peers,
         rank_of: &'a [usize],
         directory: &'a Directory,
-        plan: &Plan,
+        network: &Network,
     ) -> Self {
         let (pending, wiring) =
-            ((0..peers.size()).map(|_| Default::default()).collect(), Arc::clone(&plan.wiring));
-        let mut courier = Self {
+            ((0..peers.size()).map(|_| Default::default()).collect(), Arc::clone(&network.wiring));
+        let mut relay = Self {
             peers,
             rank_of,
             directory,
@@ -56,17 +56,14 @@ impl<'a> Courier<'a> {
             idle_calls: 0,
             traffic: Default::default(),
         };
-        courier.rewire(plan);
-        courier.traffic.cut_edges = courier
-            .wiring
-            .links()
-            .filter(|&(a, b)| a < b && courier.rank(a) != courier.rank(b))
-            .count();
-        courier
+        relay.rewire(network);
+        relay.traffic.cut_edges =
+            relay.wiring.links().filter(|&(a, b)| a < b && relay.rank(a) != relay.rank(b)).count();
+        relay
     }
 
-    pub(super) fn rewire(&mut self, plan: &Plan) {
-        self.wiring = Arc::clone(&plan.wiring);
+    pub(super) fn rewire(&mut self, network: &Network) {
+        self.wiring = Arc::clone(&network.wiring);
         let mut expected = vec![0; self.peers.size()];
         for (_, to) in self.wiring.links().filter(|&(from, _)| self.rank(from) == self.peers.rank())
         {
@@ -127,13 +124,17 @@ impl<'a> Courier<'a> {
                 clock,
                 waited: waited as u64,
             });
-            for &[to, port, start, end] in addresses.as_chunks().0 {
+            for &[to, port, start, end, bytes] in addresses.as_chunks().0 {
                 let envelope = Envelope {
                     to: to as u32,
                     port: port as u32,
                     round: round as u64,
                     packet: Arc::clone(&packet),
-                    part: start as usize..end as usize,
+                    part: (bytes >= 0.0).then_some(Part {
+                        start: start as usize,
+                        end: end as usize,
+                        bytes: bytes as u64,
+                    }),
                 };
                 self.directory.deliver(envelope, &self.wiring);
             }
@@ -141,7 +142,8 @@ impl<'a> Courier<'a> {
     }
 }
 
-const KINDS: [Option<Precision>; 3] = [None, Some(Precision::Double), Some(Precision::Single)];
+const KINDS: [Option<Precision>; 4] =
+    [None, Some(Precision::Double), Some(Precision::Single), Some(Precision::Half)];
 
 /// Empties a batch into words: its round, then each packet once, with all its addresses.
 fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
@@ -151,10 +153,13 @@ fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
         let Packet { vector, precision, rider, clock, waited } = &*copies[0].packet;
         let rider = rider.as_ref().map_or(&[][..], |sums| sums);
         let kind = KINDS.iter().position(|kind| kind == precision).unwrap_or(0);
-        words.extend([4 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
+        words.extend([5 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
         words.extend([*clock, *waited as f64]);
         let address = |copy: &Envelope| {
-            [copy.to.into(), copy.port.into(), copy.part.start as f64, copy.part.end as f64]
+            let [start, end, bytes] = copy
+                .part
+                .map_or([-1.0; 3], |part| [part.start as f64, part.end as f64, part.bytes as f64]);
+            [copy.to.into(), copy.port.into(), start, end, bytes]
         };
         words.extend(copies.iter().flat_map(address));
         words.extend(vector.iter().chain(rider));

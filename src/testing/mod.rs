@@ -11,8 +11,13 @@
 //! });
 //! ```
 
+mod networks;
+
 use std::ops::Range;
 
+pub use networks::{
+    Network, changing_networks, check_algorithm, directed_topologies, schedules, sleep_patterns,
+};
 pub use proptest;
 use proptest::collection::vec;
 use proptest::prelude::*;

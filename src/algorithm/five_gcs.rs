@@ -1,0 +1,125 @@
+//! 5GCS.
+
+use super::{Algorithm, Coping, Program, State, check_factor};
+use crate::Result;
+use crate::linalg::{add_scaled, update};
+use crate::network::{Client, Server, Setup};
+
+/// The prox's error, as a share of its move.
+const ACCURACY: f64 = 0.05;
+
+/// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of its
+/// `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of `f − μ|x|²/2`.
+#[derive(Clone, Copy, Debug)]
+pub struct FiveGcs {
+    step: f64,
+}
+
+impl Default for FiveGcs {
+    fn default() -> Self {
+        Self { step: 1.0 }
+    }
+}
+
+impl FiveGcs {
+    /// Sets `γ = step · √(2c / (n (L − μ) μ))`, up to `1/(2μ)`. The default is 1.
+    pub fn step(self, step: f64) -> Self {
+        Self { step }
+    }
+
+    fn gamma(self, setup: &Setup) -> f64 {
+        let (share, mu) = (setup.awake_share(), setup.strong_convexity);
+        (self.step * (2.0 * share / (setup.kappa() - 1.0)).sqrt()).min(0.5) / mu
+    }
+}
+
+impl Algorithm for FiveGcs {
+    fn name(&self) -> String {
+        "5gcs".into()
+    }
+
+    fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+        let (zeros, gamma) = (vec![0.0; x.len()], self.gamma(&setup));
+        FiveGcsClient { gamma, y: x.clone(), u: zeros.clone(), spare: zeros, x_hat: x }
+    }
+
+    fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
+        Some(Box::new(FiveGcsServer {
+            gamma: self.gamma(setup),
+            mu: setup.strong_convexity,
+            clients: setup.present() as f64,
+            x_hat: x.to_vec(),
+            v: vec![0.0; x.len()],
+        }))
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::by_sampling(setup)
+    }
+
+    fn check(&self, _: &Setup) -> Result<()> {
+        check_factor("the step", self.step)
+    }
+}
+
+struct FiveGcsClient {
+    gamma: f64,
+    /// The server's, as last heard.
+    x_hat: Vec<f64>,
+    y: Vec<f64>,
+    u: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+impl Program for FiveGcsClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { gamma, x_hat, y, u, spare } = self;
+        client.offer().into_iter().for_each(|offer| x_hat.copy_from_slice(offer));
+        let (t, mu) = (gamma.recip(), client.setup().strong_convexity);
+
+        // y ≈ argmin φ(y) + t|y − x̂|²/2 − u·y, where φ = f − μ|y|²/2.
+        update(spare, [x_hat, u], move |_, [x_hat, u]| (t * x_hat + u) / (t - mu));
+        client.prox((t - mu).recip(), spare, ACCURACY, y);
+
+        // u⁺ = ∇φ(y), and its change goes to the server.
+        client.gradient(y, spare);
+        update(spare, [y, u], move |g, [y, u]| g - mu * y - u);
+        add_scaled(u, 1.0, spare);
+        client.exchange(spare).await.for_each(drop);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.x_hat
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("x_hat", &mut self.x_hat);
+        state.vector("y", &mut self.y);
+        state.vector("u", &mut self.u);
+    }
+}
+
+struct FiveGcsServer {
+    gamma: f64,
+    mu: f64,
+    clients: f64,
+    x_hat: Vec<f64>,
+    /// The mean of the clients' `u`.
+    v: Vec<f64>,
+}
+
+impl Server for FiveGcsServer {
+    fn serve(&mut self, mean: &[f64], senders: usize) -> &[f64] {
+        let (gamma, mu) = (self.gamma, self.mu);
+        add_scaled(&mut self.v, senders as f64 / self.clients, mean);
+        update(&mut self.x_hat, [mean, &self.v], move |x_hat, [change, v]| {
+            (x_hat - gamma * change - gamma * v) / (1.0 + gamma * mu)
+        });
+        &self.x_hat
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("x_hat", &mut self.x_hat);
+        state.vector("v", &mut self.v);
+    }
+}

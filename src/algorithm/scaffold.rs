@@ -1,0 +1,119 @@
+//! SCAFFOLD.
+
+use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
+use crate::Result;
+use crate::error::ensure;
+use crate::linalg::{add_scaled, update};
+use crate::network::{Client, Server, Setup};
+
+/// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that cancel
+/// each client's drift. It needs only a sample of the clients in each round.
+///
+/// Its messages hold two vectors each way, which shows in its bytes and not in its rounds.
+#[derive(Clone, Copy, Debug)]
+pub struct Scaffold {
+    step: Option<f64>,
+    local_steps: usize,
+}
+
+impl Default for Scaffold {
+    fn default() -> Self {
+        Self { step: None, local_steps: 10 }
+    }
+}
+
+impl Scaffold {
+    /// Sets `η = step / L`. The default, `1/K`, is safe; 1 is often far quicker.
+    pub fn step(self, step: f64) -> Self {
+        Self { step: Some(step), ..self }
+    }
+
+    /// Sets `K`, the steps between rounds. The default is 10.
+    pub fn local_steps(self, local_steps: usize) -> Self {
+        Self { local_steps, ..self }
+    }
+}
+
+impl Algorithm for Scaffold {
+    fn name(&self) -> String {
+        "scaffold".into()
+    }
+
+    fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+        let (zeros, steps) = (vec![0.0; x.len()], self.local_steps);
+        let eta = self.step.unwrap_or(1.0 / steps as f64) / setup.smoothness;
+        let shared = [x, zeros.clone()].concat();
+        ScaffoldClient { eta, steps, c: zeros, upload: shared.clone(), shared }
+    }
+
+    fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
+        let shared = [x, &vec![0.0; x.len()]].concat();
+        Some(Box::new(ScaffoldServer { clients: setup.present() as f64, shared }))
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        Coping::by_sampling(setup)
+    }
+
+    fn check(&self, setup: &Setup) -> Result<()> {
+        ensure!(self.local_steps > 0, "--local-steps must be at least 1");
+        check_local_steps(self.local_steps as f64, setup)?;
+        self.step.map_or(Ok(()), |step| check_factor("the step", step))
+    }
+}
+
+struct ScaffoldClient {
+    eta: f64,
+    steps: usize,
+    /// The server's `x` and then `c̄`, as last heard.
+    shared: Vec<f64>,
+    c: Vec<f64>,
+    /// `y` and then `Δ`.
+    upload: Vec<f64>,
+}
+
+impl Program for ScaffoldClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { eta, steps, shared, c, upload } = self;
+        client.offer().into_iter().for_each(|offer| shared.copy_from_slice(offer));
+        let (eta, (x, c_bar), (y, delta)) =
+            (*eta, shared.split_at(c.len()), upload.split_at_mut(c.len()));
+        y.copy_from_slice(x);
+        for _ in 0..*steps {
+            client.gradient(y, delta);
+            update(y, [delta, c, c_bar], move |y, [g, c, c_bar]| y - eta * (g - c + c_bar));
+        }
+        let way = *steps as f64 * eta;
+        update(delta, [x, y, c_bar], move |_, [x, y, c_bar]| (x - y) / way - c_bar);
+        add_scaled(c, 1.0, delta);
+        client.exchange(upload).await.for_each(drop);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.shared[..self.c.len()]
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("shared", &mut self.shared);
+        state.vector("c", &mut self.c);
+    }
+}
+
+struct ScaffoldServer {
+    clients: f64,
+    shared: Vec<f64>,
+}
+
+impl Server for ScaffoldServer {
+    fn serve(&mut self, mean: &[f64], senders: usize) -> &[f64] {
+        let ((y, delta), (x, c_bar)) =
+            (mean.split_at(mean.len() / 2), self.shared.split_at_mut(mean.len() / 2));
+        x[..y.len()].copy_from_slice(y);
+        add_scaled(c_bar, senders as f64 / self.clients, delta);
+        &self.shared
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.vector("shared", &mut self.shared);
+    }
+}

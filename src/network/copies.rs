@@ -1,0 +1,102 @@
+//! Gossip over compressed links.
+//!
+//! A client and its neighbours keep the same copy `h` of what it gossips, and it sends only a
+//! compressed `v − h`. Mixing is applied to the copies, so its output still sums to zero, and the
+//! error fades as `v` settles. Each exchange of a step has copies of its own.
+
+use rand::Rng;
+use serde::{Deserialize, Serialize};
+
+use super::{Client, Payload};
+use crate::linalg::{add_scaled, update};
+use crate::random::stream;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Copies {
+    /// For each exchange of a step: the client's own copy, and then one for each link.
+    streams: Vec<Vec<f64>>,
+    /// The exchanges so far in this step.
+    #[serde(skip)]
+    pub(super) used: usize,
+    #[serde(skip)]
+    vectors: [Vec<f64>; 3],
+}
+
+impl Copies {
+    /// The last exchange's copies, each of `length`.
+    pub(super) fn latest(&self, length: usize) -> impl Iterator<Item = &[f64]> {
+        self.streams[self.used - 1].chunks(length)
+    }
+}
+
+impl Client {
+    /// Puts `v` in the coming [round](Self::round) for every neighbour, through the run's compressor
+    /// if it has one, and overwrites `seen` with what they will get.
+    pub fn broadcast_compressed(&mut self, v: &[f64], seen: &mut [f64]) {
+        let (round, links) = (self.counts.exchanges, 0..self.mailbox.ports.len());
+        let mut sent = None;
+        let mut send =
+            |payload: Payload<'_>| sent = Some(self.mailbox.address(round, links.clone(), payload));
+        match &self.setup.compressing {
+            Some(compressor) => {
+                let seed =
+                    stream(self.setup.seed, "compressor", &[self.id as u64, round]).next_u64();
+                compressor.compress(v, seed, &mut send);
+            }
+            None => send(Payload::Dense(v)),
+        }
+        let sent =
+            &self.mailbox.sent(round).vector[sent.expect("its compressor sent nothing").span()];
+        assert!(sent.len() == v.len(), "its compressor changed the vector's length");
+        seen.copy_from_slice(sent);
+    }
+
+    /// To be called by all clients together when what they gossip jumps, as on a change of
+    /// variables. Under compression, the next step's messages then go in full.
+    pub fn restart_gossip(&mut self) {
+        self.copies.iter_mut().for_each(|copies| copies.streams.clear());
+    }
+
+    pub(super) async fn exchange_compressed(
+        &mut self,
+        length: usize,
+        write: impl FnOnce(&mut [f64]),
+    ) {
+        let mut copies = self.copies.take().unwrap_or_default();
+        let Copies { streams, used, vectors } = &mut *copies;
+        vectors.iter_mut().for_each(|vector| vector.resize(length, 0.0));
+        let [v, difference, seen] = vectors;
+        write(v);
+
+        streams.resize_with(streams.len().max(*used + 1), Vec::new);
+        let (all, size) = (&mut streams[*used], length * (1 + self.mailbox.ports.len()));
+        let is_new = all.len() != size;
+        if is_new {
+            *all = vec![0.0; size];
+        }
+        let (own, theirs) = all.split_at_mut(length);
+        let gain = self.setup.compressor().map_or(1.0, |compressor| compressor.gain(length));
+        for pass in 0..self.setup.passes() {
+            let gain = if is_new && pass == 0 {
+                seen.copy_from_slice(v);
+                self.broadcast(&*v);
+                1.0
+            } else {
+                update(difference, [v, own], |_, [v, h]| v - h);
+                self.broadcast_compressed(difference, seen);
+                gain
+            };
+            self.finish_round().await;
+            add_scaled(own, gain, seen);
+            assert!(
+                self.received().count() == self.mailbox.ports.len(),
+                "it gossiped over compressed links, which needs every message; it must wait for them"
+            );
+            for (copy, (_, sent)) in theirs.chunks_mut(length).zip(self.received()) {
+                add_scaled(copy, gain, sent);
+            }
+        }
+        *used += 1;
+        self.copies = Some(copies);
+    }
+}

@@ -1,0 +1,256 @@
+//! Graphs that change every round.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use rand::Rng;
+
+use crate::error::{ensure, printable};
+use crate::input::Input;
+use crate::named::{counted, serde_as_text, unknown};
+use crate::random::stream;
+use crate::topology::{Graph, Topology, generate};
+use crate::{Error, Result};
+
+/// A link that a function leaves down for this many rounds is taken to be down for good.
+const PROBED_ROUNDS: u64 = 10_000;
+
+type Rule = dyn Fn(u64, usize, usize) -> bool + Send + Sync;
+
+/// Which of a topology's links are up in each round. Nothing is re-planned when they change.
+///
+/// ```
+/// use apda::network::Schedule;
+/// use apda::{Dataset, Experiment};
+///
+/// // The ring's links take turns: those from even clients, and then those from odd ones.
+/// let turns = Schedule::from_fn(|round, a, b| (a + 1) % 8 == b && a as u64 % 2 == round % 2);
+/// assert!(Experiment::new(Dataset::wdbc()).schedule(turns).run()?.converged());
+/// # Ok::<(), apda::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Schedule(Kind);
+
+#[derive(Clone)]
+enum Kind {
+    Matching,
+    OnePeer,
+    File(PathBuf),
+    Rule(Arc<Rule>),
+}
+
+impl Schedule {
+    /// Each round uses a random matching: the edges that outrank all those that they touch.
+    pub fn matching() -> Self {
+        Self(Kind::Matching)
+    }
+
+    /// In each round a client sends over its next link in turn. On an exponential graph, client `i`
+    /// sends to `i + 1`, `i + 2`, `i + 4` and so on, and never the other way.
+    pub fn one_peer() -> Self {
+        Self(Kind::OnePeer)
+    }
+
+    /// Lines of `round a b`, which repeat. They take the place of the topology's own links.
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        Self(Kind::File(path.into()))
+    }
+
+    /// The link from client `a` to client `b` is up in the rounds for which `is_up(round, a, b)`
+    /// holds; on an undirected topology, if it holds either way round. It must always give the same
+    /// answer. A link that it leaves down for the first 10,000 rounds is dropped.
+    pub fn from_fn(is_up: impl Fn(u64, usize, usize) -> bool + Send + Sync + 'static) -> Self {
+        Self(Kind::Rule(Arc::new(is_up)))
+    }
+
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Kind::File(path) = &self.0 { Some(path) } else { None }
+    }
+
+    pub(crate) fn is_in_code(&self) -> bool {
+        matches!(self.0, Kind::Rule(_))
+    }
+
+    /// The topology of the links that are ever up, and when they are. With `directed`, a file's
+    /// links are one-way.
+    pub(crate) fn apply(
+        &self,
+        topology: Topology,
+        directed: bool,
+        notices: &mut Vec<String>,
+    ) -> Result<(Topology, Pattern)> {
+        ensure!(!topology.is_server(), "a server's links cannot change; use --awake, or a star");
+        let (graph, directed) = (topology.graph(), directed || topology.is_directed());
+        match &self.0 {
+            Kind::Matching => Ok((topology.clone(), Pattern::Matching(graph.clone()))),
+            Kind::OnePeer => one_peer(topology),
+            Kind::File(path) => {
+                let listed = read(path, graph, notices)?;
+                let period = listed.iter().map(|&(round, ..)| round + 1).max().unwrap_or(1);
+                let links = listed.iter().map(|&(_, a, b)| (a, b));
+                let used = topology.relinked(links, directed).map_err(|error| {
+                    Error::in_file(path, format!("taking all its rounds together, {error}"))
+                })?;
+                let rule = move |round, a, b| listed.contains(&(round % period, a, b));
+                Ok((used, Pattern::rule(Arc::new(rule), directed)))
+            }
+            Kind::Rule(rule) => {
+                let pattern = Pattern::rule(Arc::clone(rule), directed);
+                let is_used =
+                    |&(a, b): &_| (0..PROBED_ROUNDS).any(|k| pattern.allows(0, k, [a, b]));
+                let used = topology.relinked(topology.arcs().filter(is_used), directed)?;
+                let unused = graph.edge_count() - used.graph().edge_count();
+                notices.extend((unused > 0).then(|| {
+                    format!("the schedule never uses {} of the topology", counted(unused, "link"))
+                }));
+                Ok((used, pattern))
+            }
+        }
+    }
+}
+
+fn one_peer(topology: Topology) -> Result<(Topology, Pattern)> {
+    let (graph, n) = (topology.graph(), topology.clients());
+    let ends = |graph: &Graph| Vec::from_iter(graph.edges().map(|(a, b, _)| (a, b)));
+    if n > 2 && !topology.is_directed() && ends(graph) == ends(&generate::exponential(n)?) {
+        let strides = || (0..usize::BITS).map(|bit| 1 << bit).take_while(|&stride| stride < n);
+        let turns = Vec::from_iter((0..n).map(|i| Vec::from_iter(strides().map(|s| (i + s) % n))));
+        let arcs = (0..n).flat_map(|i| turns[i].iter().map(move |&to| (i, to)));
+        return Ok((topology.relinked(arcs, true)?, Pattern::OnePeer { turns, is_balanced: true }));
+    }
+    let mut turns = vec![Vec::new(); n];
+    topology.arcs().for_each(|(from, to)| turns[from].push(to));
+    // Counting on from itself, so that neighbours on a ring all send the same way at once.
+    (0..n).for_each(|from| turns[from].sort_by_key(|&to| (to + n - from) % n));
+    Ok((topology, Pattern::OnePeer { turns, is_balanced: false }))
+}
+
+/// The file's `(round, a, b)`, with rounds counted from its first.
+fn read(
+    path: &Path,
+    graph: &Graph,
+    notices: &mut Vec<String>,
+) -> Result<HashSet<(u64, usize, usize)>> {
+    let (text, mut listed) = (Input::open(path)?.text(None, notices)?, Vec::new());
+    let numbers: std::collections::HashMap<_, _> =
+        (0..graph.node_count()).map(|node| (graph.name(node), node)).collect();
+    for (number, line) in (1..).zip(text.lines()) {
+        let refuse = |cause: String| Error::at_line(path, number, cause);
+        let line = line.split('#').next().unwrap_or("");
+        let words = line.split([',', ';', ' ', '\t']).map(|word| word.trim_matches('"'));
+        match words.filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] {
+            [] => {}
+            [first, _, _] if listed.is_empty() && first.eq_ignore_ascii_case("round") => {}
+            [round, a, b] => {
+                let round = round.parse::<u32>().map_err(|_| {
+                    refuse(format!("`{}` is not the number of a round", printable(round)))
+                })?;
+                let node = |name: &str| {
+                    numbers.get(name).copied().ok_or_else(|| {
+                        let (name, clients) = (printable(name), counted(numbers.len(), "client"));
+                        refuse(format!("`{name}` is not among the topology's {clients}"))
+                    })
+                };
+                listed.push((u64::from(round), node(a)?, node(b)?));
+            }
+            _ => return Err(refuse("expected `round a b`: a round, and a link's two ends".into())),
+        }
+    }
+    let first = listed.iter().map(|&(round, ..)| round).min();
+    let first = first.ok_or_else(|| Error::in_file(path, "it has no lines of `round a b`"))?;
+    Ok(listed.into_iter().map(|(round, a, b)| (round - first, a, b)).collect())
+}
+
+/// A schedule as it applies to one topology.
+pub(crate) enum Pattern {
+    Matching(Graph),
+    /// Whom each client sends to in turn, and whether each then hears from just one.
+    OnePeer {
+        turns: Vec<Vec<usize>>,
+        is_balanced: bool,
+    },
+    Rule(Arc<Rule>),
+}
+
+impl Pattern {
+    fn rule(rule: Arc<Rule>, directed: bool) -> Self {
+        let either_way = Arc::clone(&rule);
+        let either_way = move |round, a, b| either_way(round, a, b) || either_way(round, b, a);
+        Self::Rule(if directed { rule } else { Arc::new(either_way) })
+    }
+
+    pub(super) fn allows(&self, seed: u64, round: u64, [from, to]: [usize; 2]) -> bool {
+        match self {
+            Self::Matching(graph) => {
+                let rank = |a: usize, b: usize| {
+                    let ends = [a.min(b) as u64, a.max(b) as u64];
+                    (stream(seed, "matching", &[ends[0], ends[1], round]).next_u64(), ends)
+                };
+                let own = rank(from, to);
+                [from, to].iter().all(|&end| graph.neighbors(end).all(|far| rank(end, far) <= own))
+            }
+            Self::OnePeer { turns, .. } => {
+                turns[from].get(round as usize % turns[from].len().max(1)) == Some(&to)
+            }
+            Self::Rule(rule) => rule(round, from, to),
+        }
+    }
+
+    /// Whether a client sends to at most one neighbour in a round, and hears from as many.
+    pub(super) fn is_pairwise(&self) -> bool {
+        matches!(self, Self::Matching(_) | Self::OnePeer { is_balanced: true, .. })
+    }
+}
+
+impl FromStr for Schedule {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_lowercase().replace('_', "-").as_str() {
+            "matching" => Ok(Self::matching()),
+            "one-peer" => Ok(Self::one_peer()),
+            _ if text.contains(['/', '\\', '.']) || Path::new(text).exists() => {
+                Ok(Self::file(text))
+            }
+            _ => Err(unknown("schedule", text, "matching, one-peer, a file of `round a b` lines")),
+        }
+    }
+}
+
+impl fmt::Display for Schedule {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::Matching => formatter.write_str("matching"),
+            Kind::OnePeer => formatter.write_str("one-peer"),
+            Kind::File(path) => path.display().fmt(formatter),
+            Kind::Rule(_) => formatter.write_str("custom"),
+        }
+    }
+}
+
+impl fmt::Debug for Schedule {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Schedule({self})")
+    }
+}
+
+impl fmt::Debug for Pattern {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Pattern").finish_non_exhaustive()
+    }
+}
+
+impl PartialEq for Schedule {
+    fn eq(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Kind::Rule(a), Kind::Rule(b)) => Arc::ptr_eq(a, b),
+            (Kind::File(a), Kind::File(b)) => a == b,
+            (a, b) => std::mem::discriminant(a) == std::mem::discriminant(b),
+        }
+    }
+}
+
+serde_as_text!(Schedule);
