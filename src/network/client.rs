@@ -216,30 +216,38 @@ impl Client {
     /// Takes up new links. A sum under way is given up, by all clients alike.
     pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, directory: &Directory) {
         self.mailbox.connect(wiring.ports(self.id, directory));
-        self.restart_gossip();
+        if self.copies.is_some() {
+            self.restart_gossip(None);
+        }
         self.offer.clear();
         (self.setup, self.depths, self.tally) = (Arc::clone(setup), wiring.depths(self.id), None);
     }
 
-    /// Begins an iteration. If this client is asleep or still busy, it lets the iteration's
-    /// `rounds` go by, and says that the program is to be left out.
-    pub(crate) async fn sits_out(&mut self, rounds: usize) -> bool {
+    /// Begins an iteration, and tells whether this client is awake and free to take a step in it.
+    pub(crate) fn wakes(&mut self) -> bool {
         self.step_began = self.counts.turn();
         self.copies.iter_mut().for_each(|copies| copies.used = 0);
-        let mut is_busy = false;
         if let Some(tick) = self.setup.tick {
             let now = tick * self.counts.iterations as f64;
             self.counts.clock = self.counts.clock.max(now);
-            // The margin keeps rounding from deciding whether a step fits a tick.
-            (self.woke_at, is_busy) = (self.counts.clock, self.counts.clock > now + 0.999 * tick);
+            self.woke_at = self.counts.clock;
         }
-        let sits_out =
-            is_busy || !(self.setup.waits || self.setup.is_awake(self.id, self.step_began));
-        for _ in 0..if sits_out { rounds } else { 0 } {
+        !self.is_busy() && (self.setup.waits || self.setup.is_awake(self.id, self.step_began))
+    }
+
+    /// Whether, in an asynchronous run, its last step goes on past the present tick.
+    fn is_busy(&self) -> bool {
+        // The margin keeps rounding from deciding whether a step fits a tick.
+        let end = |tick: f64| tick * (self.counts.iterations as f64 + 0.999);
+        self.setup.tick.is_some_and(|tick| self.woke_at > end(tick))
+    }
+
+    /// Lets an iteration's `rounds` go by, in place of the program's step.
+    pub(crate) async fn sit_out(&mut self, rounds: usize) {
+        for _ in 0..rounds {
             self.finish_round().await;
-            self.counts.busy += u64::from(is_busy);
+            self.counts.busy += u64::from(self.is_busy());
         }
-        sits_out
     }
 
     /// For the monitor, whose gradients are not the algorithm's.

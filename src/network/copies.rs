@@ -15,6 +15,8 @@ use crate::random::stream;
 pub(super) struct Copies {
     /// For each exchange of a step: the client's own copy, and then one for each link.
     streams: Vec<Vec<f64>>,
+    /// What new copies start from: zeros if it is empty. If it is `None`, a message in full.
+    origin: Option<Vec<f64>>,
     /// The exchanges so far in this step.
     #[serde(skip)]
     pub(super) used: usize,
@@ -23,6 +25,10 @@ pub(super) struct Copies {
 }
 
 impl Copies {
+    fn from(origin: Option<&[f64]>) -> Box<Self> {
+        Box::new(Self { origin: origin.map(Vec::from), ..Self::default() })
+    }
+
     /// The last exchange's copies, each of `length`.
     pub(super) fn latest(&self, length: usize) -> impl Iterator<Item = &[f64]> {
         self.streams[self.used - 1].chunks(length)
@@ -52,9 +58,12 @@ impl Client {
     }
 
     /// To be called by all clients together when what they gossip jumps, as on a change of
-    /// variables. Under compression, the next step's messages then go in full.
-    pub fn restart_gossip(&mut self) {
-        self.copies.iter_mut().for_each(|copies| copies.streams.clear());
+    /// variables. Under compression, messages are then taken relative to `near`, which all must hold
+    /// to the bit; or with no such vector, the next step's go in full.
+    pub fn restart_gossip(&mut self, near: Option<&[f64]>) {
+        if self.setup.compressor().is_some() {
+            self.copies = Some(Copies::from(near));
+        }
     }
 
     pub(super) async fn exchange_compressed(
@@ -62,8 +71,8 @@ impl Client {
         length: usize,
         write: impl FnOnce(&mut [f64]),
     ) {
-        let mut copies = self.copies.take().unwrap_or_default();
-        let Copies { streams, used, vectors } = &mut *copies;
+        let mut copies = self.copies.take().unwrap_or_else(|| Copies::from(Some(&[])));
+        let Copies { streams, origin, used, vectors } = &mut *copies;
         vectors.iter_mut().for_each(|vector| vector.resize(length, 0.0));
         let [v, difference, seen] = vectors;
         write(v);
@@ -72,12 +81,13 @@ impl Client {
         let (all, size) = (&mut streams[*used], length * (1 + self.mailbox.ports.len()));
         let is_new = all.len() != size;
         if is_new {
-            *all = vec![0.0; size];
+            let near = origin.iter().filter(|near| near.len() == length).flatten().copied();
+            *all = near.cycle().chain(std::iter::repeat(0.0)).take(size).collect();
         }
         let (own, theirs) = all.split_at_mut(length);
         let gain = self.setup.compressor().map_or(1.0, |compressor| compressor.gain(length));
         for pass in 0..self.setup.passes() {
-            let gain = if is_new && pass == 0 {
+            let gain = if is_new && pass == 0 && origin.is_none() {
                 seen.copy_from_slice(v);
                 self.broadcast(&*v);
                 1.0

@@ -3,47 +3,73 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
-use super::Client;
+use super::mailbox::{Mailbox, Packet, Part, Port};
+use super::{Client, Precision};
 
 impl Client {
     /// Sends the draft, waits for the round's mail, counts it, and drops what did not get through.
     pub(super) async fn finish_round(&mut self) {
-        let round = self.counts.exchanges;
-        self.stamp(round);
+        self.post(|mailbox, round| mailbox.draft(round));
+        self.await_mail().await;
+    }
+
+    /// Stamps and sends the packet that `finish` hands over.
+    pub(super) fn post(
+        &mut self,
+        finish: impl FnOnce(&mut Mailbox, u64) -> (&mut Packet, &mut [Port]),
+    ) {
+        let (setup, counts) = (&self.setup, &mut self.counts);
+        let round = counts.exchanges;
+        let (draft, ports) = finish(&mut self.mailbox, round);
+        draft.rider = self.tally.map(|tally| tally.sums).filter(|_| draft.precision.is_none());
+        (draft.clock, draft.waited) = (counts.clock, counts.waited);
+        // The coordinator keeps no accounts, so the way up is charged here.
+        if setup.is_server()
+            && let Some(part) = ports.first().and_then(|port| port.sent)
+        {
+            let ends = [self.id, setup.clients];
+            let bytes = part.bytes() + draft.rider.map_or(0, |rider| size_of_val(&rider) as u64);
+            draft.clock += counts.book(setup, ends, bytes).unwrap_or(0.0);
+            if setup.waits {
+                draft.waited = setup.next_open(ends, round + counts.waited) - round;
+            }
+        }
         self.mailbox.send(round);
+    }
+
+    pub(super) fn await_mail(&mut self) -> impl Future<Output = ()> {
         poll_fn(|context| {
+            let round = self.counts.exchanges;
             if !self.mailbox.collect(round) {
                 return Poll::Pending;
             }
             // This client will now send again, so the scheduler should give its others another
             // turn.
             context.waker().wake_by_ref();
+            let setup = &self.setup;
+            if setup.is_steady()
+                && setup.links.is_none()
+                && !setup.is_served
+                && self.tally.is_none()
+            {
+                self.count_mail(round);
+            } else {
+                self.deliver(round);
+            }
+            self.counts.exchanges += 1;
             Poll::Ready(())
         })
-        .await;
-        self.deliver(round);
-        self.counts.exchanges += 1;
     }
 
-    fn stamp(&mut self, round: u64) {
-        let (setup, counts) = (&self.setup, &mut self.counts);
-        let (draft, ports) = self.mailbox.draft(round);
-        draft.rider = self.tally.map(|tally| tally.sums).filter(|_| draft.precision.is_none());
-        (draft.clock, draft.waited) = (counts.clock, counts.waited);
-        // The coordinator keeps no accounts, so the way up is charged here.
-        if let Some(part) = ports.first().and_then(|port| port.sent).filter(|_| setup.is_server()) {
-            let ends = [self.id, setup.clients];
-            draft.clock += counts
-                .book(
-                    setup,
-                    ends,
-                    part.bytes + draft.rider.map_or(0, |rider| size_of_val(&rider) as u64),
-                )
-                .unwrap_or(0.0);
-            if setup.waits {
-                draft.waited = setup.next_open(ends, round + counts.waited) - round;
-            }
-        }
+    /// What [`deliver`](Self::deliver) comes to in the common case, where all mail gets through.
+    fn count_mail(&mut self, round: u64) {
+        let (kind, counts) = (self.mailbox.sent(round).precision, &mut self.counts);
+        self.mailbox.retain(round, |port, packet, part| {
+            check_kind(port, packet, kind);
+            counts.messages += u64::from(part.is_some());
+            counts.bytes += part.map_or(0, Part::bytes);
+            true
+        });
     }
 
     fn deliver(&mut self, round: u64) {
@@ -55,7 +81,7 @@ impl Client {
         let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind.is_none());
         mailbox.retain(round, |port, packet, part| {
             let (from, mut wait) = (port.far(), 0);
-            assert!(packet.precision == kind, "it and its neighbour {from} did not sum together");
+            check_kind(port, packet, kind);
             if !is_steady && waits && port.sent.is_some() {
                 counts.waited =
                     counts.waited.max(setup.next_open([*id, from], round + waited) - round);
@@ -74,7 +100,7 @@ impl Client {
                 }
             }
 
-            let mut bytes = part.bytes;
+            let mut bytes = part.bytes();
             if let (Some((tally, route)), Some(rider)) = (&mut tally, packet.rider) {
                 bytes += tally.absorb(*route, *depths, port.roles, from > *id, rider);
             }
@@ -92,4 +118,12 @@ impl Client {
         });
         tally.into_iter().for_each(|(tally, _)| tally.end_round());
     }
+}
+
+fn check_kind(port: &Port, packet: &Packet, kind: Option<Precision>) {
+    assert!(
+        packet.precision == kind,
+        "it and its neighbour {} did not sum together",
+        port.neighbor
+    );
 }

@@ -42,18 +42,30 @@ pub(crate) struct Envelope {
 /// What of a packet's vector is for one receiver, and what that is charged.
 #[derive(Clone, Copy)]
 pub(crate) struct Part {
-    pub(crate) start: usize,
-    pub(crate) end: usize,
-    pub(crate) bytes: u64,
+    // Small, since each link holds several and there may be millions of links.
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    /// The bytes by which its form on a wire is shorter than 8 for each number.
+    pub(crate) saved: i32,
 }
 
 impl Part {
-    pub(super) fn dense(Range { start, end }: Range<usize>) -> Self {
-        Self { start, end, bytes: 8 * (end - start) as u64 }
+    pub(super) fn new(span: Range<usize>, bytes: u64) -> Self {
+        let too_long = "it sent more than 2³² numbers in a round, or 2 GB in a compressed message";
+        let saved = (8 * span.len() as i64 - bytes as i64).try_into().expect(too_long);
+        Self { start: span.start as u32, end: span.end.try_into().expect(too_long), saved }
+    }
+
+    pub(super) fn dense(span: Range<usize>) -> Self {
+        Self::new(span.clone(), 8 * span.len() as u64)
     }
 
     pub(super) fn span(self) -> Range<usize> {
-        self.start..self.end
+        self.start as usize..self.end as usize
+    }
+
+    pub(super) fn bytes(self) -> u64 {
+        (8 * i64::from(self.end - self.start) - i64::from(self.saved)) as u64
     }
 }
 
@@ -157,6 +169,7 @@ impl Mailbox {
         if is_new {
             draft.vector.clear();
             draft.precision = None;
+            self.ports.iter_mut().for_each(|port| port.sent = None);
         }
         (draft, &mut self.ports)
     }
@@ -165,7 +178,6 @@ impl Mailbox {
         let is_new = !std::mem::replace(&mut self.is_drafting, true);
         if is_new {
             self.release(round + 1);
-            self.ports.iter_mut().for_each(|port| port.sent = None);
         }
         is_new
     }
@@ -180,7 +192,7 @@ impl Mailbox {
         let (draft, ports) = self.draft(round);
         let start = draft.vector.len();
         payload.decode(&mut draft.vector);
-        let part = Part { start, end: draft.vector.len(), bytes: payload.bytes() };
+        let part = Part::new(start..draft.vector.len(), payload.bytes());
         for port in ports[links].iter_mut().filter(|port| port.leads_out) {
             let is_first = port.sent.replace(part).is_none();
             assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
@@ -188,15 +200,20 @@ impl Mailbox {
         part
     }
 
-    /// Room for this round's only message, which goes to every neighbour. It is not cleared.
-    pub(super) fn address_all(&mut self, round: u64, length: usize) -> &mut [f64] {
+    /// As [`draft`](Self::draft), for a round whose only message goes to every neighbour. The vector
+    /// has that message's length, and is not cleared.
+    pub(super) fn draft_for_all(
+        &mut self,
+        round: u64,
+        length: usize,
+    ) -> (&mut Packet, &mut [Port]) {
         assert!(self.begin(round), "it began an exchange with messages still to be sent");
-        let part = Some(Part::dense(0..length));
-        self.ports.iter_mut().filter(|port| port.leads_out).for_each(|port| port.sent = part);
+        let part = Part::dense(0..length);
+        self.ports.iter_mut().for_each(|port| port.sent = port.leads_out.then_some(part));
         let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
         draft.precision = None;
         draft.vector.resize(length, 0.0);
-        &mut draft.vector
+        (draft, &mut self.ports)
     }
 
     pub(super) fn sent(&self, round: u64) -> &Packet {

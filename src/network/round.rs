@@ -68,7 +68,9 @@ impl Client {
     /// step began.
     pub async fn round(&mut self) -> impl Iterator<Item = Message<'_>> + use<'_> {
         self.finish_round().await;
-        self.arrived()
+        self.hand_over();
+        let in_step = self.received().map(|(port, vector)| port.message(vector));
+        in_step.chain(self.transit.iter().flat_map(|transit| transit.at_hand()))
     }
 
     /// One round: sends `vector` to every neighbour, and returns theirs in a fixed order.
@@ -88,10 +90,15 @@ impl Client {
     /// [`Setup::passes`](super::Setup::passes) rounds, and delivers the vector only nearly.
     pub async fn exchange_with(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
         if self.setup.compressing.is_some() {
-            return self.exchange_compressed(length, write).await;
+            // Boxed, so that other runs' futures need no room for it.
+            return Box::pin(self.exchange_compressed(length, write)).await;
         }
-        write(self.mailbox.address_all(self.counts.exchanges, length));
-        self.finish_round().await;
+        self.post(|mailbox, round| {
+            let (draft, ports) = mailbox.draft_for_all(round, length);
+            write(&mut draft.vector);
+            (draft, ports)
+        });
+        self.await_mail().await;
         self.hand_over();
     }
 
@@ -104,12 +111,19 @@ impl Client {
             return add_differences(own, weights.zip(copies), out);
         }
         let own = &self.mailbox.sent(self.counts.exchanges - 1).vector[..];
-        let received = self.messages().map(|Message { from, weight, vector }| {
-            let (ours, theirs) = (own.len(), vector.len());
+        let term = |Message { from, weight, vector }| {
+            let (ours, theirs) = (own.len(), <[f64]>::len(vector));
             assert!(ours == theirs, "it mixed {ours} numbers with its neighbour {from}'s {theirs}");
             (scale * weight, vector)
-        });
-        add_differences(own, received, out);
+        };
+        match &self.transit {
+            Some(transit) => add_differences(own, transit.at_hand().map(term), out),
+            None => add_differences(
+                own,
+                self.received().map(|(port, vector)| term(port.message(vector))),
+                out,
+            ),
+        }
     }
 
     /// What the algorithm's [`Server`](super::Server) sent for this step, once it has sent anything.
@@ -125,18 +139,8 @@ impl Client {
         self.transit.iter().flat_map(|transit| transit.at_hand())
     }
 
-    fn arrived(&mut self) -> impl Iterator<Item = Message<'_>> + use<'_> {
-        self.hand_over();
-        self.messages()
-    }
-
     fn hand_over(&mut self) {
         self.transit.iter_mut().for_each(|transit| transit.hand_over(self.woke_at));
-    }
-
-    fn messages(&self) -> impl Iterator<Item = Message<'_>> {
-        let in_step = self.received().map(|(port, vector)| port.message(vector));
-        in_step.chain(self.transit.iter().flat_map(|transit| transit.at_hand()))
     }
 
     /// What came in the last round, over the links that were up.

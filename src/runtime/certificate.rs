@@ -46,20 +46,25 @@ impl Certificate {
     }
 
     /// Seeks an anchor near `mean` if the clients are close enough together for one to be of use,
-    /// and have worked enough since the last try to bear its cost.
+    /// and have worked enough since the last try to bear its cost. `by_gradient` is the plain bound.
     pub(super) fn sharpen(
         &mut self,
         objective: Objective<'_>,
         mean: &[f64],
         sample: &Sample,
+        by_gradient: f64,
         tolerance: f64,
     ) -> Result<()> {
         let (setup, spent) = (objective.setup, sample.gradients);
         let affordable = spent.max(100.0).max(TRIFLE / (setup.work * setup.clients as f64));
         let with_hessian = Anchor::hessian_cost(objective).is_some_and(|cost| cost <= affordable);
         let near = if with_hessian { 1e-3 } else { 1e-9_f64 }.max(30.0 * tolerance);
+        // Under fixed steps, clients agree long before they are near the optimum.
+        let is_fixed = setup.units.is_none();
+        let is_near = sample.consensus_error <= near * norm(mean)
+            && (!is_fixed || by_gradient <= 1e3 * tolerance * norm(mean));
         // A run that lingers may be held up by rounding, which only an anchor can show.
-        let is_near = sample.consensus_error <= near * norm(mean) || sample.iterations > 1000;
+        let is_near = is_near || sample.iterations > 1000;
         let is_due = self.sought_at.is_none_or(|then| spent >= 1.25 * then + 5.0);
         if !(setup.is_curved && spent > 0.0 && is_near && is_due) || self.is_anchored(tolerance) {
             return Ok(());

@@ -39,7 +39,7 @@ pub(super) enum Occasion {
     End,
 }
 
-/// Fills in the errors of `sample`, and leaves x̄ on the views. Returns the absolute error.
+/// Fills in the errors of `sample`, and leaves x̄ beside the views. Returns the absolute error.
 pub(super) fn measure(
     pool: &mut Pool<'_>,
     objective: Objective<'_>,
@@ -128,7 +128,7 @@ pub(super) fn measure(
             && error + floor.unwrap_or(0.0) > tolerance * size
             && occasion != Occasion::Trace
         {
-            certificate.sharpen(objective, &mean, sample, tolerance)?;
+            certificate.sharpen(objective, &mean, sample, error, tolerance)?;
         }
         error = if by_gradient {
             error + floor.unwrap_or(certificate.flat_floor())

@@ -119,7 +119,7 @@ impl Pool<'_> {
         &self.shared.views
     }
 
-    /// Has every thread carry out `command`. The views then holds all clients' answers.
+    /// Has every thread carry out `command`. The views then hold all clients' answers.
     pub(super) fn command(&mut self, command: &Command) -> Result<()> {
         if let (Command::Rewire { network, .. }, Some(relay)) = (command, &mut self.relay) {
             relay.rewire(network);
@@ -213,7 +213,7 @@ impl Pool<'_> {
         is_stuck
     }
 
-    /// Copies in the other processes' clients, so that every process's monitor decides alike.
+    /// Copies in the other processes' views, so that every process's monitor decides alike.
     fn share_views(&self) -> Result<()> {
         if self.peers.size() > 1 {
             let clients = &self.shared.views.clients;

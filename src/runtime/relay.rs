@@ -124,16 +124,16 @@ impl<'a> Relay<'a> {
                 clock,
                 waited: waited as u64,
             });
-            for &[to, port, start, end, bytes] in addresses.as_chunks().0 {
+            for &[to, port, start, end, saved] in addresses.as_chunks().0 {
                 let envelope = Envelope {
                     to: to as u32,
                     port: port as u32,
                     round: round as u64,
                     packet: Arc::clone(&packet),
-                    part: (bytes >= 0.0).then_some(Part {
-                        start: start as usize,
-                        end: end as usize,
-                        bytes: bytes as u64,
+                    part: (end >= 0.0).then_some(Part {
+                        start: start as u32,
+                        end: end as u32,
+                        saved: saved as i32,
                     }),
                 };
                 self.directory.deliver(envelope, &self.wiring);
@@ -156,10 +156,10 @@ fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
         words.extend([5 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
         words.extend([*clock, *waited as f64]);
         let address = |copy: &Envelope| {
-            let [start, end, bytes] = copy
+            let [start, end, saved] = copy
                 .part
-                .map_or([-1.0; 3], |part| [part.start as f64, part.end as f64, part.bytes as f64]);
-            [copy.to.into(), copy.port.into(), start, end, bytes]
+                .map_or([-1.0; 3], |part| [part.start.into(), part.end.into(), part.saved.into()]);
+            [copy.to.into(), copy.port.into(), start, end, saved]
         };
         words.extend(copies.iter().flat_map(address));
         words.extend(vector.iter().chain(rider));

@@ -86,8 +86,10 @@ async fn advance<P: Program>(mut actor: Box<Actor<P>>, until: Until) -> Box<Acto
         && client.fault.is_none()
         && fits(client, program)
     {
-        if !client.sits_out(until.step).await {
+        if client.wakes() {
             program.step(client).await;
+        } else {
+            client.sit_out(until.step).await;
         }
         client.counts.iterations += 1;
     }

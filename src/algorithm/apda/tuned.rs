@@ -177,13 +177,13 @@ impl Tuned {
         (self.model, self.z, self.metric) = (at.model, at.dual, metric);
         self.delta_z.fill(0.0);
         self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+        client.restart_gossip((newton == Verdict::Taken).then_some(&self.x));
         self.begin_afresh(client);
     }
 
     /// Drops all that was measured in another metric, or on another graph.
     fn begin_afresh(&mut self, client: &mut Client) {
         client.drop_tally();
-        client.restart_gossip();
         self.tuner.epoch = client.setup().epoch;
         self.tuner.forget();
         (self.safeguard, self.anderson) = (Safeguard::default(), None);
@@ -215,6 +215,7 @@ impl Tuned {
             let Self { x, z, delta_z, hat, model, .. } = self;
             [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));
             self.has_gradient = false;
+            client.restart_gossip(None);
         }
         self.tuner.back_off();
         self.anderson = None;
