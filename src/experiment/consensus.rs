@@ -1,6 +1,7 @@
 //! Plain averaging by gossip, with no optimization.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::Experiment;
@@ -218,3 +219,7 @@ impl fmt::Debug for Consensus {
             .finish_non_exhaustive()
     }
 }
+
+// A run only reads it, so a panic can leave nothing half done.
+impl UnwindSafe for Consensus {}
+impl RefUnwindSafe for Consensus {}

@@ -8,7 +8,7 @@ use crate::state::State;
 use crate::{Error, Result};
 
 /// An algorithm's own part on a server, for methods whose state must outlast a sample of clients.
-pub trait Server {
+pub trait Server: Send + Sync {
     /// Takes the `mean` of what `senders` clients sent in a round. What it returns goes to those
     /// who are awake in the next, as their [offer](super::Client::offer).
     fn serve(&mut self, mean: &[f64], senders: usize) -> &[f64];

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -254,3 +255,7 @@ impl PartialEq for Schedule {
 }
 
 serde_as_text!(Schedule);
+
+// A rule must always give the same answer, so a panic can leave nothing half done in it.
+impl UnwindSafe for Schedule {}
+impl RefUnwindSafe for Schedule {}

@@ -1,5 +1,6 @@
 //! The constants that are fixed before a run.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::schedule::Pattern;
@@ -196,3 +197,7 @@ impl Setup {
         if self.skips_links() { 1 } else { self.spectrum.gossip_rounds() }
     }
 }
+
+// It is only read, and so are the schedule and the compressor in it.
+impl UnwindSafe for Setup {}
+impl RefUnwindSafe for Setup {}
