@@ -99,7 +99,9 @@ pub(super) fn waits(algorithm: &dyn Launch, setup: &Setup, settings: &Settings) 
     let suited = Method::ALL.iter().filter(|&&method| suits(method, setup, settings));
     let advice = match suited.map(|method| method.name()).collect::<Vec<_>>().join(", ") {
         none if none.is_empty() => {
-            "nor can any built-in algorithm; leave out --async or --compress".into()
+            "nor can any built-in algorithm: --async needs two-way links and no server (try a \
+             star), and --compress needs two-way links and no --async"
+                .into()
         }
         names => format!("those that can are {names}"),
     };

@@ -112,7 +112,12 @@ impl Experiment {
             model: None,
             topology: problem.topology.clone(),
         };
-        if status == Status::Limit && outcome.problem.kappa > 1e12 && problem.linear.is_some() {
+        let is_advised = outcome.notices.iter().any(|notice| notice.contains("--standardize"));
+        if status == Status::Limit
+            && outcome.problem.kappa > 1e12
+            && problem.linear.is_some()
+            && !is_advised
+        {
             outcome
                 .notices
                 .push("κ is vast; --standardize, or a larger --l2, would make this easier".into());

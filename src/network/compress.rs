@@ -88,7 +88,7 @@ impl Compression {
         match self {
             Self::Bits(2..=32) | Self::Top(1..) | Self::Rand(1..) => Ok(self),
             _ => Err(Error::invalid(format!(
-                "--compress {self}: B is from 2 to 32, and K at least 1"
+                "`{self}` is out of range: B is from 2 to 32, and K at least 1"
             ))),
         }
     }

@@ -11,6 +11,9 @@ use crate::limits::{self, CLIENTS, EDGES, in_units};
 use crate::named::counted;
 use crate::{Error, Result};
 
+pub(super) const DIRECTIONS_IGNORED: &str =
+    "the graph is directed; each link is taken to work both ways";
+
 /// Links as `(from, to)`.
 pub(crate) type Arcs = Vec<(usize, usize)>;
 
@@ -119,10 +122,15 @@ impl Graph {
         Ok((plain, graph.edge_references().map(ends).collect()))
     }
 
+    pub(super) fn noting_directions(mut self) -> Self {
+        self.notices.push(DIRECTIONS_IGNORED.into());
+        self
+    }
+
     /// Where directions count, a link each way is no repeat, and none is taken for two-way.
     pub(super) fn without_repeat_notice(mut self) -> Self {
         self.notices
-            .retain(|notice| !notice.contains("both directions") && !notice.contains("both ways"));
+            .retain(|notice| !notice.contains("both directions") && notice != DIRECTIONS_IGNORED);
         self
     }
 

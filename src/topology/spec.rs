@@ -64,7 +64,8 @@ impl TopologySpec {
         // Twice the threshold for connectivity, and more for small graphs.
         let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
         match name {
-            "ring" | "one-way-ring" => generate::ring(n),
+            "ring" => generate::ring(n),
+            "one-way-ring" => generate::ring(n).map(Graph::noting_directions),
             "path" => generate::path(n),
             "star" => generate::star(n),
             "complete" => generate::complete(n),
@@ -97,7 +98,7 @@ impl TopologySpec {
                 Ok((graph.without_repeat_notice(), Some(arcs)))
             }
             Kind::Family { name: "one-way-ring", .. } => {
-                let graph = self.graph(seed)?;
+                let graph = self.graph(seed)?.without_repeat_notice();
                 let n = graph.node_count();
                 Ok((graph, Some((0..n).map(|i| (i, (i + 1) % n)).collect())))
             }

@@ -14,7 +14,7 @@ use std::path::Path;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::graph::check_size;
+use super::graph::{DIRECTIONS_IGNORED, check_size};
 use super::{Arcs, Graph};
 use crate::error::printable;
 use crate::input::{Input, extension};
@@ -143,9 +143,8 @@ impl<'a> Draft<'a> {
     }
 
     fn note_directed(&mut self) {
-        let notice = "the graph is directed; each link is taken to work both ways";
-        if !self.notices.iter().any(|known| known == notice) {
-            self.notices.push(notice.into());
+        if !self.notices.iter().any(|known| known == DIRECTIONS_IGNORED) {
+            self.notices.push(DIRECTIONS_IGNORED.into());
         }
     }
 
