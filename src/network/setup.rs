@@ -179,7 +179,8 @@ impl Setup {
         !self.waits && self.pattern.as_ref().is_some_and(|pattern| pattern.is_pairwise())
     }
 
-    pub(super) fn skips_links(&self) -> bool {
+    /// Whether links can be down, and the algorithm does not wait for them.
+    pub fn skips_links(&self) -> bool {
         !(self.waits || self.is_steady())
     }
 

@@ -8,7 +8,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{TestCaseResult, TestError, TestRunner};
 
-use super::{check_reaches, connected_graphs, quadratics, seeded};
+use super::{check_reaches, quadratics, seeded};
 use crate::algorithm::Algorithm;
 use crate::network::Schedule;
 use crate::topology::Topology;
@@ -116,8 +116,14 @@ pub fn sleep_patterns(
 
 /// Undirected graphs with schedules and sleeping clients. They shrink to a fixed path.
 pub fn changing_networks(clients: Range<usize>) -> impl Strategy<Value = Network> {
-    let plain = |graph| Topology::new(graph).expect("it is connected");
-    sleep_patterns(schedules(connected_graphs(clients).prop_map(plain)))
+    // The size is drawn apart from the links, so that it can shrink whatever they are.
+    let (most, nodes) = (clients.end, clients.start.max(2)..clients.end);
+    let graphs = (nodes, vec(0..most, most), vec((0..most, 0..most), 0..=most));
+    sleep_patterns(schedules(graphs.prop_map(|(n, back, further)| {
+        let tree = (1..n).map(|node| (node, node - 1 - back[node] % node));
+        let further = further.into_iter().map(|(a, b)| (a % n, b % n));
+        Topology::from_edges(tree.chain(further)).expect("it has a tree")
+    })))
 }
 
 /// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the known optimum,
@@ -129,7 +135,8 @@ pub fn check_algorithm(
     networks: impl Strategy<Value: Into<Network>>,
 ) -> Result<(), TestError<Network>> {
     let networks = networks.prop_map(Into::into);
-    TestRunner::new(seeded(32)).run(&networks, |network| check_on(algorithm.clone(), &network))
+    let config = ProptestConfig { max_shrink_iters: 2000, ..seeded(32) };
+    TestRunner::new(config).run(&networks, |network| check_on(algorithm.clone(), &network))
 }
 
 fn check_on(algorithm: impl Algorithm, network: &Network) -> TestCaseResult {

@@ -30,7 +30,9 @@ impl Mixing {
         let root = setup.spectrum.chi().sqrt();
         // A sum takes the graph's diameter, which hubs and bottlenecks leave far below √χ.
         let affordable = if mixer == Mixer::Accelerated { SUM_SHARE * root } else { 0.0 };
-        if setup.is_directed() {
+        if setup.skips_links() {
+            return Self::Gossip { degree: 1, twice: false };
+        } else if setup.is_directed() {
             return Self::Sum(setup.sum_rounds(1));
         }
         // Sums are exact, so they would bypass a compressor.

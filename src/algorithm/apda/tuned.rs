@@ -19,7 +19,7 @@ pub(super) struct Tuned {
     safeguard: Safeguard,
     /// All vectors but `model` are in this metric.
     metric: Metric,
-    /// `None` if the local solver cannot work in a learnt metric.
+    /// `None` if the local solver cannot work in a learnt metric, or links are skipped.
     timing: Option<Timing>,
     anderson: Option<Anderson>,
     x: Vec<f64>,
@@ -43,7 +43,7 @@ impl Tuned {
         Self {
             mixer: method.mixer,
             exact: method.exact,
-            timing: solver.as_lbfgs().map(|_| Timing::default()),
+            timing: solver.as_lbfgs().filter(|_| !setup.skips_links()).map(|_| Timing::default()),
             solver,
             tuner: Tuner::new(setup),
             safeguard: Safeguard::default(),
@@ -266,7 +266,9 @@ impl Program for Tuned {
                 if let Some(total) = client.take_tally() {
                     self.review(client, Movement::of(total), mixing);
                 }
-                if !client.is_tallying() && self.tuner.has_settled(mixing.spread(client.setup())) {
+                let setup = client.setup();
+                let is_free = !client.is_tallying() && !setup.skips_links();
+                if is_free && self.tuner.has_settled(mixing.spread(setup)) {
                     client.start_tally(own.sums());
                 }
             }

@@ -87,7 +87,9 @@ impl Tuner {
             .as_ref()
             .map_or((setup.smoothness, 1.0), |units| (units.smoothness, units.typical));
         Self {
-            careful: false,
+            // So it is when another algorithm wraps this one, and does not say that it waits.
+            // Nothing can then be tallied, so there would be no safeguard to catch bold steps.
+            careful: setup.skips_links(),
             guess: 2.0 / (smoothness.sqrt() * setup.strong_convexity.sqrt() * typical_unit),
             factor: 1.0,
             gain: 1.0,
