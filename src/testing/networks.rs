@@ -116,10 +116,10 @@ pub fn sleep_patterns(
 
 /// Undirected graphs with schedules and sleeping clients. They shrink to a fixed path.
 pub fn changing_networks(clients: Range<usize>) -> impl Strategy<Value = Network> {
-    // The size is drawn apart from the links, so that it can shrink whatever they are.
+    // The size is drawn apart from the links and shrinks after them, once few are left.
     let (most, nodes) = (clients.end, clients.start.max(2)..clients.end);
-    let graphs = (nodes, vec(0..most, most), vec((0..most, 0..most), 0..=most));
-    sleep_patterns(schedules(graphs.prop_map(|(n, back, further)| {
+    let graphs = (vec((0..most, 0..most), 0..=most), vec(0..most, most), nodes);
+    sleep_patterns(schedules(graphs.prop_map(|(further, back, n)| {
         let tree = (1..n).map(|node| (node, node - 1 - back[node] % node));
         let further = further.into_iter().map(|(a, b)| (a % n, b % n));
         Topology::from_edges(tree.chain(further)).expect("it has a tree")
