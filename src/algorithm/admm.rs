@@ -47,7 +47,9 @@ impl Algorithm for Admm {
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
-        if setup.is_directed() || setup.is_server() || setup.compressor().is_some() {
+        // Only an asynchronous server remembers the clients that it has not just heard from.
+        let is_sampled = setup.is_server() && setup.is_changing() && !setup.is_async();
+        if setup.is_directed() || is_sampled || setup.compressor().is_some() {
             Coping::Cannot
         } else {
             Coping::Skips
@@ -77,7 +79,8 @@ impl Program for AdmmClient {
         for link in &*links {
             z.entry(link.id).or_insert_with(|| x.iter().map(|x| penalty(link) * x).collect());
         }
-        client.take_arrived().for_each(|message| absorb(z, message));
+        let is_server = client.setup().is_server();
+        client.take_arrived().for_each(|message| absorb(z, message, is_server.then_some(spare)));
 
         // x = argmin f(w) + Σ ρ_j |w|²/2 − ⟨Σ z_j, w⟩. With no links, a slight pull stands in.
         let total = links.iter().map(penalty).sum::<f64>();
@@ -95,7 +98,7 @@ impl Program for AdmmClient {
             update(spare, [x, &z[&link.id]], move |_, [x, z]| 2.0 * rho * x - z);
             client.send(link.id, &*spare);
         }
-        client.round().await.for_each(|message| absorb(z, message));
+        client.round().await.for_each(|message| absorb(z, message, is_server.then_some(spare)));
     }
 
     fn estimate(&self) -> &[f64] {
@@ -106,11 +109,17 @@ impl Program for AdmmClient {
         state.field("rho", &mut self.rho);
         state.vector("x", &mut self.x);
         state.field("z", &mut self.z);
+        state.newer_field("sent", &mut self.spare);
     }
 }
 
-fn absorb(z: &mut BTreeMap<usize, Vec<f64>>, message: Message<'_>) {
-    if let Some(z) = z.get_mut(&message.from) {
-        update(z, [message.vector], |z, [sent]| z + RELAXATION * (sent - z));
+/// A server has no loss, so its step is to reflect the client's `own` last message in the mean.
+fn absorb(z: &mut BTreeMap<usize, Vec<f64>>, message: Message<'_>, own: Option<&[f64]>) {
+    let Some(z) = z.get_mut(&message.from) else { return };
+    match own {
+        Some(own) => update(z, [message.vector, own], |z, [mean, own]| {
+            z + RELAXATION * (2.0 * mean - own - z)
+        }),
+        None => update(z, [message.vector], |z, [sent]| z + RELAXATION * (sent - z)),
     }
 }

@@ -3,42 +3,50 @@
 //! An algorithm is written once, from one client's point of view. Its `async fn step` awaits each
 //! exchange with the neighbours, and runs unchanged on a thread pool, a thread each, or MPI.
 
-mod admm;
 mod apda;
 mod averaging;
 mod coping;
-mod dsgd;
 mod either;
-mod five_gcs;
-mod lbfgs;
 mod lead;
-mod nids;
-mod opapc;
-mod proxskip;
-mod push_pull;
-mod scaffold;
-mod tracking;
 
-pub use admm::Admm;
 pub use apda::{Apda, Tuning};
 pub(crate) use apda::{lbfgs_pairs, metric_words};
 pub(crate) use averaging::{Gossip, PushSum};
 pub use coping::Coping;
-pub use dsgd::Dsgd;
-pub use five_gcs::FiveGcs;
-pub use lbfgs::SummedLbfgs;
-pub use nids::Nids;
-pub use opapc::Opapc;
-pub use proxskip::ProxSkip;
-pub use push_pull::PushPull;
-pub use scaffold::Scaffold;
-pub use tracking::Tracking;
 
 use crate::error::ensure;
 use crate::limits::LOCAL_STEPS;
 use crate::network::{Client, Server, Setup};
 pub use crate::state::State;
 use crate::{Error, Result};
+
+/// Hands `$macro` a line for each rival: its variant of [`Method`](crate::Method), its name, its
+/// file and type, and the settings that it takes, each through the builder method of the same name.
+macro_rules! rivals {
+    ($macro:ident) => {
+        $macro! {
+            ProxSkip = "proxskip": proxskip::ProxSkip(step, frequency);
+            Dsgd = "dsgd": dsgd::Dsgd(step, local_steps, batch);
+            Nids = "nids": nids::Nids(step);
+            Tracking = "tracking": tracking::Tracking(step);
+            Opapc = "opapc": opapc::Opapc(step, momentum);
+            Lbfgs = "lbfgs": lbfgs::SummedLbfgs();
+            Admm = "admm": admm::Admm(step);
+            PushPull = "push-pull": push_pull::PushPull(step);
+            Scaffold = "scaffold": scaffold::Scaffold(step, local_steps);
+            FiveGcs = "5gcs": five_gcs::FiveGcs(step);
+        }
+    };
+}
+
+macro_rules! modules {
+    ($($variant:ident = $name:literal: $file:ident::$type:ident $settings:tt;)+) => {
+        $(mod $file; pub use $file::$type;)+
+    };
+}
+
+rivals!(modules);
+pub(crate) use rivals;
 
 /// A method with its parameters: what is the same for all clients.
 ///

@@ -9,10 +9,34 @@ use super::{Experiment, Method, ProblemFacts, Settings, network, optimum, search
 use crate::algorithm::Algorithm;
 use crate::error::ensure;
 use crate::linalg::norm;
+use crate::network::Setup;
 use crate::peers::Alone;
 use crate::runtime::{self, Anchor, Finished, Goal, Launch, Sample, Status, Watch};
 use crate::topology::Topology;
 use crate::{Result, VERSION};
+
+const USUAL: [Method; 8] = [
+    Method::ApdaGossip,
+    Method::ApdaInexact,
+    Method::ProxSkip,
+    Method::Opapc,
+    Method::Nids,
+    Method::Tracking,
+    Method::Dsgd,
+    Method::Lbfgs,
+];
+
+/// The rivals that are worth their time only on the networks that they are made for.
+fn specialists(setup: &Setup) -> impl Iterator<Item = Method> {
+    let is_sampled = setup.is_server() && setup.awake_share() < 1.0;
+    let rivals = [
+        (setup.is_async() || (setup.is_changing() && !is_sampled), Method::Admm),
+        (is_sampled, Method::Scaffold),
+        (is_sampled, Method::FiveGcs),
+        (setup.is_directed() || setup.pattern.is_some(), Method::PushPull),
+    ];
+    rivals.into_iter().filter(|rival| rival.0).map(|rival| rival.1)
+}
 
 /// A comparison to be run. It solves for the optimum first, and counts each algorithm's work until
 /// the root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
@@ -33,7 +57,8 @@ pub struct Compare {
     custom: Vec<Arc<dyn Launch>>,
     seeds: u64,
     search: bool,
-    leaves_out_unsuited: bool,
+    /// Whether the methods are chosen to suit the network.
+    is_usual: bool,
 }
 
 /// The results of a comparison. `Display` gives its table.
@@ -102,8 +127,14 @@ impl Experiment {
             custom: Vec::new(),
             seeds: 3,
             search: false,
-            leaves_out_unsuited: false,
+            is_usual: false,
         }
+    }
+
+    /// A comparison of the default with its usual rivals on this kind of network. Those that cannot
+    /// run there are left out, with a note.
+    pub fn compare_usual(&self) -> Compare {
+        Compare { is_usual: true, ..self.compare(USUAL) }
     }
 }
 
@@ -124,12 +155,6 @@ impl Compare {
         Self { search, ..self }
     }
 
-    /// Leaves out, with a note, the built-in algorithms that cannot run on the network. Otherwise
-    /// one such is an error.
-    pub fn only_suited(self) -> Self {
-        Self { leaves_out_unsuited: true, ..self }
-    }
-
     /// Runs the algorithms one after another, so that their times compare.
     pub fn run(&self) -> Result<Comparison> {
         let settings = &self.experiment.settings;
@@ -140,8 +165,10 @@ impl Compare {
         );
         let race = Race::new(&self.experiment, self.seeds)?;
         let suits = |method: &Method| network::suits(*method, &race.problem.setup, settings);
-        let (methods, unsuited): (Vec<_>, Vec<_>) = self.methods.iter().copied().partition(suits);
-        if !self.leaves_out_unsuited || (methods.is_empty() && self.custom.is_empty()) {
+        let more = specialists(&race.problem.setup).filter(|_| self.is_usual);
+        let (methods, unsuited): (Vec<_>, Vec<_>) =
+            self.methods.iter().copied().chain(more).partition(suits);
+        if !self.is_usual || (methods.is_empty() && self.custom.is_empty()) {
             for &method in &unsuited {
                 network::waits(&*settings.build(method), &race.problem.setup, settings)?;
             }
@@ -193,8 +220,7 @@ pub(super) struct Race<'a> {
 impl<'a> Race<'a> {
     pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
         let (settings, mut problem) = (&experiment.settings, Problem::new(experiment, &Alone)?);
-        let mut judged = settings.faults.staying(&problem.topology)?;
-        experiment.adversaries.iter().for_each(|&client| judged[client] = false);
+        let judged = experiment.judged(&problem.topology)?;
         let Anchor { point: optimum, bound, .. } = optimum::solve(&problem, &judged, settings.tol)?;
         if bound > 0.1 * settings.tol * norm(&optimum) && norm(&optimum) > 0.0 {
             let known = bound / norm(&optimum);

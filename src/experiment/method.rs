@@ -7,12 +7,11 @@ use crate::algorithm::{self, Apda};
 use crate::named::named_enum;
 use crate::runtime::Launch;
 
-/// Makes [`Method`] from a line for each algorithm: its name, its type, and the settings that it
-/// takes, each through the builder method of the same name.
+/// Makes [`Method`] from the APDA family and the table of rivals.
 macro_rules! methods {
     (
         family { $($member:ident = $label:literal: $make:ident;)+ }
-        rivals { $($rival:ident = $name:literal: $type:ident($($setting:ident),*);)+ }
+        $($rival:ident = $name:literal: $file:ident::$type:ident($($setting:ident),*);)+
     ) => {
         named_enum! {
             /// The built-in algorithms, by name.
@@ -57,26 +56,21 @@ macro_rules! methods {
     };
 }
 
-methods! {
-    family {
-        Apda = "apda": exact;
-        ApdaInexact = "apda-inexact": inexact;
-        ApdaGossip = "apda-gossip": gossip;
-        ApdaGossipPaper = "apda-gossip-paper": gossip_paper;
-    }
-    rivals {
-        ProxSkip = "proxskip": ProxSkip(step, frequency);
-        Dsgd = "dsgd": Dsgd(step, local_steps, batch);
-        Nids = "nids": Nids(step);
-        Tracking = "tracking": Tracking(step);
-        Opapc = "opapc": Opapc(step, momentum);
-        Lbfgs = "lbfgs": SummedLbfgs();
-        Admm = "admm": Admm(step);
-        PushPull = "push-pull": PushPull(step);
-        Scaffold = "scaffold": Scaffold(step, local_steps);
-        FiveGcs = "5gcs": FiveGcs(step);
-    }
+macro_rules! with_family {
+    ($($rivals:tt)+) => {
+        methods! {
+            family {
+                Apda = "apda": exact;
+                ApdaInexact = "apda-inexact": inexact;
+                ApdaGossip = "apda-gossip": gossip;
+                ApdaGossipPaper = "apda-gossip-paper": gossip_paper;
+            }
+            $($rivals)+
+        }
+    };
 }
+
+algorithm::rivals!(with_family);
 
 #[expect(clippy::derivable_impls, reason = "the variants come from a macro")]
 impl Default for Method {

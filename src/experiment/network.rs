@@ -31,12 +31,7 @@ impl Experiment {
             "--awake leaves one of the {clients} clients awake, who has no one to talk to; \
              give a larger share"
         );
-        let mut staying = settings.faults.staying(&topology)?;
-        for &client in &self.adversaries {
-            ensure!(client < clients, "there is no client {client} to be an adversary");
-            staying[client] = false;
-        }
-        ensure!(staying.contains(&true), "at least one honest client must stay");
+        ensure!(self.judged(&topology)?.contains(&true), "at least one honest client must stay");
 
         let links = settings.links.checked()?.or(settings.asynchronous.then_some(settings.links));
         let built_in = settings.compress.map(Compression::checked).transpose()?;
@@ -70,6 +65,16 @@ impl Experiment {
         Ok((topology, setup))
     }
 
+    /// Which clients are honest and stay to the end.
+    pub(super) fn judged(&self, topology: &Topology) -> Result<Vec<bool>> {
+        let mut judged = self.settings.faults.staying(topology)?;
+        for &client in &self.adversaries {
+            ensure!(client < judged.len(), "there is no client {client} to be an adversary");
+            judged[client] = false;
+        }
+        Ok(judged)
+    }
+
     /// The built-in algorithm to run, with a note if the default has to give way.
     pub(super) fn chosen_method(&self) -> (Method, Option<String>) {
         let Settings { algorithm, asynchronous, .. } = self.settings;
@@ -99,9 +104,7 @@ pub(super) fn waits(algorithm: &dyn Launch, setup: &Setup, settings: &Settings) 
     let suited = Method::ALL.iter().filter(|&&method| suits(method, setup, settings));
     let advice = match suited.map(|method| method.name()).collect::<Vec<_>>().join(", ") {
         none if none.is_empty() => {
-            "nor can any built-in algorithm: --async needs two-way links and no server (try a \
-             star), and --compress needs two-way links and no --async"
-                .into()
+            "nor can any built-in algorithm: --async needs two-way links and no --compress".into()
         }
         names => format!("those that can are {names}"),
     };

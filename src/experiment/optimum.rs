@@ -23,8 +23,8 @@ pub(super) fn solve(problem: &Problem, staying: &[bool], tolerance: f64) -> Resu
 
     let (mut latest, mut fruitless) = (best.clone(), 0);
     for attempt in 0..cost.map_or(0, |_| ATTEMPTS) {
-        let floor = if attempt == 0 { 0.0 } else { 4.0 * best.floor };
-        if best.bound <= floor.max(accuracy * norm(&best.point)) || fruitless == 10 {
+        let is_done = attempt > 0 && best.is_down_to_rounding();
+        if is_done || best.bound <= accuracy * norm(&best.point) || fruitless == 10 {
             break;
         }
         latest = Anchor::near(objective, &latest.point, Effort { with_hessian: true, ..effort })?;

@@ -9,7 +9,7 @@ use super::mailbox::Mailbox;
 use super::tally::Tally;
 use super::transit::Transit;
 use super::tree::Depths;
-use super::{Counts, Directory, Server, Setup, Wiring, prox};
+use super::{Counts, Directory, Hub, Setup, Wiring, prox};
 use crate::linalg::{Triangle, is_finite, norm};
 use crate::loss::{Loss, Purpose};
 use crate::random::stream;
@@ -36,8 +36,8 @@ pub struct Client {
     /// Only over compressed links.
     pub(super) copies: Option<Box<Copies>>,
     pub(super) offer: Vec<f64>,
-    /// The algorithm's part on the server, if the coordinator lives beside this client and is at rest.
-    pub(crate) server: Option<Box<dyn Server>>,
+    /// The coordinator's memory, if it lives beside this client and is at rest.
+    pub(crate) hub: Option<Box<Hub>>,
     pub(super) prox: Option<Box<prox::Memory>>,
     /// Working vectors of the mixers.
     pub(super) spare: [Vec<f64>; 2],
@@ -200,7 +200,7 @@ impl Client {
             woke_at: 0.0,
             copies: None,
             offer: Vec::new(),
-            server: None,
+            hub: None,
             prox: None,
             tally: None,
             gradient_seconds,
@@ -262,9 +262,7 @@ impl Client {
         state.newer_field("client.transit", &mut self.transit);
         state.newer_field("client.copies", &mut self.copies);
         state.newer_field("client.offer", &mut self.offer);
-        if let Some(server) = &mut self.server {
-            state.within("server", |state| server.state(state));
-        }
+        self.hub.iter_mut().for_each(|hub| hub.state(state));
         let mut has_prox = self.prox.is_some();
         state.newer_field("client.has_prox", &mut has_prox);
         if has_prox {

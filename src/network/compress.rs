@@ -54,6 +54,17 @@ impl dyn Compressor {
     pub fn gain(&self, length: usize) -> f64 {
         if self.is_unbiased() { 1.0 / (1.0 + self.error(length)) } else { 1.0 }
     }
+
+    /// Overwrites `seen` with `C(v)`, and returns the bytes that it takes.
+    pub(super) fn apply(&self, v: &[f64], seed: u64, seen: &mut [f64]) -> u64 {
+        let mut bytes = None;
+        self.compress(v, seed, &mut |payload| {
+            assert!(payload.len() == v.len(), "its compressor changed the vector's length");
+            payload.decode(seen);
+            bytes = Some(payload.bytes());
+        });
+        bytes.expect("its compressor sent nothing")
+    }
 }
 
 impl fmt::Debug for dyn Compressor {

@@ -1,8 +1,12 @@
 //! The hub of a server topology: an actor with no loss, which answers each round with the mean of
 //! what it was sent, or with the total of a piece of a sum.
 
-use super::mailbox::Mailbox;
-use super::{Directory, Precision, Wiring};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::mailbox::{Kind, Mailbox, Packet, Part};
+use super::transit::Transit;
+use super::{Directory, Precision, Setup, Wiring, running};
 use crate::linalg::{add_scaled, update};
 use crate::state::State;
 use crate::{Error, Result};
@@ -17,19 +21,51 @@ pub trait Server: Send + Sync {
     fn state(&mut self, state: &mut State);
 }
 
+/// All that a coordinator remembers. Between stretches it rests with the client beside which the
+/// coordinator lives.
+#[derive(Default)]
+pub(crate) struct Hub {
+    server: Option<Box<dyn Server>>,
+    /// By how much compression has overstated a running sum's answers.
+    excess: Vec<f64>,
+    /// In an asynchronous run, the messages on their way, and each client's latest.
+    transit: Transit,
+    latest: BTreeMap<usize, Vec<f64>>,
+}
+
+impl Hub {
+    pub(crate) fn new(server: Option<Box<dyn Server>>) -> Box<Self> {
+        Box::new(Self { server, ..Self::default() })
+    }
+
+    pub(super) fn state(&mut self, state: &mut State) {
+        state.newer_field("hub.excess", &mut self.excess);
+        state.newer_field("hub.transit", &mut self.transit);
+        state.newer_field("hub.latest", &mut self.latest);
+        if let Some(server) = &mut self.server {
+            state.within("server", |state| server.state(state));
+        }
+    }
+}
+
 pub(crate) struct Coordinator {
-    /// Between stretches it rests with the client beside which the coordinator lives.
-    pub(crate) server: Option<Box<dyn Server>>,
+    pub(crate) hub: Box<Hub>,
+    setup: Arc<Setup>,
     mailbox: Mailbox,
     round: u64,
     totals: Vec<f64>,
 }
 
 impl Coordinator {
-    pub(crate) fn new(actor: usize, round: u64, wiring: &Wiring, directory: &Directory) -> Self {
-        let mut mailbox = Mailbox::new(directory.inbox(actor));
-        mailbox.connect(wiring.ports(actor, directory));
-        Self { server: None, mailbox, round, totals: Vec::new() }
+    pub(crate) fn new(
+        setup: &Arc<Setup>,
+        round: u64,
+        wiring: &Wiring,
+        directory: &Directory,
+    ) -> Self {
+        let mut mailbox = Mailbox::new(directory.inbox(setup.clients));
+        mailbox.connect(wiring.ports(setup.clients, directory));
+        Self { hub: Box::default(), setup: Arc::clone(setup), mailbox, round, totals: Vec::new() }
     }
 
     /// Answers the current round if every client has been heard, and tells whether it did.
@@ -37,21 +73,23 @@ impl Coordinator {
         if !self.mailbox.collect(self.round) {
             return Ok(false);
         }
-        let Self { server, mailbox, round, totals } = self;
-        let mut rider = None;
-        let (kind, mut clock, mut waited, mut senders) = (mailbox.precision(*round), 0.0_f64, 0, 0);
-        let precision = kind.unwrap_or(Precision::Double);
-        totals.clear();
+        self.totals.clear();
+        if self.setup.is_async() && self.hub.server.is_none() {
+            self.answer_arrivals()?;
+        } else {
+            self.answer_all()?;
+        }
+        self.round += 1;
+        Ok(true)
+    }
+
+    fn answer_all(&mut self) -> Result<()> {
+        let Self { hub, setup, mailbox, round, totals } = self;
+        let kind = mailbox.envelopes(*round).next().map_or(Kind::Messages, |packet| packet.kind);
+        let precision = if let Kind::Sum(precision) = kind { precision } else { Precision::Double };
+        let (mut rider, mut clock, mut waited, mut senders) = (None, 0.0_f64, 0, 0);
         for (port, packet, words) in mailbox.packets(*round) {
-            let length = words.len() * precision.per_word();
-            if senders == 0 {
-                totals.resize(length, 0.0);
-            } else if length != totals.len() {
-                let cause =
-                    "its message is not as long as the others', so the server cannot add them";
-                return Err(Error::Client { client: port.far(), cause: cause.into() });
-            }
-            precision.add(words, totals);
+            add(port.far(), words, precision, senders == 0, totals)?;
             (clock, waited) = (clock.max(packet.clock), packet.waited.max(waited));
             packet
                 .rider
@@ -59,18 +97,65 @@ impl Coordinator {
                 .for_each(|sums| add_scaled(rider.get_or_insert([0.0; 3]), 1.0, sums));
             senders += 1;
         }
-        if kind.is_none() {
+        if kind == Kind::Messages {
             update(totals, [], move |total, []| total / senders as f64);
         }
-        mailbox.answer(*round, |answer| {
-            let offer =
-                server.as_mut().filter(|_| senders > 0).map(|own| own.serve(totals, senders));
+        let write = |answer: &mut Packet| {
+            (answer.kind, answer.rider, answer.clock, answer.waited) = (kind, rider, clock, waited);
+            if let Kind::RunningSum(run) = kind {
+                let bytes = running::answer(setup, *round, run, totals, &mut hub.excess);
+                answer.vector.extend_from_slice(totals);
+                return Part::new(0..totals.len(), bytes);
+            }
+            let server = hub.server.as_mut().filter(|_| senders > 0);
+            let offer = server.map(|own| own.serve(totals, senders));
             precision.pack(offer.unwrap_or(totals), &mut answer.vector);
-            answer.rider = rider;
-            (answer.precision, answer.clock, answer.waited) = (kind, clock, waited);
-            senders > 0
-        });
-        self.round += 1;
-        Ok(true)
+            Part::dense(0..answer.vector.len())
+        };
+        mailbox.answer(*round, write, |_| senders > 0);
+        Ok(())
     }
+
+    /// Waits for no one: whoever's message has arrived gets the mean of every client's latest.
+    fn answer_arrivals(&mut self) -> Result<()> {
+        let Self { hub, mailbox, round, totals, .. } = self;
+        let Hub { transit, latest, .. } = &mut **hub;
+        for (port, packet, words) in mailbox.packets(*round) {
+            transit.push(packet.clock, port.message(words));
+        }
+        // No later message can have left before this.
+        let now = mailbox.envelopes(*round).map(|packet| packet.clock).fold(f64::MAX, f64::min);
+        transit.hand_over(now);
+        latest.extend(transit.at_hand().map(|message| (message.from, message.vector.to_vec())));
+        let mut owed = Vec::from_iter(transit.at_hand().map(|message| message.from));
+        owed.sort_unstable();
+        for (place, (&from, words)) in latest.iter().enumerate().filter(|_| !owed.is_empty()) {
+            add(from, words, Precision::Double, place == 0, totals)?;
+        }
+        let write = |answer: &mut Packet| {
+            answer.clock = now;
+            answer.vector.extend(totals.iter().map(|total| total / latest.len() as f64));
+            Part::dense(0..totals.len())
+        };
+        mailbox.answer(*round, write, |client| owed.binary_search(&client).is_ok());
+        Ok(())
+    }
+}
+
+fn add(
+    client: usize,
+    words: &[f64],
+    precision: Precision,
+    is_first: bool,
+    totals: &mut Vec<f64>,
+) -> Result<()> {
+    let length = words.len() * precision.per_word();
+    if is_first {
+        totals.resize(length, 0.0);
+    } else if length != totals.len() {
+        let cause = "its message is not as long as the others', so the server cannot add them";
+        return Err(Error::Client { client, cause: cause.into() });
+    }
+    precision.add(words, totals);
+    Ok(())
 }

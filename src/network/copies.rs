@@ -7,6 +7,7 @@
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
+use super::running::Running;
 use super::{Client, Payload};
 use crate::linalg::{add_scaled, update};
 use crate::random::stream;
@@ -16,7 +17,9 @@ pub(super) struct Copies {
     /// For each exchange of a step: the client's own copy, and then one for each link.
     streams: Vec<Vec<f64>>,
     /// What new copies start from: zeros if it is empty. If it is `None`, a message in full.
-    origin: Option<Vec<f64>>,
+    pub(super) origin: Option<Vec<f64>>,
+    #[serde(default)]
+    pub(super) running: Running,
     /// The exchanges so far in this step.
     #[serde(skip)]
     pub(super) used: usize,
@@ -25,7 +28,7 @@ pub(super) struct Copies {
 }
 
 impl Copies {
-    fn from(origin: Option<&[f64]>) -> Box<Self> {
+    pub(super) fn from(origin: Option<&[f64]>) -> Box<Self> {
         Box::new(Self { origin: origin.map(Vec::from), ..Self::default() })
     }
 
@@ -40,21 +43,17 @@ impl Client {
     /// if it has one, and overwrites `seen` with what they will get.
     pub fn broadcast_compressed(&mut self, v: &[f64], seen: &mut [f64]) {
         let (round, links) = (self.counts.exchanges, 0..self.mailbox.ports.len());
-        let mut sent = None;
-        let mut send =
-            |payload: Payload<'_>| sent = Some(self.mailbox.address(round, links.clone(), payload));
-        match &self.setup.compressing {
+        let bytes = match self.setup.compressor() {
             Some(compressor) => {
-                let seed =
-                    stream(self.setup.seed, "compressor", &[self.id as u64, round]).next_u64();
-                compressor.compress(v, seed, &mut send);
+                let mut random = stream(self.setup.seed, "compressor", &[self.id as u64, round]);
+                compressor.apply(v, random.next_u64(), seen)
             }
-            None => send(Payload::Dense(v)),
-        }
-        let sent =
-            &self.mailbox.sent(round).vector[sent.expect("its compressor sent nothing").span()];
-        assert!(sent.len() == v.len(), "its compressor changed the vector's length");
-        seen.copy_from_slice(sent);
+            None => {
+                seen.copy_from_slice(v);
+                size_of_val(v) as u64
+            }
+        };
+        self.mailbox.address(round, links, Payload::Dense(seen), bytes);
     }
 
     /// To be called by all clients together when what they gossip jumps, as on a change of
@@ -72,7 +71,7 @@ impl Client {
         write: impl FnOnce(&mut [f64]),
     ) {
         let mut copies = self.copies.take().unwrap_or_else(|| Copies::from(Some(&[])));
-        let Copies { streams, origin, used, vectors } = &mut *copies;
+        let Copies { streams, origin, used, vectors, .. } = &mut *copies;
         vectors.iter_mut().for_each(|vector| vector.resize(length, 0.0));
         let [v, difference, seen] = vectors;
         write(v);

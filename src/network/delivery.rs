@@ -3,8 +3,8 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
-use super::mailbox::{Mailbox, Packet, Part, Port};
-use super::{Client, Precision};
+use super::Client;
+use super::mailbox::{Kind, Mailbox, Packet, Part, Port};
 
 impl Client {
     /// Sends the draft, waits for the round's mail, counts it, and drops what did not get through.
@@ -21,7 +21,7 @@ impl Client {
         let (setup, counts) = (&self.setup, &mut self.counts);
         let round = counts.exchanges;
         let (draft, ports) = finish(&mut self.mailbox, round);
-        draft.rider = self.tally.map(|tally| tally.sums).filter(|_| draft.precision.is_none());
+        draft.rider = self.tally.map(|tally| tally.sums).filter(|_| draft.kind == Kind::Messages);
         (draft.clock, draft.waited) = (counts.clock, counts.waited);
         // The coordinator keeps no accounts, so the way up is charged here.
         if setup.is_server()
@@ -29,7 +29,10 @@ impl Client {
         {
             let ends = [self.id, setup.clients];
             let bytes = part.bytes() + draft.rider.map_or(0, |rider| size_of_val(&rider) as u64);
-            draft.clock += counts.book(setup, ends, bytes).unwrap_or(0.0);
+            match counts.book(setup, ends, bytes) {
+                Some(delay) => draft.clock += delay,
+                None => ports[0].sent = None,
+            }
             if setup.waits {
                 draft.waited = setup.next_open(ends, round + counts.waited) - round;
             }
@@ -63,7 +66,7 @@ impl Client {
 
     /// What [`deliver`](Self::deliver) comes to in the common case, where all mail gets through.
     fn count_mail(&mut self, round: u64) {
-        let (kind, counts) = (self.mailbox.sent(round).precision, &mut self.counts);
+        let (kind, counts) = (self.mailbox.sent(round).kind, &mut self.counts);
         self.mailbox.retain(round, |port, packet, part| {
             check_kind(port, packet, kind);
             counts.messages += u64::from(part.is_some());
@@ -76,9 +79,9 @@ impl Client {
         let Self { id, setup, mailbox, depths, counts, transit, step_began, offer, .. } = self;
         // What a server answers is for the clients that will be awake in the next round.
         let awake_in = if setup.is_served { round + 1 } else { *step_began };
-        let (kind, waited) = (mailbox.sent(round).precision, counts.waited);
-        let (is_steady, waits) = (setup.is_steady(), setup.waits || kind.is_some());
-        let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind.is_none());
+        let (kind, waited) = (mailbox.sent(round).kind, counts.waited);
+        let (is_steady, waits) = (setup.is_steady(), setup.waits || kind != Kind::Messages);
+        let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind == Kind::Messages);
         mailbox.retain(round, |port, packet, part| {
             let (from, mut wait) = (port.far(), 0);
             check_kind(port, packet, kind);
@@ -120,10 +123,6 @@ impl Client {
     }
 }
 
-fn check_kind(port: &Port, packet: &Packet, kind: Option<Precision>) {
-    assert!(
-        packet.precision == kind,
-        "it and its neighbour {} did not sum together",
-        port.neighbor
-    );
+fn check_kind(port: &Port, packet: &Packet, kind: Kind) {
+    assert!(packet.kind == kind, "it and its neighbour {} did not sum together", port.neighbor);
 }

@@ -21,13 +21,42 @@ use super::{Message, Neighbor, Payload, Precision, Sums};
 #[derive(Clone, Default)]
 pub(crate) struct Packet {
     pub(crate) vector: Vec<f64>,
-    /// Set if it holds pieces of a sum.
-    pub(crate) precision: Option<Precision>,
+    pub(crate) kind: Kind,
     /// A few numbers that ride along, for the neighbours whose turn it is in a tally.
     pub(crate) rider: Option<Sums>,
     /// The simulated time at which it left, and the rounds that its sender had waited by then.
     pub(crate) clock: f64,
     pub(crate) waited: u64,
+}
+
+/// What a round is for. All actors must agree on it.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Kind {
+    #[default]
+    Messages,
+    Sum(Precision),
+    /// The changes to a sum over compressed links.
+    RunningSum(Run),
+}
+
+/// Which of a series of running sums it is.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Run {
+    FirstInFull,
+    First,
+    Later,
+}
+
+impl Kind {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Messages,
+        Self::Sum(Precision::Double),
+        Self::Sum(Precision::Single),
+        Self::Sum(Precision::Coarse),
+        Self::RunningSum(Run::FirstInFull),
+        Self::RunningSum(Run::First),
+        Self::RunningSum(Run::Later),
+    ];
 }
 
 pub(crate) struct Envelope {
@@ -126,6 +155,11 @@ impl Port {
         Neighbor { id: self.far(), weight: self.weight }
     }
 
+    /// The bytes that what came in `round` was charged.
+    pub(super) fn bytes_received(&self, round: u64) -> u64 {
+        self.received[parity(round)].as_ref().and_then(|mail| mail.1).map_or(0, Part::bytes)
+    }
+
     pub(super) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
         Message { from: self.far(), weight: self.weight, vector }
     }
@@ -168,7 +202,7 @@ impl Mailbox {
         let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
         if is_new {
             draft.vector.clear();
-            draft.precision = None;
+            draft.kind = Kind::Messages;
             self.ports.iter_mut().for_each(|port| port.sent = None);
         }
         (draft, &mut self.ports)
@@ -182,22 +216,23 @@ impl Mailbox {
         is_new
     }
 
-    /// Adds a message for the neighbours on these `links`.
+    /// Adds a message of so many `bytes` for the neighbours on these `links`.
     pub(super) fn address(
         &mut self,
         round: u64,
         links: Range<usize>,
         payload: Payload<'_>,
-    ) -> Part {
+        bytes: u64,
+    ) {
         let (draft, ports) = self.draft(round);
         let start = draft.vector.len();
-        payload.decode(&mut draft.vector);
-        let part = Part::new(start..draft.vector.len(), payload.bytes());
+        draft.vector.resize(start + payload.len(), 0.0);
+        payload.decode(&mut draft.vector[start..]);
+        let part = Part::new(start..draft.vector.len(), bytes);
         for port in ports[links].iter_mut().filter(|port| port.leads_out) {
             let is_first = port.sent.replace(part).is_none();
             assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
         }
-        part
     }
 
     /// As [`draft`](Self::draft), for a round whose only message goes to every neighbour. The vector
@@ -211,7 +246,7 @@ impl Mailbox {
         let part = Part::dense(0..length);
         self.ports.iter_mut().for_each(|port| port.sent = port.leads_out.then_some(part));
         let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
-        draft.precision = None;
+        draft.kind = Kind::Messages;
         draft.vector.resize(length, 0.0);
         (draft, &mut self.ports)
     }
@@ -238,19 +273,24 @@ impl Mailbox {
     }
 
     /// For a coordinator, which answers a round after it has read it: lets go of that round's mail,
-    /// and sends every client what `write` puts in the packet, unless it says that there is nothing.
-    pub(super) fn answer(&mut self, round: u64, write: impl FnOnce(&mut Packet) -> bool) {
+    /// and sends the part that `write` puts in the packet to each client that `is_owed` it.
+    pub(super) fn answer(
+        &mut self,
+        round: u64,
+        write: impl FnOnce(&mut Packet) -> Part,
+        is_owed: impl Fn(usize) -> bool,
+    ) {
         self.release(round);
         let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
         draft.vector.clear();
-        let part = write(draft).then(|| Part::dense(0..draft.vector.len()));
-        self.ports.iter_mut().for_each(|port| port.sent = part);
+        let part = write(draft);
+        self.ports.iter_mut().for_each(|port| port.sent = is_owed(port.far()).then_some(part));
         self.send(round);
     }
 
-    /// The kind of a collected round, as its first packet has it.
-    pub(super) fn precision(&self, round: u64) -> Option<Precision> {
-        self.ports.first()?.received[parity(round)].as_ref()?.0.precision
+    /// All of a collected round's packets, even those with nothing for this actor.
+    pub(super) fn envelopes(&self, round: u64) -> impl Iterator<Item = &Packet> {
+        self.ports.iter().filter_map(move |port| Some(&*port.received[parity(round)].as_ref()?.0))
     }
 
     /// Takes in what has arrived, and tells whether every neighbour's packet of this round is here.

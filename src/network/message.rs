@@ -40,16 +40,24 @@ impl Payload<'_> {
         }
     }
 
-    /// Appends the vector that its receiver will see.
-    pub(super) fn decode(&self, out: &mut Vec<f64>) {
+    /// The length of the vector that its receiver will see.
+    pub(super) fn len(&self) -> usize {
         match *self {
-            Self::Dense(values) => out.extend_from_slice(values),
+            Self::Dense(values) => values.len(),
+            Self::Sparse { length, .. } => length,
+            Self::Quantized { levels, .. } => levels.len(),
+        }
+    }
+
+    /// Overwrites `out` with that vector.
+    pub(super) fn decode(&self, out: &mut [f64]) {
+        match *self {
+            Self::Dense(values) => out.copy_from_slice(values),
             Self::Sparse { length, entries } => {
-                let start = out.len();
-                out.resize(start + length, 0.0);
+                out.fill(0.0);
                 for &(place, value) in entries {
                     assert!(place < length, "it sent entry {place} of a vector of {length}");
-                    out[start + place] += value;
+                    out[place] += value;
                 }
             }
             Self::Quantized { bits, scale, levels } => {
@@ -62,7 +70,9 @@ impl Payload<'_> {
                     levels.iter().all(|&level| fits(level)),
                     "it sent a level past {bits} bits"
                 );
-                out.extend(levels.iter().map(|&level| scale * f64::from(level)));
+                out.iter_mut()
+                    .zip(levels)
+                    .for_each(|(out, &level)| *out = scale * f64::from(level));
             }
         }
     }

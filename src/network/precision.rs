@@ -11,12 +11,13 @@ pub enum Precision {
     Double,
     /// 4 bytes.
     Single,
-    /// 2 bytes: three digits, from about 1e-12 to 1e7.
-    Half,
+    /// 8 bytes for six numbers, each to within 1/255 of the largest of them.
+    Coarse,
 }
 
-/// Half precision is an `f32` with 9 of its 23 bits of fraction, and exponents above this one.
-const LEAST_EXPONENT: u32 = 127 - 40;
+/// A coarse word is an 8-bit exponent, and levels of this many bits from `−TOP` to `TOP`.
+const BITS: usize = 9;
+const TOP: f64 = 255.0;
 
 impl Precision {
     /// The numbers in an 8-byte word.
@@ -24,34 +25,38 @@ impl Precision {
         match self {
             Self::Double => 1,
             Self::Single => 2,
-            Self::Half => 4,
+            Self::Coarse => 6,
         }
     }
 
-    fn bits(self) -> usize {
-        64 / self.per_word()
-    }
-
-    fn encode(self, value: f64) -> u64 {
-        let single = (value as f32).to_bits();
-        let size = ((single & 0x7fff_ffff) + (1 << 13)) >> 14;
+    /// The word for at most [`per_word`](Self::per_word) numbers.
+    fn encode(self, few: &[f64]) -> u64 {
         match self {
-            Self::Double => value.to_bits(),
-            Self::Single => single.into(),
-            Self::Half => {
-                (single >> 31 << 15 | size.saturating_sub(LEAST_EXPONENT << 9).min(0x7fff)).into()
+            Self::Double => few[0].to_bits(),
+            Self::Single => {
+                few.iter().rfold(0, |word, &value| word << 32 | u64::from((value as f32).to_bits()))
+            }
+            Self::Coarse => {
+                let least = few.iter().fold(0.0, |most: f64, value| most.max(value.abs())) / TOP;
+                // The least power of two that is no smaller, as the exponent of an `f32`.
+                let exponent = (((least as f32).to_bits() + 0x7f_ffff) >> 23).clamp(1, 255);
+                let unit = f64::from(f32::from_bits(exponent << 23));
+                let level = |value: f64| ((value / unit).round() + TOP) as u64;
+                few.iter().rfold(0, |word, &value| word << BITS | level(value)) << 8
+                    | u64::from(exponent)
             }
         }
     }
 
-    /// Reads the lowest bits of `word`.
-    fn decode(self, word: u64) -> f64 {
-        let (sign, size) = (word as u32 >> 15 << 31, word as u32 & 0x7fff);
+    /// The number at a `place` in `word`.
+    fn decode(self, word: u64, place: usize) -> f64 {
         match self {
             Self::Double => f64::from_bits(word),
-            Self::Single => f32::from_bits(word as u32).into(),
-            Self::Half if size == 0 => 0.0,
-            Self::Half => f32::from_bits(sign | (size + (LEAST_EXPONENT << 9)) << 14).into(),
+            Self::Single => f32::from_bits((word >> (32 * place)) as u32).into(),
+            Self::Coarse => {
+                let level = (word >> (8 + BITS * place)) % (1 << BITS);
+                (level as f64 - TOP) * f64::from(f32::from_bits(u32::from(word as u8) << 23))
+            }
         }
     }
 
@@ -60,10 +65,7 @@ impl Precision {
         if self == Self::Double {
             return words.extend_from_slice(values);
         }
-        let word = |few: &[f64]| {
-            few.iter().rfold(0, |word, &value| word << self.bits() | self.encode(value))
-        };
-        words.extend(values.chunks(self.per_word()).map(|few| f64::from_bits(word(few))));
+        words.extend(values.chunks(self.per_word()).map(|few| f64::from_bits(self.encode(few))));
     }
 
     /// Adds the numbers in `words` to `totals`.
@@ -73,15 +75,20 @@ impl Precision {
         }
         for (few, word) in totals.chunks_mut(self.per_word()).zip(words) {
             for (place, total) in few.iter_mut().enumerate() {
-                *total += self.decode(word.to_bits() >> (place * self.bits()));
+                *total += self.decode(word.to_bits(), place);
             }
         }
     }
 
     /// Makes `values` what their receivers will read, so that the sender holds the same bits.
     pub(super) fn round(self, values: &mut [f64]) {
-        // Receivers add to zero, which drops the sign of a zero.
-        values.iter_mut().for_each(|value| *value = 0.0 + self.decode(self.encode(*value)));
+        for few in values.chunks_mut(self.per_word()) {
+            let word = self.encode(few);
+            // Receivers add to zero, which drops the sign of a zero.
+            few.iter_mut()
+                .enumerate()
+                .for_each(|(place, value)| *value = 0.0 + self.decode(word, place));
+        }
     }
 }
 
@@ -91,19 +98,23 @@ mod tests {
 
     #[test]
     fn numbers_come_back_to_their_precision_and_rounding_them_again_changes_nothing() {
-        let values = [0.0, 1.0, -0.3, 1e-9, -2.5e6, 7.77, -1e-3];
+        let values = [0.0, 1.0, -0.3, 1e-9, -7.77, 2.5, -1e-20];
         for (precision, error) in
-            [(Precision::Double, 0.0), (Precision::Single, 6e-8), (Precision::Half, 1e-3)]
+            [(Precision::Double, 0.0), (Precision::Single, 6e-8), (Precision::Coarse, 1.0 / TOP)]
         {
             let (mut words, mut read, mut rounded) = (Vec::new(), [0.0; 7], values);
             precision.pack(&values, &mut words);
             precision.add(&words, &mut read);
             assert_eq!(words.len(), values.len().div_ceil(precision.per_word()));
-            assert!(
-                read.iter()
-                    .zip(values)
-                    .all(|(read, value)| (read - value).abs() <= error * value.abs())
-            );
+            for (read, few) in
+                read.chunks(precision.per_word()).zip(values.chunks(precision.per_word()))
+            {
+                let size = |value: f64| match precision {
+                    Precision::Coarse => few.iter().fold(0.0, |most: f64, x| most.max(x.abs())),
+                    _ => value.abs(),
+                };
+                assert!(read.iter().zip(few).all(|(read, &x)| (read - x).abs() <= error * size(x)));
+            }
             precision.round(&mut rounded);
             precision.round(&mut rounded);
             assert_eq!(rounded, read);

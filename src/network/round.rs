@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::mailbox::{Part, Port};
+use super::mailbox::{Kind, Part, Port};
 use super::{Client, Message, Neighbor, Payload, Precision};
 use crate::linalg::update;
 
@@ -53,12 +53,14 @@ impl Client {
         let ports = &self.mailbox.ports;
         let link = ports.binary_search_by_key(&to, Port::far);
         let link = link.unwrap_or_else(|_| panic!("it sent to {to}, which is not its neighbour"));
-        self.mailbox.address(self.counts.exchanges, link..link + 1, payload.into());
+        let payload = payload.into();
+        self.mailbox.address(self.counts.exchanges, link..link + 1, payload, payload.bytes());
     }
 
     /// As [`send`](Self::send), to every neighbour.
     pub fn broadcast<'a>(&mut self, payload: impl Into<Payload<'a>>) {
-        self.mailbox.address(self.counts.exchanges, 0..self.mailbox.ports.len(), payload.into());
+        let (payload, links) = (payload.into(), 0..self.mailbox.ports.len());
+        self.mailbox.address(self.counts.exchanges, links, payload, payload.bytes());
     }
 
     /// One round: sends what has been [put in it](Self::send), which may be nothing, and returns
@@ -158,7 +160,7 @@ impl Client {
     ) {
         let (draft, ports) = self.mailbox.draft(self.counts.exchanges);
         assert!(draft.vector.is_empty(), "it began a sum with messages still to be sent");
-        draft.precision = Some(precision);
+        draft.kind = Kind::Sum(precision);
         // Links in one role mostly get the same piece, which is then written once.
         let mut written: [(Range<usize>, Option<Part>); 4] = Default::default();
         for (link, port) in ports.iter_mut().enumerate() {

@@ -40,6 +40,7 @@ pub struct Setup {
     pub(crate) has_arcs: bool,
     /// How many times outages and departures have changed the graph.
     pub epoch: usize,
+    pub(crate) members: usize,
     /// How sums travel, unless the graph is split.
     pub(crate) route: Option<Route>,
     /// A diagonal preconditioner, for an algorithm that [tunes itself](crate::algorithm::Algorithm::is_self_tuning).
@@ -94,6 +95,7 @@ impl Setup {
             has_server: topology.is_server(),
             has_arcs: topology.is_directed(),
             epoch: 0,
+            members: clients,
             route: None,
             units: None,
             is_curved: false,
@@ -110,7 +112,7 @@ impl Setup {
 
     /// The clients that have not left.
     pub fn present(&self) -> usize {
-        self.route.map_or(self.clients, |route| route.members)
+        self.members
     }
 
     /// Whether outages have left the graph in several parts, so that there are no sums.

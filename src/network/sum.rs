@@ -96,7 +96,7 @@ impl Client {
     }
 
     /// Adds the peers' parts to this client's, in an order that is the same for all of them.
-    fn cross_core(&self, own: &mut [f64], precision: Precision) {
+    pub(super) fn cross_core(&self, own: &mut [f64], precision: Precision) {
         let mut peers = self.received().filter(|(port, _)| port.roles.up == Role::Peer).peekable();
         if peers.peek().is_none() {
             return;

@@ -90,7 +90,7 @@ impl Route {
     }
 
     /// The round in which the first of `pieces` leaves the core on its way down.
-    fn turn(self, pieces: usize) -> u64 {
+    pub(super) fn turn(self, pieces: usize) -> u64 {
         self.heights.up + self.crossing + if self.is_one_way { pieces as u64 - 1 } else { 0 }
     }
 

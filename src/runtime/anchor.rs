@@ -25,7 +25,7 @@ pub(crate) struct Anchor {
     /// A bound on its distance from the optimum.
     pub(crate) bound: f64,
     /// The part of the bound that rounding accounts for, which no better point would lower.
-    pub(crate) floor: f64,
+    floor: f64,
     /// What rounding adds to `|∇F|/μ` near it.
     pub(super) flat_floor: f64,
 }
@@ -41,6 +41,11 @@ pub(crate) struct Effort {
 }
 
 impl Anchor {
+    /// Whether rounding leaves little room for a better bound.
+    pub(crate) fn is_down_to_rounding(&self) -> bool {
+        self.bound <= 4.0 * self.floor
+    }
+
     /// About what a Hessian costs in gradients, if there is one to be had.
     pub(crate) fn hessian_cost(objective: Objective<'_>) -> Option<f64> {
         let setup = objective.setup;

@@ -74,12 +74,12 @@ impl Certificate {
         let gradients = if with_hessian { 30 } else { (spent / 4.0).clamp(10.0, 1e4) as usize };
         let effort = Effort { accuracy, gradients, with_hessian };
         let mut found = Anchor::near(objective, mean, effort)?;
-        if with_hessian && found.bound <= 4.0 * found.floor && found.bound > accuracy * norm(mean) {
+        if with_hessian && found.is_down_to_rounding() && found.bound > accuracy * norm(mean) {
             // The Hessian at `mean` may have been too far off to prove anything at the anchor.
             found = Anchor::near(objective, &found.point, effort)?;
         }
         let has_tried_all = with_hessian || Anchor::hessian_cost(objective).is_none();
-        self.is_final = has_tried_all && found.bound <= 4.0 * found.floor;
+        self.is_final = has_tried_all && found.is_down_to_rounding();
         self.sought_at = Some(spent);
         if found.bound < self.anchor.as_ref().map_or(f64::MAX, |anchor| anchor.bound) {
             self.anchor = Some(found);

@@ -41,6 +41,10 @@ pub(super) struct Network {
 
 impl Network {
     pub(super) fn new(setup: Setup, wiring: Wiring) -> Self {
-        Self { setup: Setup { route: wiring.route(), ..setup }.into(), wiring: wiring.into() }
+        let members = wiring.present.iter().filter(|&&present| present).count();
+        Self {
+            setup: Setup { members, route: wiring.route(), ..setup }.into(),
+            wiring: wiring.into(),
+        }
     }
 }

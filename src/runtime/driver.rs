@@ -97,8 +97,8 @@ impl Driver<'_> {
         }
         if self.job.setup.flakiness > 0.0 {
             self.notice(
-                "links are flaky, so sums and automatic tuning wait for a link that is down; \
-                 other methods skip it, and use plain gossip in place of Chebyshev's"
+                "links are flaky, so sums, automatic tuning and compressed gossip wait for a link \
+                 that is down; a method that skips it uses plain gossip in place of Chebyshev's"
                     .into(),
             );
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Network;
 use crate::Result;
-use crate::network::{Directory, Envelope, Packet, Part, Precision, Wiring};
+use crate::network::{Directory, Envelope, Kind, Packet, Part, Wiring};
 use crate::peers::Peers;
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
@@ -119,7 +119,7 @@ impl<'a> Relay<'a> {
         {
             let packet = Arc::new(Packet {
                 vector: vector.to_vec(),
-                precision: KINDS[kind as usize],
+                kind: Kind::ALL[kind as usize],
                 rider: rider.try_into().ok(),
                 clock,
                 waited: waited as u64,
@@ -142,17 +142,14 @@ impl<'a> Relay<'a> {
     }
 }
 
-const KINDS: [Option<Precision>; 4] =
-    [None, Some(Precision::Double), Some(Precision::Single), Some(Precision::Half)];
-
 /// Empties a batch into words: its round, then each packet once, with all its addresses.
 fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
     batch.sort_unstable_by_key(|envelope| Arc::as_ptr(&envelope.packet));
     let mut words = vec![batch[0].round as f64];
     for copies in batch.chunk_by(|a, b| Arc::ptr_eq(&a.packet, &b.packet)) {
-        let Packet { vector, precision, rider, clock, waited } = &*copies[0].packet;
+        let Packet { vector, kind, rider, clock, waited } = &*copies[0].packet;
         let rider = rider.as_ref().map_or(&[][..], |sums| sums);
-        let kind = KINDS.iter().position(|kind| kind == precision).unwrap_or(0);
+        let kind = Kind::ALL.iter().position(|known| known == kind).unwrap_or(0);
         words.extend([5 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
         words.extend([*clock, *waited as f64]);
         let address = |copy: &Envelope| {

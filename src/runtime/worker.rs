@@ -16,7 +16,7 @@ use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
 use crate::loss::Loss;
-use crate::network::{Client, Coordinator, Server, Setup, Sleeper, loss_fault};
+use crate::network::{Client, Coordinator, Hub, Server, Setup, Sleeper, loss_fault};
 use crate::state::State;
 
 /// How long a thread waits for mail before it sleeps.
@@ -138,12 +138,12 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         advance: impl Fn(Box<Actor<P>>, Until) -> Stretch,
     ) {
         let (shared, network) = (assignment.shared, assignment.network.clone());
-        let server_beside = |network: &Network, id: usize, x: &[f64]| {
+        let hub_beside = |network: &Network, id: usize, x: &[f64]| {
             network
                 .wiring
                 .coordinator()
                 .filter(|&(_, host)| host == id)
-                .and_then(|_| server(&network.setup, x))
+                .map(|_| Hub::new(server(&network.setup, x)))
         };
         let task = |(id, loss): &(usize, Arc<dyn Loss>)| {
             current.set(*id);
@@ -155,7 +155,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 &network.wiring,
                 &shared.directory,
             );
-            client.server = server_beside(&network, *id, &view.estimate);
+            client.hub = hub_beside(&network, *id, &view.estimate);
             let mut actor =
                 Box::new(Actor { client, program: start(&network.setup, view.estimate.clone()) });
             if let Some(Err(cause)) =
@@ -185,9 +185,9 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         {
             match command {
                 Command::Advance(until) => {
-                    worker.pass_server();
+                    worker.pass_hub();
                     worker.run(|actor| advance(actor, until));
-                    worker.pass_server();
+                    worker.pass_hub();
                 }
                 Command::Evaluate { value } => worker.evaluate(value),
                 Command::Save => worker.for_each_actor(|actor, view| {
@@ -204,8 +204,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                         client.rewire(&network.setup, &network.wiring, &shared.directory);
                         if restart {
                             *program = start(&network.setup, program.estimate().to_vec());
-                            client.server =
-                                server_beside(&network, client.id(), program.estimate());
+                            client.hub = hub_beside(&network, client.id(), program.estimate());
                         }
                         actor.post(view);
                     });
@@ -219,10 +218,10 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
 
     fn host_coordinator(&mut self) {
         let wiring = &self.network.wiring;
-        self.coordinator = wiring.coordinator().and_then(|(actor, host)| {
+        self.coordinator = wiring.coordinator().and_then(|(_, host)| {
             let host = self.tasks.iter().find(|task| task.id == host)?.resting.as_ref()?;
             Some(Coordinator::new(
-                actor,
+                &self.network.setup,
                 host.client.counts.exchanges,
                 wiring,
                 &self.assignment.shared.directory,
@@ -230,14 +229,15 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         });
     }
 
-    /// Hands the algorithm's server from the coordinator's host to the coordinator, or back.
-    fn pass_server(&mut self) {
+    /// Hands the coordinator its memory from its host, or back.
+    fn pass_hub(&mut self) {
         let host = self.network.wiring.coordinator().map(|(_, host)| host);
         if let Some(coordinator) = &mut self.coordinator
             && let Some(task) = self.tasks.iter_mut().find(|task| Some(task.id) == host)
             && let Some(host) = &mut task.resting
+            && let Some(hub) = &mut host.client.hub
         {
-            std::mem::swap(&mut coordinator.server, &mut host.client.server);
+            std::mem::swap(&mut coordinator.hub, hub);
         }
     }
 

@@ -6,6 +6,7 @@ mod files;
 mod interruption;
 #[cfg(all(unix, feature = "mpi"))]
 mod mpi;
+mod networks;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

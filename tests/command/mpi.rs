@@ -42,6 +42,8 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
         "run --topology ring:7 --algorithm lbfgs --l2 0.1 --down 0-1@4..30",
         "run --topology one-way-ring:5 --l2 0.1 --schedule matching",
         "run --topology complete:6 --l2 0.1 --compress bits:4 --awake 0.8",
+        "run --topology server:6 --l2 0.1 --compress bits:8",
+        "run --topology server:6 --l2 0.1 --async --jitter 2ms --message-loss 0.1",
         "run --topology ring:6 --l2 0.1 --async --slow-clients 0.2 --message-loss 0.1",
         "run --topology server:6 --l2 0.1 --algorithm 5gcs --awake 0.5 --leave 0@20",
         "run --data clinics.csv --topology ring:5 --algorithm tracking --l2 0.5 --down \

@@ -77,13 +77,20 @@ fn the_table_of_which_method_works_where_is_true() {
 fn every_pairing_gives_the_same_bits_on_any_threads_and_after_a_resume() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("run.ckpt");
+    let eight_bits: Change = |experiment| experiment.compress(Compression::Bits(8));
     for &method in Method::ALL {
-        for (_, (topology, kind)) in
-            row(method).into_iter().zip(KINDS).filter(|(cell, _)| *cell != "no")
-        {
+        let mixed = match method {
+            Method::Admm => vec![("server:6", KINDS[3].1)],
+            Method::ApdaGossip => {
+                ["server:6", "star:16", "one-way-ring:4"].map(|on| (on, eight_bits)).into()
+            }
+            _ => Vec::new(),
+        };
+        let plain = row(method).into_iter().zip(KINDS).filter(|(cell, _)| *cell != "no");
+        for (topology, kind) in plain.map(|cell| cell.1).chain(mixed) {
             let mut experiment =
                 kind(problem(topology).0.method(method).tolerance(0.0).max_rounds(150));
-            if topology != "one-way-ring:4" {
+            if !["one-way-ring:4", "star:16"].contains(&topology) {
                 experiment = experiment.departure(Departure::new(0, 70));
             }
             let mut broken = experiment.clone().checkpoint(&path, Duration::MAX);
@@ -105,7 +112,10 @@ fn every_pairing_gives_the_same_bits_on_any_threads_and_after_a_resume() {
 
 #[test]
 fn with_no_algorithm_named_every_kind_reaches_the_certificate_on_real_data() {
-    let more: [(_, Change); 5] = [
+    let more: [(_, Change); 8] = [
+        ("server:6", KINDS[3].1),
+        ("server:6", |experiment| experiment.asynchronous(true).awake(0.5)),
+        ("one-way-ring:5", KINDS[4].1),
         ("exponential:8", |experiment| experiment.schedule(Schedule::one_peer())),
         ("star:6", |experiment| experiment.schedule(Schedule::one_peer()).awake(0.7).flaky(0.1)),
         ("server:6", |experiment| experiment.compress(Compression::Top(4))),
@@ -164,6 +174,20 @@ fn eight_bits_take_about_the_same_rounds_and_far_fewer_bytes() {
             .unwrap();
         }
     }
+}
+
+#[test]
+fn compressed_sums_leave_no_lasting_error_on_any_kind_of_tree() {
+    for topology in ["server:7", "complete:7", "star:20", "barbell:20", "one-way-ring:5"] {
+        let (experiment, optimum) = problem(topology);
+        let outcome = experiment.tolerance(1e-11).compress(Compression::Bits(8)).run().unwrap();
+        assert!(outcome.converged() && distance(&outcome.weights, &optimum) < 1e-9, "{outcome}");
+    }
+    let wide = Experiment::new(Dataset::wdbc()).l2(0.1).topology("server:8".parse().unwrap());
+    let [exact, coarse] =
+        [wide.clone(), wide.compress(Compression::Bits(8))].map(|e| e.run().unwrap());
+    // With its answers in full, a server could save no more than half.
+    assert!(coarse.converged() && 2 * coarse.bytes < exact.bytes, "{exact}\n{coarse}");
 }
 
 #[test]

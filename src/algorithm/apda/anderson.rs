@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::tuner::Movement;
 use crate::linalg::{Triangle, add_scaled, dot, solve_packed, update, with_scratch};
 use crate::local::Iterate;
-use crate::network::{Client, Precision};
+use crate::network::Client;
 
 /// The sums that ride along besides one inner product for each remembered iteration.
 const RIDERS: usize = 4;
@@ -22,6 +22,9 @@ pub(super) struct Anderson {
     count: usize,
     /// The last mean. Messages are taken relative to it, so that small differences do not cancel.
     mean: Vec<f64>,
+    /// Duals that sum to zero, or none. They too are left out of messages.
+    #[serde(default)]
+    base: Vec<f64>,
     #[serde(skip)]
     message: Vec<f64>,
 }
@@ -45,7 +48,19 @@ impl Anderson {
             products: Vec::with_capacity(depth),
         };
         let history = (0..depth).map(entry).collect();
-        Self { history, count: 0, mean: vec![0.0; dimension], message: Vec::new() }
+        Self {
+            history,
+            count: 0,
+            mean: vec![0.0; dimension],
+            base: Vec::new(),
+            message: Vec::new(),
+        }
+    }
+
+    /// Starts from an `x` that all clients hold, and a `z` that sums to zero, so that even its first
+    /// message is small.
+    pub(super) fn around(self, x: &[f64], z: &[f64]) -> Self {
+        Self { mean: x.to_vec(), base: z.to_vec(), ..self }
     }
 
     /// To be called when the map changes.
@@ -81,19 +96,24 @@ impl Anderson {
 
         // The duals sum to zero, so adding them changes nothing, except to undo their drift.
         self.message.clear();
-        self.message.extend(delta_z.iter().zip(&*z).map(|(delta_z, z)| delta_z + eta * z));
+        // Only changes are compressed, so there the message must not jump with η.
+        let unit = if client.setup().compressor().is_some() { eta } else { 1.0 };
+        self.message.extend(delta_z.iter().zip(&*z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
+        self.message
+            .iter_mut()
+            .zip(&self.base)
+            .for_each(|(entry, base)| *entry -= eta / unit * base);
         let size = dot(&hat.point, &hat.point) / eta + eta * dot(z, z);
         self.message.extend([moved * moved, size, dot(delta_x, delta_x), dot(delta_z, delta_z)]);
         // The earlier Δz sum to zero too, so the mean that this one has yet to lose does not matter.
         self.message.extend(earlier.iter().map(|entry| dot(&entry.residual, &new.residual)));
-        let words = self.message.len();
-        let members = client.sum_as(&mut self.message, Precision::Double, words).await;
+        let members = client.sum_residual(&mut self.message).await;
         let members = members.expect("sums are chosen only while the graph is whole") as f64;
 
         let (shift, riders) = self.message.split_at_mut(length);
         let (&[primal, size, of_x, of_z], products) =
             riders.split_first_chunk::<RIDERS>().expect("they were sent");
-        update(shift, [], move |total, []| total / members);
+        update(shift, [], move |total, []| unit * total / members);
         add_scaled(&mut self.mean, 1.0, shift);
         let dual = (of_z - members * dot(shift, shift)).max(0.0);
         new.products.clear();

@@ -32,13 +32,12 @@ impl Mixing {
         let affordable = if mixer == Mixer::Accelerated { SUM_SHARE * root } else { 0.0 };
         if setup.skips_links() {
             return Self::Gossip { degree: 1, twice: false };
-        } else if setup.is_directed() {
-            return Self::Sum(setup.sum_rounds(1));
         }
-        // Sums are exact, so they would bypass a compressor.
-        let can_sum = !setup.is_split() && setup.compressor().is_none();
-        if can_sum && setup.sum_rounds(1) as f64 <= affordable.max(1.0) {
-            return Self::Sum(setup.sum_rounds(1));
+        let sum = setup.sum_rounds(1);
+        // A harsh compressor loses too much on the way through a tree.
+        let can_sum = !setup.is_split() && setup.passes() == 1;
+        if setup.is_directed() || (can_sum && sum as f64 <= affordable.max(1.0)) {
+            return Self::Sum(sum * setup.passes());
         }
         let degree = match (mixer, stage) {
             (Mixer::Plain, _) => 1,

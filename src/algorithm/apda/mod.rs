@@ -131,8 +131,9 @@ impl Algorithm for Apda {
 
     fn coping(&self, setup: &Setup) -> Coping {
         match (self.tuning, Coping::on_fixed_graph(setup)) {
-            (Tuning::Auto, Coping::Cannot) if self.mixer == Mixer::Accelerated => {
-                Coping::by_sums(setup)
+            // On one-way links it mixes by sums.
+            (Tuning::Auto, _) if self.mixer == Mixer::Accelerated && !setup.is_async() => {
+                Coping::Waits
             }
             // Long steps are unstable if links drop out of the gossip.
             (Tuning::Auto, Coping::Skips) => Coping::Waits,

@@ -177,8 +177,15 @@ impl Tuned {
         (self.model, self.z, self.metric) = (at.model, at.dual, metric);
         self.delta_z.fill(0.0);
         self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
-        client.restart_gossip((newton == Verdict::Taken).then_some(&self.x));
+        // A second application gossips differences, which are nowhere near x.
+        let is_near = newton == Verdict::Taken && self.mixer != Mixer::AcceleratedTwice;
+        client.restart_gossip(is_near.then_some(&self.x));
         self.begin_afresh(client);
+        let setup = client.setup();
+        let is_summed = matches!(self.mixing(setup), Mixing::Sum(_));
+        if newton == Verdict::Taken && is_summed && setup.compressor().is_some() {
+            self.anderson = Some(new_anderson(setup, &self.tuner).around(&self.x, &self.z));
+        }
     }
 
     /// Drops all that was measured in another metric, or on another graph.
@@ -215,8 +222,8 @@ impl Tuned {
             let Self { x, z, delta_z, hat, model, .. } = self;
             [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));
             self.has_gradient = false;
-            client.restart_gossip(None);
         }
+        client.restart_gossip(None);
         self.tuner.back_off();
         self.anderson = None;
         let remedy = if self.has_given_up {
@@ -229,6 +236,17 @@ impl Tuned {
             "iteration {iteration}: the residual {symptom}, so automatic tuning {remedy}"
         ));
     }
+}
+
+fn new_anderson(setup: &Setup, tuner: &Tuner) -> Anderson {
+    let room = lbfgs_pairs(setup.clients, setup.dimension).div_ceil(2);
+    let depth = match setup.compressor() {
+        _ if tuner.careful => 1,
+        // Each iteration remembered adds 8 bytes to every message.
+        Some(_) => room.min(6),
+        None => room,
+    };
+    Anderson::new(depth, setup.dimension)
 }
 
 impl Program for Tuned {
@@ -254,9 +272,8 @@ impl Program for Tuned {
         match mixing {
             Mixing::Sum(_) => {
                 let Self { x, z, hat, .. } = self;
-                let room = lbfgs_pairs(client.setup().clients, x.len()).div_ceil(2);
-                let depth = if self.tuner.careful { 1 } else { room };
-                let anderson = self.anderson.get_or_insert_with(|| Anderson::new(depth, x.len()));
+                let anderson =
+                    self.anderson.get_or_insert_with(|| new_anderson(client.setup(), &self.tuner));
                 let steps = [parameters.eta_x, parameters.rho];
                 let movement = anderson.step(client, [x, z], hat, moved, steps).await;
                 self.review(client, movement, mixing);

@@ -12,17 +12,6 @@ use crate::given::Given;
 use crate::outputs::{Outputs, Recorded};
 use crate::terminal::{Bar, interrupt_on_signal};
 
-const COMPARED: [Method; 8] = [
-    Method::ApdaGossip,
-    Method::ApdaInexact,
-    Method::ProxSkip,
-    Method::Opapc,
-    Method::Nids,
-    Method::Tracking,
-    Method::Dsgd,
-    Method::Lbfgs,
-];
-
 pub(crate) fn compare(mut given: Given) -> Result<Exit> {
     let outputs = Outputs::default().updated(&mut given)?;
     let methods: Vec<Method> = given.take_list("algorithms")?;
@@ -36,25 +25,8 @@ pub(crate) fn compare(mut given: Given) -> Result<Exit> {
         .trace(outputs.wants_plots())
         .observe(observer)
         .interrupt(interrupt.clone());
-    // Some rivals are worth their time only on the networks that they are made for.
-    let settings = experiment.settings();
-    let is_one_way = settings.directed
-        || settings.topology.as_ref().is_some_and(|spec| spec.to_string().starts_with("one-way"));
-    let is_unsteady =
-        settings.asynchronous || settings.schedule.is_some() || settings.awake.is_some();
-    let is_sampled =
-        settings.awake.is_some() && settings.topology.as_ref().is_some_and(TopologySpec::is_server);
-    let rivals = [
-        (is_unsteady, Method::Admm),
-        (is_sampled, Method::Scaffold),
-        (is_sampled, Method::FiveGcs),
-        (is_one_way || settings.schedule.is_some(), Method::PushPull),
-    ];
-    let rivals = rivals.into_iter().filter(|rival| rival.0).map(|rival| rival.1);
-    let compare = match methods.is_empty() {
-        true => experiment.compare(COMPARED.into_iter().chain(rivals)).only_suited(),
-        false => experiment.compare(methods),
-    };
+    let compare =
+        if methods.is_empty() { experiment.compare_usual() } else { experiment.compare(methods) };
     let compare = compare.search(search);
     let comparison = seeds.into_iter().fold(compare, apda::experiment::Compare::seeds).run()?;
     drop(bar);

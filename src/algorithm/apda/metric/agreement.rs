@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::newton::{Quadric, Verdict};
+use super::newton::{Quadric, Verdict, trial_rounds};
 use super::{Metric, Sketch, Standpoint};
 use crate::linalg::{Triangle, norm, update};
 use crate::network::{Client, Precision, Setup};
@@ -35,24 +35,44 @@ pub(in super::super) enum Agreed {
 impl Agreement {
     /// With the trial of a Newton step, if one follows.
     pub(in super::super) fn rounds(self, setup: &Setup) -> usize {
-        let words = self.numbers(setup).div_ceil(self.precision(setup).per_word());
-        setup.sum_rounds(words) + if self == Self::Whole { setup.sum_rounds(1) } else { 0 }
+        self.rounds_in(self.precision(setup), setup)
+    }
+
+    /// A compressor's user counts bytes, so coarse numbers must not make an agreement seem cheap.
+    pub(super) fn rounds_uncompressed(self, setup: &Setup) -> usize {
+        self.rounds_in(self.fine_precision(setup), setup)
+    }
+
+    fn rounds_in(self, precision: Precision, setup: &Setup) -> usize {
+        let words = self.numbers(setup).div_ceil(precision.per_word());
+        setup.sum_rounds(words) + if self == Self::Whole { trial_rounds(setup) } else { 0 }
     }
 
     pub(super) fn numbers(self, setup: &Setup) -> usize {
         match self {
-            Self::Whole => Triangle::size(setup.dimension) + setup.dimension,
+            Self::Whole => Self::pull_at(setup) + setup.dimension,
             Self::Block => Triangle::size(setup.dimension / setup.blocks),
             Self::Sketch(rank) => rank * setup.dimension,
         }
     }
 
-    /// Single precision halves the pieces. Where that saves next to nothing, double is surer.
+    /// Where the pull follows the Hessian. It may be far smaller, so they share no coarse word.
+    fn pull_at(setup: &Setup) -> usize {
+        let word = setup.compressor().map_or(1, |_| Precision::Coarse.per_word());
+        Triangle::size(setup.dimension).next_multiple_of(word)
+    }
+
+    /// Under compression, all but the smallest agreements would otherwise outweigh all the gossip.
     fn precision(self, setup: &Setup) -> Precision {
-        if setup.compressor().is_some() && !matches!(self, Self::Sketch(_)) {
-            // There it is bytes that count, and an agreement in more would outweigh all the gossip.
-            return Precision::Half;
+        match (self.fine_precision(setup), setup.compressor()) {
+            (Precision::Single, Some(_)) if !matches!(self, Self::Sketch(_)) => Precision::Coarse,
+            (_, Some(_)) => Precision::Single,
+            (fine, None) => fine,
         }
+    }
+
+    /// Single precision halves the pieces. Where that saves next to nothing, double is surer.
+    fn fine_precision(self, setup: &Setup) -> Precision {
         let numbers = self.numbers(setup);
         let is_cheap = 4 * setup.sum_rounds(numbers) <= 5 * setup.sum_rounds(numbers.div_ceil(2));
         if is_cheap { Precision::Double } else { Precision::Single }
@@ -94,14 +114,17 @@ impl Agreement {
         let order = at.model.len() / if self == Self::Block { base.blocks } else { 1 };
         let own = Quadric { metric: &base, hessian: &own_hessian(client, &base, at, order) };
         let mut mean = own.hessian.clone();
+        let pull_at = Self::pull_at(client.setup());
         if self == Self::Whole {
+            mean.entries.resize(pull_at, 0.0);
             mean.entries.extend(own.pull(at));
         }
         self.average(client, &base, &mut mean.entries).await?;
-        let pull = mean.entries.split_off(Triangle::size(order));
+        let pull = mean.entries.get(pull_at..).unwrap_or_default().to_vec();
+        mean.entries.truncate(Triangle::size(order));
 
         let noise = match self.precision(client.setup()) {
-            Precision::Half => 3e-4 * (order as f64).sqrt(),
+            Precision::Coarse => 5e-4 * (order as f64).sqrt(),
             Precision::Single => 2e-7 * (order as f64).sqrt(),
             Precision::Double => 1e-14 * order as f64,
         };

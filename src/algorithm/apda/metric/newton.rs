@@ -7,7 +7,7 @@
 use super::{Metric, Standpoint};
 use crate::linalg::{Triangle, add_scaled, dot, norm, update};
 use crate::loss::remove_common_shift;
-use crate::network::{Client, Precision};
+use crate::network::{Client, Precision, Setup};
 
 /// One client's quadratic model.
 pub(super) struct Quadric<'a> {
@@ -24,6 +24,21 @@ pub(in super::super) enum Verdict {
     Overshot,
     /// There was none, or it was no nearer the optimum.
     NotTaken,
+}
+
+/// The numbers that follow the gradient in a trial's sum.
+const RIDERS: usize = 3;
+
+/// The size of a piece of that sum. On a complete graph, a piece for each client takes a second
+/// round and a small share of the bytes, which suits a run that is compressed.
+fn trial_words(setup: &Setup) -> usize {
+    let (length, members) = (setup.dimension + RIDERS, setup.present());
+    let is_shared_out = members > 2 && setup.sum_rounds(members * setup.dimension) == 2;
+    if is_shared_out && setup.compressor().is_some() { length.div_ceil(members) } else { length }
+}
+
+pub(super) fn trial_rounds(setup: &Setup) -> usize {
+    setup.sum_rounds((setup.dimension + RIDERS).div_ceil(trial_words(setup)) * setup.dimension)
 }
 
 impl Quadric<'_> {
@@ -71,12 +86,13 @@ impl Quadric<'_> {
         let expected = dot(&way, &self.hessian.times(&way));
 
         let mut sums = [&gradient[..], &[bend, expected, length * length]].concat();
-        let words = sums.len();
+        let words = trial_words(client.setup());
         let Some(members) = client.sum_as(&mut sums, Precision::Double, words).await else {
             return Verdict::NotTaken;
         };
         update(&mut sums, [], |total, []| total / members as f64);
-        let (mean, &[bend, expected, length]) = sums.split_last_chunk().expect("they were sent");
+        let (mean, &[bend, expected, length]) =
+            sums.split_last_chunk::<RIDERS>().expect("they were sent");
         let mut next = mean.to_vec();
         whitened.gradient_from_model(&mut next);
         if bend > 1.5 * expected {

@@ -147,5 +147,5 @@ fn price(agreement: Agreement, setup: &Setup) -> f64 {
         };
     // The local solver's own vectors count for about a hundred operations a weight.
     let step = setup.work + 100.0 * setup.dimension as f64;
-    agreement.rounds(setup).max(1) as f64 * (applying as f64 / (5.0 * step)).max(1.0)
+    agreement.rounds_uncompressed(setup).max(1) as f64 * (applying as f64 / (5.0 * step)).max(1.0)
 }
