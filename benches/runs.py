@@ -1,9 +1,9 @@
 """Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
 
-    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky] [networks]
+    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky] [networks] [tables]
 
 The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. `peers` needs
-scikit-learn, networkx and decent-bench, and so Python 3.13; the rest need only Python.
+scikit-learn, networkx and decent-bench, and so Python 3.13; `tables` needs pandas; the rest need only Python.
 """
 
 import json
@@ -11,6 +11,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -171,6 +172,20 @@ def scale(folder: Path) -> None:
         row(Path(graph).name, f"analysed in {result['wall']:.2g} s", f"{result['gigabytes']:.2f} GB")
 
 
+def loading(_: Path) -> None:
+    """Time the reading of a million rows against pandas."""
+    import numpy as np
+    import pandas as pd
+
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(10**6, 10))).add_prefix("f")
+    table["y"] = (table["f0"] > table["f1"]).astype(int)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "table.csv"
+        for name, digits in [("4 decimals", "%.4f"), ("17 digits", None)]:
+            table.to_csv(path, index=False, float_format=digits)
+            race(name, lambda: apda("run --max-rounds 0", path)["seconds"]["load"], timed(lambda: pd.read_csv(path)))
+
+
 def compare(folder: Path, case: tuple[str, str, str], flags: str) -> list[dict[str, Any]]:
     """Compare algorithms on one of the five problems."""
     name, split, kappa = case
@@ -256,6 +271,7 @@ if __name__ == "__main__":
     tables: dict[str, Callable[[Path], None]] = {
         "scale": scale,  # First, since a child's peak memory starts from this process's.
         "peers": peers,
+        "tables": loading,
         "rivals": rivals,
         "searched": searched,
         "hard": hard,

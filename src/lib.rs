@@ -34,16 +34,14 @@
 
 // Each group may use only the groups above it.
 
-mod delimited;
 mod error;
-mod input;
 pub mod limits;
 mod named;
-mod output;
 mod peers;
 mod random;
 mod state;
 
+mod file;
 mod linalg;
 
 /// The vector kernels that the built-in algorithms are written with. They use the widest SIMD that
@@ -87,9 +85,8 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the `apda` command shares with the library. It is not part of the public API.
 #[doc(hidden)]
 pub mod support {
-    pub use crate::experiment::parse_toml;
-    pub use crate::input::read_text;
-    pub use crate::output::{check_outputs, write_atomically};
+    pub use crate::experiment::{complete_recorded, parse_toml};
+    pub use crate::file::{check_outputs, read_text, write_atomically};
 }
 
 #[cfg(doctest)]

@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use sysinfo::{Process, ProcessRefreshKind, ProcessesToUpdate, System};
+
 use crate::{Error, Result};
 
 /// Clients, or nodes of a graph.
@@ -29,38 +31,53 @@ pub const LOCAL_STEPS: usize = 1_000_000;
 /// Threads of one run.
 pub const THREADS: usize = 10_000;
 
-/// Refuses work whose estimated memory, in bytes, is more than this process may use.
+/// Refuses work that would take more further memory, in bytes, than is left to this process.
 pub(crate) fn ensure_fits(what: impl FnOnce() -> String, bytes: f64) -> Result<()> {
     // Small jobs are the common case, and need not ask the system.
-    if bytes < 64e6 {
+    if bytes < 8e6 {
         return Ok(());
     }
-    let memory = memory();
-    if bytes <= memory {
+    let (limit, used) = tightest_limit();
+    if used + bytes <= limit {
         return Ok(());
     }
     Err(Error::TooLarge(format!(
-        "{} would need about {} of memory, and this machine has {}",
+        "{} would need about {} of memory, and this machine has {}, with {} of it in use",
         what(),
         in_units(bytes),
-        in_units(memory)
+        in_units(limit),
+        in_units(used)
     )))
 }
 
-/// The least of the machine's memory, its control group's share and the address-space limit.
-/// Where the system does not tell, a terabyte stands in, which still stops absurd requests.
-pub(crate) fn memory() -> f64 {
-    let number_after = |path: &str, key: &str| -> Option<f64> {
-        let text = fs::read_to_string(path).ok()?;
-        let rest = text.lines().find_map(|line| line.strip_prefix(key))?;
-        rest.split_whitespace().next()?.parse().ok()
-    };
-    let known = [
-        number_after("/proc/meminfo", "MemTotal:").map(|kibibytes| kibibytes * 1024.0),
-        number_after("/sys/fs/cgroup/memory.max", ""),
-        number_after("/proc/self/limits", "Max address space"),
-    ];
-    known.into_iter().flatten().reduce(f64::min).unwrap_or(1e12)
+/// The limit on memory or on address space, whichever leaves less, and how much of it is taken.
+fn tightest_limit() -> (f64, f64) {
+    let (mut system, own) = (System::new().ok(), sysinfo::get_current_pid().ok());
+    if let Some(system) = &mut system {
+        let wanted = ProcessRefreshKind::nothing().without_tasks().with_memory();
+        system.refresh_memory();
+        system.refresh_processes_specifics(ProcessesToUpdate::Some(own.as_slice()), false, wanted);
+    }
+    let process = system.as_ref().zip(own).and_then(|(system, own)| system.process(own));
+    let groups =
+        [process.and_then(Process::cgroup_limits), system.as_ref().and_then(System::cgroup_limits)];
+    let known = groups
+        .iter()
+        .flatten()
+        .map(|group| group.total_memory)
+        .chain(system.iter().map(System::total_memory));
+    // Where the system does not tell, a terabyte stands in, which still stops absurd requests.
+    let memory = known.filter(|&bytes| bytes > 0).min().unwrap_or(1 << 40);
+    let resident = (memory as f64, process.map_or(0, Process::memory) as f64);
+    let mapped =
+        address_space().map(|limit| (limit, process.map_or(0, Process::virtual_memory) as f64));
+    mapped.filter(|(limit, used)| limit - used < resident.0 - resident.1).unwrap_or(resident)
+}
+
+fn address_space() -> Option<f64> {
+    let limits = fs::read_to_string("/proc/self/limits").ok()?;
+    let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
+    line.split_whitespace().next()?.parse().ok()
 }
 
 /// A number of bytes as a person would say it.

@@ -39,6 +39,10 @@ impl Algorithm for Admm {
         "admm".into()
     }
 
+    fn parameters(&self) -> String {
+        format!("step {}", self.step)
+    }
+
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let spectrum = setup.spectrum.lambda_2.sqrt() * setup.spectrum.lambda_max.sqrt();
         let rho =

@@ -1,6 +1,6 @@
 //! Decentralized SGD with local steps.
 
-use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps, or_default};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::add_scaled;
@@ -43,6 +43,15 @@ impl Dsgd {
 impl Algorithm for Dsgd {
     fn name(&self) -> String {
         "dsgd".into()
+    }
+
+    fn parameters(&self) -> String {
+        format!(
+            "step {}, {} local steps and batch {}",
+            self.step,
+            self.local_steps,
+            or_default(self.batch)
+        )
     }
 
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {

@@ -38,6 +38,10 @@ impl Algorithm for FiveGcs {
         "5gcs".into()
     }
 
+    fn parameters(&self) -> String {
+        format!("step {}", self.step)
+    }
+
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let (zeros, gamma) = (vec![0.0; x.len()], self.gamma(&setup));
         FiveGcsClient { gamma, y: x.clone(), u: zeros.clone(), spare: zeros, x_hat: x }

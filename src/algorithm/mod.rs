@@ -55,6 +55,11 @@ pub trait Algorithm: Send + Sync + 'static {
     /// The name shown in results.
     fn name(&self) -> String;
 
+    /// Its parameters in words, such as `step 0.5`. A checkpoint is refused if they have changed.
+    fn parameters(&self) -> String {
+        String::new()
+    }
+
     /// One client's program, starting from `x`. It is called on the client's own thread: at the
     /// start with zeros or the experiment's own point, and with the client's estimate if another client leaves.
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program;
@@ -120,6 +125,11 @@ pub trait Program {
 /// ever meet half of the links, so there they go together.
 fn rounds_for_two(setup: &Setup) -> usize {
     if setup.is_changing() && setup.compressor().is_none() { 1 } else { 2 }
+}
+
+/// A parameter that may have been left to its default.
+fn or_default(value: Option<impl ToString>) -> String {
+    value.map_or("default".into(), |value| value.to_string())
 }
 
 fn check_factor(name: &str, factor: f64) -> Result<()> {

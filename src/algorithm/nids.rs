@@ -34,6 +34,10 @@ impl Algorithm for Nids {
         "nids".into()
     }
 
+    fn parameters(&self) -> String {
+        format!("step {}", self.step)
+    }
+
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let gamma = self.step / setup.smoothness;
         match setup.compressor().filter(|compressor| compressor.is_unbiased()) {

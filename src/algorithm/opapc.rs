@@ -37,6 +37,10 @@ impl Algorithm for Opapc {
         "opapc".into()
     }
 
+    fn parameters(&self) -> String {
+        format!("step {} and momentum {}", self.step, self.momentum)
+    }
+
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
         OpapcClient {

@@ -43,6 +43,10 @@ impl Algorithm for ProxSkip {
         "proxskip".into()
     }
 
+    fn parameters(&self) -> String {
+        format!("step {} and frequency {}", self.step, self.frequency)
+    }
+
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
         ProxSkipClient { method: *self, h: vec![0.0; x.len()], scratch: vec![0.0; x.len()], x }
     }

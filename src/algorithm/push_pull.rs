@@ -1,6 +1,6 @@
 //! Push-Pull.
 
-use super::{Algorithm, Coping, Program, State, check_factor, rounds_for_two};
+use super::{Algorithm, Coping, Program, State, check_factor, or_default, rounds_for_two};
 use crate::Result;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
@@ -25,6 +25,10 @@ impl PushPull {
 impl Algorithm for PushPull {
     fn name(&self) -> String {
         "push-pull".into()
+    }
+
+    fn parameters(&self) -> String {
+        format!("step {}", or_default(self.step))
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {

@@ -1,6 +1,6 @@
 //! SCAFFOLD.
 
-use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps, or_default};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{add_scaled, update};
@@ -37,6 +37,10 @@ impl Scaffold {
 impl Algorithm for Scaffold {
     fn name(&self) -> String {
         "scaffold".into()
+    }
+
+    fn parameters(&self) -> String {
+        format!("step {} and {} local steps", or_default(self.step), self.local_steps)
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {

@@ -38,6 +38,11 @@ impl Label {
         };
         let mut values: Vec<f64> = Vec::new();
         for label in labels {
+            if values.len() <= 4
+                && values.iter().fold(false, |is_known, &value| is_known | (value == label))
+            {
+                continue;
+            }
             if let Err(place) = values.binary_search_by(|value| value.total_cmp(&(label + 0.0))) {
                 values.insert(place, label + 0.0);
                 if values.len() > most
@@ -48,6 +53,17 @@ impl Label {
             }
         }
         Some(values)
+    }
+
+    /// Whether these whole numbers, the distinct ones of `rows` labels, look like codes rather than
+    /// amounts. Few rows have few labels of any kind, so codes must be close together or recur.
+    pub(super) fn are_codes(values: &[f64], rows: usize) -> bool {
+        let (count, [least, .., most]) = (values.len(), values) else { return true };
+        let span = most - least + 1.0;
+        let is_numbering = span == count as f64 && (-1.0..=1.0).contains(least);
+        count == 2
+            || (is_numbering && (count <= 5 || rows > count))
+            || rows >= count * if span <= 2.0 * count as f64 { 3 } else { 10 }
     }
 
     /// Numeric labels, given their [`distinct`](Self::distinct) values.

@@ -1,14 +1,15 @@
-//! The LIBSVM format: a label, then `index:value` pairs in ascending order.
+//! The LIBSVM format: a label, then `index:value` pairs.
 
 use std::path::Path;
 
 use super::dataset::LARGEST_VALUE;
 use crate::error::printable;
-use crate::input::Input;
+use crate::file::Chunks;
 use crate::limits::{self, FEATURES, in_units};
 use crate::linalg::Rows;
 use crate::{Error, Result};
 
+#[derive(Default)]
 pub(super) struct Parsed {
     /// Columns are the indices as written. A row that was not kept is empty.
     pub(super) rows: Rows,
@@ -18,6 +19,8 @@ pub(super) struct Parsed {
     /// The first line that has the index 0, and the first that has no label.
     pub(super) zero_index_line: Option<usize>,
     pub(super) unlabelled_line: Option<usize>,
+    /// The row being read.
+    pairs: Vec<(usize, f64)>,
 }
 
 /// How many of a file's first lines look like LIBSVM rows, and how many like a table's.
@@ -42,44 +45,43 @@ pub(super) fn likeness(head: &str) -> (usize, usize) {
     (with_pairs, with_cells)
 }
 
-/// Reads every line, and stores the features of the rows that `keep` picks.
-pub(super) fn parse(input: Input<'_>, keep: impl Fn(usize) -> bool) -> Result<Parsed> {
-    let path = input.path();
-    let mut parsed = Parsed {
-        rows: Rows::default(),
-        labels: vec![],
-        highest_index: None,
-        zero_index_line: None,
-        unlabelled_line: None,
-    };
-    let mut next_memory_check = 1 << 24;
-    input.for_each_line(|number, line| {
-        let keep = keep(parsed.labels.len());
-        if line.is_ascii() {
-            parsed.add_line(path, number, content(line), keep)?;
-        } else {
-            // As pasted from a web page or a word processor.
-            parsed.add_line(
-                path,
-                number,
-                &content(line).replace('\u{a0}', " ").replace('\u{2212}', "-"),
-                keep,
-            )?;
+/// Reads every line, and stores the features of the rows that `keep` picks. `pause` is called every so
+/// many lines, and may take the rows so far.
+pub(super) fn parse(
+    mut chunks: Chunks,
+    keep: impl Fn(usize) -> bool,
+    mut pause: impl FnMut(&mut Parsed) -> Result<()>,
+) -> Result<Parsed> {
+    let path = chunks.path().to_owned();
+    let (mut parsed, mut is_empty, mut next_memory_check) = (Parsed::default(), true, 1 << 20);
+    while let Some((first, chunk)) = chunks.next()? {
+        for (number, line) in (first..).zip(chunk.lines().map(content)) {
+            let keep = keep(parsed.labels.len());
+            if line.is_ascii() {
+                parsed.add_line(&path, number, line, keep)?;
+            } else {
+                // As pasted from a web page or a word processor.
+                parsed.add_line(
+                    &path,
+                    number,
+                    &line.replace('\u{a0}', " ").replace('\u{2212}', "-"),
+                    keep,
+                )?;
+            }
         }
         let stored = parsed.rows.stored() + 2 * parsed.labels.len();
         if stored > next_memory_check {
-            next_memory_check += 1 << 24;
+            next_memory_check += next_memory_check / 4;
+            // The vectors may double before the next look.
             limits::ensure_fits(
-                || format!("{} up to line {number}", path.display()),
-                24.0 * stored as f64,
+                || format!("reading {} past line {first}", path.display()),
+                16.0 * stored as f64,
             )?;
         }
-        Ok(())
-    })?;
-    if parsed.labels.is_empty() {
-        return Err(Error::in_file(path, "it holds no rows of data"));
+        is_empty &= parsed.labels.is_empty();
+        pause(&mut parsed)?;
     }
-    Ok(parsed)
+    if is_empty { Err(Error::in_file(&path, "it holds no rows of data")) } else { Ok(parsed) }
 }
 
 fn content(line: &str) -> &str {
@@ -87,6 +89,12 @@ fn content(line: &str) -> &str {
 }
 
 impl Parsed {
+    /// For a second reading.
+    pub(super) fn ensure_rows(&self, path: &Path, rows: usize) -> Result<()> {
+        let changed = || Error::in_file(path, "it changed while it was being read");
+        (self.labels.len() == rows).then_some(()).ok_or_else(changed)
+    }
+
     fn add_line(&mut self, path: &Path, number: usize, line: &str, keep: bool) -> Result<()> {
         let fault = |token: &str, cause: &str| {
             Error::at_line(path, number, format!("`{}` {cause}", printable(token)))
@@ -109,7 +117,7 @@ impl Parsed {
         };
         tokens.next_if(|token| token.starts_with("qid:"));
 
-        let mut previous = None;
+        self.pairs.clear();
         for token in tokens {
             let digits = token.bytes().take_while(u8::is_ascii_digit).count();
             let Some(value) = token[digits..].strip_prefix(':').filter(|_| digits > 0) else {
@@ -128,24 +136,28 @@ impl Parsed {
                     in_units(200.0 * index as f64)
                 )));
             }
-            if previous.is_some_and(|previous| index <= previous) {
-                return Err(fault(
-                    token,
-                    "is out of order; a row's indices must ascend, without repeats",
-                ));
-            }
-            previous = Some(index);
             let value = value_of(value).ok_or_else(|| {
                 fault(token, "has no usable value; values are finite numbers below 1e100")
             })?;
             if index == 0 {
                 self.zero_index_line.get_or_insert(number);
             }
-            if keep {
-                self.rows.push(index, value);
+            self.pairs.push((index, value));
+        }
+        if !self.pairs.is_sorted_by(|a, b| a.0 < b.0) {
+            self.pairs.sort_by_key(|pair| pair.0);
+            if let Some(twice) = self.pairs.windows(2).find(|two| two[0].0 == two[1].0) {
+                return Err(Error::at_line(
+                    path,
+                    number,
+                    format!("the row has the index {} twice", twice[0].0),
+                ));
             }
         }
-        self.highest_index = self.highest_index.max(previous);
+        self.highest_index = self.highest_index.max(self.pairs.last().map(|pair| pair.0));
+        if keep {
+            self.pairs.iter().for_each(|&(index, value)| self.rows.push(index, value));
+        }
         self.rows.end_row();
         self.labels.push(label);
         Ok(())

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::schema::{Layout, numeric_features};
+use super::schema::Layout;
 use super::split::hold_out;
 use super::survey::Survey;
-use super::{Dataset, Label, ReadOptions, Schema, Split, Task, scaling};
+use super::table::Kind;
+use super::{Dataset, Label, Marks, Part, ReadOptions, Schema, Split, Task, scaling};
 use crate::Result;
 use crate::error::ensure;
 use crate::limits;
@@ -54,18 +55,16 @@ pub(crate) struct Source<'a> {
 enum Stage {
     /// With a file for each client, a process must learn its clients before it opens any.
     Unopened,
-    Surveyed(Box<Survey>),
+    Surveyed(Box<Survey>, Marks),
     InMemory(Arc<Dataset>),
 }
 
 /// The rows of this process's clients.
 pub(crate) struct Shards {
-    /// Other processes' rows are empty or absent.
-    pub(crate) data: Arc<Dataset>,
     pub(crate) schema: Schema,
-    /// Each client, with its rows in `data`.
-    pub(crate) training: Vec<(usize, Vec<usize>)>,
-    pub(crate) held_out: Vec<(usize, Vec<usize>)>,
+    /// A part for each client, and with a holdout another.
+    pub(crate) training: Vec<Part>,
+    pub(crate) held_out: Vec<Part>,
     pub(crate) notices: Vec<String>,
 }
 
@@ -83,7 +82,7 @@ impl<'a> Source<'a> {
             }
             Origin::Files(paths) => {
                 ensure!(!paths.is_empty(), "no data files were given");
-                Stage::Surveyed(Survey::new(paths, None, &request, peers, &mut notices)?.into())
+                request.survey(paths, None, peers, &mut notices)?
             }
             _ if by_site => {
                 return Err(crate::Error::invalid(format!(
@@ -91,9 +90,7 @@ impl<'a> Source<'a> {
                     request.split
                 )));
             }
-            Origin::Wdbc => {
-                Stage::Surveyed(Survey::new(&[], None, &request, peers, &mut Vec::new())?.into())
-            }
+            Origin::Wdbc => request.survey(&[], None, peers, &mut Vec::new())?,
             Origin::Memory(data) => Stage::InMemory(Arc::clone(data)),
             Origin::Synthetic { rows, features } => Stage::InMemory(
                 Dataset::synthetic(
@@ -111,15 +108,19 @@ impl<'a> Source<'a> {
     /// All the rows, for one reader.
     pub(super) fn whole(origin: Origin<'_>, options: &ReadOptions) -> Result<Dataset> {
         let request = Request { options, split: &Split::Order, task: None, holdout: None, seed: 0 };
-        let Shards { data, training, .. } =
+        let Shards { schema, training, .. } =
             Source::open(origin, request, &Alone)?.deal(&[true], &Alone)?;
-        let (mut rows, labelled) = (Rows::default(), &training[0].1);
-        labelled.iter().for_each(|&row| rows.push_row(data.row(row)));
-        Ok(Dataset {
-            rows,
-            width: data.width,
-            labels: labelled.iter().map(|&row| data.labels[row]).collect(),
-        })
+        let (part, finisher) = (&training[0], schema.finisher());
+        limits::ensure_fits(
+            || format!("{} rows", part.rows.len()),
+            3.0 * finisher.packed_bytes(part),
+        )?;
+        let (mut rows, mut entries) = (Rows::default(), Vec::new());
+        for &row in &part.rows {
+            finisher.row(&part.store, row, &mut entries);
+            rows.push_row(entries.iter().copied());
+        }
+        Ok(Dataset { rows, width: schema.width(), labels: part.labels().collect() })
     }
 
     /// The clients' names, where the data decides who they are.
@@ -138,7 +139,9 @@ impl<'a> Source<'a> {
                     paths.iter().map(|path| path.display().to_string()).collect()
                 })
             }
-            (Stage::Surveyed(survey), _) => survey.site_names.clone(),
+            (Stage::Surveyed(_, marks), _) if !marks.sites.is_empty() => {
+                Some(marks.sites.iter().map(|site| site.name.clone()).collect())
+            }
             _ => None,
         }
     }
@@ -147,7 +150,7 @@ impl<'a> Source<'a> {
     pub(crate) fn features(&self) -> Option<usize> {
         match &self.stage {
             Stage::Unopened => None,
-            Stage::Surveyed(survey) => Some(survey.schema.features),
+            Stage::Surveyed(survey, _) => Some(survey.schema.features),
             Stage::InMemory(data) => Some(data.width),
         }
     }
@@ -156,83 +159,123 @@ impl<'a> Source<'a> {
     pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<Shards> {
         let Self { origin, request, mut stage, mut notices } = self;
         if let (Stage::Unopened, Origin::Files(paths)) = (&stage, origin) {
-            stage = Stage::Surveyed(
-                Survey::new(paths, Some(owned), &request, peers, &mut notices)?.into(),
-            );
+            stage = request.survey(paths, Some(owned), peers, &mut notices)?;
         }
-        let (mut schema, labels, groups) = match &mut stage {
-            Stage::Surveyed(survey) => (
-                survey.schema.clone(),
-                std::mem::take(&mut survey.labels),
-                std::mem::take(&mut survey.groups),
-            ),
+        let (mut schema, mut training) = match stage {
+            Stage::Surveyed(survey, marks) => {
+                let schema = survey.schema.clone();
+                let sites = match request.split {
+                    Split::Files => survey.spans.iter().cloned().map(Vec::from_iter).collect(),
+                    _ => marks.sites.into_iter().map(|site| site.rows).collect(),
+                };
+                let groups = request.groups(&schema, &marks.labels, sites, owned)?;
+                drop(marks.labels);
+                (schema, survey.parts(groups, &mut notices)?)
+            }
             Stage::InMemory(data) => {
-                let label = Label::of_numbers(
-                    Label::distinct(data.labels.iter().copied(), request.task),
-                    request.task,
-                )?;
-                (Schema::plain(data.width, label), data.labels.clone(), Vec::new())
+                let schema = Schema::plain(data.width, Label::default());
+                let groups = request.groups(&schema, &data.labels, Vec::new(), owned)?;
+                (schema, Part::sharing(data, groups))
             }
             Stage::Unopened => unreachable!("only files are left unopened"),
         };
-
-        let labelled = |rows: Vec<usize>| -> Vec<usize> {
-            rows.into_iter().filter(|&row| !labels[row].is_nan()).collect()
-        };
-        let shards: Vec<Vec<usize>> = if matches!(request.split, Split::Files | Split::Column(_)) {
-            groups.into_iter().map(labelled).collect()
-        } else {
-            let rows = labelled((0..labels.len()).collect());
-            let known: Vec<f64> = rows.iter().map(|&row| labels[row]).collect();
-            let mut shards = request.split.deal(
-                &known,
-                !schema.label.classes.is_empty(),
-                owned.len(),
-                request.seed,
-            )?;
-            shards.iter_mut().flatten().for_each(|place| *place = rows[*place]);
-            shards
-        };
-        let mut training: Vec<_> =
-            shards.into_iter().enumerate().filter(|&(client, _)| owned[client]).collect();
-        let mut keep = vec![false; labels.len()];
-        training.iter().flat_map(|(_, rows)| rows).for_each(|&row| keep[row] = true);
-        let held_out = request.holdout.map_or(Vec::new(), |share| {
-            training
-                .iter_mut()
-                .map(|(client, rows)| (*client, hold_out(rows, share, *client, request.seed)))
-                .collect()
-        });
+        schema.label = request.label(&schema, || training.iter().flat_map(Part::labels), peers)?;
+        let held_out = training.split_off(owned.iter().filter(|&&is_own| is_own).count());
 
         // The embedded table is standardised already.
-        let is_table = matches!(schema.input, Layout::Table(_)) && !matches!(origin, Origin::Wdbc);
-        let standardize = request.options.standardize.unwrap_or(is_table);
-        schema.intercept = request.options.intercept.unwrap_or(is_table);
-        let raw = match stage {
-            Stage::InMemory(data) if !standardize && !schema.intercept => {
-                return Ok(Shards { data, schema, training, held_out, notices });
-            }
-            Stage::InMemory(data) => Arc::unwrap_or_clone(data).rows,
-            Stage::Surveyed(mut survey) => survey.rows(&keep, &mut notices)?,
-            Stage::Unopened => unreachable!("only files are left unopened"),
-        };
         let numeric = if let Layout::Table(columns) = &schema.input {
-            Some(numeric_features(columns))
+            Some(columns.numeric_features())
         } else {
             None
         };
+        let is_table = numeric.is_some() && !matches!(origin, Origin::Wdbc);
+        let standardize = request.options.standardize.unwrap_or(is_table);
+        schema.intercept = request.options.intercept.unwrap_or(is_table);
         if standardize || numeric.is_some() {
             let what = || {
                 format!("the statistics of {} features on {} clients", schema.features, owned.len())
             };
-            limits::ensure_fits(what, 8.0 * schema.features as f64 * (owned.len() + 12) as f64)?;
+            limits::ensure_fits(what, 16.0 * schema.features as f64 * (owned.len() + 8) as f64)?;
             let standardized = |feature: usize| {
                 standardize && numeric.as_ref().is_none_or(|numeric| numeric[feature])
             };
-            schema.scaling = scaling::fit(&raw, schema.features, &training, standardized, peers)?;
+            schema.scaling = scaling::fit(&training, schema.features, standardized, peers)?;
         }
-        let data =
-            Dataset { rows: schema.finish(raw, |row| keep[row])?, width: schema.width(), labels };
-        Ok(Shards { data: data.into(), schema, training, held_out, notices })
+        Ok(Shards { schema, training, held_out, notices })
+    }
+}
+
+impl Request<'_> {
+    fn survey(
+        &self,
+        paths: &[PathBuf],
+        opens: Option<&[bool]>,
+        peers: &dyn Peers,
+        notices: &mut Vec<String>,
+    ) -> Result<Stage> {
+        let survey =
+            Survey::new(paths, opens, (self.options, self.split.column()), peers, notices)?;
+        let rows = survey.rows();
+        limits::ensure_fits(|| format!("dealing {rows} rows"), 40.0 * rows as f64)?;
+        let marks =
+            survey.marks(matches!(self.split, Split::Label | Split::Dirichlet(_)), notices)?;
+        Ok(Stage::Surveyed(survey.into(), marks))
+    }
+
+    /// Each owned client with its training rows, and then with those held out. `sites` are the rows of
+    /// each client, if the data decides that.
+    fn groups(
+        &self,
+        schema: &Schema,
+        labels: &[f64],
+        mut sites: Vec<Vec<usize>>,
+        owned: &[bool],
+    ) -> Result<Vec<(usize, Vec<usize>)>> {
+        let is_labelled = |row: &usize| !labels[*row].is_nan();
+        sites.iter_mut().for_each(|rows| rows.retain(is_labelled));
+        if sites.is_empty() {
+            let rows = Vec::from_iter((0..labels.len()).filter(is_labelled));
+            let known = Vec::from_iter(rows.iter().map(|&row| labels[row]));
+            let has_classes = matches!(self.split, Split::Dirichlet(_))
+                && !self.label(schema, || known.iter().copied(), &Alone)?.classes.is_empty();
+            sites = self.split.deal(&known, has_classes, owned.len(), self.seed)?;
+            sites.iter_mut().flatten().for_each(|place| *place = rows[*place]);
+        }
+        let mut groups =
+            Vec::from_iter(sites.into_iter().enumerate().filter(|&(client, _)| owned[client]));
+        if let Some(share) = self.holdout {
+            let held = groups
+                .iter_mut()
+                .map(|(client, rows)| (*client, hold_out(rows, share, *client, self.seed)));
+            let held = Vec::from_iter(held);
+            groups.extend(held);
+        }
+        Ok(groups)
+    }
+
+    /// What the labels are. Each process gives its `own`.
+    fn label<I: Iterator<Item = f64>>(
+        &self,
+        schema: &Schema,
+        own: impl Fn() -> I,
+        peers: &dyn Peers,
+    ) -> Result<Label> {
+        let kind = if let Layout::Table(columns) = &schema.input {
+            &columns.label.kind
+        } else {
+            &Kind::Number
+        };
+        if let Kind::Category { levels, .. } = kind {
+            return Label::of_names(levels.clone(), self.task);
+        }
+        let (values, rows): (Vec<_>, Vec<usize>) =
+            peers.share((Label::distinct(own(), self.task), own().count()))?.into_iter().unzip();
+        let values = Option::<Vec<_>>::from_iter(values)
+            .and_then(|all| Label::distinct(all.concat(), self.task));
+        let is_settled = self.task.is_some() || self.options.reading_rules.is_first();
+        let are_classes = |values: &Vec<f64>| {
+            is_settled || (*kind == Kind::Number && Label::are_codes(values, rows.iter().sum()))
+        };
+        Label::of_numbers(values.filter(are_classes), self.task)
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::file::ReadingRules;
 use crate::named::{named_enum, unknown};
 
 named_enum! {
@@ -10,7 +11,7 @@ named_enum! {
     pub enum Format as "format" {
         /// A label, then `index:value` pairs.
         Libsvm = "libsvm",
-        /// CSV, TSV and the like.
+        /// CSV, TSV and the like, xlsx or ARFF.
         Table = "table",
     }
 }
@@ -22,6 +23,18 @@ named_enum! {
         Point = "point",
         /// `1.234,5`
         Comma = "comma",
+    }
+}
+
+named_enum! {
+    /// The order of a date's parts, where `05/10/21` leaves it open.
+    pub enum DateOrder as "date order" {
+        /// Day, month, year.
+        Dmy = "dmy",
+        /// Month, day, year.
+        Mdy = "mdy",
+        /// Year, month, day.
+        Ymd = "ymd",
     }
 }
 
@@ -41,12 +54,18 @@ pub struct ReadOptions {
     pub ignore: Vec<String>,
     /// Columns whose values are categories, even if they look like numbers.
     pub categorical: Vec<String>,
+    /// Columns to use even if they look like an index or an id.
+    pub keep: Vec<String>,
     /// Further spellings of a missing value.
     pub missing: Vec<String>,
     /// What is between cells: one character, `tab` or `space`.
     pub separator: Option<String>,
     /// The decimal mark.
     pub decimal: Option<Decimal>,
+    /// The order of day, month and year.
+    pub dates: Option<DateOrder>,
+    /// A workbook's sheet, by name or by number from 1.
+    pub sheet: Option<String>,
     /// The code page of a file that is not Unicode, such as `windows-1250`.
     pub encoding: Option<String>,
     /// Whether a row of names heads the table.
@@ -55,6 +74,8 @@ pub struct ReadOptions {
     pub standardize: Option<bool>,
     /// Whether a constant feature is added, as the last. Unset, only a table gets one.
     pub intercept: Option<bool>,
+    /// Which release's rules tables and graph files are read by.
+    pub reading_rules: ReadingRules,
 }
 
 impl ReadOptions {

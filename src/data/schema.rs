@@ -1,17 +1,11 @@
 //! The recipe that turns a file's rows into features, kept with a model so that new files fit it.
 
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 
 use super::scaling::Scaling;
-use super::table::{Column, Columns, Kind, Table};
-use super::{Dataset, Format, Label, ReadOptions, libsvm, survey};
-use crate::input::Input;
+use super::table::Columns;
+use super::{Label, Part, Store};
 use crate::limits;
-use crate::linalg::Rows;
-use crate::named::counted;
-use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Schema {
@@ -31,13 +25,11 @@ pub(super) enum Layout {
     Table(Columns),
 }
 
-/// A further file, read by a schema.
-pub(crate) struct Encoded {
-    /// A label is NaN where the file gives none.
-    pub(crate) data: Dataset,
-    pub(crate) sites: Option<Vec<String>>,
-    /// Why the file's labels cannot be used, if they cannot.
-    pub(crate) label_fault: Option<Error>,
+/// Imputes, standardises and adds the intercept, a row at a time.
+pub(crate) struct Finisher<'a> {
+    schema: &'a Schema,
+    /// The features whose zeros become other values.
+    centred: Vec<usize>,
 }
 
 impl Schema {
@@ -68,7 +60,7 @@ impl Schema {
                 (0..self.features).map(|j| (j + first_index).to_string()).collect()
             }
             Layout::Table(columns) => {
-                columns.features.iter().flat_map(Column::feature_names).collect()
+                columns.features.iter().flat_map(|column| column.feature_names()).collect()
             }
         };
         names.extend(self.intercept.then(|| "intercept".into()));
@@ -83,7 +75,7 @@ impl Schema {
             }
             Layout::Table(columns) => {
                 columns.is_consistent()
-                    && numeric_features(columns).len() == self.features
+                    && columns.numeric_features().len() == self.features
                     && !self.scaling.is_empty()
             }
         };
@@ -94,130 +86,62 @@ impl Schema {
             && self.label.classes.len() == self.label.values.len()
     }
 
-    /// Imputes, standardises and adds the intercept, for the rows that `keep` picks.
-    pub(crate) fn finish(&self, raw: Rows, keep: impl Fn(usize) -> bool) -> Result<Rows> {
-        if self.scaling.is_empty() && !self.intercept {
-            return Ok(raw);
-        }
-        // Centring turns a feature's zeros into values that must be stored.
-        let centred: Vec<usize> =
-            (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
-        let kept = (0..raw.len()).filter(|&row| keep(row)).count();
-        let what = || {
-            format!(
-                "standardising {kept} rows of {} features, which makes them dense,",
-                centred.len()
-            )
-        };
-        limits::ensure_fits(what, 20.0 * kept as f64 * centred.len() as f64)?;
-
-        let mut rows = Rows::default();
-        for row in 0..raw.len() {
-            if keep(row) {
-                let mut push = |j: usize, value: f64| match self.scaling.get(j) {
-                    Some(&Scaling { fill, center, scale }) => {
-                        rows.push(j, (if value.is_nan() { fill } else { value } - center) / scale)
-                    }
-                    None => rows.push(j, value),
-                };
-                let mut zeros = centred.iter().copied().peekable();
-                for (j, value) in raw.row(row) {
-                    while let Some(zero) = zeros.next_if(|&zero| zero <= j) {
-                        if zero < j {
-                            push(zero, 0.0);
-                        }
-                    }
-                    push(j, value);
-                }
-                zeros.for_each(|zero| push(zero, 0.0));
-                rows.push(self.features, f64::from(self.intercept));
-            }
-            rows.end_row();
-        }
-        Ok(rows)
+    pub(crate) fn finisher(&self) -> Finisher<'_> {
+        let centred = (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
+        Finisher { schema: self, centred }
     }
 
-    /// Reads a test file, or one to predict for.
-    pub(crate) fn read(
-        &self,
-        path: &Path,
-        options: &ReadOptions,
-        notices: &mut Vec<String>,
-    ) -> Result<Encoded> {
-        let input = Input::open(path)?;
-        let format = survey::format_of(&input, options);
-        let (raw, labels, sites) = match &self.input {
-            Layout::Libsvm { first_index } if format == Format::Libsvm => {
-                let mut parsed = libsvm::parse(input, |_| true)?;
-                if let Some(line) = parsed.zero_index_line.filter(|_| *first_index == 1) {
-                    return Err(Error::at_line(
-                        path,
-                        line,
-                        "this file's indices start at 0, and the training data's at 1",
-                    ));
-                }
-                let dropped = parsed.rows.keep_columns(*first_index..first_index + self.features);
-                if dropped > 0 {
-                    notices.push(format!(
-                        "{}: ignored {} of features that training never saw",
-                        path.display(),
-                        counted(dropped, "value")
-                    ));
-                }
-                (parsed.rows, Ok(Some(parsed.labels)), None)
-            }
-            Layout::Table(columns) if format == Format::Table => {
-                let options =
-                    ReadOptions { missing: columns.missing().to_vec(), ..options.clone() };
-                let table = Table::read(input, &options, &columns.header_names(), notices)?;
-                (
-                    columns.encode(&table, |_| true, notices)?,
-                    columns.labels(&table),
-                    columns.sites(&table).ok().flatten(),
-                )
-            }
-            _ => {
-                return Err(Error::in_file(
-                    path,
-                    format!("it reads as {format}, and the training data was not; see --format"),
-                ));
-            }
-        };
-
-        let known = |labels: Option<Vec<f64>>| {
-            let is_strange = |label: &&f64| {
-                !label.is_nan()
-                    && !self.label.classes.is_empty()
-                    && self.label.class_of(**label).is_none()
-            };
-            match labels.iter().flatten().find(is_strange) {
-                Some(label) => Err(Error::in_file(
-                    path,
-                    format!(
-                        "the label {label} is not among the training labels ({})",
-                        self.label.listed()
-                    ),
-                )),
-                None => Ok(labels),
-            }
-        };
-        let (labels, label_fault) = labels
-            .and_then(known)
-            .map_or_else(|fault| (None, Some(fault)), |labels| (labels, None));
-        let labels = labels.unwrap_or_else(|| vec![f64::NAN; raw.len()]);
-        Ok(Encoded {
-            data: Dataset { rows: self.finish(raw, |_| true)?, width: self.width(), labels },
-            sites,
-            label_fault,
-        })
+    /// What tells one site from another.
+    pub(crate) fn site_key(&self, name: &str) -> String {
+        if let Layout::Table(columns) = &self.input { columns.key(name) } else { name.into() }
     }
 }
 
-/// For each feature, whether it is a number rather than one level of a category.
-pub(super) fn numeric_features(columns: &Columns) -> Vec<bool> {
-    let of_column = |column: &Column| match &column.kind {
-        Kind::Category { levels, .. } => vec![false; levels.len()],
-        _ => vec![true],
-    };
-    columns.features.iter().flat_map(of_column).collect()
+impl Finisher<'_> {
+    /// Overwrites `out` with a row's features that are not zero.
+    pub(crate) fn row(&self, store: &Store, row: usize, out: &mut Vec<(usize, f64)>) {
+        let Schema { scaling, features, intercept, .. } = self.schema;
+        out.clear();
+        let mut push = |j: usize, value: f64| {
+            let value = match scaling.get(j) {
+                Some(&Scaling { fill, center, scale }) => {
+                    (if value.is_nan() { fill } else { value } - center) / scale
+                }
+                None => value,
+            };
+            if value != 0.0 {
+                out.push((j, value));
+            }
+        };
+        if let Some(values) = store.dense_row(row, *features) {
+            values.iter().enumerate().for_each(|(j, &value)| push(j, value));
+            return push(*features, f64::from(*intercept));
+        }
+        let mut zeros = &self.centred[..];
+        store.visit(row, |j, value| {
+            while let [zero, rest @ ..] = zeros
+                && *zero <= j
+            {
+                zeros = rest;
+                if *zero < j {
+                    push(*zero, 0.0);
+                }
+            }
+            push(j, value);
+        });
+        zeros.iter().for_each(|&zero| push(zero, 0.0));
+        push(*features, f64::from(*intercept));
+    }
+
+    /// About the bytes that a part's rows take once they are packed.
+    pub(crate) fn packed_bytes(&self, Part { store, rows, .. }: &Part) -> f64 {
+        let sample = &rows[..rows.len().min(1 + rows.len() / 50)];
+        let (mut entries, mut row) = (0, Vec::new());
+        for &number in sample {
+            self.row(store, number, &mut row);
+            entries += row.len();
+        }
+        let sparse = 22.0 * entries as f64 / sample.len().max(1) as f64;
+        rows.len() as f64 * (8.0 + sparse.min(8.0 * self.schema.width() as f64))
+    }
 }

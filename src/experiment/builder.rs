@@ -11,7 +11,7 @@ use crate::data::{Dataset, Split};
 use crate::loss::{Loss, LossKind};
 use crate::network::{Compression, Compressor, LinkModel, Schedule};
 use crate::runtime::{Checkpoint, Departure, Interrupt, Launch, Outage, Progress, Workers};
-use crate::topology::Topology;
+use crate::topology::{GraphFormat, Topology};
 
 pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 
@@ -113,6 +113,11 @@ impl Experiment {
     /// Who talks to whom. It gives the number of clients.
     pub fn topology(self, topology: Topology) -> Self {
         Self { topology: Some(topology), ..self }
+    }
+
+    /// The format of the graph's file, where its content leaves that open.
+    pub fn graph_format(self, format: GraphFormat) -> Self {
+        self.configure(|settings| settings.graph_format = Some(format))
     }
 
     /// Whether the links in a graph file or a schedule's file are one-way.

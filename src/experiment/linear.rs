@@ -6,10 +6,12 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{Experiment, Settings};
-use crate::data::{Dataset, Schema, Shards, Split, category_key};
+use crate::data::{Finisher, Further, Part, Schema, Shards, Split};
 use crate::error::{ensure, printable};
+use crate::limits;
+use crate::linalg::Design;
 use crate::loss::{Linear, Loss, LossKind};
-use crate::model::{Evaluation, Metrics, Model, Scores};
+use crate::model::{AUC_ROOM, Evaluation, Metrics, Model, Scores};
 use crate::named::counted;
 use crate::peers::Peers;
 use crate::{Error, Result};
@@ -25,13 +27,7 @@ pub(super) struct LinearProblem {
     /// A digest of each client's rows, if there are checkpoints to tie to them.
     pub(super) digests: Vec<u64>,
     names: Vec<String>,
-    tests: Vec<TestRows>,
-}
-
-struct TestRows {
-    client: usize,
-    data: Arc<Dataset>,
-    rows: Vec<usize>,
+    tests: Vec<Part>,
 }
 
 impl LinearProblem {
@@ -43,10 +39,9 @@ impl LinearProblem {
         peers: &dyn Peers,
         notices: &mut Vec<String>,
     ) -> Result<Self> {
-        let (settings, Shards { data, schema, mut training, held_out, .. }) =
-            (&experiment.settings, shards);
+        let (settings, Shards { schema, training, held_out, .. }) = (&experiment.settings, shards);
         let sizes =
-            peers.pool(training.iter().map(|(client, rows)| (*client, rows.len())).collect())?;
+            peers.pool(training.iter().map(|part| (part.client, part.rows.len())).collect())?;
         let (rows, clients, empty) = (
             sizes.iter().sum::<usize>(),
             sizes.len(),
@@ -72,18 +67,22 @@ impl LinearProblem {
                  and the optimum is the same"
             ));
         }
-        let mut digests = Vec::new();
+        let (finisher, mut digests) = (schema.finisher(), Vec::new());
         if experiment.checkpoint.is_some() || experiment.resume.is_some() {
             digests = peers.pool(
-                training.par_iter().map(|(client, rows)| (*client, digest(&data, rows))).collect(),
+                training.par_iter().map(|part| (part.client, digest(&finisher, part))).collect(),
             )?;
         }
 
         let weight = clients as f64 / rows as f64;
-        let pack = |(client, rows): &mut (usize, Vec<usize>)| {
-            (*client, Linear::on_rows(kind, &data, &schema.label, rows, weight))
+        ensure_room_to_pack(&finisher, &training)?;
+        let pack = |Part { client, store, mut rows }| {
+            let design =
+                Design::new(&|row, out| finisher.row(&store, row, out), schema.width(), &mut rows);
+            let labels = rows.iter().map(|&row| store.label(row));
+            (client, Linear::on_design(kind, design, &schema.label, labels, weight))
         };
-        let losses: Vec<_> = training.par_iter_mut().map(pack).collect();
+        let losses: Vec<_> = training.into_par_iter().map(pack).collect();
         let steepest = peers
             .share(losses.iter().map(|(_, loss)| loss.smoothness()).fold(0.0, f64::max))?
             .into_iter()
@@ -103,12 +102,10 @@ impl LinearProblem {
             .map(|(client, loss)| Ok((client, Arc::new(loss.with_l2(l2)?))))
             .collect::<Result<_>>()?;
 
-        let tests = held_out
-            .into_iter()
-            .map(|(client, rows)| TestRows { client, data: Arc::clone(&data), rows })
-            .collect();
-        let mut problem = Self { kind, schema, rows, losses, digests, names, tests };
+        let mut problem = Self { kind, schema, rows, losses, digests, names, tests: held_out };
         problem.read_tests(settings, notices)?;
+        let scored = problem.tests.iter().map(|test| test.rows.len());
+        Scores::ensure_fit(problem.schema.label.classes.len(), scored)?;
         let test_rows: usize = peers
             .share(problem.tests.iter().map(|test| test.rows.len()).sum::<usize>())?
             .iter()
@@ -130,10 +127,9 @@ impl LinearProblem {
         for (number, path) in
             settings.test.iter().enumerate().filter(|(number, _)| !file_each || is_own(number))
         {
-            let encoded = self.schema.read(path, &settings.read, notices)?;
-            encoded.label_fault.map_or(Ok(()), Err)?;
-            let data = Arc::new(encoded.data);
-            if data.labels.iter().all(|label| label.is_nan()) {
+            let file = Further::open(&self.schema, path, &settings.read, notices)?;
+            let marks = file.marks()?;
+            if marks.labels.iter().all(|label| label.is_nan()) {
                 return Err(Error::in_file(
                     path,
                     "it has no labels to test against; for predictions, use apda predict",
@@ -141,22 +137,22 @@ impl LinearProblem {
             }
             let mut shares = vec![Vec::new(); clients];
             if file_each {
-                shares[number] = (0..data.len()).collect();
-            } else if let Some(sites) = encoded.sites {
+                shares[number] = (0..marks.labels.len()).collect();
+            } else if !marks.sites.is_empty() {
                 let known: std::collections::HashMap<_, _> =
-                    self.names.iter().map(|name| category_key(name)).zip(0..).collect();
-                for (row, site) in sites.iter().enumerate() {
+                    self.names.iter().map(|name| self.schema.site_key(name)).zip(0..).collect();
+                for site in marks.sites {
                     let unknown = || {
                         Error::in_file(
                             path,
                             format!(
                                 "the site `{}` is not among the training sites; \
                                  score it with apda predict",
-                                printable(site)
+                                printable(&site.name)
                             ),
                         )
                     };
-                    shares[*known.get(&category_key(site)).ok_or_else(unknown)?].push(row);
+                    shares[*known.get(&site.key).ok_or_else(unknown)?] = site.rows;
                 }
             } else {
                 let by_site = matches!(settings.split, Split::Files | Split::Column(_));
@@ -169,7 +165,7 @@ impl LinearProblem {
                 }
                 let split = if by_site { &Split::Iid } else { &settings.split };
                 shares = split.deal(
-                    &data.labels,
+                    &marks.labels,
                     !self.schema.label.classes.is_empty(),
                     clients,
                     settings.seed,
@@ -179,11 +175,7 @@ impl LinearProblem {
                 .into_iter()
                 .enumerate()
                 .filter(|(client, rows)| is_own(client) && !rows.is_empty());
-            self.tests.extend(own.map(|(client, rows)| TestRows {
-                client,
-                data: Arc::clone(&data),
-                rows,
-            }));
+            self.tests.extend(file.parts(marks.labels.len(), own.collect(), notices)?);
         }
         self.tests.sort_by_key(|test| test.client);
         Ok(())
@@ -197,7 +189,7 @@ impl LinearProblem {
         peers: &dyn Peers,
     ) -> Result<Option<Metrics>> {
         let score = |(client, loss): &(usize, Arc<Linear>)| {
-            let mut scores = Scores::new(self.kind, false);
+            let mut scores = Scores::new(self.kind, 0);
             loss.visit_margins(weights, |target, margins| scores.add(target, margins));
             (*client, scores)
         };
@@ -217,13 +209,9 @@ impl LinearProblem {
             let own = self.tests[self.tests.partition_point(|test| test.client < client)..]
                 .iter()
                 .take_while(|test| test.client == client);
-            (
-                client,
-                Scores::pooled(
-                    self.kind,
-                    own.map(|test| model.scores(&test.data, test.rows.iter().copied())).collect(),
-                ),
-            )
+            let mut scores = Scores::new(self.kind, AUC_ROOM);
+            own.for_each(|test| model.score(&test.store, test.rows.iter().copied(), &mut scores));
+            (client, scores)
         };
         Ok(Evaluation::of(
             self.kind,
@@ -233,10 +221,26 @@ impl LinearProblem {
     }
 }
 
-fn digest(data: &Dataset, rows: &[usize]) -> u64 {
-    let mut digest = Xxh3::new();
-    for &row in rows {
-        for (column, value) in data.row(row).chain([(usize::MAX, data.labels[row])]) {
+/// A table's rows are freed client by client as they are packed, so only a few are held twice.
+fn ensure_room_to_pack(finisher: &Finisher<'_>, parts: &[Part]) -> Result<()> {
+    let (mut growth, mut largest, mut rows) = (0.0, 0.0_f64, 0);
+    for part in parts {
+        let (packed, freed) = (finisher.packed_bytes(part), part.own_bytes());
+        (growth, largest, rows) =
+            (growth + (packed - freed).max(0.0), largest.max(freed), rows + part.rows.len());
+    }
+    let at_once = rayon::current_num_threads().min(parts.len()) as f64;
+    limits::ensure_fits(
+        || format!("packing {rows} rows, with their zeros if they are standardised,"),
+        growth + at_once * largest,
+    )
+}
+
+fn digest(finisher: &Finisher<'_>, part: &Part) -> u64 {
+    let (mut digest, mut entries) = (Xxh3::new(), Vec::new());
+    for &row in &part.rows {
+        finisher.row(&part.store, row, &mut entries);
+        for &(column, value) in entries.iter().chain(&[(usize::MAX, part.store.label(row))]) {
             digest.update(&(column as u32).to_le_bytes());
             digest.update(&value.to_le_bytes());
         }

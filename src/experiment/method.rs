@@ -72,7 +72,6 @@ macro_rules! with_family {
 
 algorithm::rivals!(with_family);
 
-#[expect(clippy::derivable_impls, reason = "the variants come from a macro")]
 impl Default for Method {
     fn default() -> Self {
         Self::ApdaGossip

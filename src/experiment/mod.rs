@@ -25,5 +25,5 @@ pub use outcome::{Outcome, ProblemFacts, Seconds};
 pub use removal::Removal;
 pub use settings::Settings;
 #[doc(hidden)]
-pub use settings::parse_toml;
+pub use settings::{complete_recorded, parse_toml};
 pub use sweep::{Cell, Sweep, SweepResults};

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Settings;
+use crate::file::write_csv;
 use crate::loss::LossKind;
 use crate::model::{Evaluation, Metrics, Model};
-use crate::output::write_csv;
 use crate::runtime::{ClusterTraffic, Sample, Status};
 use crate::topology::Topology;
 

@@ -301,7 +301,7 @@ impl Placement {
                     .clone()
                     .unwrap_or_else(TopologySpec::ring)
                     .or_sized(default_clients);
-                let (mut graph, arcs) = spec.links(settings.seed, settings.directed)?;
+                let (mut graph, arcs) = spec.links(settings.seed, settings.reading())?;
                 let has_file = settings.schedule.as_ref().is_some_and(|when| when.path().is_some());
                 ensure!(
                     !settings.directed || arcs.is_some() || has_file,

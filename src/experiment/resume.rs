@@ -8,7 +8,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::builder::Input;
 use super::problem::Problem;
-use super::{Experiment, Settings};
+use super::{Experiment, Settings, complete_recorded};
+use crate::file::is_same_file;
 use crate::peers::Peers;
 use crate::runtime::{Checkpoint, Launch, ask_each};
 use crate::{Error, Result, VERSION};
@@ -24,6 +25,8 @@ pub(super) struct About {
     memo: String,
     trace: bool,
     algorithm: String,
+    #[serde(default)]
+    parameters: Option<String>,
     graph: u64,
     /// A digest of each client's rows.
     shards: Vec<u64>,
@@ -63,6 +66,7 @@ impl About {
             memo: experiment.memo.clone(),
             trace: experiment.trace,
             algorithm: algorithm.name(),
+            parameters: Some(algorithm.parameters()),
             graph: graph.digest(),
             shards: problem.linear.as_ref().map_or(Vec::new(), |linear| linear.digests.clone()),
             probes,
@@ -94,6 +98,10 @@ impl About {
                 "it was written by the algorithm {}, not {}",
                 self.algorithm, now.algorithm
             ))
+        } else if let Some((then, now)) = self.parameters.as_ref().zip(now.parameters.as_ref())
+            && then != now
+        {
+            refuse(format!("the algorithm had {then} when it was written, and now has {now}"))
         } else if self.graph != now.graph {
             refuse("the topology has changed since it was written".into())
         } else if self.shards != now.shards {
@@ -111,7 +119,11 @@ impl About {
     }
 
     fn settings(&self, path: &Path) -> Result<Settings> {
-        serde_json::from_str(&self.settings).map_err(|error| {
+        let read = serde_json::from_str(&self.settings).and_then(|mut recorded| {
+            complete_recorded(&mut recorded);
+            serde_json::from_value(serde_json::Value::Object(recorded))
+        });
+        read.map_err(|error| {
             Error::in_file(path, format!("the checkpoint's settings cannot be read: {error}"))
         })
     }
@@ -143,7 +155,36 @@ impl Experiment {
     /// one.
     pub fn resume_from(self, path: impl Into<PathBuf>) -> Result<Self> {
         let path = path.into();
-        let checkpoint = Arc::new(Checkpoint::read(&path)?);
-        Ok(Self { resume: Some((path, checkpoint)), ..self })
+        let checkpoint = Arc::new(Checkpoint::<About>::read(&path)?);
+        let rules = checkpoint.about.settings(&path)?.read.reading_rules;
+        Ok(Self { resume: Some((path, checkpoint)), ..self }
+            .configure(|settings| settings.read.reading_rules = rules))
+    }
+
+    /// Keeps under another name an unfinished checkpoint that this run would write over, and says so.
+    pub(super) fn keep_earlier_checkpoint(&self) -> Result<Option<String>> {
+        let is_resumed =
+            |path| self.resume.as_ref().is_some_and(|(from, _)| is_same_file(from, path));
+        let Some((path, _)) =
+            self.checkpoint.as_ref().filter(|(path, _)| path.is_file() && !is_resumed(path))
+        else {
+            return Ok(None);
+        };
+        let is_finished = |earlier: Checkpoint<About>| {
+            earlier.about.settings(path).is_ok_and(|settings| earlier.run.has_met(settings.tol))
+        };
+        if !Checkpoint::<About>::is_one(path) || Checkpoint::read(path).is_ok_and(is_finished) {
+            return Ok(None);
+        }
+        let numbered = |number: u32| path.with_added_extension(number.to_string());
+        let kept = (1..)
+            .map(numbered)
+            .find(|name| name.symlink_metadata().is_err())
+            .expect("some name is free");
+        std::fs::copy(path, &kept).map_err(|cause| Error::Write { path: kept.clone(), cause })?;
+        let (path, kept) = (path.display(), kept.display());
+        Ok(Some(format!(
+            "{path} held an unfinished run, which is kept as {kept}; `apda resume {kept}` goes on with it"
+        )))
     }
 }

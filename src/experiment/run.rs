@@ -5,9 +5,9 @@ use std::time::Instant;
 use super::problem::Problem;
 use super::resume::About;
 use super::{Experiment, Outcome, Settings};
+use crate::file::check_outputs;
 use crate::linalg::is_finite;
 use crate::model::Model;
-use crate::output::check_outputs;
 use crate::peers::{Alone, Peers};
 use crate::runtime::{self, Checkpoint, Finished, Goal, Saver, Status, Watch};
 use crate::{Result, VERSION};
@@ -64,10 +64,14 @@ impl Experiment {
         };
         watch.saver = self.checkpoint.as_ref().map(|&(_, every)| Saver { every, write: &write });
 
+        let kept = if peers.rank() == 0 { self.keep_earlier_checkpoint()? } else { None };
+        let kept = peers.share(kept)?.swap_remove(0);
+
         let mut seconds = problem.seconds;
         seconds.setup += start.elapsed().as_secs_f64();
         let start = Instant::now();
-        let finished = runtime::run(&job, watch)?;
+        let mut finished = runtime::run(&job, watch)?;
+        finished.notices.extend(kept);
         seconds.solve = start.elapsed().as_secs_f64();
         Ok(Outcome { seconds, ..self.outcome(&problem, peers, algorithm.name(), finished)? })
     }

@@ -13,7 +13,7 @@ use crate::local::Local;
 use crate::loss::LossKind;
 use crate::network::{Compression, LinkModel, Schedule};
 use crate::runtime::{Faults, Workers};
-use crate::topology::{TopologySpec, Weights};
+use crate::topology::{Graph, GraphFormat, Reading, TopologySpec, Weights};
 use crate::{Error, Result};
 
 /// The settings of an experiment. Each is a flag of `apda run` and a key of its TOML file.
@@ -42,6 +42,8 @@ pub struct Settings {
     pub kappa: Option<f64>,
     /// The graph. Unset, it is a ring. Without a size, it has a client for each site, or else 8.
     pub topology: Option<TopologySpec>,
+    /// The format of the graph's file. Unset, its content tells.
+    pub graph_format: Option<GraphFormat>,
     /// How the graph's edges are weighted.
     pub weights: Weights,
     /// Whether to keep only the largest component of a disconnected graph.
@@ -107,6 +109,7 @@ impl Default for Settings {
             l2: None,
             kappa: None,
             topology: None,
+            graph_format: None,
             weights: Weights::default(),
             largest_component: false,
             directed: false,
@@ -154,7 +157,16 @@ impl Settings {
             // A list may be given as its only item, and a column as a bare number.
             let named = |value: Value| {
                 if value.is_number()
-                    && ["label", "ignore", "categorical", "missing"].contains(&&*name)
+                    && [
+                        "label",
+                        "ignore",
+                        "categorical",
+                        "keep",
+                        "missing",
+                        "sheet",
+                        "reading-rules",
+                    ]
+                    .contains(&&*name)
                 {
                     value.to_string().into()
                 } else {
@@ -170,6 +182,24 @@ impl Settings {
                 .map_err(|error| Error::invalid(format!("--{name}: {error}")))?;
         }
         Ok(settings)
+    }
+
+    /// The graph that these settings describe, with its directions left out.
+    pub fn graph(&self) -> Result<Graph> {
+        let spec = self.topology.as_ref().ok_or_else(|| Error::invalid("name a topology"))?;
+        let graph = match spec.path() {
+            Some(_) => spec.links(self.seed, Reading { directed: false, ..self.reading() })?.0,
+            None => spec.graph(self.seed)?,
+        };
+        Ok(if self.largest_component { graph.largest_component() } else { graph })
+    }
+
+    pub(super) fn reading(&self) -> Reading {
+        Reading {
+            format: self.graph_format,
+            rules: self.read.reading_rules,
+            directed: self.directed,
+        }
     }
 
     /// Every file that a run reads.
@@ -256,6 +286,11 @@ impl Settings {
         };
         self.synthetic.as_ref().map(shape).transpose()
     }
+}
+
+/// Adds to recorded settings what held before each newer setting existed, where they lack it.
+pub fn complete_recorded(settings: &mut Map<String, Value>) {
+    settings.entry("reading-rules").or_insert("1".into());
 }
 
 /// A TOML table as JSON values, with numbers as flags would give them: `1e6` is a whole number.

@@ -6,11 +6,11 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::Rows;
 use super::bundle::bundle;
 use super::simd::vectorized;
 use super::sliced::{Sliced, Table};
 use super::vector::{sum_lanes, update_lanes};
+use super::{RowReader, Rows};
 
 const MOST_ROWS: usize = 2048;
 /// One index of the table is kept for padding.
@@ -42,13 +42,19 @@ pub(super) enum Side {
 impl Block {
     /// Packs as many of `chosen`, from its start, as fit one block, and reorders those as stored.
     /// `marks` has a zero for each matrix column, and is left so.
-    pub(super) fn new(rows: &Rows, chosen: &mut [usize], first: usize, marks: &mut [u32]) -> Self {
-        let (mut local, mut columns) = (Rows::default(), Vec::new());
+    pub(super) fn new(
+        read: &RowReader<'_>,
+        chosen: &mut [usize],
+        first: usize,
+        marks: &mut [u32],
+    ) -> Self {
+        let (mut local, mut columns, mut entries) = (Rows::default(), Vec::new(), Vec::new());
         for &row in chosen.iter().take(MOST_ROWS) {
-            if local.len() > 0 && columns.len() + rows.row(row).len() > MOST_COLUMNS {
+            read(row, &mut entries);
+            if local.len() > 0 && columns.len() + entries.len() > MOST_COLUMNS {
                 break;
             }
-            local.push_row(rows.row(row).map(|(column, value)| {
+            local.push_row(entries.iter().map(|&(column, value)| {
                 if marks[column] == 0 {
                     columns.push(column as u32);
                     marks[column] = columns.len() as u32;

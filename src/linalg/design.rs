@@ -5,7 +5,7 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use super::Rows;
+use super::RowReader;
 use super::block::{Block, MOST_COLUMNS, Side};
 use super::vector::LANES;
 
@@ -28,7 +28,7 @@ thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
 
 impl Design {
     /// Packs the `chosen` rows, and reorders `chosen` to the order in which they are stored.
-    pub(crate) fn new(rows: &Rows, width: usize, chosen: &mut [usize]) -> Self {
+    pub(crate) fn new(rows: &RowReader<'_>, width: usize, chosen: &mut [usize]) -> Self {
         SCRATCH.with_borrow_mut(|Scratch { marks, .. }| {
             grow(marks, width);
             let (mut blocks, mut start) = (Vec::new(), 0);
@@ -39,6 +39,10 @@ impl Design {
             }
             Self { width, blocks: blocks.into() }
         })
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.width
     }
 
     /// Roughly the operations in one pass.
@@ -113,6 +117,7 @@ fn grow<T: Copy + Default>(buffer: &mut Vec<T>, length: usize) {
 mod tests {
     use rand::RngExt;
 
+    use super::super::Rows;
     use super::super::simd::portable;
     use super::*;
 
@@ -153,7 +158,7 @@ mod tests {
             }
 
             let mut order: Vec<usize> = (0..height).collect();
-            let design = Design::new(&rows, width, &mut order);
+            let design = Design::new(&|row, out| rows.copy_row(row, out), width, &mut order);
             let product = || {
                 let mut out = vec![0.0; 2 * width];
                 let link = |span: Range<usize>, margins: &mut [f64]| {

@@ -17,7 +17,7 @@ mod vector;
 pub(crate) use design::Design;
 pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue};
 pub(crate) use exp::exp_nonpositive;
-pub(crate) use rows::Rows;
+pub(crate) use rows::{RowReader, Rows};
 pub use scratch::with_scratch;
 pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
 pub use vector::{add_scaled, distance, dot, norm, update};

@@ -1,5 +1,8 @@
 //! A sparse matrix that grows one row at a time.
 
+/// Overwrites its second argument with the `(column, value)` pairs of a row that are not zero.
+pub(crate) type RowReader<'a> = dyn Fn(usize, &mut Vec<(usize, f64)>) + 'a;
+
 /// Compressed rows. Zeros are not stored.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Rows {
@@ -71,6 +74,12 @@ impl Rows {
         let mut counts = vec![0; width];
         self.columns.iter().for_each(|&column| counts[column as usize] += 1);
         counts
+    }
+
+    /// As a [`RowReader`].
+    pub(crate) fn copy_row(&self, row: usize, out: &mut Vec<(usize, f64)>) {
+        out.clear();
+        out.extend(self.row(row));
     }
 
     /// The stored `(column, value)` pairs of one row.

@@ -33,6 +33,13 @@ pub trait LocalSolver: Send + Sync + CloneSolver {
         let _ = state;
     }
 
+    /// What a checkpoint knows it by.
+    #[doc(hidden)]
+    fn type_name(&self) -> &'static str {
+        let name = std::any::type_name::<Self>();
+        name.split('<').next().and_then(|path| path.rsplit("::").next()).unwrap_or(name)
+    }
+
     /// A learnt metric has no known smoothness, so only a solver that needs none can work in one.
     #[doc(hidden)]
     fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {

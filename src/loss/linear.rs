@@ -28,38 +28,24 @@ impl Linear {
     pub fn new(kind: LossKind, data: &Dataset, l2: f64) -> Result<Self> {
         let task = Some(kind.checked()?.task());
         let label = Label::of_numbers(Label::distinct(data.labels.iter().copied(), task), task)?;
-        Self::on_rows(
-            kind,
-            data,
-            &label,
-            &mut Vec::from_iter(0..data.len()),
-            1.0 / data.len() as f64,
-        )
-        .with_l2(l2)
+        let mut rows = Vec::from_iter(0..data.len());
+        let design = Design::new(&|row, out| data.rows.copy_row(row, out), data.width, &mut rows);
+        let labels = rows.iter().map(|&row| data.labels[row]);
+        Self::on_design(kind, design, &label, labels, 1.0 / data.len() as f64).with_l2(l2)
     }
 
-    /// The loss of one shard, as yet without its regularizer. Reorders `rows` as they are stored.
-    pub(crate) fn on_rows(
+    /// The loss of one shard, as yet without its regularizer. `labels` are in the design's order.
+    pub(crate) fn on_design(
         kind: LossKind,
-        data: &Dataset,
+        design: Design,
         label: &Label,
-        rows: &mut [usize],
+        labels: impl Iterator<Item = f64>,
         weight: f64,
     ) -> Self {
-        let design = Design::new(&data.rows, data.width, rows);
-        let target = |&row: &usize| kind.target(label, data.labels[row]);
-        let (targets, outputs) =
-            (rows.iter().map(target).collect(), kind.outputs(label.classes.len()));
-        let mut loss = Self {
-            kind,
-            design,
-            width: data.width,
-            outputs,
-            targets,
-            weight,
-            l2: 0.0,
-            data_smoothness: 0.0,
-        };
+        let targets = labels.map(|value| kind.target(label, value)).collect();
+        let (width, outputs) = (design.width(), kind.outputs(label.classes.len()));
+        let mut loss =
+            Self { kind, design, width, outputs, targets, weight, l2: 0.0, data_smoothness: 0.0 };
         loss.data_smoothness =
             largest_eigenvalue(loss.width, 1e-9, |x, out| loss.curvature_product(x, out));
         loss

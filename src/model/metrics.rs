@@ -2,9 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{chances, likeliest};
+use super::chances::{chances, likeliest};
+use super::ranking::Ranking;
 use crate::data::Task;
 use crate::loss::LossKind;
+use crate::{Result, limits};
+
+/// The distinct scores, over all classes, up to which a test's AUC is exact; and the fewest for a class.
+pub(crate) const AUC_ROOM: usize = 1 << 21;
+const LEAST_ROOM: usize = 256;
 
 /// The quality of a model on some rows. What does not apply is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -46,12 +52,12 @@ pub struct ClientMetrics {
 }
 
 impl Evaluation {
-    pub(crate) fn of(loss: LossKind, names: &[String], by_client: Vec<Scores>) -> Option<Self> {
-        let entry = |(name, scores): (&String, &Scores)| ClientMetrics {
+    pub(crate) fn of(loss: LossKind, names: &[String], mut by_client: Vec<Scores>) -> Option<Self> {
+        let entry = |(name, scores): (&String, &mut Scores)| ClientMetrics {
             client: name.clone(),
             metrics: scores.metrics().unwrap_or_default(),
         };
-        let entries = names.iter().zip(&by_client).map(entry).collect();
+        let entries = names.iter().zip(&mut by_client).map(entry).collect();
         Some(Self { overall: Scores::pooled(loss, by_client).metrics()?, by_client: entries })
     }
 }
@@ -64,14 +70,28 @@ pub(crate) struct Scores {
     correct: usize,
     /// Of log losses, or of squared errors.
     total: f64,
-    /// For the AUC, if it is wanted: each row's class, and its score for each class.
-    ranked: Option<(Vec<usize>, Vec<f64>)>,
+    /// How many scores the AUC may keep apart. With none, there is no AUC.
+    room: usize,
+    /// One for each class, or for two classes just one.
+    rankings: Vec<Ranking>,
 }
 
 impl Scores {
-    pub(crate) fn new(loss: LossKind, with_auc: bool) -> Self {
-        let ranked = (with_auc && loss.task() != Task::Regression).then(Default::default);
-        Self { loss, rows: 0, correct: 0, total: 0.0, ranked }
+    pub(crate) fn new(loss: LossKind, room: usize) -> Self {
+        Self { loss, rows: 0, correct: 0, total: 0.0, room, rankings: Vec::new() }
+    }
+
+    /// Checks that there will be room to score so many rows on each client.
+    pub(crate) fn ensure_fit(
+        classes: usize,
+        rows: impl Iterator<Item = usize> + Clone,
+    ) -> Result<()> {
+        let rankings = if classes == 2 { 1 } else { classes };
+        let room = (AUC_ROOM / rankings.max(1)).max(LEAST_ROOM);
+        let total = rows.clone().sum::<usize>();
+        let kept = rows.chain([total]).map(|rows| rows.min(room)).sum::<usize>();
+        let what = || format!("the AUC of {total} test rows and {classes} classes");
+        limits::ensure_fits(what, (Ranking::BYTES * kept) as f64 * rankings as f64)
     }
 
     /// Adds a row, given its [target](LossKind::target).
@@ -84,30 +104,39 @@ impl Scores {
         let class = target.max(0.0) as usize;
         self.correct += usize::from(likeliest(margins) == class);
         self.total += self.loss.total(margins, &[target]);
-        if let Some((classes, scores)) = &mut self.ranked {
-            classes.push(class);
+        if self.room > 0 {
+            let room = (self.room / margins.len()).max(LEAST_ROOM);
+            self.rankings.resize_with(margins.len(), || Ranking::new(room));
             match margins {
-                [margin] => scores.extend([-margin, *margin]),
-                _ => scores.extend(chances(self.loss, margins).unwrap_or_default()),
+                [margin] => self.rankings[0].add_margin(*margin, class == 1),
+                _ => {
+                    let chances = chances(self.loss, margins).unwrap_or_default();
+                    for (own, (ranking, chance)) in
+                        self.rankings.iter_mut().zip(chances).enumerate()
+                    {
+                        ranking.add_chance(chance, own == class);
+                    }
+                }
             }
         }
     }
 
     pub(crate) fn pooled(loss: LossKind, parts: Vec<Self>) -> Self {
-        let mut all = Self::new(loss, true);
+        let mut all = Self::new(loss, 0);
         for part in parts {
             (all.rows, all.correct, all.total) =
                 (all.rows + part.rows, all.correct + part.correct, all.total + part.total);
-            if let (Some(ranked), Some((classes, scores))) = (&mut all.ranked, part.ranked) {
-                ranked.0.extend(classes);
-                ranked.1.extend(scores);
+            if all.rankings.is_empty() {
+                all.rankings = part.rankings;
+            } else {
+                all.rankings.iter_mut().zip(part.rankings).for_each(|(all, own)| all.absorb(own));
             }
         }
         all
     }
 
     /// `None` if there are no rows.
-    pub(crate) fn metrics(&self) -> Option<Metrics> {
+    pub(crate) fn metrics(&mut self) -> Option<Metrics> {
         let (mean, classes) = (self.total / self.rows as f64, self.loss.task() != Task::Regression);
         (self.rows > 0).then(|| Metrics {
             rows: self.rows,
@@ -118,34 +147,10 @@ impl Scores {
         })
     }
 
-    fn auc(&self) -> Option<f64> {
-        let (classes, scores) = self.ranked.as_ref()?;
-        let width = scores.len().checked_div(classes.len())?;
-        let against_rest = |class: usize| {
-            area(
-                classes
-                    .iter()
-                    .zip(scores[class..].iter().step_by(width))
-                    .map(|(&truth, &score)| (score, truth == class))
-                    .collect(),
-            )
-        };
-        let areas: Vec<f64> = (0..width).filter_map(against_rest).collect();
+    fn auc(&mut self) -> Option<f64> {
+        let areas = Vec::from_iter(self.rankings.iter_mut().filter_map(Ranking::area));
         (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64)
     }
-}
-
-/// The chance that a positive row outscores a negative one, where a tie counts half.
-fn area(mut rows: Vec<(f64, bool)>) -> Option<f64> {
-    rows.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut negatives, mut positives, mut wins) = (0.0, 0.0, 0.0);
-    for tied in rows.chunk_by(|a, b| a.0 == b.0) {
-        let here = tied.iter().filter(|row| row.1).count() as f64;
-        let others = tied.len() as f64 - here;
-        wins += here * (negatives + others / 2.0);
-        (negatives, positives) = (negatives + others, positives + here);
-    }
-    (negatives * positives > 0.0).then(|| wins / (negatives * positives))
 }
 
 #[cfg(test)]
@@ -154,7 +159,7 @@ mod tests {
 
     #[test]
     fn matches_a_count_by_hand() {
-        let mut scores = Scores::new(LossKind::Logistic, true);
+        let mut scores = Scores::new(LossKind::Logistic, AUC_ROOM);
         for (target, margin) in [(-1.0, -1.0), (-1.0, 0.5), (1.0, 0.5), (1.0, 2.0)] {
             scores.add(target, &[margin]);
         }

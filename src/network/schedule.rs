@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use crate::error::{ensure, printable};
-use crate::input::Input;
+use crate::file::Input;
 use crate::named::{counted, serde_as_text, unknown};
 use crate::random::stream;
 use crate::topology::{Graph, Topology, generate};
@@ -135,7 +135,7 @@ fn read(
     graph: &Graph,
     notices: &mut Vec<String>,
 ) -> Result<HashSet<(u64, usize, usize)>> {
-    let (text, mut listed) = (Input::open(path)?.text(None, notices)?, Vec::new());
+    let (text, mut listed) = (Input::open(path)?.text(notices)?, Vec::new());
     let numbers: std::collections::HashMap<_, _> =
         (0..graph.node_count()).map(|node| (graph.name(node), node)).collect();
     for (number, line) in (1..).zip(text.lines()) {

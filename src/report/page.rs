@@ -8,7 +8,7 @@ use super::figures::{Figures, is_drawable};
 use super::summary::Summary;
 use crate::experiment::rates::Rates;
 use crate::experiment::{Comparison, Outcome, Settings, SweepResults};
-use crate::output::write_atomically;
+use crate::file::write_atomically;
 use crate::topology::{Analysis, Graph};
 use crate::{Error, Result, VERSION};
 

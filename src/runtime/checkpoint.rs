@@ -1,5 +1,7 @@
 //! The checkpoint file: a header, the run as MessagePack, and a checksum.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -10,7 +12,7 @@ use super::certificate::Certificate;
 use super::faults::Phases;
 use super::outlook::Outlook;
 use super::schedule::Schedule;
-use crate::output::write_atomically;
+use crate::file::write_atomically;
 use crate::state::Fields;
 use crate::{Error, Result};
 
@@ -32,6 +34,12 @@ pub(crate) struct Saved {
     pub(super) clients: Vec<Fields>,
     pub(super) record: Record,
     pub(super) faults: Phases,
+}
+
+impl Saved {
+    pub(crate) fn has_met(&self, tolerance: f64) -> bool {
+        self.record.latest.relative_error <= tolerance
+    }
 }
 
 /// What the driver remembers.
@@ -58,6 +66,12 @@ impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {
                 .iter()
                 .try_for_each(|part| out.write_all(part))
         })
+    }
+
+    /// Whether a file starts as a checkpoint does, of whatever version.
+    pub(crate) fn is_one(path: &Path) -> bool {
+        let mut start = [0; MAGIC.len()];
+        File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self> {

@@ -8,6 +8,7 @@ use crate::network::Setup;
 /// The methods of [`Algorithm`], with `start` hidden inside a thread.
 pub(crate) trait Launch: Send + Sync {
     fn name(&self) -> String;
+    fn parameters(&self) -> String;
     fn rounds_per_step(&self, setup: &Setup) -> usize;
     fn is_randomized(&self) -> bool;
     fn is_self_tuning(&self) -> bool;
@@ -22,6 +23,10 @@ pub(crate) trait Launch: Send + Sync {
 impl<A: Algorithm> Launch for A {
     fn name(&self) -> String {
         Algorithm::name(self)
+    }
+
+    fn parameters(&self) -> String {
+        Algorithm::parameters(self)
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {

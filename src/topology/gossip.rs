@@ -6,7 +6,7 @@ use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIn
 use sprs::{CsMat, TriMat};
 
 use super::graph::check_size;
-use super::{Graph, Spectrum, TopologySpec, spectrum};
+use super::{Graph, Reading, Spectrum, TopologySpec, spectrum};
 use crate::error::{ensure, printable};
 use crate::named::named_enum;
 use crate::{Error, Result};
@@ -52,9 +52,16 @@ impl Topology {
     /// The graph with the chosen weights.
     pub fn weighted(graph: Graph, weights: Weights) -> Result<Self> {
         let degrees = graph.degrees();
+        let given = graph.file_weights.as_deref().filter(|_| weights == Weights::Edge);
+        if let Some((path, line, message)) = given.and_then(|given| given.fault.clone()) {
+            return Err(Error::File { path, line, message });
+        }
+        let size = |weight: f64| {
+            if given.is_some_and(|given| given.may_be_negative) { weight.abs() } else { weight }
+        };
         if weights == Weights::Edge
             && let Some((a, b, weight)) =
-                graph.edges().find(|edge| !(1e-100..1e100).contains(&edge.2))
+                graph.edges().find(|edge| !(1e-100..1e100).contains(&size(edge.2)))
         {
             let (a, b) = (printable(&graph.name(a)), printable(&graph.name(b)));
             return Err(Error::invalid(format!(
@@ -186,7 +193,7 @@ impl std::str::FromStr for Topology {
 
     fn from_str(text: &str) -> Result<Self> {
         let spec: TopologySpec = text.parse()?;
-        let (graph, arcs) = spec.links(0, false)?;
+        let (graph, arcs) = spec.links(0, Reading::default())?;
         let topology =
             if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
         arcs.into_iter().try_fold(topology?, Self::directed)

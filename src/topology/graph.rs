@@ -1,6 +1,9 @@
 //! A simple undirected graph with named nodes.
 
 use std::cmp::Reverse;
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::Arc;
 
 use petgraph::Undirected;
 use petgraph::graph::{NodeIndex, UnGraph};
@@ -26,9 +29,38 @@ pub struct Graph {
     links: UnGraph<(), f64>,
     /// Empty when each node is named by its number.
     names: Vec<String>,
+    /// One for each node, or none.
+    pub(super) looks: Arc<[Look]>,
+    pub(super) file_weights: Option<Arc<FileWeights>>,
     pub(super) notices: Vec<String>,
     /// Whether all nodes are known to look alike, so that any of them tells the diameter.
     pub(super) transitive: bool,
+}
+
+/// How a file would have a node drawn.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Look {
+    pub(super) label: String,
+    pub(super) position: [Option<f64>; 2],
+}
+
+/// What a file said of its edges' weights. An edge that it gave none has the weight 1.
+#[derive(Debug)]
+pub(super) struct FileWeights {
+    pub(super) has_any: bool,
+    /// They are a gossip matrix's, which need only be semi-definite.
+    pub(super) may_be_negative: bool,
+    /// Why they cannot be used: the file, the line and the cause.
+    pub(super) fault: Option<(PathBuf, Option<usize>, String)>,
+    /// The edges that have none, if others do.
+    pub(super) lacking: HashSet<[String; 2]>,
+}
+
+impl FileWeights {
+    pub(super) fn lacks(&self, [a, b]: &[String; 2]) -> bool {
+        !self.lacking.is_empty()
+            && [[a, b], [b, a]].iter().any(|ends| self.lacking.contains(&ends.map(String::clone)))
+    }
 }
 
 impl Graph {
@@ -44,9 +76,14 @@ impl Graph {
         nodes: usize,
         edges: impl IntoIterator<Item = (usize, usize, f64)>,
     ) -> Result<Self> {
-        let mut edges: Vec<_> =
-            edges.into_iter().map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
+        let edges = edges.into_iter().map(|(a, b, weight)| (a.min(b), a.max(b), weight));
+        let edges = Vec::from_iter(edges);
         check_size(nodes as f64, edges.len() as f64)?;
+        Self::of_edges(nodes, edges)
+    }
+
+    /// Each edge has its lesser node first.
+    fn of_edges(nodes: usize, mut edges: Vec<(usize, usize, f64)>) -> Result<Self> {
         ensure!(nodes > 0, "the graph has no nodes");
         if let Some((a, b, _)) = edges.iter().find(|edge| edge.1 >= nodes) {
             return Err(Error::invalid(format!(
@@ -74,7 +111,14 @@ impl Graph {
         for (a, b, weight) in edges {
             links.add_edge(NodeIndex::new(a), NodeIndex::new(b), weight);
         }
-        Ok(Self { links, names: Vec::new(), notices, transitive: false })
+        Ok(Self {
+            links,
+            names: Vec::new(),
+            looks: Arc::default(),
+            file_weights: None,
+            notices,
+            transitive: false,
+        })
     }
 
     /// A copy of any undirected petgraph graph: a `Graph`, a `StableGraph` with holes, a
@@ -214,7 +258,7 @@ impl Graph {
     pub fn largest_component(&self) -> Self {
         let components = self.components();
         let mut largest = self.induced(&components[0]);
-        largest.notices.clone_from(&self.notices);
+        (largest.notices, largest.file_weights) = (self.notices.clone(), self.file_weights.clone());
         if components.len() > 1 {
             let (count, kept, all) = (components.len(), largest.node_count(), self.node_count());
             largest
@@ -230,12 +274,16 @@ impl Graph {
         nodes.iter().enumerate().for_each(|(new, &old)| number[old] = Some(new));
         let edges =
             self.edges().filter_map(|(a, b, weight)| Some((number[a]?, number[b]?, weight)));
-        Self::derived(nodes.iter().map(|&node| self.name(node)).collect(), nodes.len(), edges)
+        let looks = nodes.iter().filter_map(|&node| self.looks.get(node).cloned()).collect();
+        Self { looks, ..Self::derived(self.names_of(nodes), nodes.len(), edges) }
     }
 
     /// The same nodes with other edges.
     pub(crate) fn with_edges(&self, edges: impl Iterator<Item = (usize, usize, f64)>) -> Self {
-        Self::derived(self.names.clone(), self.node_count(), edges)
+        Self {
+            looks: Arc::clone(&self.looks),
+            ..Self::derived(self.names.clone(), self.node_count(), edges)
+        }
     }
 
     fn derived(
@@ -243,8 +291,8 @@ impl Graph {
         nodes: usize,
         edges: impl Iterator<Item = (usize, usize, f64)>,
     ) -> Self {
-        let graph =
-            Self::from_weighted_edges(nodes, edges).expect("a variant of a valid graph is valid");
+        let edges = edges.map(|(a, b, weight)| (a.min(b), a.max(b), weight)).collect();
+        let graph = Self::of_edges(nodes, edges).expect("a variant of a valid graph is valid");
         Self { names, ..graph }
     }
 

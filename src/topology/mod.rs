@@ -24,6 +24,8 @@ mod spectrum;
 mod suggest;
 
 pub use analysis::{Analysis, Bottleneck, Connectivity};
+pub use file::GraphFormat;
+pub(crate) use file::Reading;
 pub(crate) use gossip::laplacian;
 pub use gossip::{Topology, Weights};
 pub(crate) use graph::Arcs;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::{Arcs, Graph, generate};
+use super::{Arcs, Graph, Reading, generate};
 use crate::error::{ensure, printable};
 use crate::named::serde_as_text;
 use crate::{Error, Result};
@@ -91,11 +91,15 @@ impl TopologySpec {
     }
 
     /// The graph, with its links' directions if the family has them or a file's are asked for.
-    pub(crate) fn links(&self, seed: u64, directed: bool) -> Result<(Graph, Option<Arcs>)> {
+    pub(crate) fn links(&self, seed: u64, reading: Reading) -> Result<(Graph, Option<Arcs>)> {
         match &self.0 {
-            Kind::File(path) if directed => {
-                let (graph, arcs) = Graph::read_with_arcs(path)?;
-                Ok((graph.without_repeat_notice(), Some(arcs)))
+            Kind::File(path) => {
+                let (graph, arcs) = Graph::read_with_arcs(path, reading)?;
+                Ok(if reading.directed {
+                    (graph.without_repeat_notice(), Some(arcs))
+                } else {
+                    (graph, None)
+                })
             }
             Kind::Family { name: "one-way-ring", .. } => {
                 let graph = self.graph(seed)?.without_repeat_notice();

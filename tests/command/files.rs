@@ -28,7 +28,7 @@ fn from_a_table_to_predictions() {
         predictions.starts_with("prediction,p(ill),p(well)\n")
             && result["test"]["accuracy"] == right as f64 / 12.0
     );
-    assert_mentions(&notes, "imputed 2 missing cells");
+    assert_mentions(&notes, "imputed 1 missing cell");
     desk.run("predict --model model.json --data clinics.csv --output out.csv", 0);
     assert_eq!(desk.read("out.csv"), predictions);
 }
@@ -132,4 +132,76 @@ fn names_from_files_stay_text() {
     assert_mentions(&desk.run("predict m.json hostile.csv", 0).0, "\n'=cmd(),");
     desk.run("sweep --l2 1 --topologies =links.csv --csv cells.csv", 0);
     assert_mentions(&desk.read("cells.csv"), "\n'=links.csv,");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn descriptors_are_written_in_place_and_links_are_followed() {
+    let desk = Desk::new();
+    desk.write("log", "earlier\n");
+    std::os::unix::fs::symlink("real.json", desk.path("link.json")).unwrap();
+    let script = "\"$0\" run --l2 1 --trace /dev/stdout --model link.json >> log; \
+                  \"$0\" graph ring:3 --export /dev/fd/3 3>> log; \
+                  cat clinics.csv | \"$0\" run --data /dev/stdin --trace /dev/stderr 2> both >&2";
+    crate::ended(desk.command(&["sh", "-c", script], "").output().unwrap(), 0);
+    let (log, both) = (desk.read("log"), desk.read("both"));
+    assert!(
+        log.starts_with("earlier\niterations,")
+            && log.contains("Converged")
+            && log.ends_with("1 2\n")
+    );
+    assert!(both.starts_with("iterations,") && both.contains("12 rows"));
+    assert!(desk.path("link.json").is_symlink() && desk.read("real.json").contains("apda-model"));
+}
+
+#[test]
+fn a_fault_deep_in_a_file_leaves_earlier_predictions_whole() {
+    let desk = Desk::new();
+    desk.run("run --data rows.libsvm --model model.json", 0);
+    let rows = desk.read("rows.libsvm").repeat(9000);
+    desk.write("many.libsvm", &rows);
+    let result = desk.json("predict model.json many.libsvm --output out.csv", 0);
+    let (count, written) = (result["predictions"].as_array().unwrap().len(), desk.read("out.csv"));
+    assert!(
+        result["metrics"]["rows"] == count && written.lines().count() == count + 1 && count >= 9000
+    );
+
+    desk.write("many.libsvm", &(rows + "1 oops\n"));
+    assert_mentions(&desk.run("predict model.json many.libsvm --output out.csv", 2).1, "`oops`");
+    assert_eq!(desk.read("out.csv"), written);
+}
+
+#[test]
+fn a_run_resumes_when_its_test_file_has_moved() {
+    let desk = Desk::new();
+    desk.write("test.csv", &desk.read("clinics.csv"));
+    desk.run("run --data clinics.csv --test test.csv --max-rounds 9 --checkpoint run.ckpt", 3);
+    std::fs::rename(desk.path("test.csv"), desk.path("moved.csv")).unwrap();
+    assert_eq!(
+        desk.json("resume run.ckpt --test moved.csv --max-rounds 9999", 0)["test"]["rows"],
+        12
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn what_cannot_fit_in_the_address_space_is_refused_with_the_estimate() {
+    let desk = Desk::new();
+    desk.write(
+        "vast.mtx",
+        "%%MatrixMarket matrix coordinate pattern general\n900000 900000 900000\n",
+    );
+    desk.write(
+        "classes.csv",
+        &(0..20_000).fold("a,b,y\n".to_owned(), |text, row| {
+            text + &format!("{},{},c{}\n", row % 7, row % 9, row / 2)
+        }),
+    );
+    for line in ["graph vast.mtx", "run --data classes.csv --holdout 0.5 --topology ring:2"] {
+        let limited = desk
+            .command(&["sh", "-c", "ulimit -v 390000; exec \"$0\" \"$@\""], line)
+            .env("RAYON_NUM_THREADS", "2")
+            .output();
+        assert_mentions(&crate::ended(limited.unwrap(), 2).1, "would need about");
+    }
 }

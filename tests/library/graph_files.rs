@@ -1,5 +1,7 @@
 //! Graph files in each format, clean and as people save them.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use apda::topology::{Graph, Weights};
 use apda::{Topology, testing};
 use proptest::prelude::*;
@@ -13,6 +15,15 @@ pub(crate) const PATHS: &[(&str, &str)] = &[
     ("networkx.edges", "1 2 {}\n2 3 {'colour': 'red', 'weight': 2.5}\n"),
     ("excel.csv", "\u{feff}Links in 2026\n\nWeight;Target;Source\n1;2.0;1.0\n2,5;3;2\n;;\n"),
     ("units.csv", "```\nsource,target,weight\nid,id,km\n1,2,1\n2,3,2.5\n```\n"),
+    ("arrows.txt", "1 -> 2;\n2 -> 3: 2.5\n"),
+    ("dimacs.txt", "c a path\np edge 3 2\ne 1 2\ne 2 3 2.5\n"),
+    ("a.tgf", "1 one\n2 two\n3 three\n#\n1 2\n2 3 2.5\n"),
+    ("matrix.csv", ",1,2,3\n1,,1,\n2,1,,2.5\n3,,2.5,\n"),
+    ("a.net", "*Vertices 3\n*Arcslist\n1 2\n*Edges\n2 3 2.5 c Red\n"),
+    (
+        "a.gexf",
+        r#"<gexf><graph><nodes><node id="1"/><node id="2"/><node id="3"/></nodes><edges><edge source="1" target="2"/><edge source="2" target="3" weight="2.5"/></edges></graph></gexf>"#,
+    ),
     ("heading.csv", "left,right,strength\n1,2,1\n2,3,2.5\n"),
     (
         "a.gml",
@@ -87,7 +98,9 @@ fn faults_are_named_with_their_line() {
     );
     let expected = [
         ("e.txt", "1 2\n2 3\noops\n3 4\n".into(), "line 3"),
-        ("e.txt", "0 1 1\n1 0 1\n1 1 0\n".into(), "adjacency matrix"),
+        ("e.txt", "0 1 1 0\n1 0 1 1\n1 1 0 1\n".into(), "line 1: the line has 4 fields"),
+        ("e.dot", "graph {\n a -> b }".into(), "line 2: a graph's edges are `--`"),
+        ("e.net", "*Vertices 2\n*Edges\n1 3\n".into(), "line 3: expected a vertex from 1 to 2"),
         ("e.csv", "target,weight\na,1\n".into(), "lacks a `source`"),
         ("e.txt", "# nothing\n".into(), "no nodes"),
         (
@@ -134,22 +147,47 @@ fn names_stay_text_when_exported() {
     assert_eq!(Graph::read(&csv).unwrap().edge_count(), 3);
 }
 
+#[test]
+fn nodes_of_one_name_are_not_exported() {
+    let (folder, graph) =
+        (tempfile::tempdir().unwrap(), Graph::from_edges([(0, 1), (1, 2)]).unwrap());
+    let twins = graph.with_names(["a", "b", "a"]).unwrap();
+    assert_mentions(&refusal(twins.write(folder.path().join("g.dot"))), "two nodes are named `a`");
+}
+
+/// Each edge by the names of its ends.
+pub(crate) fn named_edges(graph: &Graph) -> BTreeMap<BTreeSet<String>, f64> {
+    graph.edges().map(|(a, b, weight)| ([graph.name(a), graph.name(b)].into(), weight)).collect()
+}
+
+const ODD_NAMES: [&str; 20] = [
+    "-a", "'-a", "=1", "1", "1.0", "01", "-1", "#x", "%", "a b", "a,b", "a # b", "(0, 1)", "{",
+    "source", "target", "NA", "a -> b", "é\"", "1e3",
+];
+
 proptest! {
-    #![proptest_config(testing::seeded(24))]
+    #![proptest_config(testing::seeded(60))]
 
     #[test]
-    fn exports_read_back(connected in testing::connected_graphs(2..30), isolated in 0..3_usize) {
-        let (folder, graph) = (
-            tempfile::tempdir()?,
-            Graph::from_weighted_edges(connected.node_count() + isolated, connected.edges())?,
-        );
-        for path in ["g.dot", "g.edges", "g.csv"].map(|name| folder.path().join(name)) {
+    fn exports_read_back(
+        connected in testing::connected_graphs(2..12),
+        isolated in 0..3_usize,
+        weights in proptest::collection::vec(1..5_u8, 1..4),
+        names in proptest::option::of(Just(ODD_NAMES).prop_shuffle()),
+    ) {
+        let weighed = connected.edges().zip(weights.iter().cycle()).map(|((a, b, _), &weight)| (a, b, weight.into()));
+        let mut graph = Graph::from_weighted_edges(connected.node_count() + isolated, weighed)?;
+        if let Some(names) = names {
+            graph = graph.clone().with_names(&names[..graph.node_count()])?;
+        }
+        let folder = tempfile::tempdir()?;
+        for name in ["g.dot", "g.edges", "g.txt", "g.csv", "g.csv.gz", "g.gv.bz2", "g.adjlist"] {
+            let path = folder.path().join(name);
             graph.write(&path)?;
             let read = Graph::read(&path)?;
-            prop_assert!(
-                read.node_count() == graph.node_count() && read.edges().eq(graph.edges()),
-                "{path:?}"
-            );
+            prop_assert_eq!((read.node_count(), named_edges(&read)), (graph.node_count(), named_edges(&graph)));
+            prop_assert!(names.is_some() || read.edges().eq(graph.edges()));
+            prop_assert_eq!(name.ends_with(".gz"), std::fs::read(&path)?.starts_with(&[0x1f, 0x8b]));
         }
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 /// Each may use only those before it.
 const LAYERS: [&[&str]; 8] = [
-    &["linalg"],
+    &["file", "linalg"],
     &["data", "topology"],
     &["loss", "local"],
     &["network", "model"],

@@ -2,11 +2,13 @@
 //! closed forms and the theorems' own inequalities.
 
 mod certificate;
+mod columns;
 mod consensus;
 mod dense;
 mod exact;
 mod faults;
 mod graph_files;
+mod graph_lists;
 mod graphs;
 mod iterates;
 mod layers;
@@ -35,6 +37,10 @@ fn file(folder: &tempfile::TempDir, name: &str, content: impl AsRef<[u8]>) -> Pa
     let path = folder.path().join(name);
     std::fs::write(&path, content).unwrap();
     path
+}
+
+fn fixture(name: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/fixtures", name].iter().collect()
 }
 
 /// The built-in algorithms that run on a server, or that run without one.

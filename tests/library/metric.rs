@@ -132,7 +132,7 @@ fn a_wide_model_is_sketched_in_fewer_rounds_than_its_hessian_would_take() {
 #[test]
 fn a_label_far_from_zero_at_a_tiny_lambda_is_no_trouble() {
     let table =
-        std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/pressure.csv");
+        std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/tables/pressure.csv");
     assert_quick(&Experiment::from_files([table]).l2(1e-8).run().unwrap(), 100);
 }
 

@@ -1,6 +1,5 @@
 //! Models and checkpoints: what is saved comes back whole, or is refused with the reason.
 
-use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use apda::algorithm::Tuning;
@@ -10,13 +9,9 @@ use apda::{Dataset, Experiment, Model, Split, Status, Workers, testing};
 
 use crate::runtime::essence;
 use crate::tables::TABLE;
-use crate::{assert_mentions, file, methods, refusal};
+use crate::{assert_mentions, file, fixture, methods, refusal};
 
 const RARELY: Duration = Duration::from_secs(3600);
-
-fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
-}
 
 #[test]
 fn a_run_resumed_at_any_point_ends_with_the_same_bits() {
@@ -124,7 +119,7 @@ fn a_model_comes_back_exactly_and_reads_new_files_by_its_own_recipe() {
     let json = std::fs::read_to_string(&path).unwrap();
     let load = |text: &str| refusal(Model::load(file(&folder, "edited.json", text)));
     assert_mentions(&load(&json[..json.len() / 2]), "not a whole");
-    assert_mentions(&load(&json.replacen("\"version\": 1", "\"version\": 2", 1)), "version 2");
+    assert_mentions(&load(&json.replacen("\"version\": 2", "\"version\": 3", 1)), "version 3");
     assert_mentions(
         &load(&json.replacen("\"intercept\": true", "\"intercept\": false", 1)),
         "do not fit",
@@ -225,4 +220,58 @@ fn other_checkpoints_resume_where_they_were_and_reach_their_optimum() {
         let apart = crate::distance(&resumed.weights, &unbroken.weights);
         assert!(apart <= resumed.error_bound + unbroken.error_bound, "{name}");
     }
+}
+
+#[test]
+fn what_the_first_rules_made_keeps_them() {
+    // Its table has a leaking index and ticks that were imputed, and its graph a misread count line.
+    let saved = Experiment::from_checkpoint(fixture("checkpoint-v1-misread.ckpt")).unwrap();
+    let moved = saved.configure(|settings| {
+        settings.data = vec![fixture("tables/misread.csv")];
+        settings.topology = fixture("graphs/count-line.txt").to_str().unwrap().parse().ok();
+    });
+    let resumed = moved.max_rounds(10_000).run().unwrap();
+    let old = Model::load(fixture("model-v1-misread.json")).unwrap();
+    assert!(
+        resumed.problem.clients == 6 && crate::distance(&resumed.weights, old.weights()) < 1e-4
+    );
+
+    for name in ["model-v1-misread.json", "model-v2-table.json"] {
+        let stored: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(fixture(name)).unwrap()).unwrap();
+        let (folder, model) = (tempfile::tempdir().unwrap(), Model::load(fixture(name)).unwrap());
+        model.save(folder.path().join("again.json")).unwrap();
+        assert_eq!(Model::load(folder.path().join("again.json")).unwrap(), model);
+        let metrics = model
+            .predict_file(fixture("tables/misread.csv"), &ReadOptions::default())
+            .unwrap()
+            .metrics;
+        let penalty =
+            stored["training"]["l2"].as_f64().unwrap() / 2.0 * crate::norm(model.weights()).powi(2);
+        let objective = metrics.unwrap().log_loss.unwrap() + penalty;
+        assert!(
+            (objective - stored["training"]["objective"].as_f64().unwrap()).abs() < 1e-12,
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn an_unfinished_checkpoint_is_kept_and_resumes_only_with_its_own_parameters() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, kept) = (folder.path().join("run.ckpt"), folder.path().join("run.ckpt.1"));
+    let with_step = |step| {
+        Experiment::new(Dataset::wdbc())
+            .l2(1.0)
+            .algorithm(apda::algorithm::Nids::default().step(step))
+    };
+    let saving = with_step(0.5).checkpoint(&path, Duration::MAX);
+    saving.clone().max_rounds(5).run().unwrap();
+    let unfinished = std::fs::read(&path).unwrap();
+    assert_mentions(&refusal(with_step(0.7).resume_from(&path).unwrap().run()), "had step 0.5");
+
+    assert_mentions(&saving.run().unwrap().notices.concat(), "run.ckpt.1");
+    assert_eq!(std::fs::read(&kept).unwrap(), unfinished);
+    assert!(!saving.run().unwrap().notices.concat().contains("unfinished"));
+    assert!(with_step(0.5).resume_from(&kept).unwrap().run().unwrap().converged());
 }

@@ -10,11 +10,11 @@ use crate::{assert_mentions, distance, file, refusal};
 pub(crate) const TABLE: &str = "age,dose,city,outcome\n61,1250.5,Zürich,ill\n45,-2.25,Köln,well\n58,3.5,Zürich,ill\n39,0.75,Köln,well\n50,1.5,Köln,ill\n47,2,Zürich,well\n";
 pub(crate) const LIBSVM: &str = "1 1:0.5 3:-2\n-1 2:1\n1\n-1 1:1 2:2.5 3:1\n";
 
-fn read(name: &str, content: impl AsRef<[u8]>) -> apda::Result<Dataset> {
+pub(crate) fn read(name: &str, content: impl AsRef<[u8]>) -> apda::Result<Dataset> {
     Dataset::read(file(&tempfile::tempdir().unwrap(), name, content))
 }
 
-fn train(content: &str, change: impl FnOnce(&mut Settings)) -> apda::Result<Outcome> {
+pub(crate) fn train(content: &str, change: impl FnOnce(&mut Settings)) -> apda::Result<Outcome> {
     let folder = tempfile::tempdir().unwrap();
     Experiment::from_files([file(&folder, "data.csv", content)]).l2(0.1).configure(change).run()
 }
@@ -37,10 +37,10 @@ fn a_table_is_standardised_one_hot_and_given_an_intercept() {
     assert_eq!(
         rows,
         [
-            vec![(0, -root), (2, 1.0), (3, 1.0)],
-            vec![(1, 1.0), (3, 1.0)],
-            vec![(0, root), (2, 1.0), (3, 1.0)],
-            vec![(2, 1.0), (3, 1.0)]
+            vec![(0, -root), (2, 1.0), (4, 1.0)],
+            vec![(1, 1.0), (4, 1.0)],
+            vec![(0, root), (3, 1.0), (4, 1.0)],
+            vec![(2, 1.0), (4, 1.0)]
         ]
     );
 }
@@ -87,6 +87,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
         latin_1,
         [b"Caf\xe9 trial\n", TABLE.as_bytes()].concat(),
         gzip(TABLE.as_bytes()),
+        [gzip(TABLE.as_bytes()), vec![0; 20_000]].concat(),
     ];
     let clean = read("clean.csv", TABLE).unwrap();
     for content in texts.map(String::into_bytes).into_iter().chain(encoded) {
@@ -159,7 +160,7 @@ fn any_two_labels_give_the_same_model_with_the_larger_positive() {
 fn faults_are_named_with_their_line() {
     let expected: [(&str, Vec<u8>, &str); 20] = [
         ("a", "1 1:1\nyes 1:2\n".into(), "line 2: `yes` is not a label"),
-        ("a", "1 2:1 1:2\n".into(), "line 1: `1:2` is out of order"),
+        ("a", "1 2:1 1:2 2:3\n".into(), "line 1: the row has the index 2 twice"),
         ("a", "1,0 2:1\n".into(), "multilabel"),
         ("a", "1 1:0,5\n0 1:1,5\n".into(), "line 1: `1:0,5`"),
         ("a", "1 a:1\n0 b:2\n".into(), "not a pair"),

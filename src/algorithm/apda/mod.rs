@@ -14,7 +14,7 @@ pub(crate) use metric::metric_words;
 use proven::Proven;
 use tuned::Tuned;
 
-use super::{Algorithm, Coping, Program, State, check_local_steps};
+use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::Result;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
 use crate::named::named_enum;
@@ -113,6 +113,11 @@ impl Algorithm for Apda {
             Mixer::AcceleratedTwice => "apda-gossip-paper",
         };
         name.into()
+    }
+
+    fn parameters(&self) -> String {
+        let local = self.local.as_ref().map(|solver| solver.type_name());
+        format!("tuning {} and local solver {}", self.tuning, or_default(local))
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {

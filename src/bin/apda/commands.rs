@@ -141,7 +141,7 @@ fn graph() -> Command {
         ])
         .args(outputs([file(
             "export",
-            "Write the graph as DOT (.dot) or an edge list (.edges, .csv)",
+            "Write the graph as DOT (.dot) or an edge list (.edges, .csv), perhaps with .gz",
         )]))
         .after_help(format!(
             "Families:\n  {}\n\n{}",
@@ -186,6 +186,7 @@ fn resume() -> Command {
         )
         .args([
             files("data", "Where the data files are now, if they have moved"),
+            files("test", "Where the test files are now, if they have moved"),
             workers(),
             tolerance(),
             max_rounds(),

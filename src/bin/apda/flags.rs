@@ -2,9 +2,9 @@
 //! `settings`.
 
 use apda::algorithm::Tuning;
-use apda::data::{Decimal, Format};
+use apda::data::{DateOrder, Decimal, Format, ReadingRules};
 use apda::local::Local;
-use apda::topology::Weights;
+use apda::topology::{GraphFormat, Weights};
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgAction, ValueHint};
 use serde_json::Value;
@@ -16,7 +16,7 @@ pub(crate) fn problem() -> Vec<Arg> {
 
 fn data() -> Vec<Arg> {
     let flags = [
-        files("data", "LIBSVM files or tables, plain, .gz or .bz2"),
+        files("data", "LIBSVM files or tables (CSV, xlsx, ARFF), plain, .gz or .bz2"),
         text(
             "synthetic",
             "ROWSxFEATURES",
@@ -47,6 +47,14 @@ fn tables() -> Vec<Arg> {
         ),
         list(text("ignore", "COLUMNS", "Columns to leave out")),
         list(text("categorical", "COLUMNS", "Columns whose numbers are categories")),
+        list(text("keep", "COLUMNS", "Columns to use even if they look like an index or an id")),
+        choice(
+            "reading-rules",
+            ReadingRules::ALL,
+            ReadingRules::name,
+            "1 reads tables and graphs as version 1 models did, faults and all [default: 2]",
+        )
+        .value_name("VERSION"),
         list(text("missing", "WORDS", "Further spellings of a missing value"))
             .allow_hyphen_values(true),
     ];
@@ -58,6 +66,8 @@ pub(crate) fn file_form() -> Vec<Arg> {
         choice("format", Format::ALL, Format::name, "The kind of data file"),
         text("separator", "CHARACTER", "What is between cells: a character, tab or space"),
         choice("decimal", Decimal::ALL, Decimal::name, "The decimal mark"),
+        choice("dates", DateOrder::ALL, DateOrder::name, "The order of day, month and year"),
+        text("sheet", "NAME", "A workbook's sheet, by name or by number from 1"),
         text("encoding", "NAME", "A legacy code page, such as windows-1250"),
     ];
     flags.into_iter().chain(pair("header", "no-header", "The table has a row of names")).collect()
@@ -99,8 +109,14 @@ fn network() -> Vec<Arg> {
     )
 }
 
-pub(crate) fn graph_options() -> [Arg; 2] {
+pub(crate) fn graph_options() -> [Arg; 3] {
     [
+        choice(
+            "graph-format",
+            GraphFormat::ALL,
+            GraphFormat::name,
+            "The graph file's format, where its content leaves that open",
+        ),
         choice(
             "weights",
             Weights::ALL,

@@ -153,6 +153,7 @@ impl Given {
 /// The flags that repeat a `--json` result.
 fn repeated(mut result: Map<String, Value>) -> Option<Map<String, Value>> {
     let mut flags = result.remove("settings")?.as_object()?.clone();
+    apda::support::complete_recorded(&mut flags);
     flags.extend(result.get("sweep").and_then(Value::as_object).cloned().unwrap_or_default());
     if let Some(entries) = result.get("results").and_then(Value::as_array) {
         flags.insert(

@@ -87,10 +87,7 @@ pub(crate) fn graph(mut given: Given) -> Result<Exit> {
 
     let bar = Bar::new(true);
     bar.say("analysing");
-    let mut graph = spec.graph(settings.seed)?;
-    if settings.largest_component {
-        graph = graph.largest_component();
-    }
+    let graph = settings.graph()?;
     let new_links = new_links.unwrap_or(if graph.edge_count() <= 20_000 { 3 } else { 0 });
     let exported = outputs.own.as_ref().map_or(Ok(()), |path| graph.write(path));
     let analysis = if spec.is_server() {
@@ -99,9 +96,10 @@ pub(crate) fn graph(mut given: Given) -> Result<Exit> {
         Analysis::of(&graph, settings.weights, new_links)?
     };
     drop(bar);
-    let Settings { weights, largest_component, seed, .. } = settings;
+    let Settings { graph_format, weights, largest_component, seed, .. } = settings;
     let settings = json!({
         "topology": spec,
+        "graph-format": graph_format,
         "weights": weights,
         "largest-component": largest_component,
         "seed": seed,

@@ -2,23 +2,59 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::data::Decimal;
 use crate::data::dataset::LARGEST_VALUE;
+use crate::data::{Decimal, ReadOptions};
+use crate::file::ReadingRules;
 
 const MISSING: &[&str] =
     &["", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>", ".", "-", "--", "–", "—"];
 
-pub(super) fn is_missing(cell: &str, further: &[String]) -> bool {
-    (cell.len() <= 4 && MISSING.iter().any(|known| known.eq_ignore_ascii_case(cell)))
-        || further.iter().any(|known| known == cell)
+const CURRENCIES: &[&str] = &[
+    "US$", "R$", "A$", "C$", "$", "€", "£", "¥", "￥", "₹", "₩", "₽", "₺", "₪", "zł", "kr", "Kč",
+    "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "INR", "CAD", "AUD", "SEK", "NOK", "DKK", "PLN",
+];
+
+/// The spellings of a missing value.
+pub(super) struct Missing {
+    further: Vec<String>,
+    /// Those that are numbers, however a cell writes them.
+    numbers: Vec<f64>,
+    has_numbers: bool,
+}
+
+impl Missing {
+    pub(super) fn new(options: &ReadOptions) -> Self {
+        let mut numbers =
+            Vec::from_iter(options.missing.iter().filter_map(|text| any_number(text)));
+        let has_numbers = !numbers.is_empty();
+        numbers.retain(|_| !options.reading_rules.is_first());
+        Self { further: options.missing.clone(), numbers, has_numbers }
+    }
+
+    /// Whether a number could be one.
+    pub(super) fn has_numbers(&self) -> bool {
+        self.has_numbers
+    }
+
+    pub(super) fn matches(&self, cell: &str) -> bool {
+        (cell.len() <= 4 && MISSING.iter().any(|known| known.eq_ignore_ascii_case(cell)))
+            || self.further.iter().any(|known| known == cell)
+            || (!self.numbers.is_empty()
+                && any_number(cell).is_some_and(|value| self.numbers.contains(&value)))
+    }
+}
+
+fn any_number(cell: &str) -> Option<f64> {
+    Decimal::ALL.iter().find_map(|&decimal| number(cell, decimal))
 }
 
 /// Whether the cell is a number under either decimal mark.
 pub(super) fn is_number(cell: &str) -> bool {
-    Decimal::ALL.iter().any(|&decimal| number(cell, decimal).is_some())
+    any_number(cell).is_some()
 }
 
 /// A number as spreadsheets show them: with grouped thousands, any minus sign, or in brackets.
+#[inline]
 pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let plain =
         if decimal == Decimal::Point || !cell.contains('.') { cell.parse().ok() } else { None };
@@ -60,6 +96,20 @@ fn formatted_number(cell: &str, decimal: Decimal) -> Option<f64> {
     Some(if negated.is_some() { -value } else { value })
 }
 
+/// A cell such as `-$5`, `(5 €)` or `40%` without its currency or percent sign, and that unit.
+pub(super) fn without_unit(cell: &str) -> Option<(String, &'static str)> {
+    let start = cell.len() - cell.trim_start_matches(['-', '−', '+', '(']).len();
+    let (sign, rest) = cell.split_at(start);
+    let (core, close) = rest.split_at(rest.strip_suffix(')').unwrap_or(rest).len());
+    let percent = core.strip_suffix(['%', '％']).map(|bare| (bare, "%"));
+    let money = || {
+        CURRENCIES
+            .iter()
+            .find_map(|&unit| Some((core.strip_prefix(unit).or(core.strip_suffix(unit))?, unit)))
+    };
+    percent.or_else(money).map(|(bare, unit)| ([sign, bare.trim(), close].concat(), unit))
+}
+
 /// What stands around the number in a cell such as `12 kg`, `$5` or `40%`.
 pub(super) fn decoration(cell: &str) -> Option<String> {
     let core = cell
@@ -81,21 +131,19 @@ pub(super) fn tidy(cell: &str) -> String {
 }
 
 /// What identifies a category. Case and a final period count only in short codes, where `Aa` and
-/// `AA` may differ.
-pub(crate) fn category_key(cell: &str) -> String {
+/// `AA` may differ. The first rules took `1.10` for `1.1`.
+pub(super) fn category_key(cell: &str, rules: ReadingRules) -> String {
     let text = tidy(cell);
     match number(&text, Decimal::Point) {
-        Some(value) if !text.contains(',') && value.abs() < 1e15 => value.to_string(),
+        Some(value) if rules.is_first() && !text.contains(',') && value.abs() < 1e15 => {
+            value.to_string()
+        }
+        Some(_) if !rules.is_first() => text,
         _ if text.chars().count() > 2 || text.eq_ignore_ascii_case("no") => {
             text.strip_suffix('.').unwrap_or(&text).to_lowercase()
         }
         _ => text,
     }
-}
-
-/// What identifies a column's name: case, spaces and underscores do not count.
-pub(super) fn name_key(name: &str) -> String {
-    tidy(name).to_lowercase().replace([' ', '_'], "")
 }
 
 #[cfg(test)]

@@ -1,303 +1,275 @@
-//! What each column of a table holds, and the columns that a set of tables have in common.
+//! What each column of a table holds.
 //!
 //! Profiles are all that processes share of their tables: counts and the names of categories.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::{category_key, decoration, is_missing, is_number, name_key, number, tidy};
-use super::{Column, Columns, Kind, Table, column_name, find_column};
-use crate::data::ReadOptions;
-use crate::delimited::most_common;
-use crate::error::{ensure, printable};
+use super::cell::{category_key, number, tidy};
+use super::columns::{Kind, MISSING_LEVEL};
+use super::names::is_id_name;
+use super::reader::Table;
+use super::tally::{Interest, Tally};
+use crate::data::{DateOrder, Decimal, ReadOptions};
+use crate::error::printable;
+use crate::file::ReadingRules;
 use crate::limits::CATEGORIES;
 use crate::{Error, Result};
 
 #[derive(Serialize, Deserialize)]
 pub(in crate::data) struct Profile {
-    path: PathBuf,
-    header: Option<Vec<String>>,
-    columns: Vec<Content>,
+    pub(super) path: PathBuf,
+    pub(super) header: Option<Vec<String>>,
+    pub(super) columns: Vec<Content>,
+    pub(super) dates: Option<DateOrder>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-enum Content {
+pub(super) struct Content {
+    pub(super) sort: Sort,
+    pub(super) filled: usize,
+    /// The spellings of its missing cells.
+    gaps: BTreeMap<String, usize>,
+    /// For text: by key, each category's most common spelling and its count.
+    categories: BTreeMap<String, (String, usize)>,
+    /// How many of its cells differ, where they are text or whole numbers under an id's name.
+    pub(super) distinct: usize,
+    /// Whether it is 0, 1, 2, … or 1, 2, 3, … in order.
+    pub(super) is_counter: bool,
+    /// The least, if it is consecutive whole numbers in any order.
+    pub(super) counts_from: Option<i64>,
+    is_all_ones: bool,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) enum Sort {
     Ignored,
     Empty,
-    Numbers,
-    /// The whole numbers in order, as in a column that counts the rows.
-    Counter,
-    /// By key, each category's most common spelling and its count.
-    Categories(BTreeMap<String, (String, usize)>),
-    /// Text that never repeats, such as names.
+    /// Anything that becomes one number.
+    Quantity(Kind),
+    /// `is_declared` if the user or the file says that it is categories.
+    Text {
+        is_declared: bool,
+    },
+    /// Text that hardly repeats, such as names.
     Identifiers,
 }
 
 impl Profile {
     pub(in crate::data) fn of(
-        table: &Table,
+        table: &mut Table,
         options: &ReadOptions,
         site: Option<&str>,
     ) -> Result<Self> {
-        let site = site.and_then(|site| table.column(site));
-        let (ignored, categorical) =
-            (table.columns(&options.ignore), table.columns(&options.categorical));
-        let content = |column| {
-            if ignored.contains(&column) || site == Some(column) {
-                return Ok(Content::Ignored);
-            }
-            Content::of(table, column, categorical.contains(&column), &options.missing)
+        let (rules, mut ignored) = (options.reading_rules, table.columns(&options.ignore));
+        ignored.extend(site.and_then(|site| table.column(site)));
+        let (categorical, kept) = (table.categorical(options), table.columns(&options.keep));
+        let sort = |(column, tally): (usize, &Tally)| match () {
+            () if ignored.contains(&column) => Sort::Ignored,
+            () if tally.filled == 0 => Sort::Empty,
+            () if categorical.contains(&column) => Sort::Text { is_declared: true },
+            () => quantity(tally, table.decimal)
+                .map_or(Sort::Text { is_declared: kept.contains(&column) }, Sort::Quantity),
         };
-        let columns = (0..table.width).map(content).collect::<Result<_>>()?;
-        Ok(Self { path: table.path.clone(), header: table.header.clone(), columns })
-    }
+        let sorts = Vec::from_iter(table.tallies.iter().enumerate().map(sort));
 
-    /// The columns to read from every table: the first one's, with the others' categories added.
-    pub(in crate::data) fn merge(
-        profiles: &[Self],
-        options: &ReadOptions,
-        site: Option<&str>,
-        notices: &mut Vec<String>,
-    ) -> Result<Columns> {
-        let first = &profiles[0];
-        let names = first.header.as_deref().unwrap_or(&[]);
-        let mut contents = first.columns.clone();
-        for other in &profiles[1..] {
-            for (column, content) in contents.iter_mut().enumerate() {
-                let place = match (names.get(column).filter(|name| !name.is_empty()), &other.header)
-                {
-                    (Some(name), Some(others)) => find_column(others, 0, name),
-                    _ => Some(column),
-                };
-                if let Some(theirs) = place.and_then(|place| other.columns.get(place))
-                    && !content.absorb(theirs)
-                {
-                    let name = printable(&column_name(names, column));
-                    let message = format!(
-                        "column `{name}` holds numbers in one file and text in another; \
-                         mend it, or give --categorical"
-                    );
-                    return Err(Error::in_file(&other.path, message));
-                }
-            }
+        // Numbers among a column's words were counted, but not gathered.
+        let is_text = |column: usize| matches!(sorts[column], Sort::Text { .. });
+        let is_partial = |(column, tally): (usize, &Tally)| {
+            is_text(column) && tally.spelled < tally.filled && !tally.is_past_limit()
+        };
+        if table.tallies.iter().enumerate().any(is_partial) {
+            let interest = |column| Interest {
+                rules,
+                is_semicolon: false,
+                is_ignored: false,
+                words: true,
+                numbers: is_text(column) || is_id_name(&table.name(column)),
+                any_order: column == 0,
+            };
+            table.scan(&Vec::from_iter((0..sorts.len()).map(interest)), &mut Vec::new())?;
         }
-        let is_blank = |column: usize| {
-            matches!(contents[column], Content::Empty)
-                && names.get(column).is_none_or(String::is_empty)
-        };
-        let width =
-            (0..contents.len()).rfind(|&column| !is_blank(column)).map_or(0, |last| last + 1);
 
-        let resolve = |reference: &str| {
-            find_column(names, width, reference)
-                .ok_or_else(|| first.no_such_column(reference, width))
-        };
-        options
-            .ignore
-            .iter()
-            .chain(&options.categorical)
-            .try_for_each(|reference| resolve(reference).map(drop))?;
-        let site = site.map(resolve).transpose()?;
-        let label = match &options.label {
-            Some(label) => resolve(label)?,
-            None => {
-                let usable = || {
-                    (0..width).filter(|&column| {
-                        !matches!(contents[column], Content::Ignored | Content::Empty)
-                    })
-                };
-                let conventional = |&column: &usize| {
-                    ["label", "target", "class", "y"]
-                        .contains(&name_key(&column_name(names, column)).as_str())
-                };
-                let label = usable().rfind(conventional).or(usable().next_back());
-                let label = label.ok_or_else(|| {
-                    Error::in_file(&first.path, "no column is left to be the label")
-                })?;
-                notices.push(format!(
-                    "the label is `{}`; --label names another",
-                    printable(&column_name(names, label))
-                ));
-                label
-            }
-        };
-
-        let describe = |column: usize, kind| Column {
-            name: column_name(names, column),
-            position: column,
-            kind,
-        };
-        let label_name = printable(&column_name(names, label));
-        let label_kind = contents[label].kind().ok_or_else(|| {
-            Error::invalid(format!(
-                "the label column `{label_name}` is empty, ignored, the site, \
-                 or text that never repeats; name another with --label"
-            ))
-        })?;
-        let mut features = Vec::new();
-        for (column, content) in contents
-            .iter()
-            .enumerate()
-            .take(width)
-            .filter(|&(column, _)| column != label && !is_blank(column))
-        {
-            let name = printable(&column_name(names, column));
-            let unnamed = first.header.is_some()
-                && names
-                    .get(column)
-                    .is_none_or(|name| name.is_empty() || name.starts_with("Unnamed: "));
-            match content {
-                Content::Empty => notices.push(format!("left out `{name}`, which has no values")),
-                Content::Identifiers => notices.push(format!(
-                    "left out `{name}`, whose text never repeats; --categorical keeps it"
-                )),
-                Content::Counter if unnamed => {
-                    notices.push(format!("left out `{name}`, which only numbers the rows"))
-                }
-                kept => features.extend(kept.kind().map(|kind| describe(column, kind))),
-            }
-            if matches!(content, Content::Counter) && !unnamed {
-                notices.push(format!(
-                    "`{name}` counts the rows, yet is used as a feature; --ignore leaves it out"
-                ));
-            }
-        }
-        ensure!(
-            !features.is_empty(),
-            "{}: no column is left to be a feature; check --separator and --ignore",
-            first.path.display()
-        );
-        let columns = Columns {
-            named: first.header.is_some(),
-            width,
-            features,
-            label: describe(label, label_kind),
-            site: site.map(|site| describe(site, Kind::Site)),
-            missing: options.missing.clone(),
-        };
-        notices.extend(columns.categories_notice());
-        Ok(columns)
-    }
-
-    fn no_such_column(&self, reference: &str, width: usize) -> Error {
-        let choices = match &self.header {
-            Some(names) => format!(
-                "its columns are {}",
-                names.iter().take(40).map(|name| printable(name)).collect::<Vec<_>>().join(", ")
-            ),
-            None => format!("it has no header, so give a number from 1 to {width}"),
-        };
-        Error::in_file(
-            &self.path,
-            format!("there is no column `{}`; {choices}", printable(reference)),
-        )
+        let content = |(column, sort)| Content::of(table, column, sort, rules);
+        let columns = sorts.into_iter().enumerate().map(content).collect::<Result<_>>()?;
+        table.tallies.iter_mut().for_each(|tally| tally.spellings = Default::default());
+        let (path, header) = (table.path().into(), table.layout.header.clone());
+        Ok(Self { path, header, columns, dates: table.dates })
     }
 }
 
-impl Content {
-    fn of(table: &Table, column: usize, categorical: bool, missing: &[String]) -> Result<Self> {
-        let filled = || table.rows.iter().filter(|row| !is_missing(row.cell(column), missing));
-        let words = || filled().filter(|row| number(row.cell(column), table.decimal).is_none());
-        let (count, word_count) = (filled().count(), words().count());
-        if count == 0 {
-            return Ok(Self::Empty);
+/// What most of a column's cells are, unless they are text. Reading it finds any that are not.
+fn quantity(tally: &Tally, decimal: Decimal) -> Option<Kind> {
+    let words = tally.filled - tally.numbers[usize::from(decimal == Decimal::Comma)];
+    let is_measured = tally.decorations.values().any(|alike| 10 * alike >= 9 * words);
+    Some(match tally.units.iter().max_by_key(|(_, count)| **count) {
+        _ if 2 * tally.dates > tally.filled => Kind::Date,
+        _ if 2 * tally.times > tally.filled => Kind::Time,
+        _ if 2 * words > tally.filled && tally.numbers[2] < tally.filled && !is_measured => {
+            return None;
         }
-        if !categorical {
-            let Some(first_word) = words().next() else {
-                let values = || filled().filter_map(|row| number(row.cell(column), table.decimal));
-                let counts_from = |start: usize| {
-                    values().zip(start..).all(|(value, count)| value == count as f64)
-                };
-                return Ok(if count >= 5 && (counts_from(0) || counts_from(1)) {
-                    Self::Counter
-                } else {
-                    Self::Numbers
-                });
-            };
-            let advice = "mend the cell, or give --missing, --categorical or --ignore";
-            if 2 * word_count <= count {
-                return Err(table.fault(
-                    first_word,
-                    column,
-                    &format!("is not a finite number, as the others are; {advice}"),
-                ));
-            }
-            if words().all(|row| is_number(row.cell(column))) {
-                return Err(table.fault(
-                    first_word,
-                    column,
-                    "has another decimal mark than the rest of the table",
-                ));
-            }
-            if most_common(words().filter_map(|row| decoration(row.cell(column))))
-                .is_some_and(|(_, alike)| 10 * alike >= 9 * word_count)
-            {
-                return Err(table.fault(
-                    first_word,
-                    column,
-                    "is a number with a unit or sign; remove those, \
-                     or give --categorical or --ignore",
-                ));
-            }
-        }
+        Some((unit, _)) => Kind::Amount { unit: unit.clone() },
+        None => Kind::Number,
+    })
+}
 
-        let mut spellings: HashMap<&str, usize> = HashMap::new();
-        filled().for_each(|row| *spellings.entry(row.cell(column)).or_default() += 1);
-        if !categorical && spellings.len() == count && count >= 20 {
-            return Ok(Self::Identifiers);
+impl Content {
+    fn of(table: &Table, column: usize, mut sort: Sort, rules: ReadingRules) -> Result<Self> {
+        let tally = &table.tallies[column];
+        let (different, mut categories) = (tally.spellings.len(), BTreeMap::new());
+        let never_repeats = different == tally.spelled && tally.filled >= 20;
+        let hardly_repeats =
+            tally.is_past_limit() && !rules.is_first() && 2 * different > tally.spelled;
+        if sort == (Sort::Text { is_declared: false }) && (never_repeats || hardly_repeats) {
+            sort = Sort::Identifiers;
         }
-        if spellings.len() > CATEGORIES {
-            let name = printable(&table.name(column));
-            let message = format!(
-                "column `{name}` has more than the limit of {CATEGORIES} categories; \
-                 leave it out with --ignore"
-            );
-            return Err(Error::in_file(&table.path, message));
+        if let Sort::Text { .. } = sort {
+            if tally.is_past_limit() {
+                let name = printable(&table.name(column));
+                let message = format!(
+                    "column `{name}` has more than the limit of {CATEGORIES} categories; \
+                     leave it out with --ignore"
+                );
+                return Err(Error::in_file(table.path(), message));
+            }
+            let mut spellings = Vec::from_iter(&tally.spellings);
+            spellings
+                .sort_unstable_by_key(|&(spelling, count)| (std::cmp::Reverse(count), spelling));
+            for (spelling, count) in spellings {
+                categories
+                    .entry(category_key(spelling, rules))
+                    .or_insert_with(|| (tidy(spelling), 0))
+                    .1 += count;
+            }
         }
-        let mut spellings: Vec<_> = spellings.into_iter().collect();
-        spellings.sort_unstable_by_key(|&(spelling, count)| (std::cmp::Reverse(count), spelling));
-        let mut categories = BTreeMap::new();
-        for (spelling, count) in spellings {
-            categories.entry(category_key(spelling)).or_insert_with(|| (tidy(spelling), 0)).1 +=
-                count;
-        }
-        Ok(Self::Categories(categories))
+        let is_whole =
+            |cell: &String| number(cell, table.decimal).is_some_and(|value| value.fract() == 0.0);
+        let is_countable =
+            sort == Sort::Quantity(Kind::Number) && tally.spellings.keys().all(is_whole);
+        let start = tally.count.start().filter(|_| sort == Sort::Quantity(Kind::Number));
+        Ok(Self {
+            filled: tally.filled,
+            gaps: tally.gaps.clone(),
+            // Past the limit, the share that differed until then stands for all.
+            distinct: if is_countable {
+                different * tally.filled / tally.spelled.max(1)
+            } else {
+                categories.len()
+            },
+            categories,
+            is_counter: tally.filled >= 5 && matches!(start, Some((0 | 1, true))),
+            counts_from: start.map(|(least, _)| least as i64),
+            is_all_ones: tally.ones == tally.filled,
+            sort,
+        })
     }
 
-    /// Adds another file's column, unless one holds numbers and the other text.
-    fn absorb(&mut self, other: &Self) -> bool {
-        match (&mut *self, other) {
-            (Self::Categories(ours), Self::Categories(theirs)) => {
-                for (key, (spelling, count)) in theirs {
-                    ours.entry(key.clone()).or_insert_with(|| (spelling.clone(), 0)).1 += count;
+    pub(super) fn missing(&self) -> usize {
+        self.gaps.values().sum()
+    }
+
+    /// Adds another file's column, unless the two hold different kinds of thing.
+    pub(super) fn absorb(&mut self, other: &Self) -> bool {
+        use {Kind::Amount, Kind::Number, Sort::*};
+        match (&self.sort, &other.sort) {
+            (Empty, _) => {
+                *self = Self {
+                    gaps: std::mem::take(&mut self.gaps),
+                    filled: 0,
+                    distinct: 0,
+                    categories: BTreeMap::new(),
+                    ..other.clone()
                 }
             }
-            (Self::Numbers | Self::Counter, Self::Categories(_) | Self::Identifiers)
-            | (Self::Categories(_) | Self::Identifiers, Self::Numbers | Self::Counter) => {
+            (Text { .. }, Identifiers) | (Quantity(Number), Quantity(Amount { .. })) => {
+                self.sort = other.sort.clone()
+            }
+            (Quantity(Amount { .. }), Quantity(Number)) => {}
+            (Quantity(ours), Quantity(theirs)) if ours != theirs => return false,
+            (Quantity(_), Text { .. } | Identifiers) | (Text { .. } | Identifiers, Quantity(_)) => {
                 return false;
             }
-            (Self::Empty, _)
-            | (Self::Categories(_), Self::Identifiers)
-            | (Self::Counter, Self::Numbers) => *self = other.clone(),
             _ => {}
+        }
+        other
+            .gaps
+            .iter()
+            .for_each(|(spelling, count)| *self.gaps.entry(spelling.clone()).or_default() += count);
+        for (key, (spelling, count)) in &other.categories {
+            self.categories.entry(key.clone()).or_insert_with(|| (spelling.clone(), 0)).1 += count;
+        }
+        self.filled += other.filled;
+        self.distinct = if let Text { .. } = self.sort {
+            self.categories.len()
+        } else {
+            self.distinct + other.distinct
+        };
+        if other.filled > 0 {
+            self.is_counter &= other.is_counter;
+            self.is_all_ones &= other.is_all_ones;
+            self.counts_from = self.counts_from.zip(other.counts_from).map(|(a, b)| a.min(b));
         }
         true
     }
 
-    fn kind(&self) -> Option<Kind> {
-        match self {
-            Self::Numbers | Self::Counter => Some(Kind::Number),
-            Self::Categories(categories) => Some(Kind::Category {
-                levels: categories.values().map(|(spelling, _)| spelling.clone()).collect(),
-                most_common: categories
-                    .values()
-                    .enumerate()
-                    .max_by_key(|(_, (_, count))| count)
-                    .map_or(0, |(level, _)| level),
+    /// Takes for categories the spellings of a missing value that are codes here, as `NA` is among
+    /// regions and `-` beside `+`. Those that the user has `listed` stay missing.
+    pub(super) fn adopt_codes(&mut self, listed: &[String]) {
+        let spellings = || self.categories.values().map(|(spelling, _)| spelling.as_str());
+        let is_code = |text: &str| {
+            (2..=5).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_uppercase())
+        };
+        let has_codes = spellings().all(is_code)
+            && !spellings().any(|text| ["YES", "NO", "TRUE", "FALSE", "MALE"].contains(&text));
+        let has_plus =
+            spellings().any(|text| text.starts_with('+') && text.bytes().all(|byte| byte == b'+'));
+        let is_meant = |gap: &String, _: &mut usize| {
+            let is_dash = ["-", "--"].contains(&tidy(gap).as_str());
+            !self.categories.is_empty()
+                && !listed.contains(gap)
+                && ((has_codes && gap == "NA") || (has_plus && is_dash))
+        };
+        for (spelling, count) in Vec::from_iter(self.gaps.extract_if(.., is_meant)) {
+            self.categories.entry(tidy(&spelling)).or_insert_with(|| (tidy(&spelling), 0)).1 +=
+                count;
+            self.filled += count;
+        }
+    }
+
+    /// As a label: `None` if it cannot be one.
+    pub(super) fn label_kind(&self, rules: ReadingRules) -> Option<Kind> {
+        match self.kind(false)? {
+            // Of two classes, the second is the positive one.
+            Kind::Category { levels, .. } if levels == ["+", "-"] && !rules.is_first() => {
+                Some(Kind::Category { levels: vec!["-".into(), "+".into()], most_common: 0 })
+            }
+            kind => Some(kind),
+        }
+    }
+
+    pub(super) fn feature_kind(&self, rules: ReadingRules) -> Option<Kind> {
+        let has_missing_level = !rules.is_first() && self.missing() > 0;
+        // A column of ticks would be constant if its gaps were imputed.
+        if has_missing_level && self.is_all_ones && self.sort == Sort::Quantity(Kind::Number) {
+            return Some(Kind::Tick);
+        }
+        self.kind(has_missing_level)
+    }
+
+    fn kind(&self, has_missing_level: bool) -> Option<Kind> {
+        let counts = self.categories.values().enumerate();
+        let most_common = counts.max_by_key(|(_, (_, count))| count).map_or(0, |(level, _)| level);
+        let levels = self.categories.values().map(|(spelling, _)| spelling.clone());
+        let is_added = has_missing_level && !self.categories.contains_key(MISSING_LEVEL);
+        match &self.sort {
+            Sort::Quantity(kind) => Some(kind.clone()),
+            Sort::Text { .. } => Some(Kind::Category {
+                levels: levels.chain(is_added.then(|| MISSING_LEVEL.into())).collect(),
+                most_common,
             }),
-            Self::Ignored | Self::Empty | Self::Identifiers => None,
+            Sort::Ignored | Sort::Empty | Sort::Identifiers => None,
         }
     }
 }

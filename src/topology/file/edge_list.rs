@@ -1,181 +1,158 @@
 //! Edge lists: two nodes a line, and perhaps a weight. A node alone on a line has no edges.
 
-use super::{Draft, weight_of};
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+
+use super::draft::{Draft, Weight, number, weight_of};
 use crate::Result;
-use crate::delimited::{self, Record, most_common};
-use crate::error::printable;
+use crate::file::Record;
 
-const SOURCES: &[&str] =
-    &["source", "src", "from", "fromnodeid", "node1", "nodea", "id1", "start", "origin"];
-const TARGETS: &[&str] =
-    &["target", "dst", "dest", "to", "tonodeid", "node2", "nodeb", "id2", "end", "destination"];
+#[derive(Clone, Copy)]
+pub(super) struct Columns {
+    pub(super) ends: [usize; 2],
+    pub(super) weight: Option<usize>,
+    /// Whether each side's nodes are numbered on their own.
+    pub(super) is_bipartite: bool,
+    /// Whether a name may start with the `'` that keeps it text in a spreadsheet.
+    pub(super) has_escapes: bool,
+}
 
-pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
-    let text: String = text.lines().flat_map(|line| [without_comment(line), "\n"]).collect();
-    let separator = (!text.contains([',', ';', '|', '\t']) || text.contains(" {")).then_some(b' ');
-    let (mut records, separator) = delimited::split(draft.path, &text, separator)?;
-    if separator == b'\t'
-        && records.iter().any(|record| record.len() == 1 && record.cell(0).contains(' '))
-    {
-        // Tabs on some lines and spaces on others.
-        let spaced = delimited::split(draft.path, &text, Some(b' '))?.0;
-        if spaced.iter().all(is_numbered) {
-            records = spaced;
-        }
-    }
+impl Columns {
+    pub(super) const FIRST: Self =
+        Self { ends: [0, 1], weight: Some(2), is_bipartite: false, has_escapes: false };
+}
 
-    let (start, [source, target, weight]) = find_columns(&records, draft)?;
-    let mut rows = &records[start..];
-    let mut declared = None;
-    if let [first, rest @ ..] = rows
-        && first.filled() == 1
-        && start == 0
-        && !rest.is_empty()
-        && let Ok(count) = first.cell(0).parse::<usize>()
-    {
-        (declared, rows) = (Some((first.line, count)), rest);
-    }
-
-    let numbered = 2 * rows.iter().filter(|row| is_numbered(row)).count() > rows.len();
-    let width = most_common(rows.iter().map(Record::filled)).map_or(2, |(width, _)| width);
-    let all_bits =
-        |row: &Record| row.len() == rows.len() && row.cells().all(|cell| matches!(cell, "0" | "1"));
-    if width > 2 && rows.iter().all(all_bits) {
-        return Err(
-            draft.fault(None, "this looks like an adjacency matrix; list two nodes a line instead")
-        );
-    }
-    for row in rows {
-        let ends = [row.cell(source), row.cell(target)];
-        if row.filled() > width.max(3) && !row.cell(2).starts_with('{') {
-            return Err(draft.fault(
-                row.line,
-                format!("the line has {} fields, and most have {width}", row.filled()),
-            ));
-        }
-        match ends {
-            [node, ""] if row.filled() == 1 && !(numbered && node.parse::<f64>().is_err()) => {
-                _ = draft.node(node)
+pub(super) fn read(rows: &[Record<'_>], columns: Columns, draft: &mut Draft<'_>) -> Result<()> {
+    let are_floats = are_whole_floats(rows, columns.ends);
+    for &row in rows {
+        let name = |side: usize| match row.cell(columns.ends[side]) {
+            id if columns.is_bipartite => format!("{}{id}", ["L", "R"][side]).into(),
+            id if columns.has_escapes && is_escaped(id) => id[1..].into(),
+            id => plain_id(id, are_floats),
+        };
+        match columns.ends.map(|column| row.cell(column).is_empty()) {
+            [false, true] if row.filled() == 1 => _ = draft.node(&name(0)),
+            [false, false] => {
+                let ends = [draft.node(&name(0)), draft.node(&name(1))];
+                draft.join(row.line, ends, weight_in(row, columns.weight))?;
             }
-            ["", _] | [_, ""] => {
-                return Err(draft.fault(row.line, "expected two nodes; start a remark with #"));
-            }
-            [a, b] => {
-                let edge = (draft.node(a), draft.node(b), weight_in(row, weight));
-                draft.edges.push(edge);
-            }
+            _ => return Err(draft.fault(row.line, "expected two nodes; start a remark with #")),
         }
-    }
-    if numbered
-        && let Some(row) = rows.iter().find(|row| source == 0 && target == 1 && !is_numbered(row))
-    {
-        let names = format!("`{}`, `{}`", printable(row.cell(0)), printable(row.cell(1)));
-        draft.notices.push(format!(
-            "most nodes are numbers, but line {} has {names}; they are read as names",
-            row.line
-        ));
-    }
-    note_near_twins(draft);
-    declared.map_or(Ok(()), |(line, count)| add_declared_nodes(line, count, draft))
-}
-
-/// In a list typed by hand, `Oslo` and `oslo.` are likely one node, but only the user can know.
-fn note_near_twins(draft: &mut Draft<'_>) {
-    let mut seen = std::collections::HashMap::new();
-    let words =
-        draft.names.iter().filter(|name| name.len() > 2 && name.contains(char::is_alphabetic));
-    let mut twins = words.filter_map(|name| {
-        Some([seen.insert(name.trim_end_matches('.').to_lowercase(), name)?, name])
-    });
-    if let Some([one, other]) = twins.next().map(|names| names.map(|name| printable(name))) {
-        draft.notices.push(format!("`{one}` and `{other}` are read as two nodes"));
-    }
-}
-
-fn without_comment(line: &str) -> &str {
-    if ["#", "%", "//", "```"].iter().any(|mark| line.trim_start().starts_with(mark)) {
-        return "";
-    }
-    line.split_once(" # ")
-        .or(line.split_once("\t#"))
-        .filter(|_| !line.contains('"'))
-        .map_or(line, |(kept, _)| kept)
-}
-
-fn is_numbered(record: &Record) -> bool {
-    record.cells().take(2).all(|cell| cell.is_empty() || cell.parse::<f64>().is_ok())
-}
-
-/// The first row of edges, and the columns of source, target and weight.
-fn find_columns(records: &[Record], draft: &mut Draft<'_>) -> Result<(usize, [usize; 3])> {
-    let column_of = |record: &Record, names: &[&str]| {
-        record.cells().position(|cell| {
-            names.contains(&cell.to_lowercase().replace([' ', '_', '-'], "").as_str())
-        })
-    };
-    for (place, record) in records.iter().enumerate().take(20) {
-        if let (Some(source), Some(target)) =
-            (column_of(record, SOURCES), column_of(record, TARGETS))
-        {
-            let weight = column_of(record, &["weight", "value", "w"]).unwrap_or(usize::MAX);
-            // A row of units has words where the weights are numbers.
-            let is_weighed = |row: &Record| !weight_in(row, weight).is_nan();
-            let below = &records[place + 1..];
-            let units =
-                below.len() > 2 && !is_weighed(&below[0]) && below[1..].iter().all(is_weighed);
-            if units {
-                draft
-                    .notices
-                    .push(format!("skipped line {}, as a row of units", records[place + 1].line));
-            }
-            return Ok((place + 1 + usize::from(units), [source, target, weight]));
-        }
-    }
-    if let Some(first) = records
-        .first()
-        .filter(|first| column_of(first, &["weight"]).is_some_and(|column| column < 2))
-    {
-        return Err(draft.fault(first.line, "the header lacks a `source` or a `target` column"));
-    }
-    // Any other header, or a title, shows only as words above a list of numbers.
-    let start = records.iter().position(is_numbered).unwrap_or(0);
-    if start > 0 && 2 * start <= records.len() && records[start..].iter().all(is_numbered) {
-        draft.notices.push(format!("skipped the heading above line {}", records[start].line));
-        return Ok((start, [0, 1, 2]));
-    }
-    Ok((0, [0, 1, 2]))
-}
-
-fn weight_in(row: &Record, column: usize) -> f64 {
-    match row.cell(column) {
-        "" => 1.0,
-        // networkx writes an edge's attributes as a Python dictionary.
-        cell if cell.starts_with('{') => {
-            let mut from_key = row.cells().skip_while(|cell| !cell.ends_with("'weight':"));
-            from_key.nth(1).map_or(1.0, |value| weight_of(value.trim_end_matches([',', '}'])))
-        }
-        // `1,500` could be either of two numbers, so it is left as none.
-        cell if cell.rsplit_once(',').is_some_and(|(_, after)| after.len() != 3) => {
-            weight_of(&cell.replace(',', "."))
-        }
-        cell => weight_of(cell),
-    }
-}
-
-/// A lone number on the first line counts the nodes, which are numbered from 0 or 1.
-fn add_declared_nodes(line: usize, count: usize, draft: &mut Draft<'_>) -> Result<()> {
-    draft.make_room(count, 0)?;
-    if draft.names.len() != count {
-        let first = usize::from(!draft.numbers.contains_key("0"));
-        (first..first + count).for_each(|id| _ = draft.node(&id.to_string()));
-    }
-    if draft.names.len() != count {
-        return Err(draft.fault(
-            line,
-            format!(
-                "this line reads as a count of {count} nodes, which the edges' numbers do not fit"
-            ),
-        ));
     }
     Ok(())
+}
+
+/// Reads DIMACS or TGF, whose edges follow lines of other kinds, if the rows are either.
+pub(super) fn read_sections(
+    rows: &[Record<'_>],
+    divider: Option<usize>,
+    draft: &mut Draft<'_>,
+) -> Option<Result<()>> {
+    let uncommented = || rows.iter().filter(|row| row.cell(0) != "c");
+    if let Some(problem) = uncommented().next().filter(|row| row.cell(0) == "p" && row.len() == 4)
+        && let (Ok(nodes), Ok(promised)) =
+            (problem.cell(2).parse(), problem.cell(3).parse::<usize>())
+    {
+        let edges = uncommented().skip(1).filter(|row| row.cell(0) != "n");
+        let edges = Vec::from_iter(
+            edges.map(|row| row.skip(usize::from(matches!(row.cell(0), "e" | "a")))),
+        );
+        if edges.len() != promised && 2 * edges.len() != promised {
+            return Some(Err(draft.fault(
+                problem.line,
+                format!("this line promises {promised} edges, and {} follow", edges.len()),
+            )));
+        }
+        return Some(
+            read(&edges, Columns::FIRST, draft)
+                .and_then(|()| draft.fill_to_count(problem.line, nodes)),
+        );
+    }
+
+    let divider = divider?;
+    let (nodes, edges) = rows.split_at(rows.partition_point(|row| row.line < divider));
+    let ids: HashSet<&str> = nodes.iter().map(|row| row.cell(0)).collect();
+    let is_declared =
+        |row: &Record<'_>| row.len() > 1 && row.cells().take(2).all(|id| ids.contains(id));
+    let is_tgf = ids.len() == nodes.len()
+        && !edges.is_empty()
+        && edges.iter().all(is_declared)
+        && !nodes.iter().any(is_declared);
+    is_tgf.then(|| {
+        for row in nodes {
+            let node = draft.node(row.cell(0));
+            draft.describe(node, "label", &Vec::from_iter(row.cells().skip(1)).join(" "));
+        }
+        read(edges, Columns::FIRST, draft)
+    })
+}
+
+fn is_dictionary(cell: &str) -> bool {
+    cell.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with(['}', '\'', '"']))
+}
+
+/// The cells of a row, before any dictionary of attributes.
+pub(super) fn width(row: Record<'_>) -> usize {
+    row.cells().skip(1).position(is_dictionary).map_or(row.extent(), |place| place + 1)
+}
+
+pub(super) fn is_escaped(name: &str) -> bool {
+    name.strip_prefix('\'')
+        .is_some_and(|rest| rest.starts_with(|c: char| "=+-@'.".contains(c) || c.is_ascii_digit()))
+}
+
+/// Whether the ids are whole numbers that NumPy or a spreadsheet wrote as `12.0`. They are not if that
+/// would join two ids of one column, or the ends of an edge.
+fn are_whole_floats(rows: &[Record<'_>], ends: [usize; 2]) -> bool {
+    let ids = || {
+        rows.iter().flat_map(|row| ends.map(|column| row.cell(column))).filter(|id| !id.is_empty())
+    };
+    if !ids().any(|id| id.contains('.'))
+        || !ids().all(|id| number(id).is_some_and(|id| id.fract() == 0.0 && id.abs() < 1e15))
+    {
+        return false;
+    }
+    let mut spellings = HashMap::new();
+    rows.iter().all(|row| {
+        let [a, b] = ends.map(|column| row.cell(column));
+        let is_only_spelling = |(side, id): (usize, _)| {
+            // A spreadsheet may write whole numbers both ways, but one number in a column just one.
+            *spellings.entry((side, plain_id(id, true))).or_insert(id) == id
+        };
+        (a == b || plain_id(a, true) != plain_id(b, true))
+            && [a, b].into_iter().enumerate().all(is_only_spelling)
+    })
+}
+
+fn plain_id(id: &str, are_floats: bool) -> Cow<'_, str> {
+    match number(id).filter(|_| are_floats && id.contains('.')) {
+        Some(whole) => (whole as i64).to_string().into(),
+        None => id.into(),
+    }
+}
+
+pub(super) fn is_blank_weight(cell: &str) -> bool {
+    ["", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a", "<na>"]
+        .iter()
+        .any(|blank| blank.eq_ignore_ascii_case(cell))
+}
+
+/// A number with a decimal point or comma. `1,500` could be either of two, so it is none.
+pub(super) fn weight(cell: &str) -> Option<f64> {
+    match cell.rsplit_once(',') {
+        Some((whole, after)) if after.len() != 3 || whole == "0" => number(&cell.replace(',', ".")),
+        _ => number(cell),
+    }
+}
+
+pub(super) fn weight_in(row: Record<'_>, column: Option<usize>) -> Weight {
+    if width(row) < row.extent() && column.is_none_or(|column| column >= width(row)) {
+        // networkx writes an edge's attributes as a Python dictionary.
+        let attributes = Vec::from_iter(row.skip(width(row)).cells()).join(" ");
+        let (_, value) =
+            attributes.split_once("'weight':").or(attributes.split_once("\"weight\":"))?;
+        return Some(weight_of(value.split([',', '}']).next()?));
+    }
+    let cell = row.cell(column?);
+    (!cell.is_empty()).then(|| weight(cell).unwrap_or(f64::NAN))
 }

@@ -1,9 +1,10 @@
 //! GML: nested lists of keys and values.
 
+use std::borrow::Cow;
 use std::path::Path;
 
+use super::draft::{Draft, weight_of};
 use super::scanner::{Scanner, Token};
-use super::{Draft, weight_of};
 use crate::Result;
 
 /// Whether `graph [` comes after at most a few keys, such as `Creator`.
@@ -40,6 +41,9 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
         let value = scanner.next()?;
         match (value.text(), open.len()) {
             (Some(value), 2) if open[0] == "graph" => fields.push((key, value.into())),
+            (Some(value), 3) if open[2] == "graphics" && ["x", "y"].contains(&key.as_str()) => {
+                fields.push((key, value.into()))
+            }
             (Some("1"), 1) if key == "directed" => draft.note_directed(),
             (Some(_), _) => {}
             (None, depth) if value == Token::Symbol('[') => {
@@ -63,16 +67,20 @@ fn add(kind: &str, fields: &[(String, String)], line: usize, draft: &mut Draft<'
         field(name).ok_or_else(|| draft.fault(line, format!("this {kind} has no `{name}`")))
     };
     match kind {
-        "node" => draft.declare(line, required("id")?)?,
+        "node" => {
+            let node = draft.declare(line, required("id")?)?;
+            fields.iter().for_each(|(key, value)| draft.describe(node, key, &unescaped(value)));
+        }
         "edge" => {
             let ends = [required("source")?, required("target")?];
-            draft.join_declared(
-                line,
-                ends,
-                field("weight").or(field("value")).map_or(1.0, weight_of),
-            );
+            draft.join_declared(line, ends, field("weight").or(field("value")).map(weight_of));
         }
         _ => {}
     }
     Ok(())
+}
+
+/// GML writes what is not ASCII as XML does.
+fn unescaped(text: &str) -> Cow<'_, str> {
+    quick_xml::escape::unescape(text).unwrap_or(text.into())
 }

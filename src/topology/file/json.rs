@@ -1,12 +1,13 @@
-//! networkx's JSON, in its node-link and adjacency forms.
+//! networkx's and D3's JSON, in the node-link and adjacency forms.
 
 use serde_json::Value;
 
-use super::{Draft, weight_of};
+use super::draft::{Draft, weight_of};
 use crate::Result;
-use crate::limits::NESTING;
+use crate::limits::{self, NESTING};
 
 pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
+    limits::ensure_fits(|| format!("reading {}", draft.path.display()), 20.0 * text.len() as f64)?;
     let too_deep = format!("nesting is deeper than the limit of {NESTING}");
     let root: Value = serde_json::from_str(&without_python_floats(text)).map_err(|error| {
         match error.to_string() {
@@ -25,39 +26,74 @@ pub(super) fn read(text: &str, draft: &mut Draft<'_>) -> Result<()> {
         draft.note_directed();
     }
 
-    // Older files give nodes no id, and refer to them by place.
-    let ids: Vec<String> = nodes
-        .iter()
-        .enumerate()
-        .map(|(place, node)| node.get("id").map_or(place.to_string(), text_of))
-        .collect();
-    ids.iter().try_for_each(|id| draft.declare(None, id))?;
+    let links = list("edges").or(list("links"));
+    let ends = || links.into_iter().flatten().flat_map(|edge| [&edge["source"], &edge["target"]]);
+    let is_new = !draft.rules.is_first();
+    // Older files give nodes no id, and refer to them by place; D3's may go by name.
+    let key = if is_new
+        && ends().any(Value::is_string)
+        && nodes.iter().all(|node| node.get("id").is_none())
+    {
+        "name"
+    } else {
+        "id"
+    };
+    let id_of = |value: &Value| if is_new { id_of(value) } else { text_of(value) };
+    let ids = Vec::from_iter(nodes.iter().enumerate().map(|(place, node)| {
+        let bare = Some(node).filter(|node| is_new && (node.is_string() || node.is_number()));
+        node.get(key).or(bare).map_or(place.to_string(), id_of)
+    }));
+    for (id, node) in ids.iter().zip(nodes) {
+        let number = draft.declare(None, id)?;
+        node.as_object()
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| draft.describe(number, key, &text_of(value)));
+    }
+    let is_by_place = ends().all(Value::is_u64) && !ends().any(|end| draft.has_node(&id_of(end)));
+    let end_of = |value: &Value| {
+        let placed = value
+            .as_u64()
+            .filter(|_| is_by_place && links.is_some())
+            .and_then(|place| ids.get(place as usize));
+        placed.cloned().unwrap_or_else(|| id_of(value.get(key).unwrap_or(value)))
+    };
 
-    let mut join = |source: Option<String>, edge: &Value, key: &str| {
-        let (Some(source), Some(target)) = (source, edge.get(key).map(text_of)) else {
-            return Err(draft
-                .fault(None, format!("edge {} lacks one of its ends", draft.pending.len() + 1)));
+    let edges: Vec<_> = match (links, list("adjacency")) {
+        (Some(edges), _) => {
+            edges.iter().map(|edge| (edge.get("source").map(end_of), edge, "target")).collect()
+        }
+        (None, Some(adjacency)) => {
+            draft.is_mirrored = true;
+            let of_node = |(place, edges): (usize, _)| {
+                let source = ids.get(place).cloned();
+                Value::as_array(edges)
+                    .into_iter()
+                    .flatten()
+                    .map(move |edge| (source.clone(), edge, "id"))
+            };
+            adjacency.iter().enumerate().flat_map(of_node).collect()
+        }
+        (None, None) => return Err(draft.fault(None, unknown_form)),
+    };
+    for (number, (source, edge, key)) in (1..).zip(edges) {
+        let Some((source, target)) = source.zip(edge.get(key).map(end_of)) else {
+            return Err(draft.fault(None, format!("edge {number} lacks one of its ends")));
         };
+        let weight = edge.get("weight").or(edge.get("value").filter(|_| is_new));
         draft.join_declared(
             None,
             [&source, &target],
-            edge.get("weight").map_or(1.0, |w| weight_of(&text_of(w))),
+            weight.map(|weight| weight_of(&text_of(weight))),
         );
-        Ok(())
-    };
-    match (list("edges").or(list("links")), list("adjacency")) {
-        (Some(edges), _) => {
-            edges.iter().try_for_each(|edge| join(edge.get("source").map(text_of), edge, "target"))
-        }
-        (None, Some(adjacency)) => adjacency.iter().enumerate().try_for_each(|(place, edges)| {
-            edges
-                .as_array()
-                .into_iter()
-                .flatten()
-                .try_for_each(|edge| join(ids.get(place).cloned(), edge, "id"))
-        }),
-        (None, None) => Err(draft.fault(None, unknown_form)),
     }
+    Ok(())
+}
+
+/// To JSON, as to Python, the numbers `1.0` and `1` are one.
+fn id_of(value: &Value) -> String {
+    let whole = value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0);
+    whole.map_or_else(|| text_of(value), |whole| whole.to_string())
 }
 
 /// Python writes `NaN` and `Infinity`, which are not JSON. They become `null`.

@@ -12,7 +12,9 @@ pub(super) enum Token<'a> {
     Word(&'a str),
     Quoted(String),
     /// `--` or `->`.
-    Link,
+    Link {
+        is_arrow: bool,
+    },
     Symbol(char),
     End,
 }
@@ -45,6 +47,11 @@ impl<'a> Scanner<'a> {
         Self { path, rest: text, escapes, line: 1 }
     }
 
+    /// A number that no other place in the text has, and that is not 0.
+    pub(super) fn offset(&self) -> usize {
+        self.rest.len() + 1
+    }
+
     pub(super) fn peek(&self) -> Result<Token<'a>> {
         self.clone().next()
     }
@@ -63,8 +70,7 @@ impl<'a> Scanner<'a> {
         let Some(first) = self.rest.chars().next() else { return Ok(Token::End) };
         let is_link = |text: &str| text.starts_with("--") || text.starts_with("->");
         if is_link(self.rest) {
-            self.advance(2);
-            return Ok(Token::Link);
+            return Ok(Token::Link { is_arrow: self.advance(2) == "->" });
         }
         let rest = self.rest;
         let ends_word = |&(at, c): &(usize, char)| match c {
@@ -93,7 +99,7 @@ impl<'a> Scanner<'a> {
     pub(super) fn expected(&self, what: &str, found: &Token<'_>) -> Error {
         let found = match found {
             Token::End => "the end of the file; is it cut short?".into(),
-            Token::Link => "an edge".into(),
+            Token::Link { .. } => "an edge".into(),
             Token::Symbol(symbol) => format!("`{}`", symbol.escape_default()),
             text => format!("`{}`", printable(text.text().unwrap_or(""))),
         };

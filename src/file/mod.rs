@@ -1,0 +1,46 @@
+//! Reading text as people save it, and writing files so that nothing is lost.
+
+mod csv;
+mod decode;
+mod delimited;
+mod foreign;
+mod input;
+mod output;
+mod pieces;
+mod text;
+mod workbook;
+
+pub(crate) use csv::{spreadsheet_text, write_csv};
+pub(crate) use delimited::{Batch, Dialect, Record, Span, most_common};
+pub use input::read_text;
+pub(crate) use input::{Chunks, Input, extension};
+pub use output::{check_outputs, write_atomically};
+pub(crate) use output::{compressed_as_named, is_same_file};
+pub(crate) use pieces::Pieces;
+pub(crate) use text::Text;
+pub(crate) use workbook::sheet_as_csv;
+
+use crate::named::named_enum;
+
+named_enum! {
+    /// The rules by which tables and graph files are read. Models and checkpoints keep theirs.
+    #[derive(Default)]
+    pub enum ReadingRules as "reading rules" {
+        /// Those of version 1 models and checkpoints, which misread some files.
+        First = "1",
+        /// Today's.
+        #[default]
+        Second = "2",
+    }
+}
+
+impl ReadingRules {
+    /// For what was saved before the rules were recorded.
+    pub(crate) fn first() -> Self {
+        Self::First
+    }
+
+    pub(crate) fn is_first(self) -> bool {
+        self == Self::First
+    }
+}

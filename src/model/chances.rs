@@ -1,0 +1,23 @@
+//! From a row's margins to its class and the chance of each.
+
+use crate::loss::{LossKind, probabilities};
+
+/// The class that the margins point to. With one margin there are two classes.
+pub(super) fn likeliest(margins: &[f64]) -> usize {
+    match margins {
+        [margin] => usize::from(*margin > 0.0),
+        _ => {
+            (0..margins.len()).rev().max_by(|&a, &b| margins[a].total_cmp(&margins[b])).unwrap_or(0)
+        }
+    }
+}
+
+pub(super) fn chances(loss: LossKind, margins: &[f64]) -> Option<Vec<f64>> {
+    let mut chances = match loss {
+        LossKind::Logistic => vec![0.0, margins[0]],
+        LossKind::Softmax => margins.to_vec(),
+        _ => return None,
+    };
+    probabilities(&mut chances, 1);
+    Some(chances)
+}

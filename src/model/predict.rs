@@ -1,0 +1,185 @@
+//! Predicting for one row, or for a file of any size.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::chances::{chances, likeliest};
+use super::{AUC_ROOM, Metrics, Model, Scores};
+use crate::Result;
+use crate::data::{Further, ReadOptions, Store, Task};
+use crate::error::ensure;
+use crate::file::write_csv;
+use crate::linalg::is_finite;
+
+/// The distinct scores up to which the AUC of streamed predictions is exact.
+const STREAM_ROOM: usize = 1 << 16;
+
+/// What a model says of one row.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The predicted number. For classes, the number that stands for the class in a [`Dataset`](crate::Dataset).
+    pub value: f64,
+    /// The predicted class's name.
+    pub label: Option<String>,
+    /// The chance of each of the [classes](Model::classes), for logistic and softmax models.
+    pub probabilities: Vec<f64>,
+}
+
+/// What a model says of a file.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Predictions {
+    /// The names of the classes; none for regression.
+    pub classes: Vec<String>,
+    /// One for each row of data, in order.
+    pub predictions: Vec<Prediction>,
+    /// How good they are, over the rows that have a label.
+    pub metrics: Option<Metrics>,
+    /// What was imputed, skipped or assumed.
+    pub notices: Vec<String>,
+}
+
+impl Model {
+    /// Predicts for one row of [features](Self::feature_names), before standardising and without
+    /// the intercept. NaN marks a missing value, which a table's model imputes.
+    pub fn predict(&self, features: &[f64]) -> Result<Prediction> {
+        let expected = self.schema().raw_width();
+        ensure!(
+            features.len() == expected,
+            "the model takes {expected} features, not {}",
+            features.len()
+        );
+        let mut entries = Vec::new();
+        self.schema().finisher().row(&Store::of_row(features), 0, &mut entries);
+        let margins = self.margins(&entries);
+        ensure!(is_finite(&margins), "the features must be finite numbers");
+        Ok(self.prediction(&margins))
+    }
+
+    /// Predicts for each row of a file like the training data. Its label column may be absent.
+    /// Of the `options`, those about the file's form apply: format, separator, decimal, dates,
+    /// sheet, encoding, header.
+    pub fn predict_file(
+        &self,
+        path: impl AsRef<Path>,
+        options: &ReadOptions,
+    ) -> Result<Predictions> {
+        let mut all = Vec::new();
+        let collect = |some: &Predictions| {
+            all.extend_from_slice(&some.predictions);
+            Ok(())
+        };
+        let rest = self.stream(path.as_ref(), options, AUC_ROOM, collect)?;
+        Ok(Predictions { predictions: all, ..rest })
+    }
+
+    /// As [`predict_file`](Self::predict_file), in constant memory. `visit` is given the predictions
+    /// some rows at a time, and the result has only the metrics and notices.
+    pub fn predict_in_runs(
+        &self,
+        path: impl AsRef<Path>,
+        options: &ReadOptions,
+        visit: impl FnMut(&Predictions) -> Result<()>,
+    ) -> Result<Predictions> {
+        self.stream(path.as_ref(), options, STREAM_ROOM, visit)
+    }
+
+    fn stream(
+        &self,
+        path: &Path,
+        options: &ReadOptions,
+        room: usize,
+        mut visit: impl FnMut(&Predictions) -> Result<()>,
+    ) -> Result<Predictions> {
+        let (classes, mut notices) = (self.classes().to_vec(), Vec::new());
+        let mut run =
+            Predictions { classes, predictions: Vec::new(), metrics: None, notices: Vec::new() };
+        let (finisher, mut entries) = (self.schema().finisher(), Vec::new());
+        let (mut scores, run_length) =
+            (Scores::new(self.loss(), room), 1 + (1 << 14) / (1 + run.classes.len()));
+        let file = Further::open(self.schema(), path, options, &mut notices)?;
+        let fault = file.stream(&mut notices, |store, has_labels| {
+            for row in 0..store.len() {
+                finisher.row(store, row, &mut entries);
+                let margins = self.margins(&entries);
+                if has_labels {
+                    self.add_score(store.label(row), &margins, &mut scores);
+                }
+                run.predictions.push(self.prediction(&margins));
+                if run.predictions.len() == run_length || row + 1 == store.len() {
+                    visit(&run)?;
+                    run.predictions.clear();
+                }
+            }
+            Ok(())
+        })?;
+        let metrics = scores.metrics().filter(|_| fault.is_none());
+        notices.extend(fault.map(|fault| format!("{fault}; so the predictions are not scored")));
+        Ok(Predictions { metrics, notices, ..run })
+    }
+
+    /// Adds to `scores` those of `rows` that have a label.
+    pub(crate) fn score(
+        &self,
+        store: &Store,
+        rows: impl Iterator<Item = usize>,
+        scores: &mut Scores,
+    ) {
+        let (finisher, mut entries) = (self.schema().finisher(), Vec::new());
+        for row in rows {
+            finisher.row(store, row, &mut entries);
+            self.add_score(store.label(row), &self.margins(&entries), scores);
+        }
+    }
+
+    fn add_score(&self, label: f64, margins: &[f64], scores: &mut Scores) {
+        if !label.is_nan() {
+            scores.add(self.loss().target(&self.schema().label, label), margins);
+        }
+    }
+
+    fn margins(&self, entries: &[(usize, f64)]) -> Vec<f64> {
+        let margin = |weights: &[f64]| {
+            entries.iter().map(|&(j, value)| value * weights[j]).sum::<f64>() + 0.0
+        };
+        self.weights().chunks_exact(self.schema().width()).map(margin).collect()
+    }
+
+    fn prediction(&self, margins: &[f64]) -> Prediction {
+        if self.loss().task() == Task::Regression {
+            return Prediction { value: margins[0], label: None, probabilities: Vec::new() };
+        }
+        let (label, class) = (&self.schema().label, likeliest(margins));
+        let probabilities = chances(self.loss(), margins).unwrap_or_default();
+        Prediction {
+            value: label.values[class],
+            label: Some(label.classes[class].clone()),
+            probabilities,
+        }
+    }
+}
+
+impl Predictions {
+    /// Writes a row of CSV for each prediction, with the classes' probabilities if there are any.
+    pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let shown = self.predictions.first().map_or(0, |first| first.probabilities.len());
+        let classes = self.classes.iter().take(shown).map(|class| format!("p({class})"));
+        write_csv(out, [std::iter::once("prediction".into()).chain(classes)])?;
+        self.append_csv(out)
+    }
+
+    /// As [`write_csv`](Self::write_csv), without the header.
+    pub fn append_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let cells = |row: &Prediction| {
+            let first = row.label.clone().unwrap_or_else(|| row.value.to_string());
+            Vec::from_iter(
+                std::iter::once(first)
+                    .chain(row.probabilities.iter().map(|chance| format!("{chance:?}"))),
+            )
+        };
+        write_csv(out, self.predictions.iter().map(cells))
+    }
+}
