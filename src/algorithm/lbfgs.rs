@@ -110,11 +110,11 @@ impl Program for LbfgsClient {
                 if last.is_some() {
                     update(direction, [trial, x, unit], |_, [new, old, unit]| (new - old) / unit);
                     update(gradient, [found], |old, [new]| new - old);
-                    memory.remember(direction, gradient);
+                    memory.secants.remember(direction, gradient);
                 }
                 x.copy_from_slice(trial);
                 gradient.copy_from_slice(found);
-                memory.direction(gradient, 0.0, self.smoothness, direction);
+                memory.secants.direction(gradient, 0.0, self.smoothness, direction);
                 Search { value, slope: dot(gradient, direction), length: 1.0 }
             }
         };

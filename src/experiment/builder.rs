@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::about::About;
 use super::{Method, Settings};
 use crate::algorithm::{Algorithm, Tuning};
 use crate::data::{Dataset, Split};
@@ -47,7 +48,7 @@ pub struct Experiment {
     pub(super) observer: Option<Arc<Observer>>,
     pub(super) interrupt: Interrupt,
     pub(super) checkpoint: Option<(PathBuf, Duration)>,
-    pub(super) resume: Option<(PathBuf, Arc<Checkpoint<super::resume::About>>)>,
+    pub(super) resume: Option<(PathBuf, Arc<Checkpoint<About>>)>,
     pub(super) memo: String,
 }
 

@@ -1,11 +1,22 @@
-//! The built-in algorithms by name, and building them from the settings.
+//! The built-in algorithms by name, and building them.
 
 use std::sync::Arc;
 
-use super::Settings;
-use crate::algorithm::{self, Apda};
+use crate::algorithm::{self, Apda, Tuning};
+use crate::local::Local;
 use crate::named::named_enum;
 use crate::runtime::Launch;
+
+/// The settings that an algorithm may take.
+pub(super) struct Parameters {
+    pub(super) tuning: Tuning,
+    pub(super) local: Option<Local>,
+    pub(super) step: Option<f64>,
+    pub(super) frequency: Option<f64>,
+    pub(super) momentum: Option<f64>,
+    pub(super) local_steps: Option<usize>,
+    pub(super) batch: Option<usize>,
+}
 
 /// Makes [`Method`] from the APDA family and the table of rivals.
 macro_rules! methods {
@@ -37,7 +48,7 @@ macro_rules! methods {
             }
         }
 
-        impl Settings {
+        impl Parameters {
             /// A built-in algorithm with the parameters set here.
             pub(super) fn build(&self, method: Method) -> Arc<dyn Launch> {
                 let local = self.local.map(|local| local.solver().into());
@@ -78,7 +89,7 @@ impl Default for Method {
     }
 }
 
-impl Settings {
+impl Parameters {
     /// The flags that are set but mean nothing to any of `methods`.
     pub(super) fn unused_by(&self, methods: &[Method]) -> Option<String> {
         let settings = [

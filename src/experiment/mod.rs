@@ -1,5 +1,6 @@
 //! The builders that users call: one run, a comparison, a sweep, or plain averaging.
 
+mod about;
 mod builder;
 mod compare;
 mod consensus;
@@ -9,21 +10,24 @@ mod network;
 mod optimum;
 mod outcome;
 mod problem;
+mod race;
 pub mod rates;
-mod removal;
 mod resume;
 mod run;
 mod search;
 mod settings;
 mod sweep;
+mod toml;
 
 pub use builder::Experiment;
-pub use compare::{Compare, Comparison, Entry};
+pub use compare::{Compare, Comparison};
 pub use consensus::{Averaged, Consensus};
 pub use method::Method;
 pub use outcome::{Outcome, ProblemFacts, Seconds};
-pub use removal::Removal;
+pub use race::Entry;
 pub use settings::Settings;
 #[doc(hidden)]
-pub use settings::{complete_recorded, parse_toml};
-pub use sweep::{Cell, Sweep, SweepResults};
+pub use settings::complete_recorded;
+pub use sweep::{Cell, Group, Removal, Spread, Sweep, SweepResults};
+#[doc(hidden)]
+pub use toml::parse_toml;

@@ -115,5 +115,5 @@ pub(super) fn waits(algorithm: &dyn Launch, setup: &Setup, settings: &Settings) 
 }
 
 pub(super) fn suits(method: Method, setup: &Setup, settings: &Settings) -> bool {
-    settings.build(method).coping(setup) != Coping::Cannot
+    settings.parameters().build(method).coping(setup) != Coping::Cannot
 }

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::Settings;
-use crate::file::write_csv;
+use crate::file::write_records;
 use crate::loss::LossKind;
 use crate::model::{Evaluation, Metrics, Model};
-use crate::runtime::{ClusterTraffic, Sample, Status};
+use crate::runtime::{ClusterTraffic, History, Sample, Status};
 use crate::topology::Topology;
 
 /// The result of a run. `Display` gives a summary, and serializing gives the keys of `--json`.
@@ -67,6 +67,9 @@ pub struct Outcome {
     /// The errors along the way, if a [trace](super::Experiment::trace) was asked for.
     #[serde(skip)]
     pub trace: Vec<Sample>,
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
+    pub(crate) history: History,
     /// The model, if the run was on data and its weights are finite.
     #[serde(skip)]
     pub model: Option<Model>,
@@ -125,25 +128,4 @@ impl Outcome {
     pub fn write_trace(&self, out: &mut dyn Write) -> io::Result<()> {
         write_records(out, &Sample::default(), &self.trace)
     }
-}
-
-/// Writes flat records as CSV under their serialized names, which `blank` supplies.
-pub(super) fn write_records<T: Serialize>(
-    out: &mut dyn Write,
-    blank: &T,
-    records: &[T],
-) -> io::Result<()> {
-    let fields = |record: &T| {
-        serde_json::to_value(record).and_then(serde_json::from_value::<serde_json::Map<_, _>>)
-    };
-    let cell = |value: serde_json::Value| match value {
-        serde_json::Value::Null => String::new(),
-        serde_json::Value::String(text) => text,
-        other => other.to_string(),
-    };
-    let mut rows: Vec<Vec<String>> = vec![fields(blank)?.keys().cloned().collect()];
-    for record in records {
-        rows.push(fields(record)?.into_values().map(cell).collect());
-    }
-    write_csv(out, rows)
 }

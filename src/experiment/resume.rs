@@ -1,38 +1,18 @@
 //! Taking a run up again, and making sure that it is the same run.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
+use super::Experiment;
+use super::about::About;
 use super::builder::Input;
 use super::problem::Problem;
-use super::{Experiment, Settings, complete_recorded};
 use crate::file::is_same_file;
 use crate::peers::Peers;
 use crate::runtime::{Checkpoint, Launch, ask_each};
 use crate::{Error, Result, VERSION};
-
-/// What a checkpoint records of its experiment.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct About {
-    version: String,
-    /// As JSON, with absolute paths.
-    settings: String,
-    /// Whether the settings tell all: no data, topology or algorithm was given in code.
-    complete: bool,
-    memo: String,
-    trace: bool,
-    algorithm: String,
-    #[serde(default)]
-    parameters: Option<String>,
-    graph: u64,
-    /// A digest of each client's rows.
-    shards: Vec<u64>,
-    /// For losses that have no rows, each one's value at a fixed point.
-    probes: Vec<f64>,
-}
 
 impl About {
     pub(super) fn of(
@@ -70,61 +50,6 @@ impl About {
             graph: graph.digest(),
             shards: problem.linear.as_ref().map_or(Vec::new(), |linear| linear.digests.clone()),
             probes,
-        })
-    }
-
-    pub(super) fn ensure_same(&self, now: &Self, path: &Path) -> Result<()> {
-        let refuse = |reason: String| Err(Error::in_file(path, format!("cannot resume: {reason}")));
-        // The files may have moved, and the end may be put off; what shapes the iterates must hold.
-        const FREE: &[&str] = &[
-            "data",
-            "test",
-            "topology",
-            "tol",
-            "max-rounds",
-            "check-every",
-            "workers",
-            "schedule",
-        ];
-        let (before, after) = (self.settings(path)?.to_map()?, now.settings(path)?.to_map()?);
-        let changed = before
-            .iter()
-            .find(|&(key, value)| after[key] != *value && !FREE.contains(&key.as_str()));
-        let alike = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-12 * a.abs();
-        if let Some((key, value)) = changed {
-            refuse(format!("it was written with {key} = {value}, not {}", after[key]))
-        } else if self.algorithm != now.algorithm {
-            refuse(format!(
-                "it was written by the algorithm {}, not {}",
-                self.algorithm, now.algorithm
-            ))
-        } else if let Some((then, now)) = self.parameters.as_ref().zip(now.parameters.as_ref())
-            && then != now
-        {
-            refuse(format!("the algorithm had {then} when it was written, and now has {now}"))
-        } else if self.graph != now.graph {
-            refuse("the topology has changed since it was written".into())
-        } else if self.shards != now.shards {
-            refuse(
-                "the data has changed since it was written; restore the files, or start a new run"
-                    .into(),
-            )
-        } else if self.probes.len() != now.probes.len()
-            || !self.probes.iter().zip(&now.probes).all(alike)
-        {
-            refuse("the losses have changed since it was written".into())
-        } else {
-            Ok(())
-        }
-    }
-
-    fn settings(&self, path: &Path) -> Result<Settings> {
-        let read = serde_json::from_str(&self.settings).and_then(|mut recorded| {
-            complete_recorded(&mut recorded);
-            serde_json::from_value(serde_json::Value::Object(recorded))
-        });
-        read.map_err(|error| {
-            Error::in_file(path, format!("the checkpoint's settings cannot be read: {error}"))
         })
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
+use super::about::About;
 use super::problem::Problem;
-use super::resume::About;
 use super::{Experiment, Outcome, Settings};
 use crate::file::check_outputs;
 use crate::linalg::is_finite;
@@ -30,7 +30,8 @@ impl Experiment {
     fn run_among(&self, peers: &dyn Peers) -> Result<Outcome> {
         let settings = &self.settings;
         let (method, stand_in) = self.chosen_method();
-        let algorithm = self.algorithm.clone().unwrap_or_else(|| settings.build(method));
+        let algorithm =
+            self.algorithm.clone().unwrap_or_else(|| settings.parameters().build(method));
         if let Some((path, _)) = self.checkpoint.as_ref().filter(|_| peers.rank() == 0) {
             check_outputs(&[path], &settings.inputs())?;
         }
@@ -83,11 +84,24 @@ impl Experiment {
         algorithm: String,
         finished: Finished,
     ) -> Result<Outcome> {
-        let Finished { status, last, mean, estimates, trace, notices, parts, traffic, unsaved } =
-            finished;
+        let Finished {
+            status,
+            last,
+            mean,
+            estimates,
+            trace,
+            history,
+            notices,
+            parts,
+            traffic,
+            unsaved,
+        } = finished;
         let settings = Settings { algorithm: self.chosen_method().0, ..self.settings.clone() };
-        let unused =
-            self.algorithm.is_none().then(|| settings.unused_by(&[settings.algorithm])).flatten();
+        let unused = self
+            .algorithm
+            .is_none()
+            .then(|| settings.parameters().unused_by(&[settings.algorithm]))
+            .flatten();
         let mut outcome = Outcome {
             status,
             algorithm,
@@ -113,6 +127,7 @@ impl Experiment {
             weights: mean,
             estimates,
             trace,
+            history,
             model: None,
             topology: problem.topology.clone(),
         };

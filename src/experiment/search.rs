@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::compare::Race;
+use super::race::Race;
 use super::{Entry, Method, Settings};
 use crate::Result;
 use crate::runtime::Status;
@@ -21,7 +21,7 @@ pub(super) fn best(race: &Race<'_>, method: Method) -> Result<Entry> {
         method,
         tried: HashSet::new(),
         at: None,
-        best: race.run(base, &*base.build(method), false)?,
+        best: race.run(base, &*base.parameters().build(method), false)?,
     };
 
     // Long steps come first: where they work, they cap the rounds that the others may take.
@@ -42,7 +42,7 @@ pub(super) fn best(race: &Race<'_>, method: Method) -> Result<Entry> {
         .at
         .map_or((base.clone(), "as given".into()), |point| settings_at(base, method, point));
     let entry = if race.experiment.trace {
-        race.run(&settings, &*settings.build(method), true)?
+        race.run(&settings, &*settings.parameters().build(method), true)?
     } else {
         search.best
     };
@@ -68,7 +68,7 @@ impl Search<'_> {
         if self.best.status != Status::Diverged {
             settings.max_rounds = budget;
         }
-        let entry = self.race.run(&settings, &*settings.build(self.method), false)?;
+        let entry = self.race.run(&settings, &*settings.parameters().build(self.method), false)?;
         let better = match (entry.status, converged) {
             (Status::Converged, true) => {
                 (entry.rounds, entry.gradients) < (self.best.rounds, self.best.gradients)

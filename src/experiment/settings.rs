@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Method;
+use super::method::Parameters;
+use super::{Method, parse_toml};
 use crate::algorithm::Tuning;
 use crate::data::{ReadOptions, Split};
 use crate::error::{ensure, printable};
@@ -194,6 +195,11 @@ impl Settings {
         Ok(if self.largest_component { graph.largest_component() } else { graph })
     }
 
+    pub(super) fn parameters(&self) -> Parameters {
+        let &Self { tuning, local, step, frequency, momentum, local_steps, batch, .. } = self;
+        Parameters { tuning, local, step, frequency, momentum, local_steps, batch }
+    }
+
     pub(super) fn reading(&self) -> Reading {
         Reading {
             format: self.graph_format,
@@ -291,31 +297,4 @@ impl Settings {
 /// Adds to recorded settings what held before each newer setting existed, where they lack it.
 pub fn complete_recorded(settings: &mut Map<String, Value>) {
     settings.entry("reading-rules").or_insert("1".into());
-}
-
-/// A TOML table as JSON values, with numbers as flags would give them: `1e6` is a whole number.
-pub fn parse_toml(text: &str) -> Result<Map<String, Value>> {
-    fn convert(key: &str, value: toml::Value) -> Result<Value> {
-        Ok(match value {
-            toml::Value::String(text) => text.into(),
-            toml::Value::Boolean(switch) => switch.into(),
-            toml::Value::Integer(whole) => whole.into(),
-            toml::Value::Float(real) if real.fract() == 0.0 && (0.0..1e19).contains(&real) => {
-                (real as u64).into()
-            }
-            toml::Value::Float(real) if real.is_finite() => real.into(),
-            toml::Value::Array(items) => {
-                items.into_iter().map(|item| convert(key, item)).collect::<Result<_>>()?
-            }
-            _ => {
-                return Err(Error::invalid(format!(
-                    "`{}` must be text, a finite number, true, false or a list",
-                    printable(key)
-                )));
-            }
-        })
-    }
-    let table: toml::Table =
-        text.parse().map_err(|error: toml::de::Error| Error::invalid(error.to_string()))?;
-    table.into_iter().map(|(key, value)| Ok((key.clone(), convert(&key, value)?))).collect()
 }

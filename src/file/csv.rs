@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
+use serde::Serialize;
+use serde_json::{Map, Value};
+
 /// A CSV cell that no spreadsheet takes for a formula. Plain numbers stay numbers.
 pub(crate) fn spreadsheet_text(text: &str) -> Cow<'_, str> {
     let formula =
@@ -32,4 +35,29 @@ pub(crate) fn write_csv<Row: IntoIterator<Item: AsRef<str>>>(
         writer.write_record(None::<&str>).map_err(unwrapped)?;
     }
     writer.flush()
+}
+
+/// Writes flat records as CSV under their serialized names, which `first` supplies.
+pub(crate) fn write_records<T: Serialize>(
+    out: &mut dyn Write,
+    first: &T,
+    records: &[T],
+) -> io::Result<()> {
+    let fields =
+        |record: &T| serde_json::to_value(record).and_then(serde_json::from_value::<Map<_, _>>);
+    let mut rows: Vec<Vec<String>> = vec![fields(first)?.keys().cloned().collect()];
+    for record in records {
+        rows.push(fields(record)?.values().map(plain_text).collect());
+    }
+    write_csv(out, rows)
+}
+
+/// A value without JSON's quotes and brackets.
+pub(crate) fn plain_text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => Vec::from_iter(items.iter().map(plain_text)).join("; "),
+        other => other.to_string(),
+    }
 }

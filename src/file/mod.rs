@@ -10,7 +10,7 @@ mod pieces;
 mod text;
 mod workbook;
 
-pub(crate) use csv::{spreadsheet_text, write_csv};
+pub(crate) use csv::{plain_text, spreadsheet_text, write_csv, write_records};
 pub(crate) use delimited::{Batch, Dialect, Record, Span, most_common};
 pub use input::read_text;
 pub(crate) use input::{Chunks, Input, extension};

@@ -1,4 +1,4 @@
-//! The top of a symmetric operator's spectrum, by Lanczos iteration in three vectors of memory.
+//! The top of a symmetric operator's spectrum, by Lanczos iteration in four vectors of memory.
 //!
 //! The basis is not reorthogonalized. That only makes copies of eigenvalues that have already
 //! converged, which does no harm to the largest.
@@ -18,6 +18,11 @@ pub(crate) fn largest_eigenvalue(
     top.value + top.error
 }
 
+pub(crate) fn random_start(dimension: usize) -> Vec<f64> {
+    let mut random = stream(0, "lanczos", &[]);
+    (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect()
+}
+
 /// The largest Ritz value. It is below the largest eigenvalue, and within `error` of an eigenvalue.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ritz {
@@ -27,6 +32,7 @@ pub(crate) struct Ritz {
 
 pub(crate) struct Lanczos<Operator> {
     operator: Operator,
+    start: Vec<f64>,
     previous: Vec<f64>,
     current: Vec<f64>,
     product: Vec<f64>,
@@ -38,14 +44,18 @@ pub(crate) struct Lanczos<Operator> {
 
 impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
     pub(crate) fn new(dimension: usize, operator: Operator) -> Self {
-        let mut random = stream(0, "lanczos", &[]);
-        let mut current: Vec<f64> =
-            (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect();
+        Self::from(random_start(dimension), operator)
+    }
+
+    /// Of a repeated eigenvalue's vectors, it finds the one nearest to `start`.
+    pub(crate) fn from(start: Vec<f64>, operator: Operator) -> Self {
+        let (dimension, mut current) = (start.len(), start.clone());
         let length = norm(&current);
         update(&mut current, [], |v, []| v / length);
         let (previous, product) = (vec![0.0; dimension], vec![0.0; dimension]);
         Self {
             operator,
+            start,
             previous,
             current,
             product,
@@ -79,7 +89,7 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
     pub(crate) fn vector(self) -> Vec<f64> {
         let weights = self.top_of_tridiagonal().1;
         let mut vector = vec![0.0; self.current.len()];
-        let mut replay = Self::new(vector.len(), self.operator);
+        let mut replay = Self::from(self.start, self.operator);
         for weight in weights {
             add_scaled(&mut vector, weight, &replay.current);
             replay.step();

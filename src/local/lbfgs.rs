@@ -1,7 +1,7 @@
 //! L-BFGS that keeps what it has learnt of the loss from one prox problem to the next.
 
 use super::{LocalSolver, Subproblem};
-use crate::linalg::{add_scaled, dot, norm, sum, update, with_scratch};
+use crate::linalg::{Secants, dot, norm, sum, update, with_scratch};
 use crate::state::State;
 
 /// Limited-memory BFGS. It usually needs a few gradients an iteration, but has no guarantee.
@@ -11,20 +11,7 @@ use crate::state::State;
 /// the optimum their differences drown in rounding.
 #[derive(Clone, Debug)]
 pub struct Lbfgs {
-    capacity: usize,
-    /// Oldest first. The first `count` are in use.
-    pairs: Vec<Pair>,
-    count: usize,
-}
-
-/// A step `s`, the change `y` in the loss's gradient over it, and their inner products.
-#[derive(Clone, Debug)]
-struct Pair {
-    s: Vec<f64>,
-    y: Vec<f64>,
-    ss: f64,
-    sy: f64,
-    yy: f64,
+    pub(crate) secants: Secants,
 }
 
 impl Default for Lbfgs {
@@ -36,84 +23,24 @@ impl Default for Lbfgs {
 impl Lbfgs {
     /// Remembers the last `pairs` steps, at two vectors each.
     pub fn with_memory(pairs: usize) -> Self {
-        Self { capacity: pairs.max(1), pairs: Vec::new(), count: 0 }
-    }
-
-    /// The two-loop recursion: `direction = −H⁻¹∇Ψ`, where Ψ is the loss plus `pull · |w|²/2`, so
-    /// that its own pairs are `(s, y + pull · s)`. With no pairs yet, `H` is `smoothness`.
-    pub(crate) fn direction(
-        &self,
-        gradient: &[f64],
-        pull: f64,
-        smoothness: f64,
-        direction: &mut [f64],
-    ) {
-        let pairs = &self.pairs[..self.count];
-        let curvature = |pair: &Pair| pair.sy + pull * pair.ss;
-        update(direction, [gradient], |_, [slope]| -slope);
-        with_scratch(self.capacity, |[alphas]| {
-            for (pair, alpha) in pairs.iter().zip(alphas.iter_mut()).rev() {
-                *alpha = dot(&pair.s, direction) / curvature(pair);
-                let alpha = *alpha;
-                update(direction, [&pair.s, &pair.y], move |q, [s, y]| q - alpha * (y + pull * s));
-            }
-            let scale = pairs.last().map_or(smoothness.recip(), |last| {
-                curvature(last) / (last.yy + pull * (last.sy + curvature(last)))
-            });
-            update(direction, [], move |q, []| scale * q);
-            for (pair, alpha) in pairs.iter().zip(alphas) {
-                let beta = sum([&pair.s, &pair.y, direction], move |[s, y, r]| (y + pull * s) * r)
-                    / curvature(pair);
-                add_scaled(direction, *alpha - beta, &pair.s);
-            }
-        });
-    }
-
-    /// Keeps a step and the change in the loss's gradient over it, unless rounding has swamped them.
-    pub(crate) fn remember(&mut self, s: &[f64], y: &[f64]) {
-        self.make_room(s.len());
-        let (ss, sy, yy) = (dot(s, s), dot(s, y), dot(y, y));
-        if sy > 1e-10 * ss.sqrt() * yy.sqrt() && ss > 1e-280 {
-            if self.count == self.capacity {
-                self.pairs.rotate_left(1);
-                self.count -= 1;
-            }
-            let pair = &mut self.pairs[self.count];
-            pair.s.copy_from_slice(s);
-            pair.y.copy_from_slice(y);
-            (pair.ss, pair.sy, pair.yy) = (ss, sy, yy);
-            self.count += 1;
-        }
-    }
-
-    /// Drops the pairs, which are of no use in other variables.
-    pub(crate) fn forget(&mut self) {
-        self.count = 0;
-    }
-
-    fn make_room(&mut self, dimension: usize) {
-        if self.pairs.first().is_none_or(|pair| pair.s.len() != dimension) {
-            let blank = |_| Pair {
-                s: vec![0.0; dimension],
-                y: vec![0.0; dimension],
-                ss: 0.0,
-                sy: 0.0,
-                yy: 0.0,
-            };
-            (self.pairs, self.count) = ((0..self.capacity).map(blank).collect(), 0);
-        }
+        Self { secants: Secants::new(pairs) }
     }
 }
 
 impl LocalSolver for Lbfgs {
     fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize) {
-        self.make_room(psi.point().len());
+        self.secants.make_room(psi.point().len());
         with_scratch(psi.point().len(), |[direction, start, start_gradient, trial]| {
             for _ in 0..steps {
                 if psi.is_solved() {
                     return;
                 }
-                self.direction(psi.gradient(), psi.eta().recip(), psi.smoothness(), direction);
+                self.secants.direction(
+                    psi.gradient(),
+                    psi.eta().recip(),
+                    psi.smoothness(),
+                    direction,
+                );
                 // A step that cannot change the point means that rounding has been reached.
                 let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
                 if sum([psi.point(), direction], moves) == 0.0
@@ -138,24 +65,13 @@ impl LocalSolver for Lbfgs {
                 }
                 update(start, [psi.point()], |old, [new]| new - old);
                 update(start_gradient, [psi.loss_gradient()], |old, [new]| new - old);
-                self.remember(start, start_gradient);
+                self.secants.remember(start, start_gradient);
             }
         });
     }
 
     fn state(&mut self, state: &mut State) {
-        let mut shape =
-            (self.capacity, self.pairs.first().map_or(0, |pair| pair.s.len()), self.count);
-        state.field("lbfgs.shape", &mut shape);
-        self.capacity = shape.0.max(1);
-        self.make_room(shape.1);
-        self.count = shape.2.min(self.capacity);
-        for (k, pair) in self.pairs[..self.count].iter_mut().enumerate() {
-            state.vector(&format!("lbfgs.s{k}"), &mut pair.s);
-            state.vector(&format!("lbfgs.y{k}"), &mut pair.y);
-            (pair.ss, pair.sy, pair.yy) =
-                (dot(&pair.s, &pair.s), dot(&pair.s, &pair.y), dot(&pair.y, &pair.y));
-        }
+        self.secants.state(state);
     }
 
     fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {

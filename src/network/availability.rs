@@ -59,11 +59,14 @@ impl Setup {
         self.adversaries.iter().for_each(|&client| take(client as u64));
     }
 
-    /// The first round, from `round` on, in which a link is up and both its ends are awake.
+    /// Whether a link is up and both its ends are awake.
+    pub(crate) fn is_open(&self, ends: [usize; 2], round: u64) -> bool {
+        self.is_up(ends, round) && ends.iter().all(|&end| self.is_awake(end, round))
+    }
+
+    /// The first such round, from `round` on.
     pub(super) fn next_open(&self, ends: [usize; 2], round: u64) -> u64 {
-        let is_open = |&round: &u64| {
-            self.is_up(ends, round) && ends.iter().all(|&end| self.is_awake(end, round))
-        };
-        (round..round + LONGEST_WAIT).find(is_open).unwrap_or(round + LONGEST_WAIT)
+        let last = round + LONGEST_WAIT;
+        (round..last).find(|&round| self.is_open(ends, round)).unwrap_or(last)
     }
 }

@@ -87,6 +87,10 @@ impl Wiring {
         }
     }
 
+    pub(crate) fn has_link(&self, a: usize, b: usize) -> bool {
+        self.gossip.get(a, b).is_some()
+    }
+
     /// Every link, in each direction.
     pub(crate) fn links(&self) -> impl Iterator<Item = (usize, usize)> {
         self.gossip.iter().map(|(_, ends)| ends).filter(|(from, to)| from != to)

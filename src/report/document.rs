@@ -2,6 +2,10 @@
 
 use std::fmt;
 
+pub(super) trait Summary {
+    fn document(&self) -> Document;
+}
+
 #[derive(Default)]
 pub(super) struct Document {
     pub(super) headline: String,
@@ -16,7 +20,7 @@ pub(super) struct Table {
 }
 
 pub(super) struct Column {
-    pub(super) heading: &'static str,
+    pub(super) heading: String,
     pub(super) numeric: bool,
     pub(super) cells: Vec<String>,
 }
@@ -32,11 +36,11 @@ impl<'a, T> Columns<'a, T> {
         Self { records, columns: Vec::new() }
     }
 
-    pub(super) fn text(self, heading: &'static str, cell: impl Fn(&T) -> Option<String>) -> Self {
+    pub(super) fn text(self, heading: &str, cell: impl Fn(&T) -> Option<String>) -> Self {
         self.add(heading, false, cell)
     }
 
-    pub(super) fn number(self, heading: &'static str, cell: impl Fn(&T) -> Option<String>) -> Self {
+    pub(super) fn number(self, heading: &str, cell: impl Fn(&T) -> Option<String>) -> Self {
         self.add(heading, true, cell)
     }
 
@@ -44,16 +48,11 @@ impl<'a, T> Columns<'a, T> {
         (!self.columns.is_empty()).then_some(Table { columns: self.columns })
     }
 
-    fn add(
-        mut self,
-        heading: &'static str,
-        numeric: bool,
-        cell: impl Fn(&T) -> Option<String>,
-    ) -> Self {
+    fn add(mut self, heading: &str, numeric: bool, cell: impl Fn(&T) -> Option<String>) -> Self {
         let cells: Vec<_> = self.records.iter().map(cell).collect();
         if cells.iter().any(Option::is_some) {
             self.columns.push(Column {
-                heading,
+                heading: heading.into(),
                 numeric,
                 cells: cells.into_iter().map(Option::unwrap_or_default).collect(),
             });
@@ -85,7 +84,7 @@ impl fmt::Display for Document {
             let widths: Vec<usize> = table.columns.iter().map(widest).collect();
             lines.extend((0..=table.rows()).map(|row| {
                 let cell = |(column, &width): (&Column, &usize)| {
-                    let text = if row == 0 { column.heading } else { &column.cells[row - 1] };
+                    let text = if row == 0 { &column.heading } else { &column.cells[row - 1] };
                     if column.numeric {
                         format!("  {text:>width$}")
                     } else {

@@ -1,7 +1,6 @@
 //! What is said of a graph.
 
-use super::document::{Columns, Document, grouped, rounded};
-use super::summary::Summary;
+use super::document::{Columns, Document, Summary, grouped, rounded};
 use crate::error::printable;
 use crate::named::counted;
 use crate::topology::{Analysis, Connectivity};
@@ -30,7 +29,7 @@ impl Summary for Analysis {
             Some(connectivity) => {
                 document.headline =
                     format!("A connected graph of {size}, with χ = {}.", rounded(connectivity.chi));
-                describe_connectivity(connectivity, self.nodes, &mut document);
+                self.describe_connectivity(connectivity, &mut document);
             }
             None => {
                 document.headline = format!(
@@ -50,13 +49,28 @@ impl Summary for Analysis {
         let tally = |count: usize, list: String| {
             if count == 0 { "none".into() } else { format!("{}: {list}", grouped(count as f64)) }
         };
+        let fewest = |count: Option<usize>, what| {
+            count.map_or(format!("too large to search for {what}s"), |count| counted(count, what))
+        };
+        let cuts = format!(
+            "{}, or {}",
+            fewest(self.edge_connectivity, "edge"),
+            fewest(self.node_connectivity, "node")
+        );
+        document.facts.extend(self.connectivity.as_ref().map(|_| ("minimum cut", cuts)));
         document.facts.extend([
-            ("bridges", tally(self.bridges.len(), shortened(self.bridges.iter().map(link)))),
+            (
+                "bridges",
+                tally(
+                    self.bridges.len(),
+                    shortened(self.bridges.iter().map(|ends| self.link(ends))),
+                ),
+            ),
             (
                 "cut vertices",
                 tally(
                     self.cut_vertices.len(),
-                    shortened(self.cut_vertices.iter().map(|node| printable(node))),
+                    shortened(self.cut_vertices.iter().map(|node| self.shown(node))),
                 ),
             ),
         ]);
@@ -64,54 +78,81 @@ impl Summary for Analysis {
     }
 }
 
-fn describe_connectivity(graph: &Connectivity, nodes: usize, document: &mut Document) {
-    let (plain, accelerated) =
-        (grouped(graph.plain_rounds as f64), grouped(graph.accelerated_rounds as f64));
-    document.facts.extend([
-        (
-            "diameter",
-            format!("{}{}", if graph.diameter_exact { "" } else { "at least " }, graph.diameter),
-        ),
-        (
-            "spectrum",
-            format!("λ₂ = {}, λmax = {}", rounded(graph.lambda_2), rounded(graph.lambda_max)),
-        ),
-        (
-            "averaging",
-            format!("to 1e-6 in {plain} rounds of plain gossip, or {accelerated} accelerated"),
-        ),
-        (
-            "training",
-            format!("{} in each iteration of apda-gossip", counted(graph.gossip_rounds, "round")),
-        ),
-    ]);
-    document.facts.extend(graph.bottleneck.as_ref().map(|cut| {
-        let (side, links) = (cut.side.len(), shortened(cut.edges.iter().map(link)));
-        (
-            "bottleneck",
-            format!(
-                "{} between {side} and {} nodes: {links}",
-                counted(cut.edges.len(), "edge"),
-                nodes - side
+impl Analysis {
+    fn describe_connectivity(&self, graph: &Connectivity, document: &mut Document) {
+        let (plain, accelerated) =
+            (grouped(graph.plain_rounds as f64), grouped(graph.accelerated_rounds as f64));
+        document.facts.extend([
+            (
+                "diameter",
+                format!(
+                    "{}{}",
+                    if graph.diameter_exact { "" } else { "at least " },
+                    graph.diameter
+                ),
             ),
-        )
-    }));
-    document.table = Columns::of(&graph.suggestions)
-        .text("add in turn", |step| Some(link(&step.link)))
-        .number("χ becomes", |step| Some(rounded(step.chi)))
-        .number("change so far", |step| {
-            Some(format!("{:+.1}%", 100.0 * (step.chi / graph.chi - 1.0)))
-        })
-        .table();
-    if graph.suggestions.first().is_some_and(|first| first.chi >= graph.chi) {
-        document
-            .notes
-            .push("no single link lowers χ here; the gain comes from several together".into());
+            (
+                "spectrum",
+                format!("λ₂ = {}, λmax = {}", rounded(graph.lambda_2), rounded(graph.lambda_max)),
+            ),
+            (
+                "averaging",
+                format!("to 1e-6 in {plain} rounds of plain gossip, or {accelerated} accelerated"),
+            ),
+            (
+                "training",
+                format!(
+                    "{} in each iteration of apda-gossip",
+                    counted(graph.gossip_rounds, "round")
+                ),
+            ),
+        ]);
+        document.facts.extend(graph.bottleneck.as_ref().map(|cut| {
+            let (side, links) =
+                (cut.side.len(), shortened(cut.edges.iter().map(|ends| self.link(ends))));
+            (
+                "bottleneck",
+                format!(
+                    "{} between {side} and {} nodes: {links}",
+                    counted(cut.edges.len(), "edge"),
+                    self.nodes - side
+                ),
+            )
+        }));
+        let [.., last] = &graph.suggestions[..] else { return };
+        let (links, gain) =
+            (counted(graph.suggestions.len(), "new link"), 100.0 * (1.0 - last.chi / graph.chi));
+        document.facts.push((
+            "suggested",
+            format!("{links}, for χ = {}: {gain:.1}% less", rounded(last.chi)),
+        ));
+        // A link that helps only with those after it has no figure of its own.
+        let (mut best, mut steps) = (graph.chi, Vec::new());
+        for set in graph.suggestions.split_inclusive(|step| {
+            step.chi < best && {
+                best = step.chi;
+                true
+            }
+        }) {
+            let links = Vec::from_iter(set.iter().map(|step| self.link(&step.link)));
+            steps.push((links.join(" with "), set[set.len() - 1].chi));
+        }
+        document.table = Columns::of(&steps)
+            .text("add in turn", |(links, _)| Some(links.clone()))
+            .number("χ becomes", |&(_, chi)| Some(rounded(chi)))
+            .number("change so far", |(_, chi)| {
+                Some(format!("{:+.1}%", 100.0 * (chi / graph.chi - 1.0)))
+            })
+            .table();
     }
-}
 
-fn link([a, b]: &[String; 2]) -> String {
-    format!("{}–{}", printable(a), printable(b))
+    fn shown(&self, node: &String) -> String {
+        printable(self.labels.get(node).unwrap_or(node))
+    }
+
+    fn link(&self, [a, b]: &[String; 2]) -> String {
+        format!("{}–{}", self.shown(a), self.shown(b))
+    }
 }
 
 fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {

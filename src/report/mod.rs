@@ -2,19 +2,12 @@
 //!
 //! Every result's `Display` is its summary. Names from users' files stay text in all forms.
 
-#[cfg(feature = "report")]
-mod chart;
 mod document;
-#[cfg(feature = "report")]
-mod drawing;
-#[cfg(feature = "report")]
-mod figures;
 mod graph_summary;
-#[cfg(feature = "report")]
-mod layout;
 #[cfg(feature = "report")]
 mod page;
 mod summary;
+mod sweep_summary;
 
 #[cfg(feature = "report")]
 pub use page::Report;

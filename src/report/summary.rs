@@ -1,11 +1,11 @@
-//! What is said of runs, comparisons and sweeps.
+//! What is said of runs, comparisons and measured exponents.
 
 use std::fmt;
 
-use super::document::{Columns, Document, duration, grouped, rounded};
+use super::document::{Columns, Document, Summary, duration, grouped, rounded};
 use crate::error::{list_parts, printable};
 use crate::experiment::rates::Rates;
-use crate::experiment::{Cell, Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults};
+use crate::experiment::{Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults};
 use crate::limits::in_units;
 use crate::model::Metrics;
 use crate::named::counted;
@@ -13,10 +13,6 @@ use crate::runtime::Status;
 use crate::topology::Analysis;
 
 const SHOWN_CLIENTS: usize = 30;
-
-pub(super) trait Summary {
-    fn document(&self) -> Document;
-}
 
 macro_rules! display_as_summary {
     ($($type:ty),+) => {$(
@@ -194,59 +190,6 @@ impl Summary for Comparison {
             table,
             notes: self.notices.clone(),
         }
-    }
-}
-
-impl Summary for SweepResults {
-    fn document(&self) -> Document {
-        let cells = &self.cells;
-        // A setting that is the same everywhere is said once, above the table.
-        let mut facts = Vec::new();
-        let mut varying = |label: &'static str, value: fn(&Cell) -> Option<String>| {
-            let mut values = cells.iter().filter_map(value);
-            let same = values.next().filter(|first| values.all(|other| other == *first));
-            facts.extend(
-                same.clone()
-                    .filter(|same| label != "removed" || same != "0")
-                    .map(|same| (label, same)),
-            );
-            move |cell: &Cell| value(cell).filter(|_| same.is_none())
-        };
-        let table = Columns::of(cells)
-            .text("topology", varying("topology", |cell| Some(cell.topology.clone())))
-            .number("removed", varying("removed", |cell| Some(cell.removed.to_string())))
-            .number(
-                "clients",
-                varying("clients", |cell| cell.clients.map(|clients| clients.to_string())),
-            )
-            .number("χ", varying("χ", |cell| cell.chi.map(rounded)))
-            .number("κ", varying("κ", |cell| cell.kappa.map(rounded)))
-            .text("split", varying("split", |cell| Some(cell.split.to_string())))
-            .number("seed", varying("seed", |cell| Some(cell.seed.to_string())))
-            .text("algorithm", varying("algorithm", |cell| Some(cell.algorithm.clone())))
-            .text("status", |cell| Some(cell.status.into()))
-            .number("rounds", |cell| cell.rounds.map(|rounds| grouped(rounds as f64)))
-            .number("gradients", |cell| cell.gradients.map(grouped))
-            .number("messages", |cell| cell.messages.map(|messages| grouped(messages as f64)))
-            .number("simulated", |cell| cell.simulated_seconds.map(duration))
-            .table();
-
-        let mut notes = self.notices.clone();
-        for failure in cells
-            .iter()
-            .filter_map(|cell| Some(format!("{}: {}", cell.topology, cell.error.as_ref()?)))
-        {
-            if !notes.contains(&failure) {
-                notes.push(failure);
-            }
-        }
-        let converged = cells.iter().filter(|cell| cell.status == Status::Converged.name()).count();
-        let headline = format!(
-            "{converged} of {} came within {:e} of the optimum.",
-            counted(cells.len(), "cell"),
-            self.settings.tol
-        );
-        Document { headline, facts, table, notes }
     }
 }
 

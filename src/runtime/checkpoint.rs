@@ -9,9 +9,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Sample;
 use super::certificate::Certificate;
-use super::faults::Phases;
 use super::outlook::Outlook;
 use super::schedule::Schedule;
+use super::timeline::{Change, Phases};
 use crate::file::write_atomically;
 use crate::state::Fields;
 use crate::{Error, Result};
@@ -53,6 +53,8 @@ pub(super) struct Record {
     pub(super) latest: Sample,
     pub(super) trace: Vec<Sample>,
     pub(super) notices: Vec<String>,
+    #[serde(default)]
+    pub(super) changes: Vec<(Sample, Change)>,
 }
 
 impl<About: Serialize + for<'de> Deserialize<'de>> Checkpoint<About> {

@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 use super::certificate::Certificate;
 use super::checkpoint::Record;
 use super::command::{Command, Until};
-use super::faults::{Epoch, Timeline};
+use super::history::{Camera, History};
 use super::horizon::Horizon;
 use super::monitor::{self, Measured, Occasion};
 use super::objective::Objective;
 use super::outlook::{Aim, Outlook};
 use super::pool::Pool;
 use super::shared::ClientView;
+use super::timeline::{Change, Epoch, Timeline};
 use super::{ClusterTraffic, Goal, Interrupt, Job, Progress, Sample, Saved, Status};
 use crate::Result;
 
@@ -46,6 +47,7 @@ pub(crate) struct Finished {
     pub(crate) mean: Vec<f64>,
     pub(crate) estimates: Vec<Vec<f64>>,
     pub(crate) trace: Vec<Sample>,
+    pub(crate) history: History,
     pub(crate) notices: Vec<String>,
     pub(crate) parts: Option<Vec<Vec<String>>>,
     pub(crate) traffic: Option<ClusterTraffic>,
@@ -70,8 +72,16 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     let clients = (0..job.topology.clients()).map(view).collect();
 
     Pool::with(job, &epoch.network.clone(), clients, |pool| {
-        let mut driver =
-            Driver { job, watch, timeline, epoch, record, stretch: 1, saved_at: Instant::now() };
+        let mut driver = Driver {
+            job,
+            watch,
+            timeline,
+            epoch,
+            record,
+            camera: Camera::default(),
+            stretch: 1,
+            saved_at: Instant::now(),
+        };
         let status = driver.drive(pool)?;
         driver.finish(pool, status)
     })
@@ -83,6 +93,7 @@ struct Driver<'a> {
     timeline: Timeline<'a>,
     epoch: Epoch,
     record: Record,
+    camera: Camera,
     /// The iterations that take about one [`PAUSE`].
     stretch: u64,
     saved_at: Instant,
@@ -237,6 +248,13 @@ impl Driver<'_> {
                 *trace = trace.iter().step_by(2).copied().collect();
             }
             trace.push(*latest);
+            self.camera.look(
+                latest.rounds,
+                occasion == Occasion::End,
+                pool.views(),
+                network,
+                self.job.topology.graph(),
+            );
         }
         Ok(measured)
     }
@@ -267,9 +285,15 @@ impl Driver<'_> {
 
     fn apply_faults(&mut self, pool: &mut Pool<'_>) -> Result<()> {
         let Sample { iterations, rounds: round, .. } = self.record.latest;
-        let Some((changes, someone_left)) = self.timeline.advance(iterations, round) else {
+        let changes = self.timeline.advance(iterations, round);
+        if changes.is_empty() {
             return Ok(());
-        };
+        }
+        let someone_left = changes.iter().any(|change| matches!(change, Change::Left(_)));
+        self.record.changes.extend(changes.iter().map(|&change| (self.record.latest, change)));
+        let changes =
+            Vec::from_iter(changes.iter().map(|change| change.in_words(self.job.topology.graph())))
+                .join(", ");
         self.epoch = self.timeline.epoch(&self.job.setup)?;
         self.record.schedule.forget();
         self.record.outlook = Outlook::default();
@@ -316,6 +340,9 @@ impl Driver<'_> {
 
     fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {
         let unsaved = self.save(pool)?;
+        if self.epoch.is_reweighted {
+            self.notice("negative weights are safe only on the whole graph, so they were made positive once links could be missing".into());
+        }
         self.measure(pool, Occasion::End)?;
         if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance()
         {
@@ -326,7 +353,7 @@ impl Driver<'_> {
         }
         self.observe(pool);
 
-        let Record { latest: mut last, mut trace, notices, .. } = self.record;
+        let Record { latest: mut last, mut trace, notices, changes, .. } = self.record;
         if self.job.topology.clients() == 1 && !self.job.topology.is_server() {
             // A lone client has nothing to exchange.
             trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
@@ -335,7 +362,10 @@ impl Driver<'_> {
         let estimates =
             views.clients.iter().map(|view| std::mem::take(&mut view.lock().estimate)).collect();
         let mean = std::mem::take(&mut *views.mean.write());
+        let target =
+            if let Goal::Distance { optimum, .. } = self.job.goal { optimum } else { &mean };
         Ok(Finished {
+            history: History { changes, frames: self.camera.develop(target) },
             status,
             last,
             mean,

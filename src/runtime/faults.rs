@@ -6,14 +6,12 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::command::Network;
-use crate::error::{ensure, list_parts, printable};
+use crate::error::{ensure, printable};
 use crate::named::serde_as_text;
-use crate::network::{Setup, Wiring};
 use crate::topology::{Graph, Topology};
 use crate::{Error, Result};
 
-/// What goes wrong during a run. Nodes are given by [name](Graph::name).
+/// What goes wrong during a run. Nodes are given by [name](Graph::name) or label.
 ///
 /// Outages and departures take effect between iterations, at the first boundary from their round
 /// on. Set-up is then repeated for the new graph, and the run says so.
@@ -34,8 +32,8 @@ pub struct Faults {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outage {
     link: String,
-    from: u64,
-    until: Option<u64>,
+    pub(super) from: u64,
+    pub(super) until: Option<u64>,
 }
 
 /// A client that leaves: `7@300`.
@@ -73,225 +71,55 @@ impl Departure {
 }
 
 impl Faults {
-    /// Whether each client is still there at the end.
-    pub(crate) fn staying(&self, topology: &Topology) -> Result<Vec<bool>> {
-        let mut staying = vec![true; topology.clients()];
-        Timeline::new(self, topology, None)?
-            .departures
-            .iter()
-            .for_each(|&(client, _)| staying[client] = false);
-        Ok(staying)
+    /// Each client that leaves, with its round.
+    pub(super) fn departures(&self, topology: &Topology) -> Result<Vec<(usize, u64)>> {
+        let departure = |Departure { client, round }: &Departure| {
+            let node =
+                topology.graph().node_named(client).filter(|&node| node < topology.clients());
+            let unknown = || {
+                Error::invalid(format!("--leave: the topology has no client {}", printable(client)))
+            };
+            Ok((node.ok_or_else(unknown)?, *round))
+        };
+        let departures: Vec<_> = self.leave.iter().map(departure).collect::<Result<_>>()?;
+        let leaving: HashSet<_> = departures.iter().map(|&(client, _)| client).collect();
+        ensure!(leaving.len() < topology.clients(), "--leave: at least one client must stay");
+        Ok(departures)
     }
-}
 
-/// How far the faults have come.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub(super) struct Phases {
-    /// For each outage: 0 before it, 1 during, 2 after.
-    outages: Vec<u8>,
-    departed: Vec<bool>,
-    epoch: usize,
-    /// The iteration before which the last changes were made.
-    #[serde(default)]
-    changed_at: Option<u64>,
-}
-
-pub(super) struct Timeline<'a> {
-    topology: &'a Topology,
-    outages: Vec<((usize, usize), &'a Outage)>,
-    departures: Vec<(usize, u64)>,
-    pub(super) phases: Phases,
-}
-
-/// The graph at one time.
-pub(super) struct Epoch {
-    pub(super) network: Network,
-    /// The names of the clients in each part, if the graph is split.
-    pub(super) parts: Option<Vec<Vec<String>>>,
-}
-
-impl<'a> Timeline<'a> {
-    pub(super) fn new(
-        faults: &'a Faults,
-        topology: &'a Topology,
-        saved: Option<Phases>,
-    ) -> Result<Self> {
+    pub(crate) fn check_flakiness(&self) -> Result<()> {
         ensure!(
-            faults.flaky.is_none_or(|chance| (0.0..1.0).contains(&chance)),
+            self.flaky.is_none_or(|chance| (0.0..1.0).contains(&chance)),
             "--flaky must be at least 0 and below 1"
         );
+        Ok(())
+    }
+
+    /// Each outage, with the ends of its link.
+    pub(super) fn outages(&self, topology: &Topology) -> Result<Vec<((usize, usize), &Outage)>> {
+        self.check_flakiness()?;
         ensure!(
             !topology.is_server()
-                || (faults.down.is_empty() && faults.flaky.is_none_or(|chance| chance == 0.0)),
+                || (self.down.is_empty() && self.flaky.is_none_or(|chance| chance == 0.0)),
             "a server's links cannot go down, \
              since each round waits for every client; use --leave, or a star"
         );
-        let graph = topology.graph();
-        let outages = faults.down.iter().map(|outage| {
+        let placed = self.down.iter().map(|outage| {
             ensure!(
                 outage.until.is_none_or(|until| until > outage.from),
                 "--down {outage} ends before it starts"
             );
-            Ok((outage.ends(graph)?, outage))
+            Ok((outage.ends(topology.graph())?, outage))
         });
-        let departures = faults.leave.iter().map(|Departure { client, round }| {
-            let node = graph.node_named(client).filter(|&node| node < topology.clients());
-            Ok((
-                node.ok_or_else(|| {
-                    Error::invalid(format!(
-                        "--leave: the topology has no client {}",
-                        printable(client)
-                    ))
-                })?,
-                *round,
-            ))
-        });
-        let (outages, departures): (Vec<_>, Vec<_>) =
-            (outages.collect::<Result<_>>()?, departures.collect::<Result<_>>()?);
-        let leaving: HashSet<_> = departures.iter().map(|&(client, _)| client).collect();
-        ensure!(leaving.len() < topology.clients(), "--leave: at least one client must stay");
-        let phases = saved.unwrap_or(Phases {
-            outages: vec![0; outages.len()],
-            departed: vec![false; departures.len()],
-            ..Phases::default()
-        });
-        ensure!(
-            (phases.outages.len(), phases.departed.len()) == (outages.len(), departures.len()),
-            "the checkpoint was written under other faults"
-        );
-        Ok(Self { topology, outages, departures, phases })
+        placed.collect()
     }
 
-    /// The round of the next change, if there is to be one.
-    pub(super) fn next_round(&self) -> Option<u64> {
-        let outages =
-            self.outages.iter().zip(&self.phases.outages).filter_map(|((_, outage), phase)| {
-                match phase {
-                    0 => Some(outage.from),
-                    1 => outage.until,
-                    _ => None,
-                }
-            });
-        outages.chain(self.pending_departures()).min()
-    }
-
-    /// Whether something yet to happen could join the parts of a split graph.
-    pub(super) fn may_heal(&self) -> bool {
-        let returns = self
-            .outages
-            .iter()
-            .zip(&self.phases.outages)
-            .any(|((_, outage), &phase)| phase == 1 && outage.until.is_some());
-        returns || self.pending_departures().next().is_some()
-    }
-
-    /// Makes the changes that are due, and returns them in words, with whether a client left.
-    /// An outage moves one phase at a time, so even the shortest lasts an iteration.
-    pub(super) fn advance(&mut self, iteration: u64, round: u64) -> Option<(String, bool)> {
-        if self.phases.changed_at == Some(iteration) {
-            return None;
-        }
-        let mut changes = Vec::new();
-        for ((_, outage), phase) in self.outages.iter().zip(&mut self.phases.outages) {
-            match phase {
-                0 if outage.from <= round => {
-                    changes.push(format!("link {} went down", printable(&outage.link)))
-                }
-                1 if outage.until.is_some_and(|until| until <= round) => {
-                    changes.push(format!("link {} came back", printable(&outage.link)))
-                }
-                _ => continue,
-            }
-            *phase += 1;
-        }
-        let links_changed = changes.len();
-        for (&(client, from), departed) in self.departures.iter().zip(&mut self.phases.departed) {
-            if from <= round && !std::mem::replace(departed, true) {
-                changes.push(format!(
-                    "client {} left",
-                    printable(&self.topology.graph().name(client))
-                ));
-            }
-        }
-        (!changes.is_empty()).then(|| {
-            self.phases.epoch += 1;
-            self.phases.changed_at = Some(iteration);
-            (changes.join(", "), changes.len() > links_changed)
-        })
-    }
-
-    /// Repeats set-up for the graph as it now is.
-    pub(super) fn epoch(&self, first: &Setup) -> Result<Epoch> {
-        let topology = self.topology;
-        let mut present = vec![true; topology.clients()];
-        let mut setup = Setup { epoch: self.phases.epoch, ..first.clone() };
-        if self.phases.epoch == 0 {
-            let wiring = Wiring::new(topology, topology.graph(), present);
-            return Ok(Epoch { network: Network::new(setup, wiring), parts: None });
-        }
-        self.departures
-            .iter()
-            .zip(&self.phases.departed)
-            .for_each(|(&(client, _), departed)| present[client] &= !departed);
-        let down: HashSet<_> = self
-            .outages
-            .iter()
-            .zip(&self.phases.outages)
-            .filter(|(_, phase)| **phase == 1)
-            .map(|(link, _)| link.0)
-            .collect();
-        let is_present = |node: usize| present.get(node).is_none_or(|&present| present);
-        let up = topology
-            .graph()
-            .edges()
-            .filter(|&(a, b, _)| is_present(a) && is_present(b) && !down.contains(&(a, b)));
-        let graph = topology.graph().with_edges(up);
-
-        let mut parts = None;
-        if !topology.is_server() {
-            match Topology::as_weighted(
-                graph
-                    .induced(&Vec::from_iter((0..present.len()).filter(|&client| present[client]))),
-            ) {
-                Ok(remaining) => {
-                    setup.spectrum = remaining.spectrum();
-                    parts = topology
-                        .is_directed()
-                        .then(|| topology.strong_parts(&graph, is_present))
-                        .flatten();
-                }
-                // The whole graph's bounds are safe on any part of it.
-                Err(Error::Disconnected { components }) => parts = Some(components),
-                Err(other) => return Err(other),
-            }
-        }
-        Ok(Epoch { network: Network::new(setup, Wiring::new(topology, &graph, present)), parts })
-    }
-
-    fn pending_departures(&self) -> impl Iterator<Item = u64> {
-        self.departures
-            .iter()
-            .zip(&self.phases.departed)
-            .filter(|(_, departed)| !**departed)
-            .map(|(&(_, round), _)| round)
-    }
-}
-
-impl fmt::Display for Epoch {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.parts {
-            Some(parts) => write!(
-                formatter,
-                "the graph is split into {} parts: {}",
-                parts.len(),
-                list_parts(parts)
-            ),
-            None => write!(
-                formatter,
-                "gossip was re-planned for χ = {:.1}",
-                self.network.setup.spectrum.chi()
-            ),
-        }
+    /// Whether each client is still there at the end. It checks all the faults.
+    pub(crate) fn staying(&self, topology: &Topology) -> Result<Vec<bool>> {
+        self.outages(topology)?;
+        let mut staying = vec![true; topology.clients()];
+        self.departures(topology)?.iter().for_each(|&(client, _)| staying[client] = false);
+        Ok(staying)
     }
 }
 

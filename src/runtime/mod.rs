@@ -6,6 +6,7 @@ mod checkpoint;
 mod command;
 mod driver;
 mod faults;
+mod history;
 mod horizon;
 mod job;
 mod launch;
@@ -19,6 +20,7 @@ mod progress;
 mod relay;
 mod schedule;
 mod shared;
+mod timeline;
 mod worker;
 mod workers;
 
@@ -26,6 +28,7 @@ pub(crate) use anchor::{Anchor, Effort};
 pub(crate) use checkpoint::{Checkpoint, Saved};
 pub(crate) use driver::{Finished, Saver, Watch, run};
 pub use faults::{Departure, Faults, Outage};
+pub(crate) use history::History;
 pub(crate) use job::{Goal, Job};
 pub(crate) use launch::Launch;
 #[cfg(feature = "mpi")]
@@ -34,3 +37,5 @@ pub(crate) use objective::{Objective, ask_each};
 pub use progress::{Interrupt, Progress, Sample, Status};
 pub use relay::ClusterTraffic;
 pub use workers::Workers;
+#[cfg(feature = "report")]
+pub(crate) use {history::Frame, timeline::Change};

@@ -1,13 +1,15 @@
 //! What a graph's shape means for gossip on it.
 
+use std::collections::BTreeMap;
+
 use petgraph::algo::{articulation_points::articulation_points, bridges};
 use petgraph::visit::EdgeRef;
 use serde::Serialize;
 
-use super::partition::ascending;
-use super::suggest::suggest;
-use super::{Graph, Suggestion, Topology, Weights, spectrum};
+use super::suggest::{multiplicity, suggest};
+use super::{Bottleneck, Graph, Suggestion, Topology, Weights, minimum_edge_cut, minimum_node_cut};
 use crate::Result;
+use crate::named::counted;
 
 /// The facts of a graph. Nodes are given by [name](Graph::name).
 #[derive(Clone, Debug, Serialize)]
@@ -31,6 +33,12 @@ pub struct Analysis {
     pub bridges: Vec<[String; 2]>,
     /// The nodes whose loss would split a component.
     pub cut_vertices: Vec<String>,
+    /// The fewest edges whose loss splits the graph: 0 if it is split. `None` if it was too large to search.
+    pub edge_connectivity: Option<usize>,
+    /// The same for nodes. A complete graph's is one less than its nodes.
+    pub node_connectivity: Option<usize>,
+    /// By name, what each node is [shown as](Graph::label), where that is not its name.
+    pub labels: BTreeMap<String, String>,
     /// What only a connected graph has.
     #[serde(flatten)]
     pub connectivity: Option<Connectivity>,
@@ -60,18 +68,8 @@ pub struct Connectivity {
     pub accelerated_rounds: u64,
     /// The cut that slows gossip most. A lone node and a server have none.
     pub bottleneck: Option<Bottleneck>,
-    /// New links, each chosen to lower χ most after those before it.
+    /// New links that together lower χ.
     pub suggestions: Vec<Suggestion>,
-}
-
-/// The sparsest cut along the Fiedler vector.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Bottleneck {
-    /// The nodes on the smaller side.
-    pub side: Vec<String>,
-    /// The edges that cross it.
-    pub edges: Vec<[String; 2]>,
 }
 
 impl Analysis {
@@ -92,12 +90,13 @@ impl Analysis {
             let topology = Topology::weighted(graph.clone(), weights)?;
             let mut connectivity = Connectivity::of(&topology)?;
             connectivity.suggestions = suggest(&topology, weights, new_links)?;
-            if connectivity.suggestions.len() < new_links && connectivity.chi > 1.0 {
-                let useful = connectivity.suggestions.len();
-                analysis.notices.push(format!(
-                    "{useful} of {new_links} new links would lower χ; \
-                     a larger --suggest may find more that do so together"
-                ));
+            let (useful, links) = (connectivity.suggestions.len(), counted(new_links, "new link"));
+            if useful < new_links && connectivity.chi > 1.0 {
+                analysis.notices.push(match multiplicity(&topology)?.filter(|&count| useful == 0 && count > new_links) {
+                    Some(count) => format!("nothing helps with {links}: λ₂ is repeated {count} times, so it takes {count} to raise it"),
+                    None if useful == 0 => format!("nothing was found that helps with {links}; a larger --suggest may find more that do so together"),
+                    None => format!("{useful} of {new_links} new links would lower χ; a larger --suggest may find more that do so together"),
+                });
             }
             analysis.connectivity = Some(connectivity);
         }
@@ -124,7 +123,27 @@ impl Analysis {
         let ends = |edge: petgraph::graph::EdgeReference<'_, f64>| {
             [edge.source(), edge.target()].map(|node| graph.name(node.index()))
         };
+        let bridges = Vec::from_iter(bridges(graph.as_petgraph()).map(ends));
+        // With no single edge or node to cut, a least degree of 2 settles it.
+        let connectivity =
+            |has_single: bool, search: fn(&Graph) -> Option<Vec<usize>>| match degrees.iter().min()
+            {
+                _ if components.len() > 1 => Some(0),
+                _ if has_single => Some(1),
+                Some(&least @ ..=2) => Some(least),
+                _ => search(graph).map(|cut| cut.len()),
+            };
+        let (edge_connectivity, node_connectivity) = rayon::join(
+            || connectivity(!bridges.is_empty(), minimum_edge_cut),
+            || connectivity(!cut_vertices.is_empty(), minimum_node_cut),
+        );
+        let labelled = (0..graph.node_count())
+            .filter(|_| graph.has_labels())
+            .map(|node| (graph.name(node), graph.label(node)));
         Self {
+            edge_connectivity,
+            node_connectivity,
+            labels: labelled.filter(|(name, label)| name != label).collect(),
             nodes: graph.node_count(),
             edges: graph.edge_count(),
             components: components.len(),
@@ -132,7 +151,7 @@ impl Analysis {
             min_degree: degrees.iter().copied().min().unwrap_or(0),
             mean_degree: 2.0 * graph.edge_count() as f64 / graph.node_count() as f64,
             max_degree: degrees.iter().copied().max().unwrap_or(0),
-            bridges: bridges(graph.as_petgraph()).map(ends).collect(),
+            bridges,
             cut_vertices: graph.names_of(&cut_vertices),
             connectivity: None,
             notices: graph.notices().to_vec(),
@@ -157,50 +176,6 @@ impl Connectivity {
             bottleneck: bottleneck?,
             suggestions: Vec::new(),
         })
-    }
-}
-
-impl Topology {
-    /// The cut that slows gossip most. A lone client and a server have none.
-    pub fn bottleneck(&self) -> Result<Option<Bottleneck>> {
-        Ok(self.fiedler_vector()?.map(|fiedler| sparsest_cut(self.graph(), &fiedler)))
-    }
-
-    /// A unit eigenvector of λ₂: the pattern of disagreement that gossip removes most slowly.
-    /// A lone client and a server have none.
-    pub fn fiedler_vector(&self) -> Result<Option<Vec<f64>>> {
-        let gossip = self.gossip_matrix().filter(|gossip| gossip.rows() > 1);
-        gossip.map(|gossip| spectrum::fiedler_vector(gossip, self.spectrum())).transpose()
-    }
-}
-
-/// Sweeps the nodes in Fiedler order for the least crossing weight a pair of separated nodes.
-fn sparsest_cut(graph: &Graph, fiedler: &[f64]) -> Bottleneck {
-    let n = graph.node_count();
-    let order = ascending(fiedler);
-    let mut place = vec![0; n];
-    order.iter().enumerate().for_each(|(k, &node)| place[node] = k);
-
-    let mut change = vec![0.0; n];
-    for (a, b, weight) in graph.edges() {
-        change[place[a].min(place[b])] += weight;
-        change[place[a].max(place[b])] -= weight;
-    }
-    let (mut crossing, mut best) = (0.0, (f64::INFINITY, 1));
-    for size in 1..n {
-        crossing += change[size - 1];
-        let sparsity = crossing / (size * (n - size)) as f64;
-        if sparsity < best.0 {
-            best = (sparsity, size);
-        }
-    }
-    let size = best.1;
-    let mut side = if 2 * size <= n { &order[..size] } else { &order[size..] }.to_vec();
-    side.sort_unstable();
-    let crossing = graph.edges().filter(|&(a, b, _)| (place[a] < size) != (place[b] < size));
-    Bottleneck {
-        side: graph.names_of(&side),
-        edges: crossing.map(|(a, b, _)| [a, b].map(|n| graph.name(n))).collect(),
     }
 }
 

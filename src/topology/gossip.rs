@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
-use sprs::{CsMat, TriMat};
+use sprs::CsMat;
 
+use super::gossip_matrix::laplacian;
 use super::graph::check_size;
-use super::{Graph, Reading, Spectrum, TopologySpec, spectrum};
+use super::{Graph, Reading, Spectrum, TopologySpec, optimal, spectrum};
 use crate::error::{ensure, printable};
 use crate::named::named_enum;
 use crate::{Error, Result};
@@ -22,6 +23,8 @@ named_enum! {
         Edge = "edge",
         /// `1 / (1 + the larger degree of its ends)`, which tames hubs.
         Metropolis = "metropolis",
+        /// The non-negative weights that minimize χ, to within a few percent. Their mean is 1.
+        Optimal = "optimal",
     }
 }
 
@@ -72,9 +75,16 @@ impl Topology {
         let weigh = |(a, b, own): (usize, usize, f64)| match weights {
             Weights::Laplacian => (a, b, 1.0),
             Weights::Edge => (a, b, own),
-            Weights::Metropolis => (a, b, 1.0 / (1 + degrees[a].max(degrees[b])) as f64),
+            Weights::Metropolis | Weights::Optimal => {
+                (a, b, 1.0 / (1 + degrees[a].max(degrees[b])) as f64)
+            }
         };
         let mut weighted = graph.with_edges(graph.edges().map(weigh));
+        if weights == Weights::Optimal && graph.components().len() == 1 {
+            let best = optimal::weights(&graph, weighted.edges().map(|edge| edge.2).collect())?;
+            weighted =
+                graph.with_edges(graph.edges().zip(best).map(|((a, b, _), weight)| (a, b, weight)));
+        }
         (weighted.notices, weighted.transitive) = (graph.notices, graph.transitive);
         Self::as_weighted(weighted)
     }
@@ -153,6 +163,15 @@ impl Topology {
         Ok(Self(Arc::new(Parts { graph, gossip: Some(gossip), spectrum, arcs: None })))
     }
 
+    /// The same links with other weights. A server has none to change.
+    pub(crate) fn reweighted(&self, weights: Weights) -> Result<Self> {
+        if self.is_server() {
+            return Ok(self.clone());
+        }
+        let topology = Self::weighted(self.graph().clone(), weights)?;
+        Ok(self.0.arcs.clone().into_iter().fold(topology, Self::with_arcs))
+    }
+
     pub(super) fn one_way_arcs(&self) -> Option<&[(usize, usize)]> {
         self.0.arcs.as_deref()
     }
@@ -198,21 +217,6 @@ impl std::str::FromStr for Topology {
             if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
         arcs.into_iter().try_fold(topology?, Self::directed)
     }
-}
-
-/// The Laplacian of the graph's own weights.
-pub(crate) fn laplacian(graph: &Graph) -> CsMat<f64> {
-    let n = graph.node_count();
-    let mut entries = TriMat::with_capacity((n, n), n + 2 * graph.edge_count());
-    let mut diagonal = vec![0.0; n];
-    for (a, b, weight) in graph.edges() {
-        for (i, j) in [(a, b), (b, a)] {
-            entries.add_triplet(i, j, -weight);
-            diagonal[i] += weight;
-        }
-    }
-    diagonal.into_iter().enumerate().for_each(|(i, total)| entries.add_triplet(i, i, total));
-    entries.to_csr()
 }
 
 pub(super) fn server_graph(clients: usize) -> Result<Graph> {

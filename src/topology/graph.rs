@@ -42,6 +42,8 @@ pub struct Graph {
 pub(super) struct Look {
     pub(super) label: String,
     pub(super) position: [Option<f64>; 2],
+    /// Whether that is a longitude and a latitude.
+    pub(super) is_geographic: bool,
 }
 
 /// What a file said of its edges' weights. An edge that it gave none has the weight 1.
@@ -166,8 +168,8 @@ impl Graph {
         Ok((plain, graph.edge_references().map(ends).collect()))
     }
 
-    pub(super) fn noting_directions(mut self) -> Self {
-        self.notices.push(DIRECTIONS_IGNORED.into());
+    pub(crate) fn noting(mut self, notice: &str) -> Self {
+        self.notices.push(notice.into());
         self
     }
 
@@ -221,12 +223,42 @@ impl Graph {
         self.names.get(node).cloned().unwrap_or_else(|| node.to_string())
     }
 
-    /// The node of this [name](Self::name).
+    /// What a node is shown as: the label that its file gave it, with its name if others have that label
+    /// too; otherwise its name.
+    pub fn label(&self, node: usize) -> String {
+        let label = self.looks.get(node).map(|look| &look.label).filter(|label| !label.is_empty());
+        label.cloned().unwrap_or_else(|| self.name(node))
+    }
+
+    pub(super) fn has_labels(&self) -> bool {
+        !self.looks.is_empty()
+    }
+
+    /// Where its file puts each node that it gives a place, with `y` upwards.
+    #[cfg(feature = "report")]
+    pub(crate) fn positions(&self) -> Vec<Option<[f64; 2]>> {
+        let latitudes = Vec::from_iter(
+            self.looks.iter().filter(|look| look.is_geographic).filter_map(|look| look.position[1]),
+        );
+        // Degrees of longitude are shorter away from the equator.
+        let squeeze = (latitudes.iter().sum::<f64>() / latitudes.len().max(1) as f64)
+            .to_radians()
+            .cos()
+            .abs()
+            .max(0.2);
+        self.looks
+            .iter()
+            .map(|look| Some([squeeze * look.position[0]?, look.position[1]?]))
+            .collect()
+    }
+
+    /// The node of this [name](Self::name), or else of this [label](Self::label).
     pub fn node_named(&self, name: &str) -> Option<usize> {
         if self.names.is_empty() {
             return name.parse().ok().filter(|&node| node < self.node_count());
         }
-        self.names.iter().position(|known| known == name)
+        let labelled = || self.looks.iter().position(|look| look.label == name && !name.is_empty());
+        self.names.iter().position(|known| known == name).or_else(labelled)
     }
 
     /// What was merged, dropped or assumed in making the graph.

@@ -13,21 +13,28 @@
 //! ```
 
 mod analysis;
+mod bottleneck;
+mod cuts;
 mod directed;
+mod factor;
 mod file;
 pub mod generate;
 mod gossip;
+mod gossip_matrix;
 mod graph;
+mod optimal;
 mod partition;
 mod spec;
 mod spectrum;
 mod suggest;
 
-pub use analysis::{Analysis, Bottleneck, Connectivity};
+pub use analysis::{Analysis, Connectivity};
+pub use bottleneck::Bottleneck;
+pub(crate) use cuts::{minimum_edge_cut, minimum_node_cut};
 pub use file::GraphFormat;
 pub(crate) use file::Reading;
-pub(crate) use gossip::laplacian;
 pub use gossip::{Topology, Weights};
+pub(crate) use gossip_matrix::laplacian;
 pub(crate) use graph::Arcs;
 pub use graph::Graph;
 pub(crate) use partition::{Effort, partition};

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use super::graph::DIRECTIONS_IGNORED;
 use super::{Arcs, Graph, Reading, generate};
 use crate::error::{ensure, printable};
 use crate::named::serde_as_text;
@@ -65,7 +66,7 @@ impl TopologySpec {
         let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
         match name {
             "ring" => generate::ring(n),
-            "one-way-ring" => generate::ring(n).map(Graph::noting_directions),
+            "one-way-ring" => generate::ring(n).map(|ring| ring.noting(DIRECTIONS_IGNORED)),
             "path" => generate::path(n),
             "star" => generate::star(n),
             "complete" => generate::complete(n),

@@ -1,15 +1,12 @@
 //! The extreme non-zero eigenvalues of a gossip matrix.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
-use faer::sparse::{SparseColMat, Triplet};
-use faer::{Conj, MatMut, Par, Side};
 use sprs::CsMat;
 
+use super::factor::Factor;
+use crate::Result;
 use crate::error::ensure;
 use crate::linalg::dense::{Eigen, matrix_of};
-use crate::linalg::{Lanczos, sparse_product, sum, update};
-use crate::{Error, Result};
+use crate::linalg::{Lanczos, random_start, sparse_product, sum, update};
 
 /// Up to this many nodes, a dense solve is the quicker way.
 const DENSE_NODES: usize = 100;
@@ -83,7 +80,7 @@ pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
         (eigen.values[usize::from(!negative)] - eigen.noise(), eigen.values[n - 1] + eigen.noise())
     } else {
         let lambda_max = largest(gossip);
-        (second_smallest(gossip, lambda_max, false)?.0, lambda_max)
+        (second_smallest(gossip, lambda_max, random_start(n), false)?.0, lambda_max)
     };
     ensure!(
         lambda_2 > 1e-15 * lambda_max.abs(),
@@ -98,7 +95,41 @@ pub(super) fn fiedler_vector(gossip: &CsMat<f64>, spectrum: Spectrum) -> Result<
     if gossip.rows() <= DENSE_NODES {
         return Ok(dense_eigen(gossip)?.vectors.col_as_slice(1).to_vec());
     }
-    Ok(second_smallest(gossip, spectrum.lambda_max, true)?.1)
+    Ok(second_smallest(gossip, spectrum.lambda_max, random_start(gossip.rows()), true)?.1)
+}
+
+/// For the first few of `edges`, the eigenvector of λ₂ whose ends differ most there. If λ₂ is not
+/// repeated they are all one, and may be left out.
+pub(super) fn steepest_at(
+    gossip: &CsMat<f64>,
+    spectrum: Spectrum,
+    edges: impl Iterator<Item = (usize, usize)>,
+) -> Result<Vec<Vec<f64>>> {
+    let n = gossip.rows();
+    if n > DENSE_NODES {
+        let from = |(a, b)| {
+            let start = (0..n).map(|node| f64::from(node == a) - f64::from(node == b)).collect();
+            Ok(second_smallest(gossip, spectrum.lambda_max, start, true)?.1)
+        };
+        return edges.take(1).map(from).collect();
+    }
+    let eigen = dense_eigen(gossip)?;
+    let (vectors, count) = (&eigen.vectors, repeats(&eigen));
+    let entry = |node, (a, b)| {
+        (1..=count).map(|k| (vectors[(a, k)] - vectors[(b, k)]) * vectors[(node, k)]).sum()
+    };
+    Ok(edges
+        .take(if count > 1 { 64 } else { 0 })
+        .map(|edge| (0..n).map(|node| entry(node, edge)).collect())
+        .collect())
+}
+
+/// How many eigenvalues are λ₂.
+pub(super) fn repeats(eigen: &Eigen) -> usize {
+    eigen.values[1..]
+        .iter()
+        .take_while(|&&value| value <= eigen.values[1] * (1.0 + 1e-8) + eigen.noise())
+        .count()
 }
 
 pub(super) fn dense_eigen(gossip: &CsMat<f64>) -> Result<Eigen> {
@@ -125,6 +156,7 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
 fn second_smallest(
     gossip: &CsMat<f64>,
     lambda_max: f64,
+    start: Vec<f64>,
     with_vector: bool,
 ) -> Result<(f64, Vec<f64>)> {
     // Flips the spectrum so that λ₂ is on top, and sends the constants to the bottom.
@@ -133,15 +165,15 @@ fn second_smallest(
         let mean = mean(x);
         update(out, [x], |product, [x]| lambda_max * (x - mean) - product);
     };
-    let mut lanczos = Lanczos::new(gossip.rows(), flipped);
+    let mut lanczos = Lanczos::from(start.clone(), flipped);
     let good = |top: crate::linalg::Ritz| top.error <= TOLERANCE * (lambda_max - top.value).abs();
     let first_look = lanczos.run(100, good);
     let poorly_connected = lambda_max - first_look.value < lambda_max / 300.0;
     if !good(first_look)
         && poorly_connected
-        && let Some(found) = by_factoring(gossip, with_vector)?
+        && let Some(factor) = Factor::new(gossip)?
     {
-        return Ok(found);
+        return Ok(by_inverse(&factor, start, with_vector));
     }
     let top = lanczos.run(5 * steps_affordable(gossip), good);
     let estimate = lambda_max - top.value;
@@ -149,59 +181,16 @@ fn second_smallest(
     Ok((bound, if with_vector { lanczos.vector() } else { Vec::new() }))
 }
 
-/// Lanczos on the pseudo-inverse, or `None` if the Cholesky factor would be too full.
-fn by_factoring(gossip: &CsMat<f64>, with_vector: bool) -> Result<Option<(f64, Vec<f64>)>> {
-    // Without its last row and column the matrix is definite.
-    let kept = gossip.rows() - 1;
-    let upper = gossip.iter().filter(|&(_, (i, j))| i <= j && j < kept);
-    let entries: Vec<_> = upper.map(|(&value, (i, j))| Triplet::new(i, j, value)).collect();
-    let Ok(matrix) = SparseColMat::<usize, f64>::try_new_from_triplets(kept, kept, &entries) else {
-        return Ok(None);
-    };
-    let symbolic = factorize_symbolic_cholesky(
-        matrix.symbolic(),
-        Side::Upper,
-        Default::default(),
-        Default::default(),
-    );
-    let Some(symbolic) =
-        symbolic.ok().filter(|symbolic| symbolic.len_val() <= 2_000_000 + 40 * gossip.nnz())
-    else {
-        return Ok(None);
-    };
-
-    let scratch = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
-    let mut scratch =
-        MemBuffer::new(scratch.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq)));
-    let stack = MemStack::new(&mut scratch);
-    let mut values = vec![0.0; symbolic.len_val()];
-    let factor = symbolic
-        .factorize_numeric_llt(
-            &mut values,
-            matrix.as_ref(),
-            Side::Upper,
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        )
-        .map_err(|_| {
-            Error::invalid("a gossip matrix is positive semi-definite, and this one is not")
-        })?;
-
-    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
-        let centre = mean(x);
-        update(out, [x], |_, [x]| x - centre);
-        out[kept] = 0.0;
-        let unknowns = MatMut::from_column_major_slice_mut(&mut out[..kept], kept, 1);
-        factor.solve_in_place_with_conj(Conj::No, unknowns, Par::Seq, stack);
-        let centre = mean(out);
-        update(out, [], |out, []| out - centre);
+/// Lanczos on the pseudo-inverse.
+fn by_inverse(factor: &Factor, start: Vec<f64>, with_vector: bool) -> (f64, Vec<f64>) {
+    let mut lanczos = Lanczos::from(start, |x: &[f64], out: &mut [f64]| {
+        out.copy_from_slice(x);
+        factor.solve(out.as_chunks_mut::<1>().0);
     });
     let top = lanczos.run(1000, |top| top.error <= 0.01 * TOLERANCE * top.value);
     // The factor's own rounding moves λ₂ a little, either way.
     let bound = (1.0 - 0.1 * TOLERANCE) / (top.value + top.error);
-    Ok(Some((bound, if with_vector { lanczos.vector() } else { Vec::new() })))
+    (bound, if with_vector { lanczos.vector() } else { Vec::new() })
 }
 
 /// Lanczos steps that take some seconds at most. Past them the bounds are only wider.

@@ -10,8 +10,12 @@ use crate::linalg::dense::Eigen;
 
 /// Up to this many nodes, every absent link is tried.
 const EXHAUSTIVE_NODES: usize = 250;
-/// How many candidates have their whole spectrum recomputed.
+/// The most candidates that have their whole spectrum recomputed.
 const FINALISTS: usize = 16;
+/// Up to this many links on a small graph are each chosen again, given the others.
+const MOST_REVISED: usize = 6;
+/// A link must bring χ down to this share to be worth naming.
+const GAIN: f64 = 0.9995;
 
 /// A link to add.
 #[derive(Clone, Debug, Serialize)]
@@ -19,76 +23,160 @@ const FINALISTS: usize = 16;
 pub struct Suggestion {
     /// The names of its ends.
     pub link: [String; 2],
-    /// χ, recomputed with this link and those suggested before it.
+    /// χ, recomputed with this link and those suggested before it. Only the last is sure to be lower
+    /// than the graph's own.
     pub chi: f64,
 }
 
-/// Adds up to `count` links greedily. With edge weights, a new link gets the mean weight.
+type Link = (usize, usize);
+
+struct Search<'a> {
+    topology: &'a Topology,
+    weights: Weights,
+    /// That of a new link: the mean.
+    weight: f64,
+}
+
+/// Up to `count` links that together lower χ, and none that the others can do without.
 pub(super) fn suggest(
     topology: &Topology,
     weights: Weights,
     count: usize,
 ) -> Result<Vec<Suggestion>> {
-    let (mut current, mut suggestions) = (topology.clone(), Vec::<Suggestion>::new());
-    while suggestions.len() < count {
-        let graph = current.graph();
-        let weight = graph.edges().map(|edge| edge.2).sum::<f64>() / graph.edge_count() as f64;
-        let with_link = |&(a, b): &(usize, usize)| {
-            let graph = graph.with_edges(graph.edges().chain([(a, b, weight)]));
-            Ok(([a, b], Topology::weighted(graph, weights)?))
-        };
-        let mut tried: Vec<_> =
-            finalists(&current, weight)?.par_iter().map(with_link).collect::<Result<_>>()?;
-        // Where λ₂ is a multiple eigenvalue, as on a ring, no single link lowers χ. The longest
-        // then does most for the links that follow.
-        if tried.iter().any(|(_, new)| new.spectrum().chi() < current.spectrum().chi()) {
-            tried.sort_by(|p, q| p.1.spectrum().chi().total_cmp(&q.1.spectrum().chi()));
-        } else {
-            tried.sort_by_cached_key(|&([a, b], _)| std::cmp::Reverse(graph.hops_from(a).0[b]));
-        }
-        let Some((link, best)) = tried.into_iter().next() else { break };
-        suggestions.push(Suggestion {
-            link: link.map(|node| graph.name(node)),
-            chi: best.spectrum().chi(),
-        });
-        current = best;
+    let graph = topology.graph();
+    let weight = graph.edges().map(|edge| edge.2.abs()).sum::<f64>() / graph.edge_count() as f64;
+    let (search, mut links, mut chis) =
+        (Search { topology, weights, weight }, Vec::new(), vec![topology.spectrum().chi()]);
+    let mut current = topology.clone();
+    while links.len() < count
+        && let Some((link, next)) = search.best_link(&current)?
+    {
+        links.push(link);
+        chis.push(next.spectrum().chi());
+        current = next;
     }
-    // Links after the last that gained would only do harm.
-    let chi_after = |kept: usize| {
-        kept.checked_sub(1).map_or(topology.spectrum().chi(), |last| suggestions[last].chi)
-    };
-    let useful =
-        (0..=suggestions.len()).min_by(|&a, &b| chi_after(a).total_cmp(&chi_after(b))).unwrap_or(0);
-    suggestions.truncate(useful);
-    Ok(suggestions)
+    if graph.node_count() <= EXHAUSTIVE_NODES && (2..=MOST_REVISED).contains(&links.len()) {
+        // Greed may have done better by stopping early.
+        let revised = search.pruned(search.revised(links.clone())?)?;
+        if search.chi(&revised)? < GAIN * chis.iter().copied().fold(f64::MAX, f64::min) {
+            chis = (0..=revised.len())
+                .map(|count| search.chi(&revised[..count]))
+                .collect::<Result<_>>()?;
+            links = revised;
+        }
+    }
+    let useful = (1..chis.len())
+        .fold(0, |best, count| if chis[count] < GAIN * chis[best] { count } else { best });
+    let suggestion = |(&(a, b), &chi)| Suggestion { link: [graph.name(a), graph.name(b)], chi };
+    Ok(links[..useful].iter().zip(&chis[1..]).map(suggestion).collect())
 }
 
-fn finalists(topology: &Topology, weight: f64) -> Result<Vec<(usize, usize)>> {
-    let (graph, n) = (topology.graph(), topology.clients());
-    let (Some(gossip), Some(fiedler)) = (topology.gossip_matrix(), topology.fiedler_vector()?)
-    else {
-        return Ok(Vec::new());
-    };
-    let mut finalists = across_the_bottleneck(graph, &fiedler);
-    if n <= EXHAUSTIVE_NODES {
-        let eigen = spectrum::dense_eigen(gossip)?;
-        let absent: Vec<_> = (0..n)
-            .flat_map(|b| (0..b).map(move |a| (a, b)))
-            .filter(|&(a, b)| !graph.has_edge(a, b))
-            .collect();
-        let mut ranked: Vec<_> =
-            absent.into_par_iter().map(|link| (chi_with(&eigen, link, weight), link)).collect();
-        ranked.sort_by(|p, q| p.0.total_cmp(&q.0));
-        finalists.truncate(FINALISTS / 4);
-        finalists
-            .extend(ranked.into_iter().take(FINALISTS - finalists.len()).map(|(_, link)| link));
+/// How many times λ₂ is repeated, if the graph is small enough to tell. It takes as many links to raise.
+pub(super) fn multiplicity(topology: &Topology) -> Result<Option<usize>> {
+    let gossip =
+        topology.gossip_matrix().filter(|gossip| (2..=EXHAUSTIVE_NODES).contains(&gossip.rows()));
+    gossip.map(|gossip| Ok(spectrum::repeats(&spectrum::dense_eigen(gossip)?))).transpose()
+}
+
+impl Search<'_> {
+    fn with(&self, topology: &Topology, links: &[Link]) -> Result<Topology> {
+        let graph = topology.graph();
+        let graph =
+            graph.with_edges(graph.edges().chain(links.iter().map(|&(a, b)| (a, b, self.weight))));
+        // Optimal weights would take too long to find for each candidate, and could only do better.
+        if self.weights == Weights::Metropolis {
+            Topology::weighted(graph, self.weights)
+        } else {
+            Topology::as_weighted(graph)
+        }
     }
-    Ok(finalists)
+
+    fn chi(&self, links: &[Link]) -> Result<f64> {
+        Ok(self.with(self.topology, links)?.spectrum().chi())
+    }
+
+    fn best_link(&self, current: &Topology) -> Result<Option<(Link, Topology)>> {
+        let tried = self
+            .finalists(current)?
+            .into_par_iter()
+            .map(|link| Ok((link, self.with(current, &[link])?)));
+        let mut tried: Vec<_> = tried.collect::<Result<_>>()?;
+        // Where λ₂ is repeated, no single link lowers χ. The first finalist then does most for those
+        // that follow.
+        if tried.iter().any(|(_, new)| new.spectrum().chi() < GAIN * current.spectrum().chi()) {
+            tried.sort_by(|p, q| p.1.spectrum().chi().total_cmp(&q.1.spectrum().chi()));
+        }
+        Ok(tried.into_iter().next())
+    }
+
+    /// Replaces each link in turn by the best, given all the others.
+    fn revised(&self, mut links: Vec<Link>) -> Result<Vec<Link>> {
+        let mut chi = self.chi(&links)?;
+        for _ in 0..2 * links.len() {
+            let mut link = links.remove(0);
+            if let Some((other, new)) = self.best_link(&self.with(self.topology, &links)?)?
+                && new.spectrum().chi() < chi
+            {
+                (link, chi) = (other, new.spectrum().chi());
+            }
+            links.push(link);
+        }
+        Ok(links)
+    }
+
+    /// Without the links that the others can do without, and with the best first.
+    fn pruned(&self, mut links: Vec<Link>) -> Result<Vec<Link>> {
+        for place in (0..links.len()).rev() {
+            let fewer = [&links[..place], &links[place + 1..]].concat();
+            if GAIN * self.chi(&fewer)? <= self.chi(&links)? {
+                links = fewer;
+            }
+        }
+        let mut ranked: Vec<_> =
+            links.into_iter().map(|link| Ok((self.chi(&[link])?, link))).collect::<Result<_>>()?;
+        ranked.sort_by(|p, q| p.0.total_cmp(&q.0));
+        Ok(ranked.into_iter().map(|(_, link)| link).collect())
+    }
+
+    /// The most promising links, first the one that does most for the slow end of the spectrum.
+    fn finalists(&self, topology: &Topology) -> Result<Vec<Link>> {
+        let (graph, n) = (topology.graph(), topology.clients());
+        let Some((gossip, fiedler)) = topology.gossip_matrix().zip(topology.fiedler_vector()?)
+        else {
+            return Ok(Vec::new());
+        };
+        let mut finalists = across_the_bottleneck(graph, &fiedler);
+        if n > EXHAUSTIVE_NODES {
+            // A long graph factors, and so its spectrum is cheap. That of a compact one is dear, but
+            // there the ranking is already a good guide.
+            let is_long =
+                graph.hops_from(0).0.iter().any(|&hops| f64::from(hops) > 2.0 * (n as f64).ln());
+            finalists.truncate(if is_long {
+                FINALISTS
+            } else {
+                (20_000 / graph.edge_count()).max(1)
+            });
+            return Ok(finalists);
+        }
+        let eigen = spectrum::dense_eigen(gossip)?;
+        let absent = Vec::from_iter(
+            (0..n)
+                .flat_map(|b| (0..b).map(move |a| (a, b)))
+                .filter(|&(a, b)| !graph.has_edge(a, b)),
+        );
+        let mut ranked: Vec<_> =
+            absent.into_par_iter().map(|link| (effect(&eigen, link, self.weight), link)).collect();
+        ranked.sort_by(|p, q| p.0.chi.total_cmp(&q.0.chi));
+        finalists.truncate(FINALISTS / 4);
+        let most_relief = ranked.iter().max_by(|p, q| p.0.relief.total_cmp(&q.0.relief));
+        let by_chi = ranked.iter().take(FINALISTS - finalists.len());
+        Ok(most_relief.into_iter().chain(by_chi).map(|(_, link)| *link).chain(finalists).collect())
+    }
 }
 
 /// Links between the two ends of the Fiedler vector, which raise λ₂ fastest at first. The very tips
 /// are often leaves, where the gain soon levels off, so well-linked nodes further in are tried too.
-fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<(usize, usize)> {
+fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<Link> {
     let (n, degrees) = (graph.node_count(), graph.degrees());
     let mut order = ascending(fiedler);
     let hub = degrees.iter().copied().max().unwrap_or(0);
@@ -97,36 +185,45 @@ fn across_the_bottleneck(graph: &Graph, fiedler: &[f64]) -> Vec<(usize, usize)> 
         let best_linked = |depth: usize| {
             order[..depth.max(1)].iter().rev().copied().max_by_key(|&node| degrees[node] % hub)
         };
-        [1, n / 50, n / 10, n / 3].into_iter().filter_map(best_linked).collect::<Vec<_>>()
+        Vec::from_iter([1, n / 50, n / 10, n / 3].into_iter().filter_map(best_linked))
     };
     let low = picks(&order);
     order.reverse();
     let pairs =
         picks(&order).into_iter().flat_map(|a| low.iter().map(move |&b| (a.min(b), a.max(b))));
-    let mut links = Vec::new();
-    for (a, b) in pairs {
-        if a != b && !graph.has_edge(a, b) && !links.contains(&(a, b)) {
-            links.push((a, b));
-        }
-    }
+    let mut links = Vec::from_iter(pairs.filter(|&(a, b)| a != b && !graph.has_edge(a, b)));
+    let promise = |&(a, b): &Link| {
+        (fiedler[a] - fiedler[b]).powi(2)
+            / (1.0 + 1.0 / degrees[a] as f64 + 1.0 / degrees[b] as f64)
+    };
+    links.sort_by(|p, q| promise(q).total_cmp(&promise(p)).then(p.cmp(q)));
+    links.dedup();
     links
 }
 
-/// χ after a link is added. That is a rank-one update, whose eigenvalues interlace the old ones
-/// and are the roots of the secular equation `1 + w Σ (v_k[a] − v_k[b])² / (λ_k − t) = 0`.
-fn chi_with(eigen: &Eigen, (a, b): (usize, usize), weight: f64) -> f64 {
+struct Effect {
+    chi: f64,
+    /// About how much it lowers `Σ 1/λ²`, which every slow eigenvalue counts in.
+    relief: f64,
+}
+
+/// Adding a link is a rank-one update, whose eigenvalues interlace the old ones and are the roots of
+/// the secular equation `1 + w Σ (v_k[a] − v_k[b])² / (λ_k − t) = 0`.
+fn effect(eigen: &Eigen, (a, b): Link, weight: f64) -> Effect {
     let values = &eigen.values[1..];
     let gap = |k| eigen.vectors[(a, k)] - eigen.vectors[(b, k)];
     let pulls: Vec<f64> = (1..=values.len()).map(|k| weight * gap(k).powi(2)).collect();
+    let secular =
+        |t: f64| 1.0 + crate::linalg::sum([&pulls, values], |[pull, value]| pull / (value - t));
     let root = |mut low: f64, mut high: f64| {
         for _ in 0..30 {
             let t = 0.5 * (low + high);
-            let secular =
-                1.0 + crate::linalg::sum([&pulls, values], |[pull, value]| pull / (value - t));
-            if secular < 0.0 { low = t } else { high = t }
+            if secular(t) < 0.0 { low = t } else { high = t }
         }
         high
     };
     let top = values[values.len() - 1];
-    root(top, top + 2.0 * weight) / root(values[0], values[1])
+    let relief =
+        crate::linalg::sum([&pulls, values], |[pull, value]| pull / value.powi(3)) / secular(0.0);
+    Effect { chi: root(top, top + 2.0 * weight) / root(values[0], values[1]), relief }
 }

@@ -2,8 +2,7 @@
 
 use std::process::Stdio;
 
-use quick_xml::events::Event;
-
+use crate::reports::elements;
 use crate::{Desk, assert_mentions};
 
 #[test]
@@ -46,62 +45,6 @@ fn a_reader_that_stops_early_is_no_error() {
         .unwrap();
     drop(child.stdout.take());
     assert!(child.wait().unwrap().success());
-}
-
-/// The names of the elements of well-formed XML.
-fn elements(xml: &str) -> Vec<String> {
-    let (mut reader, mut names) = (quick_xml::Reader::from_str(xml), Vec::new());
-    loop {
-        match reader.read_event().unwrap() {
-            Event::Start(element) | Event::Empty(element) => {
-                names.push(element.local_name().into_inner().to_owned())
-            }
-            Event::Eof => return names,
-            _ => {}
-        }
-    }
-}
-
-#[test]
-fn every_report_is_one_page_with_its_plots() {
-    let expected = [
-        (
-            "run --l2 1 --latency 1ms",
-            &[
-                "error-rounds",
-                "error-gradients",
-                "error-time",
-                "error-simulated-time",
-                "consensus",
-                "graph",
-            ][..],
-        ),
-        (
-            "run --l2 1 --topology ring:1",
-            &["error-gradients", "error-rounds", "error-time", "graph"],
-        ),
-        (
-            "compare --l2 1 --algorithms nids,opapc",
-            &["error-rounds", "error-gradients", "error-time", "consensus", "graph"],
-        ),
-        ("sweep --l2 1 --sizes 4,8", &["rounds-chi", "gradients-chi"]),
-        ("graph barbell:8", &["graph", "rounds-chi"]),
-    ];
-    for (line, plots) in expected {
-        let desk = Desk::new();
-        desk.run(&format!("{line} --report page.html --plots plots"), 0);
-        let page = desk.read("page.html");
-        assert_eq!(page.matches("<svg").count(), plots.len(), "{line}");
-        assert!(
-            ["<script", "src=", "href=", "url(", "NaN"]
-                .iter()
-                .all(|unwanted| !page.contains(unwanted)),
-            "{line}"
-        );
-        assert!(
-            plots.iter().all(|name| elements(&desk.read(&format!("plots/{name}.svg"))).len() > 3)
-        );
-    }
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod interruption;
 #[cfg(all(unix, feature = "mpi"))]
 mod mpi;
 mod networks;
+mod reports;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

@@ -3,6 +3,7 @@
 
 mod certificate;
 mod columns;
+mod connectivity;
 mod consensus;
 mod dense;
 mod exact;
@@ -25,6 +26,7 @@ mod runtime;
 mod saddle;
 mod studies;
 mod sums;
+mod sweeps;
 mod tables;
 mod tuning;
 

@@ -84,6 +84,18 @@ fn graphs() {
     }
 }
 
+#[test]
+fn optimal_weights_come_within_three_percent_of_a_dense_search() {
+    let Some(folder) = folder() else { return };
+    for (name, chi) in
+        [("Geant2012.graphml", 39.5), ("Cogentco.graphml", 555.0), ("karate.gml", 25.7)]
+    {
+        let graph = Graph::read(folder.join("graphs").join(name)).unwrap();
+        let found = apda::Topology::weighted(graph, Weights::Optimal).unwrap().spectrum().chi();
+        assert!(found < 1.03 * chi, "{name}: {found}");
+    }
+}
+
 fn on_file(folder: &Path, name: &str) -> Experiment {
     match name {
         "wdbc" => Experiment::new(apda::Dataset::wdbc()),

@@ -1,15 +1,11 @@
-//! Comparisons, sweeps and the measured exponents.
+//! Comparisons and the measured exponents.
 
 use apda::algorithm::Tuning;
-use apda::experiment::Removal;
 use apda::experiment::rates::Rates;
 use apda::{Dataset, Experiment, Method, Settings, Split, Status, testing};
 
+use crate::sweeps::small;
 use crate::{assert_mentions, distance, norm};
-
-fn small() -> Experiment {
-    Experiment::new(Dataset::synthetic_classification(200, 5, 0).unwrap()).kappa(50.0).workers(1)
-}
 
 #[test]
 fn a_comparison_stops_when_the_true_error_first_meets_the_tolerance() {
@@ -74,78 +70,6 @@ fn a_search_improves_each_rival_and_its_flags_repeat_the_result() {
             .unwrap();
         assert_eq!(repeated.results[0].rounds_by_seed, searched.rounds_by_seed);
     }
-}
-
-#[test]
-fn a_sweep_runs_every_combination_and_survives_failed_cells() {
-    let sweep = small()
-        .workers(2)
-        .sweep()
-        .topologies(["ring", "hypercube"].map(|name| name.parse().unwrap()))
-        .sizes([4, 6]);
-    let results = sweep
-        .kappas([10.0, 100.0])
-        .splits([Split::Iid, Split::Label])
-        .methods([Method::ApdaGossip, Method::Nids])
-        .seeds(2)
-        .run()
-        .unwrap();
-    assert_eq!(results.cells.len(), 64);
-    for cell in &results.cells {
-        assert_eq!(
-            cell.status,
-            if cell.topology == "hypercube:6" { "failed" } else { "converged" }
-        );
-    }
-    let last_ring = &results.cells[31];
-    let alone = small()
-        .topology("ring:6".parse().unwrap())
-        .kappa(100.0)
-        .split(Split::Label)
-        .seed(1)
-        .compare([Method::Nids])
-        .run()
-        .unwrap();
-    assert_eq!((last_ring.rounds, last_ring.seed), (Some(alone.results[0].rounds), 1));
-
-    let mut csv = Vec::new();
-    results.write_csv(&mut csv).unwrap();
-    assert_eq!(
-        String::from_utf8(csv)
-            .unwrap()
-            .lines()
-            .filter(|line| line.contains("power of two"))
-            .count(),
-        16
-    );
-}
-
-#[test]
-fn removal_goes_on_until_the_graph_splits() {
-    let cells = |topology: &str, removal| {
-        small().topology(topology.parse().unwrap()).sweep().remove(removal).run().unwrap().cells
-    };
-    for removal in [Removal::CriticalLinks, Removal::CriticalNodes] {
-        assert_eq!(
-            Vec::from_iter(cells("barbell:10", removal).iter().map(|cell| cell.status)),
-            ["converged", "disconnected"]
-        );
-    }
-    let links = cells("torus:3x3", Removal::RandomLinks);
-    let (split, whole) = links.split_last().unwrap();
-    assert!(split.status == "disconnected" && split.removed == whole.len() && whole.len() >= 4);
-    assert!(
-        whole
-            .iter()
-            .enumerate()
-            .all(|(removed, cell)| cell.edges == Some(18 - removed) && cell.status == "converged")
-    );
-    assert_eq!(
-        Vec::from_iter(
-            cells("complete:4", Removal::RandomNodes).iter().filter_map(|cell| cell.clients)
-        ),
-        [4, 3, 2, 1]
-    );
 }
 
 #[test]

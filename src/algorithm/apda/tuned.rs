@@ -8,7 +8,7 @@ use super::tuner::{Movement, Parameters, Tuner};
 use super::{Apda, lbfgs_pairs};
 use crate::algorithm::{Program, State};
 use crate::linalg::{distance, dot, update, with_scratch};
-use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
+use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
 use crate::network::{Client, Mixer, Setup};
 
 pub(super) struct Tuned {
@@ -176,7 +176,7 @@ impl Tuned {
         self.hat = Iterate { point: self.x.clone(), gradient: at.gradient };
         (self.model, self.z, self.metric) = (at.model, at.dual, metric);
         self.delta_z.fill(0.0);
-        self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+        self.solver.as_lbfgs().into_iter().for_each(|lbfgs| lbfgs.secants.forget());
         // A second application gossips differences, which are nowhere near x.
         let is_near = newton == Verdict::Taken && self.mixer != Mixer::AcceleratedTwice;
         client.restart_gossip(is_near.then_some(&self.x));
@@ -218,7 +218,7 @@ impl Tuned {
         if failure.restart {
             (self.tuner, self.metric) = (Tuner::new(setup), Metric::new(setup));
             self.timing.iter_mut().for_each(|timing| *timing = Timing::default());
-            self.solver.as_lbfgs().into_iter().for_each(Lbfgs::forget);
+            self.solver.as_lbfgs().into_iter().for_each(|lbfgs| lbfgs.secants.forget());
             let Self { x, z, delta_z, hat, model, .. } = self;
             [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));
             self.has_gradient = false;

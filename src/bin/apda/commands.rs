@@ -82,7 +82,7 @@ fn compare() -> Command {
 
 fn sweep() -> Command {
     Command::new("sweep")
-        .about("Compare over topologies, sizes, κ, splits, algorithms and seeds, in parallel")
+        .about("Compare over topologies, sizes, κ, algorithms, seeds and any setting, in parallel")
         .args(under(
             "Sweep (lists are separated by commas)",
             [
@@ -100,12 +100,13 @@ fn sweep() -> Command {
                     Method::name,
                     "Algorithms [default: apda-gossip]",
                 )),
+                text("vary", "FLAG=A,B,C", "Any other setting with each of these values; `none` is its default. May be repeated").action(ArgAction::Append),
                 number("seeds", "N", "How many seeds, counting up from --seed [default: 1]"),
                 choice(
                     "remove",
                     Removal::ALL,
                     Removal::name,
-                    "Remove links or nodes one by one until the graph splits",
+                    "Remove links or nodes one by one until the graph splits, or with --largest-component until it is gone",
                 ),
             ],
         ))
@@ -114,6 +115,7 @@ fn sweep() -> Command {
         .arg(config())
         .after_help(examples(&[
             "sweep --topologies path,ring,torus,complete --sizes 16,36 --report sweep.html",
+            "sweep --vary flaky=0,0.1,0.3 --vary weights=laplacian,optimal --topology barbell:12 --seeds 5",
             "sweep --topology torus:4x4 --remove critical-links --csv cells.csv",
         ]))
 }

@@ -121,7 +121,7 @@ pub(crate) fn graph_options() -> [Arg; 3] {
             "weights",
             Weights::ALL,
             Weights::name,
-            "How edges are weighted; `edge` uses the file's weights [default: laplacian]",
+            "How edges are weighted; `edge` uses the file's weights, and `optimal` minimizes χ [default: laplacian]",
         ),
         switch("largest-component", "Keep only the largest component of a disconnected graph"),
     ]

@@ -1,9 +1,11 @@
 //! `apda compare`, `sweep`, `graph` and `rates`.
 
+use std::path::Path;
+
 use apda::experiment::rates::Rates;
 use apda::report::Report;
 use apda::support::write_atomically;
-use apda::topology::{Analysis, TopologySpec};
+use apda::topology::{Analysis, TopologySpec, Weights};
 use apda::{Error, Experiment, Method, Result, Settings, Topology};
 use serde_json::json;
 
@@ -39,6 +41,7 @@ pub(crate) fn sweep(mut given: Given) -> Result<Exit> {
     let topologies: Vec<TopologySpec> = given.take_list("topologies")?;
     let (sizes, kappas) = (given.take_list("sizes")?, given.take_list("kappas")?);
     let (splits, methods) = (given.take_list("splits")?, given.take_list("algorithms")?);
+    let varied: Vec<String> = given.take_list("vary")?;
     let (seeds, removal) = (given.take("seeds")?.unwrap_or(1), given.take("remove")?);
     let settings = given.settings(&Settings::default())?;
     outputs.check(
@@ -46,6 +49,13 @@ pub(crate) fn sweep(mut given: Given) -> Result<Exit> {
             .inputs()
             .into_iter()
             .chain(given.config())
+            .chain(
+                varied
+                    .iter()
+                    .flat_map(|axis| axis.split(['=', ',']).skip(1))
+                    .map(Path::new)
+                    .filter(|path| path.is_file()),
+            )
             .chain(topologies.iter().filter_map(TopologySpec::path)),
     )?;
 
@@ -61,6 +71,10 @@ pub(crate) fn sweep(mut given: Given) -> Result<Exit> {
         .splits(splits)
         .methods(methods)
         .seeds(seeds);
+    let sweep = varied.iter().fold(sweep, |sweep, axis| {
+        let (setting, values) = axis.split_once('=').unwrap_or((axis, ""));
+        sweep.vary(setting, values.split(','))
+    });
     let results = removal.into_iter().fold(sweep, apda::experiment::Sweep::remove).run()?;
     drop(bar);
     // When no cell could run, the fault is in what they share.
@@ -87,13 +101,17 @@ pub(crate) fn graph(mut given: Given) -> Result<Exit> {
 
     let bar = Bar::new(true);
     bar.say("analysing");
-    let graph = settings.graph()?;
+    let (mut graph, mut weighting) = (settings.graph()?, settings.weights);
+    if weighting == Weights::Optimal && graph.components().len() == 1 {
+        // Found once, so that they are also what is drawn and exported.
+        (graph, weighting) = (Topology::weighted(graph, weighting)?.graph().clone(), Weights::Edge);
+    }
     let new_links = new_links.unwrap_or(if graph.edge_count() <= 20_000 { 3 } else { 0 });
     let exported = outputs.own.as_ref().map_or(Ok(()), |path| graph.write(path));
     let analysis = if spec.is_server() {
         Analysis::of_topology(&Topology::server(graph.node_count() - 1)?)?
     } else {
-        Analysis::of(&graph, settings.weights, new_links)?
+        Analysis::of(&graph, weighting, new_links)?
     };
     drop(bar);
     let Settings { graph_format, weights, largest_component, seed, .. } = settings;

@@ -166,7 +166,9 @@ impl<'a> Draft<'a> {
             "label" => look.label = value.trim().into(),
             "name" if look.label.is_empty() => look.label = value.trim().into(),
             "x" | "longitude" | "lon" => look.position[0] = coordinate(value),
-            "y" | "latitude" | "lat" => look.position[1] = coordinate(value),
+            "y" | "latitude" | "lat" => {
+                (look.position[1], look.is_geographic) = (coordinate(value), key != "y")
+            }
             "pos" => {
                 let mut parts = value.trim_matches(['[', ']', '(', ')']).split(',').map(coordinate);
                 look.position = [(); 2].map(|()| parts.next().flatten());
@@ -270,6 +272,17 @@ impl<'a> Draft<'a> {
         let mut graph = Graph::from_weighted_edges(order.len(), self.edges.iter().map(edge))?;
         graph.file_weights = Some(self.weights().into());
         if !self.looks.is_empty() {
+            let mut counts = HashMap::<String, usize>::new();
+            self.looks
+                .values()
+                .for_each(|look| *counts.entry(look.label.clone()).or_default() += 1);
+            for (&node, look) in self
+                .looks
+                .iter_mut()
+                .filter(|(_, look)| !look.label.is_empty() && counts[&look.label] > 1)
+            {
+                look.label = format!("{} ({})", look.label, self.names[node]);
+            }
             graph.looks =
                 order.iter().map(|node| self.looks.remove(node).unwrap_or_default()).collect();
         }

@@ -1,4 +1,7 @@
-//! Placing a graph's nodes so that distances on the page follow hops in the graph.
+//! Placing a graph's nodes: where its file puts them, or so that distances on the page follow hops in the graph.
+
+use std::collections::HashMap;
+use std::f64::consts::PI;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -13,7 +16,85 @@ use crate::topology::Graph;
 const ALL_PAIRS: usize = 300;
 const PIVOTS: usize = 60;
 
+/// With `y` down the page.
 pub(super) fn positions(graph: &Graph) -> Result<Vec<[f64; 2]>> {
+    as_given(graph).map_or_else(|| by_hops(graph).map(folded), Ok)
+}
+
+/// The least and the greatest along an axis.
+pub(super) fn span(positions: &[[f64; 2]], axis: usize) -> (f64, f64) {
+    positions
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), p| (low.min(p[axis]), high.max(p[axis])))
+}
+
+/// The file's own coordinates, if it has them for most nodes. The others go among their neighbours.
+fn as_given(graph: &Graph) -> Option<Vec<[f64; 2]>> {
+    let (given, n) = (graph.positions(), graph.node_count());
+    let known = Vec::from_iter(given.iter().flatten().map(|&[x, y]| [x, -y]));
+    let spans = [0, 1].map(|axis| span(&known, axis));
+    let size = spans.iter().map(|(low, high)| high - low).fold(0.0, f64::max);
+    if 2 * known.len() <= n || size == 0.0 {
+        return None;
+    }
+    let middle = spans.map(|(low, high)| (low + high) / 2.0);
+    let mut positions =
+        Vec::from_iter(given.iter().map(|own| own.map_or(middle, |[x, y]| [x, -y])));
+    for node in (0..20).flat_map(|_| 0..n).filter(|&node| given[node].is_none()) {
+        let around = Vec::from_iter(graph.neighbors(node).map(|other| positions[other]));
+        if !around.is_empty() {
+            positions[node] = [0, 1]
+                .map(|axis| around.iter().map(|p| p[axis]).sum::<f64>() / around.len() as f64);
+        }
+    }
+    // Those at one place spiral out from it.
+    let (mut crowds, gap) = (HashMap::new(), (0.25 / (n as f64).sqrt()).min(0.025) * size);
+    for position in &mut positions {
+        let earlier = crowds.entry(position.map(|x| (x / size * 1e3) as i64)).or_insert(0.0_f64);
+        let (sin, cos) = (2.4 * *earlier).sin_cos();
+        *position =
+            [position[0] + gap * earlier.sqrt() * cos, position[1] + gap * earlier.sqrt() * sin];
+        *earlier += 1.0;
+    }
+    Some(positions)
+}
+
+/// A long, thin layout such as a path's is wound to and fro, so that its nodes have room.
+fn folded(positions: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+    let [(left, right), (top, bottom)] = [0, 1].map(|axis| span(&positions, axis));
+    let length = right - left;
+    // Even a path comes out a little bent, so its thickness is taken about its own middle line.
+    let place = |x: f64| (x - left) as usize;
+    let mut slices = vec![(f64::MAX, f64::MIN); place(right) + 1];
+    positions.iter().for_each(|&[x, y]| {
+        slices[place(x)] = (slices[place(x)].0.min(y), slices[place(x)].1.max(y))
+    });
+    let thickness = slices.iter().map(|(low, high)| high - low).fold(0.0, f64::max);
+    let pitch = 2.5 + 2.0 * thickness;
+    let rows = (length / pitch / 1.5).sqrt().round();
+    if length < 14.0 || rows < 2.0 || bottom - top > length / 3.0 {
+        return positions;
+    }
+    let bend = PI * pitch / 2.0;
+    let straight = ((length + bend) / rows - bend).max(0.0);
+    let wound = |&[x, y]: &[f64; 2]| {
+        let (row, off) = (
+            ((x - left) / (straight + bend)).floor(),
+            y - (slices[place(x)].0 + slices[place(x)].1) / 2.0,
+        );
+        let (along, way) =
+            (x - left - row * (straight + bend), if row % 2.0 == 0.0 { 1.0 } else { -1.0 });
+        let ((sin, cos), radius) =
+            (((along - straight).max(0.0) / bend * PI).sin_cos(), pitch / 2.0 - way * off);
+        [
+            way * (along.min(straight) - straight / 2.0 + radius * sin),
+            (row + 0.5) * pitch - radius * cos,
+        ]
+    };
+    positions.iter().map(wound).collect()
+}
+
+fn by_hops(graph: &Graph) -> Result<Vec<[f64; 2]>> {
     let n = graph.node_count();
     let rows = distances_from_pivots(graph, if n <= ALL_PAIRS { n } else { PIVOTS });
     let mut positions = classical_scaling(&rows[..rows.len().min(PIVOTS)], n)?;

@@ -1,14 +1,15 @@
-//! One self-contained HTML page: no scripts, and nothing to fetch.
+//! One self-contained HTML page: nothing to fetch, and no script but the slider's few lines.
 
 use std::fmt::Write;
 use std::path::Path;
 
-use super::document::{Document, Table};
-use super::figures::{Figures, is_drawable};
-use super::summary::Summary;
+use super::figures::{Figures, Run};
+use super::markup::escaped;
+use super::sweep_figures;
 use crate::experiment::rates::Rates;
 use crate::experiment::{Comparison, Outcome, Settings, SweepResults};
 use crate::file::write_atomically;
+use crate::report::document::{Document, Summary, Table};
 use crate::topology::{Analysis, Graph};
 use crate::{Error, Result, VERSION};
 
@@ -25,69 +26,65 @@ pub struct Report {
 }
 
 impl Report {
-    /// Errors against rounds, gradients and time; the consensus error; and the graph.
+    /// Errors against rounds, gradients and time; the consensus error; the graph; and each client's
+    /// error as the run goes.
     pub fn of_run(outcome: &Outcome) -> Result<Self> {
-        let mut report =
-            Self::new("run", outcome, Some(&outcome.settings), Some(outcome.topology.graph()));
-        report
-            .figures
-            .traces(&[(&outcome.algorithm, &outcome.trace)], "certified relative error")?;
-        report.figures.topology(&outcome.topology)?;
-        Ok(report)
+        let runs = [Run {
+            algorithm: &outcome.algorithm,
+            trace: &outcome.trace,
+            history: &outcome.history,
+        }];
+        Self::new("run", outcome, Some(&outcome.settings), |figures| {
+            figures.traces(&runs, outcome.topology.graph(), "certified relative error")?;
+            figures.topology(&outcome.topology, &runs, "the final model")
+        })
     }
 
     /// The same figures as for a run, with a line for each algorithm.
     pub fn of_comparison(comparison: &Comparison) -> Result<Self> {
-        let mut report = Self::new(
-            "compare",
-            comparison,
-            Some(&comparison.settings),
-            Some(comparison.topology.graph()),
-        );
-        let runs: Vec<_> = comparison
-            .results
-            .iter()
-            .map(|entry| (entry.algorithm.as_str(), &entry.trace[..]))
-            .collect();
-        report.figures.traces(&runs, "relative distance from the optimum")?;
-        report.figures.topology(&comparison.topology)?;
-        Ok(report)
+        let runs = comparison.results.iter().map(|entry| Run {
+            algorithm: &entry.algorithm,
+            trace: &entry.trace,
+            history: &entry.history,
+        });
+        let runs = Vec::from_iter(runs);
+        Self::new("compare", comparison, Some(&comparison.settings), |figures| {
+            figures.traces(
+                &runs,
+                comparison.topology.graph(),
+                "relative distance from the optimum",
+            )?;
+            figures.topology(&comparison.topology, &runs, "the optimum")
+        })
     }
 
-    /// Rounds against χ with the predicted slope, and against whatever else was varied.
+    /// Rounds against χ and whatever else was varied, with their slopes, and a heat map of two settings.
     pub fn of_sweep(results: &SweepResults) -> Result<Self> {
-        let mut report = Self::new("sweep", results, Some(&results.settings), None);
-        report.figures.sweep(results)?;
-        Ok(report)
+        Self::new("sweep", results, Some(&results.settings), |figures| {
+            sweep_figures::add(results, figures)
+        })
     }
 
     /// The graph with its bottleneck and the suggested links, and the rounds that its χ costs.
     pub fn of_graph(graph: &Graph, analysis: &Analysis) -> Result<Self> {
-        let mut report = Self::new("graph", analysis, None, Some(graph));
-        report.figures.graph(graph, analysis)?;
-        Ok(report)
+        Self::new("graph", analysis, None, |figures| figures.graph(graph, analysis))
     }
 
     /// Each measured series beside its predicted slope.
     pub fn of_rates(rates: &Rates) -> Result<Self> {
-        let mut report = Self::new("rates", rates, None, None);
-        report.figures.rates(rates)?;
-        Ok(report)
+        Self::new("rates", rates, None, |figures| figures.rates(rates))
     }
 
     fn new(
         kind: &'static str,
         result: &dyn Summary,
         settings: Option<&Settings>,
-        graph: Option<&Graph>,
-    ) -> Self {
-        let mut document = result.document();
-        document.notes.extend(
-            graph
-                .filter(|graph| !is_drawable(graph))
-                .map(|_| "the graph is too large to draw".into()),
-        );
-        Self { kind, document, figures: Figures::default(), settings: settings.cloned() }
+        draw: impl FnOnce(&mut Figures) -> Result<()>,
+    ) -> Result<Self> {
+        let (mut document, mut figures) = (result.document(), Figures::default());
+        draw(&mut figures)?;
+        document.notes.append(&mut figures.notes);
+        Ok(Self { kind, document, figures, settings: settings.cloned() })
     }
 
     /// The whole page.
@@ -99,9 +96,13 @@ impl Report {
             .collect();
         let notes: String =
             notes.iter().map(|note| format!("<li>{}</li>\n", escaped(note))).collect();
-        let figures: String =
-            self.figures.0.iter().map(|(_, svg)| format!("<figure>{svg}</figure>\n")).collect();
-        let figures = format!("<div class=figures>\n{figures}</div>\n");
+        let figures: String = self
+            .figures
+            .pictures
+            .iter()
+            .map(|(_, svg)| format!("<figure>{svg}</figure>\n"))
+            .collect();
+        let figures = format!("<div class=figures>\n{figures}{}</div>\n", self.figures.slider);
         // A long table would push the figures out of sight.
         let body = match table {
             Some(table) if table.rows() > 12 => figures + &table_html(table),
@@ -117,8 +118,9 @@ impl Report {
             "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n\
              <meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=Content-Security-Policy \
-             content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+             content=\"default-src 'none'; style-src 'unsafe-inline'; script-src-attr 'unsafe-inline'\">\n\
              <title>apda {kind}</title>\n<style>\n{STYLE}</style>\n\
+             <noscript><style>.replay {{ display: none }}</style></noscript>\n\
              <header>apda {kind}</header>\n<h1>{}</h1>\n<dl>\n{facts}</dl>\n\
              {body}<ul>\n{notes}</ul>\n{settings}\
              <footer>apda {VERSION}</footer>\n</html>\n",
@@ -134,7 +136,7 @@ impl Report {
 
     /// Each figure's name and SVG.
     pub fn plots(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.figures.0.iter().map(|(name, svg)| (*name, svg.as_str()))
+        self.figures.pictures.iter().map(|(name, svg)| (name.as_str(), svg.as_str()))
     }
 
     /// Writes each figure as `NAME.svg` in `folder`, which is made if need be.
@@ -156,7 +158,7 @@ fn table_html(table: &Table) -> String {
         html += "<tr>";
         for column in &table.columns {
             let (tag, text) =
-                if row == 0 { ("th", column.heading) } else { ("td", &*column.cells[row - 1]) };
+                if row == 0 { ("th", &column.heading) } else { ("td", &column.cells[row - 1]) };
             let _ = write!(
                 html,
                 "<{tag}{}>{}</{tag}>",
@@ -167,11 +169,4 @@ fn table_html(table: &Table) -> String {
         html += "</tr>\n";
     }
     html + "</table></div>\n"
-}
-
-/// Text that stays text in HTML and SVG. XML has no way to write most control characters.
-pub(super) fn escaped(text: &str) -> String {
-    let unwritable =
-        |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}');
-    quick_xml::escape::escape(text.replace(unwritable, "\u{fffd}")).into_owned()
 }

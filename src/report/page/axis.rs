@@ -1,0 +1,101 @@
+//! A chart's axes, with round ticks.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+
+use crate::error::printable;
+use crate::report::document::rounded;
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Scale {
+    /// From 0.
+    Linear,
+    Log,
+    /// The values 0, 1, 2, … stand for these.
+    Named(Vec<String>),
+}
+
+#[derive(Clone)]
+pub(super) struct Axis {
+    span: Range<f64>,
+    scale: Scale,
+    is_whole: bool,
+}
+
+impl Axis {
+    pub(super) fn over(values: impl Iterator<Item = f64> + Clone, scale: Scale) -> Option<Self> {
+        let (low, high) = values
+            .clone()
+            .map(|value| (value, value))
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
+        // Any span of a factor of 3 holds at least two ticks.
+        let margin = (high / low).powf(0.03).clamp(1.2, 10.0).max((3.0 * low / high).sqrt());
+        let span = match &scale {
+            Scale::Log => (low / margin).max(1e-300)..(high * margin).min(1e300),
+            Scale::Linear if high > 0.0 => -0.02 * high..1.03 * high,
+            Scale::Linear => 0.0..1.0,
+            Scale::Named(names) => -0.5..names.len() as f64 - 0.5,
+        };
+        Some(Self { span, scale, is_whole: { values }.all(|value| value.fract() == 0.0) })
+    }
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
+        let [value, low, high] = [*value, self.span.start, self.span.end]
+            .map(|v| if self.scale == Scale::Log { v.ln() } else { v });
+        first + ((value - low) / (high - low) * f64::from(last - first)).round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        const MOST: usize = 8;
+        let Range { start, end } = self.span;
+        let round_numbers = |from: f64, leads: &'static [f64]| {
+            (from.log10().floor() as i32..=308)
+                .flat_map(move |power| leads.iter().map(move |lead| lead * 10_f64.powi(power)))
+        };
+        let within = |leads| {
+            round_numbers(start, leads)
+                .skip_while(|&tick| tick < start)
+                .take_while(|&tick| tick <= end)
+                .collect::<Vec<_>>()
+        };
+        if hint.weight().allow_light_points() {
+            Vec::new()
+        } else if let Scale::Named(names) = &self.scale {
+            (0..names.len()).map(|place| place as f64).collect()
+        } else if self.scale == Scale::Log {
+            let decades = within(&[1.0]);
+            let finer =
+                [&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0][..], &[1.0, 2.0, 5.0], &[1.0, 3.0]].map(within);
+            let coarse =
+                || decades.iter().copied().step_by(decades.len().div_ceil(MOST).max(1)).collect();
+            finer.into_iter().find(|ticks| ticks.len() <= MOST).unwrap_or_else(coarse)
+        } else {
+            let step = round_numbers(end / 100.0, &[1.0, 2.0, 5.0])
+                .find(|step| end / step < MOST as f64 && (*step >= 1.0 || !self.is_whole))
+                .unwrap_or(end);
+            (0..=(end / step) as u32).map(|tick| f64::from(tick) * step).collect()
+        }
+    }
+
+    fn range(&self) -> Range<f64> {
+        self.span.clone()
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        if let Scale::Named(names) = &self.scale {
+            return names.get(*value as usize).map_or(String::new(), |name| printable(name));
+        }
+        let wide = self.scale == Scale::Log
+            && (self.span.start < 1e-3 || self.span.end > 1e6)
+            && self.span.end > 1e3 * self.span.start;
+        if wide && *value != 1.0 { format!("{value:.0e}") } else { rounded(*value) }
+    }
+}
