@@ -1,9 +1,10 @@
 """Measure whole runs of apda, beside its peers, and print the tables of docs/performance.md.
 
-    python benches/runs.py DATA_FOLDER [scale] [peers] [rivals] [searched] [hard] [graphs] [flaky] [networks] [tables]
+    python benches/runs.py DATA_FOLDER SECTION...
 
-The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. `peers` needs
-scikit-learn, networkx and decent-bench, and so Python 3.13; `tables` needs pandas; the rest need only Python.
+The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. The sections are `scale`, `rivals`,
+`searched`, `hard`, `graphs`, `flaky` and `networks`, which need only Python; `tables`, which needs pandas; `loop` and
+`central`, which need scikit-learn; and `decent`, which also needs networkx and decent-bench, and so Python 3.13.
 """
 
 import json
@@ -15,12 +16,23 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 APDA = Path(__file__).parent.parent / "target/release/apda"
 REPEATS = 7
-L2 = 1e-3
+MOST_TO_FACTOR = 2000
+CENTRAL = [
+    ("a9a", 1e-3, 20, REPEATS),
+    ("a9a", 1e-5, 20, REPEATS),
+    ("w8a", 1e-3, 20, REPEATS),
+    ("dna.scale", 1e-3, 20, REPEATS),
+    ("mushrooms", 1e-3, 20, REPEATS),
+    ("australian", 1e-3, 20, REPEATS),
+    ("cocoa_small_test.dat", 1e-4, 20, REPEATS),
+    ("news20.bz2", 0.1, 8, 1),
+]
 CASES = [
     ("mushrooms", "label", "1e3"),
     ("a9a", "order", "1e3"),
@@ -78,7 +90,7 @@ def race(name: str, ours: Timer, theirs: Timer, repeats: int = REPEATS) -> None:
     pairs = [(ours(), theirs()) for _ in range(repeats)]
     times = (f"{1e3 * statistics.median(side):.3g} ms" for side in zip(*pairs, strict=True))
     ratios = sorted(peer / own for own, peer in pairs)
-    row(name, *times, f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})")
+    row(name, *times, f"{statistics.median(ratios):.2g} ({ratios[0]:.2g} to {ratios[-1]:.2g})")
 
 
 def scipy_nids(rows: Any, signs: Any, clients: int, iterations: int = 300) -> Timer:
@@ -124,34 +136,75 @@ def decent_bench_nids(rows: Any, signs: Any, clients: int, iterations: int) -> T
     return timer
 
 
-def peers(folder: Path) -> None:
-    """One NIDS iteration on a9a, and the whole default solve."""
+def read(path: Path) -> tuple[Any, Any]:
+    """Read a LIBSVM file's rows and labels, as scikit-learn's solvers want them."""
     import numpy as np
     from sklearn.datasets import load_svmlight_file
+
+    rows, labels = load_svmlight_file(path)
+    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return rows, labels
+
+
+def nids_iteration(path: Path, clients: int) -> Timer:
+    """Time one of apda's NIDS iterations on a ring."""
+    flags = f"run --algorithm nids --split order --topology ring:{clients} --max-rounds 1000"
+    return lambda: float(apda(flags, path)["seconds"]["solve"]) / 1000
+
+
+def loop(folder: Path) -> None:
+    """One NIDS iteration on a9a, against a SciPy loop."""
+    a9a = folder / "libsvm/a9a"
+    for clients in [20, 1000]:
+        race(f"SciPy loop, {clients} clients", nids_iteration(a9a, clients), scipy_nids(*read(a9a), clients))
+
+
+def decent(folder: Path) -> None:
+    """One NIDS iteration on a9a, against decent-bench."""
+    a9a = folder / "libsvm/a9a"
+    for clients, iterations in [(20, 50), (1000, 3)]:
+        peer = decent_bench_nids(*read(a9a), clients, iterations)
+        race(f"decent-bench, {clients} clients", nids_iteration(a9a, clients), peer, repeats=3)
+
+
+def fastest_solver(path: Path, l2: float, optimum: Any) -> tuple[str, Timer]:
+    """Find which of scikit-learn's solvers is soonest within 1e-6, each at the loosest tolerance that gets there."""
+    import numpy as np
     from sklearn.linear_model import LogisticRegression
 
-    warnings.simplefilter("ignore", FutureWarning)
-    a9a = folder / "libsvm/a9a"
-    rows, signs = load_svmlight_file(a9a)
-    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    rows, labels = read(path)
+    solvers = ["newton-cg", "lbfgs"]
+    solvers += ["liblinear"] if len(optimum) == rows.shape[1] else []
+    solvers += ["newton-cholesky"] if len(optimum) <= MOST_TO_FACTOR else []
+    best: tuple[float, str, Timer] | None = None
+    for solver in solvers:
+        for digits in range(5, 12):
+            model = LogisticRegression(C=1 / (l2 * len(labels)), fit_intercept=False, max_iter=10_000)
+            timer = timed(partial(model.set_params(solver=solver, tol=10.0**-digits).fit, rows, labels))
+            seconds = timer()
+            if best and seconds > 2 * best[0]:
+                break
+            if np.linalg.norm(model.coef_.ravel() - optimum) <= 1e-6 * np.linalg.norm(optimum):
+                seconds = min(seconds, timer()) if seconds < 1 else seconds
+                best = best if best and best[0] < seconds else (seconds, solver, timer)
+                break
+    if best is None:
+        sys.exit(f"no solver came within 1e-6 on {path}")
+    return best[1:]
 
-    def iteration(clients: int) -> Timer:
-        flags = f"run --algorithm nids --split order --topology ring:{clients} --max-rounds 1000"
-        return lambda: float(apda(flags, a9a)["seconds"]["solve"]) / 1000
 
-    def solve(split: str) -> float:
-        seconds = apda(f"run --l2 {L2} --topology ring:20 --split {split}", a9a)["seconds"]
+def central(folder: Path) -> None:
+    """Set-up and the default solve, against scikit-learn's fastest solver."""
+    warnings.simplefilter("ignore")
+
+    def solve(flags: str, path: Path) -> float:
+        seconds = apda(flags, path)["seconds"]
         return float(seconds["setup"] + seconds["solve"])
 
-    for clients, iterations in [(20, 50), (1000, 3)]:
-        race(f"SciPy loop, {clients} clients", iteration(clients), scipy_nids(rows, signs, clients))
-        peer = decent_bench_nids(rows, signs, clients, iterations)
-        race(f"decent-bench, {clients} clients", iteration(clients), peer, repeats=3)
-    # At this tolerance its weights are within 1e-6 of the optimum, as ours are.
-    model = LogisticRegression(C=1 / (L2 * len(signs)), fit_intercept=False, solver="liblinear", tol=1e-7)
-    liblinear = timed(lambda: model.fit(rows, signs))
-    race("LIBLINEAR, split iid", lambda: solve("iid"), liblinear)
-    race("LIBLINEAR, split label", lambda: solve("label"), liblinear)
+    for name, l2, clients, repeats in CENTRAL:
+        flags, path = f"run --l2 {l2} --topology ring:{clients}", folder / "libsvm" / name
+        solver, peer = fastest_solver(path, l2, apda(f"{flags} --tol 1e-8", path)["weights"])
+        race(f"{name}, {l2:g} | {solver}", partial(solve, flags, path), peer, repeats)
 
 
 def scale(folder: Path) -> None:

@@ -1,5 +1,7 @@
 //! The processes that share one run, as set-up and the monitor see them.
 
+use std::ops::Range;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -51,6 +53,12 @@ impl dyn Peers + '_ {
         all.sort_by_key(|(number, _)| *number);
         Ok(all.into_iter().map(|(_, value)| value).collect())
     }
+}
+
+/// Runs of clients whose answers, of `size` numbers each, are few enough to hold at once.
+pub(crate) fn batches(clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let batch = ((1 << 20) / (size + 16)).max(2);
+    (0..clients).step_by(batch).map(move |first| first..clients.min(first + batch))
 }
 
 /// The group of one process.

@@ -14,6 +14,7 @@ use crate::network::{Compression, Compressor, LinkModel, Schedule};
 use crate::runtime::{Checkpoint, Departure, Interrupt, Launch, Outage, Progress, Workers};
 use crate::topology::{GraphFormat, Topology};
 
+type Announcer = dyn Fn(&str) + Send + Sync;
 pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 
 /// A problem, a topology and an algorithm. Everything has a default, and is checked by
@@ -46,6 +47,8 @@ pub struct Experiment {
     pub(super) adversaries: Vec<usize>,
     pub(super) trace: bool,
     pub(super) observer: Option<Arc<Observer>>,
+    pub(super) announcer: Option<Arc<Announcer>>,
+    pub(super) keeps_models_apart: bool,
     pub(super) interrupt: Interrupt,
     pub(super) checkpoint: Option<(PathBuf, Duration)>,
     pub(super) resume: Option<(PathBuf, Arc<Checkpoint<About>>)>,
@@ -93,6 +96,8 @@ impl Experiment {
             algorithm: None,
             trace: false,
             observer: None,
+            announcer: None,
+            keeps_models_apart: false,
             interrupt: Interrupt::default(),
             checkpoint: None,
             resume: None,
@@ -257,6 +262,15 @@ impl Experiment {
     /// Calls `observer` each time the monitor looks, and at least every so often.
     pub fn observe(self, observer: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// Calls `announce` as each stage of set-up begins, with a few words such as "reading the data".
+    pub fn observe_setup(self, announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
+        Self { announcer: Some(Arc::new(announce)), ..self }
+    }
+
+    pub(super) fn announce(&self, stage: &str) {
+        self.announcer.iter().for_each(|announce| announce(stage));
     }
 
     /// Stops early when `interrupt` is triggered.

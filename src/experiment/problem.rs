@@ -12,7 +12,7 @@ use crate::data::{Origin, Request, Source};
 use crate::error::ensure;
 use crate::limits;
 use crate::linalg::{add_scaled, update};
-use crate::loss::{Loss, LossKind, check_constants};
+use crate::loss::{Linear, Loss, LossKind, check_constants};
 use crate::named::counted;
 use crate::network::{Setup, Units};
 use crate::peers::Peers;
@@ -74,6 +74,7 @@ impl Problem {
             holdout: settings.holdout,
             seed: settings.seed,
         };
+        experiment.announce("reading the data");
         let source = Source::open(origin, request, peers)?;
         let sites = source.sites();
         fits(source.features())?;
@@ -89,6 +90,7 @@ impl Problem {
             );
         }
 
+        experiment.announce("dealing the rows");
         let owned: Vec<bool> = placement.rank_of.iter().map(|&rank| rank == peers.rank()).collect();
         let mut shards = source.deal(&owned, peers)?;
         let load = start.elapsed().as_secs_f64();
@@ -100,6 +102,7 @@ impl Problem {
         )?;
         let names = sites.unwrap_or_else(|| placement.graph.names_of(&Vec::from_iter(0..clients)));
         let mut notices = std::mem::take(&mut shards.notices);
+        experiment.announce("packing the shards");
         let linear = LinearProblem::new(experiment, kind, shards, names, peers, &mut notices)?;
         let losses = linear
             .losses
@@ -170,6 +173,7 @@ impl Problem {
             check_constants(smoothness, strong_convexity)
                 .map_err(|error| Error::invalid(format!("client {client}: {error}")))?;
         }
+        experiment.announce("finding the spectrum");
         let topology = match &experiment.topology {
             Some(topology) => topology.clone(),
             None if server => Topology::server(rank_of.len())?,
@@ -182,9 +186,13 @@ impl Problem {
             constants.iter().map(|of_client| of_client.2).fold(f64::MAX, f64::min);
         let blocks =
             constants[0].4.filter(|&first| constants.iter().all(|own| own.4 == Some(first)));
+        let is_wide = |loss: &dyn Loss| loss.linear().is_some_and(Linear::is_wide);
+        let has_wide_shards =
+            !peers.share(losses.iter().all(|own| is_wide(&*own.1)))?.contains(&false);
         let work = constants.iter().map(|of_client| of_client.3.abs().min(1e30)).sum::<f64>();
         let plain = |topology: &Topology| Setup {
             is_curved: blocks.is_some(),
+            has_wide_shards: has_wide_shards && blocks.is_some(),
             blocks: blocks.unwrap_or(1),
             work: work / constants.len() as f64,
             ..Setup::new(topology, dimension, smoothness, strong_convexity)
@@ -291,6 +299,7 @@ impl Problem {
 impl Placement {
     fn new(experiment: &Experiment, default_clients: usize, peers: &dyn Peers) -> Result<Self> {
         let settings = &experiment.settings;
+        experiment.announce("making the graph");
         let (graph, arcs, server, name) = match &experiment.topology {
             Some(topology) => {
                 (topology.graph().clone(), None, topology.is_server(), "custom".into())
@@ -354,9 +363,8 @@ fn ensure_fits(
 ) -> Result<()> {
     let (own, length) = ((clients / peers.size() as f64).ceil(), dimension.unwrap_or(1));
     // A client holds some ten vectors, its solver's and perhaps as many of Anderson's; the monitor
-    // two of everyone's, and a few.
-    let vectors =
-        own * (10 + 4 * lbfgs_pairs(clients as usize, length)) as f64 + 2.0 * clients + 16.0;
+    // a copy of each, and a few.
+    let vectors = own * (11 + 4 * lbfgs_pairs(clients as usize, length)) as f64 + 16.0;
     let weights =
         dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
     let what = || format!("a run of {clients} clients on {edges} edges{weights}");

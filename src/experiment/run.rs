@@ -27,6 +27,13 @@ impl Experiment {
         self.run_among(cluster)
     }
 
+    /// Has each MPI rank keep only its own clients' models, so that its memory follows their number. The
+    /// others' are then empty in [`Outcome::estimates`], and for an observer.
+    #[cfg(feature = "mpi")]
+    pub fn keep_models_apart(self) -> Self {
+        Self { keeps_models_apart: true, ..self }
+    }
+
     fn run_among(&self, peers: &dyn Peers) -> Result<Outcome> {
         let settings = &self.settings;
         let (method, stand_in) = self.chosen_method();
@@ -38,6 +45,7 @@ impl Experiment {
         let mut problem = Problem::new(self, peers)?;
         problem.notices.extend(stand_in);
         let start = Instant::now();
+        self.announce("starting the clients");
         let job = problem.job(
             settings,
             &*algorithm,
@@ -48,6 +56,7 @@ impl Experiment {
             start: self.start.as_deref(),
             trace: self.trace,
             observer: self.observer.as_deref(),
+            keeps_models_apart: self.keeps_models_apart,
             interrupt: self.interrupt.clone(),
             ..Watch::default()
         };

@@ -93,6 +93,29 @@ impl Design {
         });
     }
 
+    /// Calls `visit` with the `(column, value)` pairs of each of these rows that are not zero.
+    pub(crate) fn visit_rows(&self, rows: Range<usize>, mut visit: impl FnMut(&[(usize, f64)])) {
+        let (mut entries, first) =
+            (Vec::new(), self.blocks.partition_point(|block| block.rows.end <= rows.start));
+        for block in self.blocks[first..].iter().take_while(|block| block.rows.start < rows.end) {
+            let (mut members, mut ends) = (Vec::new(), vec![0]);
+            for own in 0..block.width() {
+                members.extend(block.members(own));
+                ends.push(members.len());
+            }
+            for row in rows.start.max(block.rows.start)..rows.end.min(block.rows.end) {
+                entries.clear();
+                block.visit_row(row - block.rows.start, |own, value| {
+                    if value != 0.0 {
+                        entries
+                            .extend(members[ends[own]..ends[own + 1]].iter().map(|&j| (j, value)));
+                    }
+                });
+                visit(&entries);
+            }
+        }
+    }
+
     /// The sum of squares of each column.
     pub(crate) fn column_squares(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.width];

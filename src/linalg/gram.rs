@@ -18,22 +18,18 @@ impl Design {
         weights: &[f64],
         grams: &mut [Triangle],
     ) -> [usize; 2] {
-        let (mut entries, mut ends, mut columns) = (Vec::new(), Vec::new(), Vec::new());
-        let (width, mut counts) = (grams[0].order(), [0; 2]);
+        let (mut entries, mut ends, mut columns) = (Vec::new(), vec![0], Vec::new());
+        self.visit_rows(rows.clone(), |row| {
+            entries.extend(row);
+            ends.push(entries.len());
+        });
+        let (width, mut counts) = (grams[0].order(), [entries.len(), 0]);
         for first in rows.clone().step_by(TILE) {
             let height = TILE.min(rows.end - first);
-            entries.clear();
-            ends.clear();
-            ends.push(0);
-            for row in first..first + height {
-                self.visit_row(row, |j, value| {
-                    entries.extend((value != 0.0).then_some((j, value)))
-                });
-                ends.push(entries.len());
-            }
+            let ends = &ends[first - rows.start..][..=height];
             let tile = || ends.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
             let pairs: usize = tile().map(|row| Triangle::size(row.len())).sum();
-            counts = [counts[0] + entries.len(), counts[1] + pairs];
+            counts[1] += pairs;
 
             // A pair costs about eight times less in a product of columns than on its own.
             let is_dense = 8 * pairs > (height + 16) * Triangle::size(width);
@@ -59,7 +55,8 @@ impl Design {
 
 fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
     for (count, &(i, a)) in row.iter().enumerate() {
-        row[..=count].iter().for_each(|&(j, b)| *gram.at_mut(i, j) += weight * a * b);
+        let scaled = weight * a;
+        row[..=count].iter().for_each(|&(j, b)| *gram.at_mut(i, j) += scaled * b);
     }
 }
 

@@ -2,28 +2,33 @@
 
 mod block;
 mod bundle;
+mod columns;
 pub(crate) mod dense;
 mod design;
 mod eigen;
 mod exp;
 mod gram;
+mod multifrontal;
 mod rows;
 mod scratch;
 mod secants;
 mod simd;
 mod sliced;
+mod substitution;
 mod triangle;
 mod vector;
 
+pub(crate) use columns::Columns;
 pub(crate) use design::Design;
 pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue, random_start};
 pub(crate) use exp::exp_nonpositive;
+pub(crate) use multifrontal::SparseCholesky;
 pub(crate) use rows::{RowReader, Rows};
 pub use scratch::with_scratch;
 pub(crate) use secants::Secants;
 pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
 pub use vector::{add_scaled, distance, dot, norm, update};
-pub(crate) use vector::{is_finite, sum};
+pub(crate) use vector::{is_finite, pieces, sum};
 
 /// `out = matrix · x`, for a matrix stored by rows or by columns.
 pub(crate) fn sparse_product(matrix: sprs::CsMatView<'_, f64>, x: &[f64], out: &mut [f64]) {

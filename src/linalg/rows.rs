@@ -13,6 +13,7 @@ pub(crate) struct Rows {
 
 impl Rows {
     /// Adds an entry to the row being written.
+    #[inline]
     pub(crate) fn push(&mut self, column: usize, value: f64) {
         if value != 0.0 {
             self.columns.push(column as u32);
@@ -83,6 +84,7 @@ impl Rows {
     }
 
     /// The stored `(column, value)` pairs of one row.
+    #[inline]
     pub(crate) fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + use<'_> {
         let span = if row == 0 { 0 } else { self.ends[row - 1] }..self.ends[row];
         let columns = self.columns[span.clone()].iter().map(|&column| column as usize);

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::simd::vectorized;
+use super::substitution::{substitute, substitute_back};
 use super::vector::{add_scaled, dot, sum_lanes, update_lanes};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -45,21 +46,23 @@ impl Triangle {
         self.order
     }
 
+    #[inline]
     pub(crate) fn at(&self, i: usize, j: usize) -> f64 {
         self.entries[Self::size(i.max(j)) + i.min(j)]
     }
 
+    #[inline]
     pub(crate) fn at_mut(&mut self, i: usize, j: usize) -> &mut f64 {
         &mut self.entries[Self::size(i.max(j)) + i.min(j)]
     }
 
     #[inline(always)]
-    fn row(&self, i: usize) -> &[f64] {
+    pub(crate) fn row(&self, i: usize) -> &[f64] {
         &self.entries[Self::size(i)..][..=i]
     }
 
     #[inline(always)]
-    pub(super) fn row_mut(&mut self, i: usize) -> &mut [f64] {
+    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
         &mut self.entries[Self::size(i)..][..=i]
     }
 
@@ -73,25 +76,59 @@ impl Triangle {
         product
     }
 
-    /// `B A Bᵀ`, where this is `A` and `apply` multiplies a vector by `B`.
-    pub(crate) fn transformed(&self, apply: impl Fn(&mut [f64])) -> Self {
+    /// `B A Bᵀ`, where this is `A`. `B` is lower triangular, and `apply` multiplies by it a vector or the
+    /// start of one.
+    pub(crate) fn transformed(mut self, apply: impl Fn(&mut [f64])) -> Self {
         let order = self.order;
-        let mut half: Vec<f64> =
-            (0..order * order).map(|k| self.at(k / order, k % order)).collect();
-        half.chunks_exact_mut(order).for_each(&apply);
-        Self::of_columns(order, |j, column| {
-            column
-                .iter_mut()
-                .zip(half[j..].iter().step_by(order))
-                .for_each(|(to, from)| *to = *from);
-            apply(column);
-        })
+        let mut half = vec![0.0; order * order];
+        for (i, row) in half.chunks_exact_mut(order).enumerate() {
+            row[..=i].copy_from_slice(self.row(i));
+            (i + 1..order).for_each(|j| row[j] = self.entries[Self::size(j) + i]);
+            apply(row);
+        }
+        for i in 0..order {
+            let column = half[i..].iter().step_by(order);
+            self.row_mut(i).iter_mut().zip(column).for_each(|(to, from)| *to = *from);
+            apply(self.row_mut(i));
+        }
+        self
     }
 
     /// The factor of this matrix with its diagonal times `1 + ridge`, if that is positive definite.
     pub(crate) fn factor(&self, ridge: f64) -> Option<Cholesky> {
         let mut factor = self.clone();
         factor_packed(&mut factor.entries, self.order, ridge).then_some(Cholesky(factor))
+    }
+
+    /// Adds the factor's first `width` columns to `factor`, row by row, and returns what is left of the
+    /// other rows and columns; unless the first are not positive definite.
+    pub(super) fn eliminate(mut self, width: usize, factor: &mut Vec<f64>) -> Option<Self> {
+        if !factor_packed(&mut self.entries, width, 0.0) {
+            return None;
+        }
+        let (corner, mut rest) =
+            (&self.entries[..Self::size(width)], Self::zeros(self.order - width));
+        factor.extend(corner);
+        let start = factor.len();
+        (width..self.order).for_each(|i| factor.extend(&self.row(i)[..width]));
+        let below = &mut factor[start..];
+        vectorized(
+            #[inline(always)]
+            || {
+                for rows in below.chunks_mut(16 * width) {
+                    substitute(corner, width, rows);
+                }
+                for (i, row) in below.chunks_exact(width).enumerate() {
+                    let (out, before) = (rest.row_mut(i), &self.row(width + i)[width..]);
+                    for ((out, before), other) in
+                        out.iter_mut().zip(before).zip(below.chunks_exact(width))
+                    {
+                        *out = before - sum_lanes([row, other], |[a, b]| a * b);
+                    }
+                }
+            },
+        );
+        Some(rest)
     }
 
     /// The factor with the least ridge that gives one, from `noise` up by tens, and that ridge.
@@ -107,8 +144,8 @@ impl Triangle {
 pub(crate) fn solve_packed(entries: &mut [f64], ridge: f64, v: &mut [f64]) -> bool {
     let is_definite = factor_packed(entries, v.len(), ridge);
     if is_definite {
-        substitute(entries, v);
-        substitute_back(entries, v);
+        substitute(entries, v.len(), v);
+        substitute_back(entries, v.len(), v);
     }
     is_definite
 }
@@ -120,7 +157,7 @@ fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
             for i in 0..order {
                 let (above, rest) = entries.split_at_mut(Triangle::size(i));
                 let (row, diagonal) = rest.split_at_mut(i);
-                substitute(above, row);
+                substitute(above, i, row);
                 let pivot = (1.0 + ridge) * diagonal[0] - sum_lanes([row], |[l]| l * l);
                 if !(pivot > 0.0 && pivot.is_finite()) {
                     return false;
@@ -132,26 +169,6 @@ fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
     )
 }
 
-/// Back substitution with the transpose of the leading rows of `lower`.
-#[inline(always)]
-fn substitute_back(lower: &[f64], v: &mut [f64]) {
-    for i in (0..v.len()).rev() {
-        let row = &lower[Triangle::size(i)..][..=i];
-        let solved = v[i] / row[i];
-        v[i] = solved;
-        update_lanes(&mut v[..i], [&row[..i]], |v, [l]| v - solved * l);
-    }
-}
-
-/// Forward substitution with the leading rows of `lower`.
-#[inline(always)]
-fn substitute(lower: &[f64], v: &mut [f64]) {
-    for i in 0..v.len() {
-        let row = &lower[Triangle::size(i)..][..=i];
-        v[i] = (v[i] - sum_lanes([&row[..i], &v[..i]], |[l, v]| l * v)) / row[i];
-    }
-}
-
 impl Cholesky {
     pub(crate) fn order(&self) -> usize {
         self.0.order
@@ -161,30 +178,34 @@ impl Cholesky {
     pub(crate) fn premultiplied(mut self, apply: impl Fn(&mut [f64])) -> Self {
         let mut column = vec![0.0; self.order()];
         for j in 0..self.order() {
-            for (i, entry) in column.iter_mut().enumerate() {
-                *entry = if i < j { 0.0 } else { self.0.at(i, j) };
-            }
+            column[..j].fill(0.0);
+            (j..self.order()).for_each(|i| column[i] = self.0.entries[Triangle::size(i) + j]);
             apply(&mut column);
-            (j..self.order()).for_each(|i| *self.0.at_mut(i, j) = column[i]);
+            (j..self.order()).for_each(|i| self.0.entries[Triangle::size(i) + j] = column[i]);
         }
         self
     }
 
-    /// `v ← L⁻¹ v`.
+    /// `v ← L⁻¹ v`, whose last block may be cut short.
     pub(crate) fn solve(&self, v: &mut [f64]) {
-        self.by_block(
-            v,
+        vectorized(
             #[inline(always)]
-            |v| substitute(&self.0.entries, v),
+            || {
+                let (blocks, start) = v.split_at_mut(v.len() - v.len() % self.order());
+                for (order, v) in [(self.order(), blocks), (start.len(), start)] {
+                    if !v.is_empty() {
+                        substitute(&self.0.entries, order, v);
+                    }
+                }
+            },
         );
     }
 
     /// `v ← L⁻ᵀ v`.
     pub(crate) fn solve_transposed(&self, v: &mut [f64]) {
-        self.by_block(
-            v,
+        vectorized(
             #[inline(always)]
-            |v| substitute_back(&self.0.entries, v),
+            || substitute_back(&self.0.entries, self.order(), v),
         );
     }
 
@@ -236,7 +257,7 @@ mod tests {
 
     #[test]
     fn the_factor_multiplies_back_and_its_solves_undo_its_products() {
-        for order in [1, 2, 9, 30] {
+        for order in [1, 2, 8, 9, 30] {
             let column =
                 |j: usize| Vec::from_iter((0..40).map(|i| ((i * i + 3 * j * i) as f64).sin()));
             let matrix = Triangle::of_columns(order, |j, out| {
@@ -255,7 +276,7 @@ mod tests {
             factor.solve_transposed(&mut v);
             assert!(distance(&v, &start.repeat(2)) < 1e-11);
 
-            let whitened = matrix.transformed(|v| factor.solve(v));
+            let whitened = matrix.clone().transformed(|v| factor.solve(v));
             let identity = Triangle::of_columns(order, |j, out| {
                 (0..order).for_each(|i| out[i] = f64::from(i == j));
             });

@@ -1,12 +1,18 @@
 //! Element-wise updates and sums over `f64` slices.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use super::simd::vectorized;
 
 pub(super) const LANES: usize = 8;
 /// Up to this length, switching instruction sets costs more than it saves.
 const SHORT: usize = 8;
+
+/// Spans so short that, of several passes over a few vectors, only the first waits for memory.
+pub(crate) fn pieces(length: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..length).step_by(1024).map(move |start| start..length.min(start + 1024))
+}
 
 /// Sets each `out[j]` to `formula(out[j], [inputs[0][j], inputs[1][j], …])`.
 #[inline]
@@ -89,7 +95,7 @@ pub(super) fn sum_lanes<const N: usize>(
             *total += term(from_fn(|k| chunks[k][chunk][lane]));
         }
     }
-    let mut total = fold(lanes);
+    let mut total = fold_apart(lanes);
     for j in length - length % LANES..length {
         total += term(from_fn(|k| inputs[k][j]));
     }
@@ -98,7 +104,12 @@ pub(super) fn sum_lanes<const N: usize>(
 
 /// Kept out of line: seeing this sum makes the compiler split the loop above into narrow vectors.
 #[inline(never)]
-fn fold([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
+fn fold_apart(lanes: [f64; LANES]) -> f64 {
+    fold(lanes)
+}
+
+#[inline(always)]
+pub(super) fn fold([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 

@@ -55,6 +55,11 @@ impl Linear {
         Ok(Self { l2: super::check_l2(l2)?, ..self })
     }
 
+    /// Whether its rows are so few, beside its features, that a prox is best found in their span.
+    pub(crate) fn is_wide(&self) -> bool {
+        self.width > 400 && self.width >= 4 * self.targets.len()
+    }
+
     /// Calls `visit(target, margins)` for each row.
     pub(crate) fn visit_margins(&self, x: &[f64], mut visit: impl FnMut(f64, &[f64])) {
         let mut of_row = vec![0.0; self.outputs];

@@ -11,6 +11,10 @@ impl Curved for Linear {
         self.outputs
     }
 
+    fn as_linear(&self) -> Option<&Linear> {
+        Some(self)
+    }
+
     fn hessian(&self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> f64 {
         let (width, classes) = (self.width, out.order() / self.width);
         let pairs = || (0..classes).flat_map(|k| (0..=k).map(move |l| (k, l)));
@@ -30,8 +34,10 @@ impl Curved for Linear {
         self.design.pass(x, link, None);
 
         for ((k, l), gram) in pairs().zip(&grams) {
-            for (i, j) in (0..width).flat_map(|i| (0..width).map(move |j| (i, j))) {
-                *out.at_mut(k * width + i, l * width + j) = self.weight * gram.at(i, j);
+            for i in 0..width {
+                let row = &mut out.row_mut(k * width + i)[l * width..];
+                update(&mut row[..=i], [gram.row(i)], |_, [entry]| self.weight * entry);
+                (i + 1..row.len().min(width)).for_each(|j| row[j] = self.weight * gram.at(i, j));
             }
         }
         (0..out.order()).for_each(|j| *out.at_mut(j, j) += self.l2);
@@ -68,9 +74,9 @@ impl Curved for Linear {
 
     fn feature_sizes(&self) -> Vec<f64> {
         let mut sizes = vec![0.0_f64; self.width];
-        for row in 0..self.targets.len() {
-            self.design.visit_row(row, |j, value| sizes[j] = sizes[j].max(value.abs()));
-        }
+        self.design.visit_rows(0..self.targets.len(), |row| {
+            row.iter().for_each(|&(j, value)| sizes[j] = sizes[j].max(value.abs()));
+        });
         sizes
     }
 

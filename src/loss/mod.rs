@@ -4,12 +4,14 @@ mod kind;
 mod linear;
 mod linear_curvature;
 mod quadratic;
+mod row_prox;
 mod second_order;
 
 pub use kind::LossKind;
 pub(crate) use kind::probabilities;
 pub use linear::Linear;
 pub use quadratic::Quadratic;
+pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
 use second_order::SecondOrder;
 pub(crate) use second_order::{Curved, KEPT, Purpose, remove_common_shift};
 
@@ -92,6 +94,10 @@ pub trait Loss: Send + Sync {
 impl dyn Loss + '_ {
     pub(crate) fn curved(&self) -> Option<&dyn Curved> {
         self.second_order().map(|known| known.0)
+    }
+
+    pub(crate) fn linear(&self) -> Option<&Linear> {
+        self.curved()?.as_linear()
     }
 }
 

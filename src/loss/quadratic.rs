@@ -45,7 +45,7 @@ impl Quadratic {
             (0..n).all(|i| (0..i).all(|j| symmetric(i, j))),
             "a quadratic's matrix must be symmetric"
         );
-        let eigen = Eigen::of(&faer::Mat::from_fn(n, n, |i, j| matrix[i * n + j]))?;
+        let eigen = Eigen::without_vectors(matrix.clone())?;
         let (strong_convexity, smoothness) =
             (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
         Self { matrix, linear, smoothness, strong_convexity }.checked()

@@ -3,6 +3,7 @@
 //! A loss that knows none of it still gets a metric, from differences of its gradients. Only the
 //! sharper certificate needs these facts proved.
 
+use super::Linear;
 use crate::linalg::{Triangle, add_scaled, with_scratch};
 
 /// The unit roundoff.
@@ -34,6 +35,10 @@ pub(crate) trait Curved: Sync {
     /// The weight vectors that are laid end to end in the model.
     fn blocks(&self) -> usize {
         1
+    }
+
+    fn as_linear(&self) -> Option<&Linear> {
+        None
     }
 
     /// Writes the Hessian at `x` over `out`'s zeros, and returns the cost in gradients. If `out` is

@@ -23,7 +23,7 @@ use crate::state::State;
 pub struct Client {
     pub(super) id: usize,
     pub(super) setup: Arc<Setup>,
-    loss: Arc<dyn Loss>,
+    pub(super) loss: Arc<dyn Loss>,
     pub(super) mailbox: Mailbox,
     pub(super) depths: Depths,
     pub(super) tally: Option<Tally>,
@@ -39,6 +39,7 @@ pub struct Client {
     /// The coordinator's memory, if it lives beside this client and is at rest.
     pub(crate) hub: Option<Box<Hub>>,
     pub(super) prox: Option<Box<prox::Memory>>,
+    pub(super) by_rows: Option<Box<prox::ByRows>>,
     /// Working vectors of the mixers.
     pub(super) spare: [Vec<f64>; 2],
     pub(crate) counts: Counts,
@@ -141,7 +142,7 @@ impl Client {
         true
     }
 
-    fn charge(&mut self, cost: f64, x: &[f64], gradient: &[f64]) {
+    pub(super) fn charge(&mut self, cost: f64, x: &[f64], gradient: &[f64]) {
         self.counts.gradients += cost;
         self.counts.clock += cost * self.gradient_seconds;
         if self.fault.is_none() {
@@ -202,6 +203,7 @@ impl Client {
             offer: Vec::new(),
             hub: None,
             prox: None,
+            by_rows: None,
             tally: None,
             gradient_seconds,
             spare: Default::default(),
@@ -250,11 +252,6 @@ impl Client {
         }
     }
 
-    /// For the monitor, whose gradients are not the algorithm's.
-    pub(crate) fn loss(&self) -> &dyn Loss {
-        &*self.loss
-    }
-
     pub(crate) fn state(&mut self, state: &mut State) {
         state.field("client.counts", &mut self.counts);
         // Version 1 had a tally on another tree, which is given up.
@@ -263,6 +260,9 @@ impl Client {
         state.newer_field("client.copies", &mut self.copies);
         state.newer_field("client.offer", &mut self.offer);
         self.hub.iter_mut().for_each(|hub| hub.state(state));
+        if self.setup.is_wide() {
+            state.newer_field("client.by_rows", &mut self.by_rows.get_or_insert_default().memory);
+        }
         let mut has_prox = self.prox.is_some();
         state.newer_field("client.has_prox", &mut has_prox);
         if has_prox {

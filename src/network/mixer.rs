@@ -1,6 +1,7 @@
 //! Multiplying by the gossip matrix, or by a polynomial in it, through rounds of messages.
 
 use std::mem::{swap, take};
+use std::ops::Range;
 
 use super::{Client, Setup};
 use crate::linalg::update;
@@ -78,8 +79,7 @@ impl Client {
     /// One round, which overwrites `out` with this client's row of `scale · W v`.
     pub async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
         self.exchange_with(v.len(), |draft| draft.copy_from_slice(v)).await;
-        out.fill(0.0);
-        self.add_differences(scale, out);
+        self.add_differences_after(|_, out| out.fill(0.0), scale, out);
     }
 
     /// `out = v − p(W) v`, where `p` is the polynomial of degree `rounds` with `p(0) = 1` that is
@@ -97,19 +97,31 @@ impl Client {
             return self.gossip(c_3, v, out).await;
         }
 
+        let next_omega = |omega: f64| 1.0 / (1.0 - omega * width * width / 4.0);
+        if rounds == 2 {
+            // With no older term, no spare vector is needed.
+            let omega = next_omega(2.0);
+            self.gossip(c_3, v, out).await;
+            self.exchange_with(v.len(), |draft| update(draft, [v, out], |_, [v, q]| v - q)).await;
+            let blend = |_, out: &mut [f64]| update(out, [], move |q, []| omega * q);
+            return self.add_differences_after(blend, omega * c_3, out);
+        }
+
         let mut spare = take(&mut self.spare[0]);
         spare.resize(v.len(), 0.0);
         // The two swap at each round, and the last must land in `out`.
         let (mut q, mut older) =
             if rounds % 2 == 1 { (out, &mut spare[..]) } else { (&mut spare[..], out) };
-        older.fill(0.0);
         self.gossip(c_3, v, q).await;
         let mut omega = 2.0;
-        for _ in 1..rounds {
-            omega = 1.0 / (1.0 - omega * width * width / 4.0);
+        for round in 1..rounds {
+            omega = next_omega(omega);
             self.exchange_with(v.len(), |draft| update(draft, [v, q], |_, [v, q]| v - q)).await;
-            update(older, [q], move |older, [q]| older + omega * (q - older));
-            self.add_differences(omega * c_3, older);
+            let blend = |span: Range<usize>, older: &mut [f64]| match round {
+                1 => update(older, [&q[span]], move |_, [q]| omega * q),
+                _ => update(older, [&q[span]], move |older, [q]| older + omega * (q - older)),
+            };
+            self.add_differences_after(blend, omega * c_3, older);
             swap(&mut q, &mut older);
         }
         self.spare[0] = spare;

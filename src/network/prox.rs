@@ -3,6 +3,7 @@
 use super::Client;
 use crate::linalg::{update, with_scratch};
 use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
+use crate::loss::{RowAccuracy, RowMemory, RowProx};
 use crate::state::State;
 
 /// What one prox leaves for the next: the solver's pairs, and the last point with its gradient.
@@ -25,7 +26,43 @@ impl Memory {
     }
 }
 
+/// The same for a prox by rows. The shard is laid out for it when it is first needed.
+#[derive(Default)]
+pub(super) struct ByRows {
+    shard: Option<RowProx>,
+    pub(super) memory: RowMemory,
+}
+
 impl Client {
+    /// A prox step on [wide](super::Setup::is_wide) shards, with work and memory that follow the shard's
+    /// size and not the model's. It is in set-up's [units](super::Setup::units), if there are any.
+    ///
+    /// `slope` is the gradient of `f(w) + |w − center|² / (2η)` at `iterate`, and is used up. The iterate
+    /// moves until what is left of the way is about `accuracy` times the way come, which is returned.
+    ///
+    /// # Panics
+    ///
+    /// If the loss is not a built-in linear model. The run ends with an error.
+    pub fn prox_by_rows(
+        &mut self,
+        eta: f64,
+        slope: &mut [f64],
+        accuracy: f64,
+        iterate: &mut Iterate,
+    ) -> f64 {
+        let loss = self.loss.linear().expect("it took a prox by rows of a loss that has none");
+        let ByRows { shard, memory } = &mut **self.by_rows.get_or_insert_default();
+        let unit = self.setup.units.as_ref().map(|units| &*units.unit);
+        let (way, cost) = shard.get_or_insert_with(|| RowProx::new(loss, unit)).solve(
+            loss,
+            memory,
+            (eta, RowAccuracy { ratio: accuracy, most: 1000 }),
+            [&mut iterate.point, &mut iterate.gradient, slope],
+        );
+        self.charge(cost, &[], &[]);
+        way
+    }
+
     /// Moves `x` towards `argmin f(w) + |w − center|² / (2η)`, by counted L-BFGS steps, until what is
     /// left of the way is at most `accuracy` times the way that it has come. Start from the last
     /// answer: its gradient is remembered, and so is what the steps have learnt of the loss.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::mailbox::{Kind, Part, Port};
 use super::{Client, Message, Neighbor, Payload, Precision};
-use crate::linalg::update;
+use crate::linalg::{pieces, update};
 
 impl Client {
     /// All whom this client has a link with, either way and whether or not it is up just now, in
@@ -106,25 +106,39 @@ impl Client {
 
     /// `out += scale · W v`, where `v` is what [`exchange_with`](Self::exchange_with) has just sent.
     pub fn add_differences(&self, scale: f64, out: &mut [f64]) {
-        if let Some(copies) = &self.copies {
-            let mut copies = copies.latest(out.len());
-            let own = copies.next().expect("its own comes first");
-            let weights = self.neighbors().map(|neighbor| scale * neighbor.weight);
-            return add_differences(own, weights.zip(copies), out);
-        }
-        let own = &self.mailbox.sent(self.counts.exchanges - 1).vector[..];
+        self.add_differences_after(|_, _| {}, scale, out);
+    }
+
+    /// The same, with each piece of `out` first given to `prepare`, while it is in the cache.
+    pub(super) fn add_differences_after(
+        &self,
+        prepare: impl Fn(Range<usize>, &mut [f64]),
+        scale: f64,
+        out: &mut [f64],
+    ) {
+        let (length, own) = (out.len(), &self.mailbox.sent(self.counts.exchanges - 1).vector[..]);
         let term = |Message { from, weight, vector }| {
-            let (ours, theirs) = (own.len(), <[f64]>::len(vector));
-            assert!(ours == theirs, "it mixed {ours} numbers with its neighbour {from}'s {theirs}");
+            let theirs = <[f64]>::len(vector);
+            assert!(
+                length == theirs,
+                "it mixed {length} numbers with its neighbour {from}'s {theirs}"
+            );
             (scale * weight, vector)
         };
-        match &self.transit {
-            Some(transit) => add_differences(own, transit.at_hand().map(term), out),
-            None => add_differences(
-                own,
-                self.received().map(|(port, vector)| term(port.message(vector))),
-                out,
-            ),
+        for span in pieces(length) {
+            let out = &mut out[span.clone()];
+            prepare(span.clone(), out);
+            if let Some(copies) = &self.copies {
+                let mut copies = copies.latest(length);
+                let own = copies.next().expect("its own comes first");
+                let weights = self.neighbors().map(|neighbor| scale * neighbor.weight);
+                add_differences(own, weights.zip(copies), span, out);
+            } else if let Some(transit) = &self.transit {
+                add_differences(own, transit.at_hand().map(term), span, out);
+            } else {
+                let theirs = self.received().map(|(port, vector)| term(port.message(vector)));
+                add_differences(own, theirs, span, out);
+            }
         }
     }
 
@@ -179,9 +193,12 @@ impl Client {
 /// `out += Σ weight · (own − theirs)`, two neighbours a pass, to spare loads and stores.
 fn add_differences<'a>(
     own: &[f64],
-    mut theirs: impl Iterator<Item = (f64, &'a [f64])>,
+    theirs: impl Iterator<Item = (f64, &'a [f64])>,
+    span: Range<usize>,
     out: &mut [f64],
 ) {
+    let own = &own[span.clone()];
+    let mut theirs = theirs.map(|(weight, vector)| (weight, &vector[span.clone()]));
     while let Some((p, first)) = theirs.next() {
         match theirs.next() {
             Some((q, second)) => update(out, [own, first, second], move |out, [v, a, b]| {

@@ -47,6 +47,7 @@ pub struct Setup {
     pub units: Option<Units>,
     /// Whether all the losses are built in, so that their curvature and rounding can be bounded.
     pub(crate) is_curved: bool,
+    pub(crate) has_wide_shards: bool,
     /// The weight vectors in the model, where that is known; else 1.
     pub blocks: usize,
     /// The mean over clients of the operations in a gradient.
@@ -99,6 +100,7 @@ impl Setup {
             route: None,
             units: None,
             is_curved: false,
+            has_wide_shards: false,
             blocks: 1,
             work: dimension as f64,
             links: None,
@@ -108,6 +110,12 @@ impl Setup {
     /// The condition number `κ = L/μ`.
     pub fn kappa(&self) -> f64 {
         self.smoothness / self.strong_convexity
+    }
+
+    /// Whether every loss is a linear model with far fewer rows than features, so that
+    /// [`Client::prox_by_rows`](super::Client::prox_by_rows) serves.
+    pub fn is_wide(&self) -> bool {
+        self.has_wide_shards
     }
 
     /// The clients that have not left.

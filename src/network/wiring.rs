@@ -72,10 +72,8 @@ impl Wiring {
 
     /// The coordinator's number, and the client beside which it lives.
     pub(crate) fn coordinator(&self) -> Option<(usize, usize)> {
-        self.present
-            .iter()
-            .position(|&present| present && self.topology.is_server())
-            .map(|host| (self.present.len(), host))
+        let host = self.topology.is_server().then(|| self.present.iter().position(|&here| here))?;
+        Some((self.present.len(), host?))
     }
 
     /// The client whose thread and process an actor shares.

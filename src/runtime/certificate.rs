@@ -12,6 +12,7 @@ use crate::linalg::{distance, norm};
 const SHARE: f64 = 0.2;
 /// Work that is too little to ration, in operations.
 const TRIFLE: f64 = 2e7;
+const MOST_WEIGHTS: usize = 500_000;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Certificate {
@@ -63,6 +64,8 @@ impl Certificate {
         let is_fixed = setup.units.is_none();
         let is_near = sample.consensus_error <= near * norm(mean)
             && (!is_fixed || by_gradient <= 1e3 * tolerance * norm(mean));
+        // The search would hold some thirty vectors of a vast model.
+        let is_near = is_near && setup.dimension <= MOST_WEIGHTS;
         // A run that lingers may be held up by rounding, which only an anchor can show.
         let is_near = is_near || sample.iterations > 1000;
         let is_due = self.sought_at.is_none_or(|then| spent >= 1.25 * then + 5.0);

@@ -8,10 +8,6 @@ use crate::network::{Setup, Wiring};
 pub(super) enum Command {
     /// Step until either count is reached, and post the estimates.
     Advance(Until),
-    /// Post each loss's gradient at the mean, and its value if asked.
-    Evaluate {
-        value: bool,
-    },
     /// Post each actor's state.
     Save,
     Rewire {

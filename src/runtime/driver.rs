@@ -12,9 +12,8 @@ use super::monitor::{self, Measured, Occasion};
 use super::objective::Objective;
 use super::outlook::{Aim, Outlook};
 use super::pool::Pool;
-use super::shared::ClientView;
 use super::timeline::{Change, Epoch, Timeline};
-use super::{ClusterTraffic, Goal, Interrupt, Job, Progress, Sample, Saved, Status};
+use super::{ClusterTraffic, Goal, Job, Progress, Sample, Saved, Status, Watch};
 use crate::Result;
 
 /// The limit on rounds when none is given.
@@ -23,23 +22,6 @@ const DEFAULT_ROUNDS: u64 = 1_000_000;
 const PAUSE: Duration = Duration::from_millis(100);
 /// A longer trace is thinned, so that memory does not grow with the rounds.
 const TRACE_ROWS: usize = 100_000;
-
-/// Where a run starts from, and who hears of it. None of it changes the path that the run takes.
-#[derive(Default)]
-pub(crate) struct Watch<'a> {
-    /// Each client's first estimate, end to end, or one for all. Unset, they are zeros.
-    pub(crate) start: Option<&'a [f64]>,
-    pub(crate) resume: Option<Saved>,
-    pub(crate) trace: bool,
-    pub(crate) observer: Option<&'a (dyn Fn(&Progress<'_>) + Send + Sync)>,
-    pub(crate) interrupt: Interrupt,
-    pub(crate) saver: Option<Saver<'a>>,
-}
-
-pub(crate) struct Saver<'a> {
-    pub(crate) every: Duration,
-    pub(crate) write: &'a dyn Fn(Saved) -> Result<()>,
-}
 
 pub(crate) struct Finished {
     pub(crate) status: Status,
@@ -62,14 +44,9 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
     let epoch = timeline.epoch(&job.setup)?;
-    let (mut states, dimension) = (states.into_iter(), job.setup.dimension);
-    let mut starts = watch.start.into_iter().flat_map(|start| start.chunks(dimension).cycle());
-    let view = |_| ClientView {
-        estimate: starts.next().map_or_else(|| vec![0.0; dimension], Vec::from),
-        state: states.next(),
-        ..ClientView::default()
-    };
-    let clients = (0..job.topology.clients()).map(view).collect();
+    let clients = watch.first_views(job, states);
+    let is_observed = watch.observer.is_some() && !watch.keeps_models_apart;
+    let shares_models = job.peers.size() > 1 && job.peers.share(is_observed)?.contains(&true);
 
     Pool::with(job, &epoch.network.clone(), clients, |pool| {
         let mut driver = Driver {
@@ -79,6 +56,7 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
             epoch,
             record,
             camera: Camera::default(),
+            shares_models,
             stretch: 1,
             saved_at: Instant::now(),
         };
@@ -94,6 +72,8 @@ struct Driver<'a> {
     epoch: Epoch,
     record: Record,
     camera: Camera,
+    /// Whether an observer in some process is to be shown the other processes' models.
+    shares_models: bool,
     /// The iterations that take about one [`PAUSE`].
     stretch: u64,
     saved_at: Instant,
@@ -117,7 +97,7 @@ impl Driver<'_> {
             if let Some(status) = self.look(pool)? {
                 return Ok(status);
             }
-            self.observe(pool);
+            self.observe(pool)?;
             let due = self
                 .watch
                 .saver
@@ -209,6 +189,7 @@ impl Driver<'_> {
         // may end it at any time.
         let longest = match job.goal {
             Goal::Certificate { .. } if certificate.is_anchored(tolerance) => now / 32,
+            Goal::Certificate { .. } if setup.is_wide() => 2 + now / 2,
             Goal::Certificate { .. } => now / if is_self_tuning { 6 } else { 3 },
             _ => now / 128,
         };
@@ -241,7 +222,8 @@ impl Driver<'_> {
         network.setup.adversaries.iter().for_each(|&client| judged.to_mut()[client] = false);
         let objective = Objective { losses, peers, present: &judged, setup: &network.setup };
         let Record { latest, trace, certificate, .. } = &mut self.record;
-        let measured = monitor::measure(pool, objective, goal, occasion, certificate, latest)?;
+        let measured =
+            monitor::measure(pool.views(), objective, goal, occasion, certificate, latest)?;
         if self.watch.trace {
             trace.pop_if(|last| last.iterations == latest.iterations);
             if trace.len() == TRACE_ROWS {
@@ -253,8 +235,8 @@ impl Driver<'_> {
                 occasion == Occasion::End,
                 pool.views(),
                 network,
-                self.job.topology.graph(),
-            );
+                (self.job.topology.graph(), peers),
+            )?;
         }
         Ok(measured)
     }
@@ -324,8 +306,15 @@ impl Driver<'_> {
 
     fn snapshot(&self, pool: &mut Pool<'_>) -> Result<Saved> {
         pool.command(&Command::Save)?;
-        let clients =
-            pool.views().clients.iter().filter_map(|view| view.lock().state.take()).collect();
+        // Only the first process writes, so only it keeps them.
+        let (peers, mut clients) = (self.job.peers, Vec::new());
+        let keep = |_, state: Option<_>| clients.extend(state.filter(|_| peers.rank() == 0));
+        pool.views().gather(
+            peers,
+            50 * self.job.setup.dimension,
+            |view| view.state.take(),
+            keep,
+        )?;
         Ok(Saved { clients, record: self.record.clone(), faults: self.timeline.phases.clone() })
     }
 
@@ -351,7 +340,7 @@ impl Driver<'_> {
         if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
             self.notice(format!("the run converged before the change planned for round {round}"));
         }
-        self.observe(pool);
+        self.observe(pool)?;
 
         let Record { latest: mut last, mut trace, notices, changes, .. } = self.record;
         if self.job.topology.clients() == 1 && !self.job.topology.is_server() {
@@ -359,6 +348,9 @@ impl Driver<'_> {
             trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
         }
         let views = pool.views();
+        if self.job.peers.size() > 1 && !self.watch.keeps_models_apart {
+            views.share_models(self.job.peers, self.job.setup.dimension)?;
+        }
         let estimates =
             views.clients.iter().map(|view| std::mem::take(&mut view.lock().estimate)).collect();
         let mean = std::mem::take(&mut *views.mean.write());
@@ -378,7 +370,10 @@ impl Driver<'_> {
         })
     }
 
-    fn observe(&self, pool: &Pool<'_>) {
+    fn observe(&self, pool: &Pool<'_>) -> Result<()> {
+        if self.shares_models {
+            pool.views().share_models(self.job.peers, self.job.setup.dimension)?;
+        }
         if let Some(observer) = self.watch.observer {
             observer(&Progress {
                 sample: self.record.latest,
@@ -386,6 +381,7 @@ impl Driver<'_> {
                 notices: &self.record.notices,
             });
         }
+        Ok(())
     }
 
     fn notice(&mut self, text: String) {

@@ -4,7 +4,9 @@ use super::Sample;
 use super::command::Network;
 use super::shared::Views;
 use super::timeline::Change;
+use crate::Result;
 use crate::linalg::{distance, norm};
+use crate::peers::Peers;
 use crate::topology::Graph;
 
 /// A larger graph cannot be followed by eye, and would swell the page.
@@ -35,11 +37,16 @@ pub(crate) struct Frame {
 /// Takes frames at an even spacing in rounds, which doubles whenever there are too many.
 #[derive(Default)]
 pub(super) struct Camera {
-    /// Each with its clients' models, since the target may be known only at the end; and whether it is
-    /// the first after a fault.
-    frames: Vec<(Frame, Vec<Option<Vec<f64>>>, bool)>,
+    shots: Vec<Shot>,
     spacing: u64,
     epoch: usize,
+}
+
+/// A frame whose errors must wait, since the target may be known only at the end.
+struct Shot {
+    frame: Frame,
+    models: Vec<Option<Vec<f64>>>,
+    follows_fault: bool,
 }
 
 impl Camera {
@@ -49,47 +56,52 @@ impl Camera {
         is_last: bool,
         views: &Views,
         network: &Network,
-        graph: &Graph,
-    ) {
+        (graph, peers): (&Graph, &dyn Peers),
+    ) -> Result<()> {
         let Network { setup, wiring } = network;
         let is_changed = std::mem::replace(&mut self.epoch, setup.epoch) != setup.epoch;
         let is_due =
-            self.frames.last().is_none_or(|last| round >= last.0.round + self.spacing.max(1));
+            self.shots.last().is_none_or(|last| round >= last.frame.round + self.spacing.max(1));
         if views.clients.len() > MOST_CLIENTS
             || graph.edge_count() > MOST_EDGES
             || !(is_due || is_changed || is_last)
         {
-            return;
+            return Ok(());
         }
-        self.frames.pop_if(|last| last.0.round == round);
-        if self.frames.len() >= MOST_FRAMES {
-            let (spares_faults, mut is_odd) =
-                (self.frames.iter().filter(|frame| frame.2).count() < MOST_FRAMES / 4, false);
-            self.frames.retain(|frame| {
+        self.shots.pop_if(|last| last.frame.round == round);
+        if self.shots.len() >= MOST_FRAMES {
+            let (spares_faults, mut is_odd) = (
+                self.shots.iter().filter(|shot| shot.follows_fault).count() < MOST_FRAMES / 4,
+                false,
+            );
+            self.shots.retain(|shot| {
                 is_odd = !is_odd;
-                is_odd || (frame.2 && spares_faults)
+                is_odd || (shot.follows_fault && spares_faults)
             });
-            self.spacing = (round - self.frames[0].0.round) / self.frames.len() as u64;
+            self.spacing = (round - self.shots[0].frame.round) / self.shots.len() as u64;
         }
         let is_up = |(a, b, _)| {
             wiring.has_link(a, b)
                 && [[a, b], [b, a]].into_iter().any(|ends| setup.is_open(ends, round))
         };
-        let models = views
-            .clients
-            .iter()
-            .zip(&wiring.present)
-            .map(|(view, &is_here)| is_here.then(|| sketch(&view.lock().estimate)));
+        let mut models = Vec::new();
+        let take =
+            |client: usize, model| models.push(Some(model).filter(|_| wiring.present[client]));
+        views.gather(peers, SKETCH, |view| sketch(&view.estimate), take)?;
         let frame = Frame { round, errors: Vec::new(), is_up: graph.edges().map(is_up).collect() };
-        self.frames.push((frame, models.collect(), is_changed));
+        self.shots.push(Shot { frame, models, follows_fault: is_changed });
+        Ok(())
     }
 
     pub(super) fn develop(self, target: &[f64]) -> Vec<Frame> {
         let (size, target) = (norm(target).max(1e-300), sketch(target));
         let error = |model: &Option<Vec<f64>>| Some(distance(model.as_ref()?, &target) / size);
-        self.frames
+        self.shots
             .into_iter()
-            .map(|(frame, models, _)| Frame { errors: models.iter().map(error).collect(), ..frame })
+            .map(|Shot { frame, models, .. }| Frame {
+                errors: models.iter().map(error).collect(),
+                ..frame
+            })
             .collect()
     }
 }

@@ -21,12 +21,13 @@ mod relay;
 mod schedule;
 mod shared;
 mod timeline;
+mod watch;
 mod worker;
 mod workers;
 
 pub(crate) use anchor::{Anchor, Effort};
 pub(crate) use checkpoint::{Checkpoint, Saved};
-pub(crate) use driver::{Finished, Saver, Watch, run};
+pub(crate) use driver::{Finished, run};
 pub use faults::{Departure, Faults, Outage};
 pub(crate) use history::History;
 pub(crate) use job::{Goal, Job};
@@ -36,6 +37,7 @@ pub use mpi::Cluster;
 pub(crate) use objective::{Objective, ask_each};
 pub use progress::{Interrupt, Progress, Sample, Status};
 pub use relay::ClusterTraffic;
+pub(crate) use watch::{Saver, Watch};
 pub use workers::Workers;
 #[cfg(feature = "report")]
 pub(crate) use {history::Frame, timeline::Change};

@@ -4,13 +4,12 @@
 
 use super::anchor::rounding_floor;
 use super::certificate::Certificate;
-use super::command::{Command, Network};
+use super::command::Network;
 use super::objective::Objective;
-use super::pool::Pool;
 use super::shared::{ClientView, Views};
 use super::{Goal, Sample};
 use crate::Result;
-use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
+use crate::linalg::{add_scaled, distance, norm, update};
 
 /// Adds up the clients' counts into `sample`.
 pub(super) fn count(views: &Views, network: &Network, sample: &mut Sample) {
@@ -41,39 +40,35 @@ pub(super) enum Occasion {
 
 /// Fills in the errors of `sample`, and leaves x̄ beside the views. Returns the absolute error.
 pub(super) fn measure(
-    pool: &mut Pool<'_>,
+    views: &Views,
     objective: Objective<'_>,
     goal: Goal<'_>,
     occasion: Occasion,
     certificate: &mut Certificate,
     sample: &mut Sample,
 ) -> Result<Measured> {
-    let Objective { present, setup, .. } = objective;
+    let Objective { present, setup, peers, .. } = objective;
     let with_objective = occasion != Occasion::Decision { traced: false };
     let clients = present.iter().filter(|&&present| present).count() as f64;
-    let for_each = |views: &Views, visit: &mut dyn FnMut(&ClientView)| {
-        views
-            .clients
-            .iter()
-            .zip(present)
-            .filter(|(_, present)| **present)
-            .for_each(|(view, _)| visit(&view.lock()));
-    };
-
     let (mut spread, mut squares) = (0.0_f64, 0.0);
     let length = {
-        let mut mean = pool.views().mean.write();
+        let mut mean = views.mean.write();
         mean.fill(0.0);
-        for_each(pool.views(), &mut |view| add_scaled(&mut mean, 1.0, &view.estimate));
+        views.visit_models(peers, mean.len(), |client, model| {
+            if present[client] {
+                add_scaled(&mut mean, 1.0, model);
+            }
+        })?;
         update(&mut mean, [], |total, []| total / clients);
-        for_each(pool.views(), &mut |view| {
-            spread = spread.max(distance(&view.estimate, &mean));
-            squares += match goal {
-                Goal::Distance { optimum, .. } => distance(&view.estimate, optimum).powi(2),
-                Goal::Agreement { .. } => distance(&view.estimate, &mean).powi(2),
-                _ => 0.0,
-            };
-        });
+        let distances = |view: &mut ClientView| match (distance(&view.estimate, &mean), goal) {
+            (apart, Goal::Distance { optimum, .. }) => (apart, distance(&view.estimate, optimum)),
+            (apart, _) => (apart, apart),
+        };
+        views.gather(peers, 2, distances, |client, (apart, off)| {
+            if present[client] {
+                (spread, squares) = (spread.max(apart), squares + off.powi(2));
+            }
+        })?;
         norm(&mean)
     };
     sample.consensus_error = if length.is_finite() { spread } else { f64::NAN };
@@ -86,18 +81,9 @@ pub(super) fn measure(
     };
     sample.objective = None;
     if by_gradient || (with_objective && !matches!(goal, Goal::Agreement { .. } | Goal::OneStep)) {
-        pool.command(&Command::Evaluate { value: with_objective })?;
-        let mut values = 0.0;
-        gradient = with_scratch(setup.dimension, |[total]| {
-            total.fill(0.0);
-            for_each(pool.views(), &mut |view| {
-                add_scaled(total, 1.0, &view.gradient);
-                pulls += norm(&view.gradient);
-                values += view.value;
-            });
-            norm(total) / clients
-        });
-        sample.objective = with_objective.then_some(values / clients);
+        let totals = objective.totals(&views.mean.read(), with_objective)?;
+        (gradient, pulls) = (norm(&totals.gradient) / clients, totals.lengths);
+        sample.objective = with_objective.then_some(totals.value / clients);
     }
 
     let mu = setup.strong_convexity;
@@ -116,7 +102,7 @@ pub(super) fn measure(
 
     sample.error_bound = None;
     if let Goal::Certificate { tolerance } = goal {
-        let mean = pool.views().mean.read();
+        let mean = views.mean.read();
         let is_short = by_gradient && error.is_finite() && !at_zero;
         let may_stop = error <= tolerance * size || occasion == Occasion::End;
         let mut floor = None;

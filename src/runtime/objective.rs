@@ -9,14 +9,14 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::linalg::{Triangle, add_scaled};
+use crate::linalg::{Triangle, add_scaled, norm, update};
 use crate::loss::{Curved, Loss, Purpose};
 use crate::network::{Setup, loss_fault};
-use crate::peers::Peers;
+use crate::peers::{Peers, batches};
 use crate::{Error, Result};
 
-/// The most numbers that are held at once, of all clients' answers.
-const BATCH: usize = 1 << 22;
+/// Fewer operations than this take less time than waking a thread.
+const WORTH_A_THREAD: f64 = 1e5;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Objective<'a> {
@@ -28,22 +28,40 @@ pub(crate) struct Objective<'a> {
     pub(crate) peers: &'a dyn Peers,
 }
 
+/// Sums over the clients that count.
+pub(super) struct Totals {
+    pub(super) gradient: Vec<f64>,
+    /// The lengths of their gradients.
+    pub(super) lengths: f64,
+    pub(super) value: f64,
+}
+
 impl Objective<'_> {
     pub(super) fn gradient(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let (mut mean, share) = (vec![0.0; x.len()], self.share());
+        let (mut mean, share) = (self.totals(x, false)?.gradient, self.share());
+        update(&mut mean, [], move |total, []| share * total);
+        Ok(mean)
+    }
+
+    pub(super) fn totals(&self, x: &[f64], with_value: bool) -> Result<Totals> {
+        let mut totals = Totals { gradient: vec![0.0; x.len()], lengths: 0.0, value: 0.0 };
         let ask = |loss: &dyn Loss| {
             let mut gradient = vec![0.0; x.len()];
             loss.gradient(x, &mut gradient);
-            (loss_fault("gradient", x, &gradient), gradient)
+            let value = if with_value { loss.value(x) } else { 0.0 };
+            let fault = loss_fault("gradient", x, &gradient).or(loss_fault("value", x, &[value]));
+            (fault, norm(&gradient), value, gradient)
         };
         let mut failure = Ok(());
-        self.gather(x.len(), ask, |client, (fault, gradient)| {
-            add_scaled(&mut mean, share, &gradient);
+        self.gather(x.len(), ask, |client, (fault, length, value, gradient)| {
+            add_scaled(&mut totals.gradient, 1.0, &gradient);
+            totals.lengths += length;
+            totals.value += value;
             if let (Some(cause), Ok(())) = (fault, &failure) {
                 failure = Err(Error::Client { client, cause });
             }
         })?;
-        failure.map(|()| mean)
+        failure.map(|()| totals)
     }
 
     /// The Hessian, of the whole model or of one block for all weight vectors.
@@ -115,11 +133,11 @@ impl Objective<'_> {
         ask: impl Fn(&dyn Loss) -> T + Sync,
         mut take: impl FnMut(usize, T),
     ) -> Result<()> {
-        let batch = (BATCH / (size + 16)).max(2);
-        for first in (0..self.present.len()).step_by(batch) {
+        let run = (WORTH_A_THREAD / (self.setup.work + size as f64)) as usize;
+        for batch in batches(self.present.len(), size) {
             let from = |client: usize| self.losses.partition_point(|own| own.0 < client);
-            let answers = ask_each(&self.losses[from(first)..from(first + batch)], &ask)?;
-            for (client, answer) in (first..).zip(self.peers.pool(answers)?) {
+            let answers = ask_in_runs(&self.losses[from(batch.start)..from(batch.end)], run, &ask)?;
+            for (client, answer) in batch.zip(self.peers.pool(answers)?) {
                 if self.present[client] {
                     take(client, answer);
                 }
@@ -134,11 +152,20 @@ pub(crate) fn ask_each<T: Send>(
     losses: &[(usize, Arc<dyn Loss>)],
     question: impl Fn(&dyn Loss) -> T + Sync,
 ) -> Result<Vec<(usize, T)>> {
+    ask_in_runs(losses, 1, question)
+}
+
+/// A thread is given at least a `run` of them.
+fn ask_in_runs<T: Send>(
+    losses: &[(usize, Arc<dyn Loss>)],
+    run: usize,
+    question: impl Fn(&dyn Loss) -> T + Sync,
+) -> Result<Vec<(usize, T)>> {
     let ask = |(client, loss): &(usize, Arc<dyn Loss>)| match catch_unwind(AssertUnwindSafe(|| {
         question(&**loss)
     })) {
         Ok(answer) => Ok((*client, answer)),
         Err(panic) => Err(Error::from_panic(*client, &*panic)),
     };
-    losses.par_iter().map(ask).collect()
+    losses.par_iter().with_min_len(run.max(1)).map(ask).collect()
 }

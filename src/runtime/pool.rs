@@ -11,8 +11,8 @@ use parking_lot::{Mutex, RwLock};
 use super::command::{Command, Network};
 use super::relay::{ClusterTraffic, Relay};
 use super::shared::{Activity, ClientView, Shared, Views};
-use super::worker::Assignment;
-use super::{Job, workers};
+use super::worker::{Assignment, spin_for};
+use super::{Job, Workers, workers};
 use crate::network::{Directory, Sleeper};
 use crate::peers::Peers;
 use crate::{Error, Result};
@@ -26,7 +26,7 @@ pub(super) struct Pool<'a> {
     commands: Vec<Sender<Command>>,
     done: Receiver<()>,
     peers: &'a dyn Peers,
-    own: Vec<usize>,
+    has_spare_core: bool,
     relay: Option<Relay<'a>>,
 }
 
@@ -54,6 +54,7 @@ impl Pool<'_> {
         }
         let views = Views {
             clients: clients.into_iter().map(Mutex::new).collect(),
+            own: own.clone(),
             mean: RwLock::new(vec![0.0; dimension]),
         };
         let directory = Directory::new(graph, sleeper_of);
@@ -65,8 +66,10 @@ impl Pool<'_> {
             failure: Mutex::new(None),
         };
         let activities: Vec<Activity> = blocks.iter().map(|_| Activity::default()).collect();
-        let may_spin =
-            blocks.len() > 1 && blocks.len() <= workers::cores() && job.peers.size() == 1;
+        let cores = if job.peers.size() == 1 { workers::cores() } else { 0 };
+        let may_spin = blocks.len() > 1 && blocks.len() <= cores;
+        // Threads that the user has counted out may be one run's of many.
+        let has_spare_core = blocks.len() < cores && job.workers == Workers::Auto;
 
         thread::scope(|scope| {
             let (done, replies) = bounded(2 * blocks.len());
@@ -78,7 +81,7 @@ impl Pool<'_> {
                 commands: vec![],
                 done: replies,
                 peers: job.peers,
-                own: own.clone(),
+                has_spare_core,
                 relay,
             };
             for (index, block) in blocks.iter().enumerate() {
@@ -95,6 +98,7 @@ impl Pool<'_> {
                     sleeper,
                     activity: &activities[index],
                     may_spin,
+                    has_spare_core,
                     commands,
                     done: done.clone(),
                 };
@@ -140,7 +144,9 @@ impl Pool<'_> {
         } else {
             let (mut waiting, mut last_activities) = (self.commands.len(), Vec::new());
             while waiting > 0 && !self.shared.is_aborted() {
-                if self.done.recv_timeout(CHECK).is_ok() {
+                if spin_for(&self.done, self.has_spare_core).is_some()
+                    || self.done.recv_timeout(CHECK).is_ok()
+                {
                     waiting -= 1;
                 } else if exchanging && self.is_stuck(&mut last_activities) {
                     return Err(deadlock());
@@ -213,21 +219,17 @@ impl Pool<'_> {
         is_stuck
     }
 
-    /// Copies in the other processes' views, so that every process's monitor decides alike.
+    /// Copies in the other processes' counts and notes, so that every process's driver decides alike.
     fn share_views(&self) -> Result<()> {
-        if self.peers.size() > 1 {
-            let clients = &self.shared.views.clients;
-            let own = self
-                .own
-                .iter()
-                .map(|&client| (client, std::mem::take(&mut *clients[client].lock())));
-            self.peers
-                .pool(own.collect())?
-                .into_iter()
-                .zip(clients)
-                .for_each(|(posted, view)| *view.lock() = posted);
+        let views = &self.shared.views;
+        if self.peers.size() == 1 {
+            return Ok(());
         }
-        Ok(())
+        let ask = |view: &mut ClientView| (view.counts, view.next_rounds, view.notices.clone());
+        views.gather(self.peers, 16, ask, |client, posted| {
+            let view = &mut *views.clients[client].lock();
+            (view.counts, view.next_rounds, view.notices) = posted;
+        })
     }
 }
 

@@ -4,27 +4,83 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use parking_lot::{Mutex, RwLock};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use crate::Error;
 use crate::network::{Counts, Directory, Sleeper};
+use crate::peers::{Peers, batches};
 use crate::state::Fields;
+use crate::{Error, Result};
 
 /// Where clients post copies for the monitor. No algorithm can see it.
 pub(super) struct Views {
+    /// Of another process's clients, only the counts and notes, unless their models are wanted.
     pub(super) clients: Vec<Mutex<ClientView>>,
-    /// The point at which losses are to be evaluated.
+    /// This process's clients, in order.
+    pub(super) own: Vec<usize>,
+    /// Their mean, as the monitor last took it.
     pub(super) mean: RwLock<Vec<f64>>,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+impl Views {
+    /// Hands `take` what `ask` gives for every client, in order. Each answer is about `size` numbers, and only
+    /// a few are on their way between processes at once.
+    pub(super) fn gather<T: Serialize + DeserializeOwned>(
+        &self,
+        peers: &dyn Peers,
+        size: usize,
+        ask: impl Fn(&mut ClientView) -> T,
+        mut take: impl FnMut(usize, T),
+    ) -> Result<()> {
+        let answer = |&client: &usize| (client, ask(&mut self.clients[client].lock()));
+        if peers.size() == 1 {
+            self.own.iter().map(answer).for_each(|(client, answer)| take(client, answer));
+            return Ok(());
+        }
+        for batch in batches(self.clients.len(), size) {
+            let [start, end] =
+                [batch.start, batch.end].map(|end| self.own.partition_point(|&own| own < end));
+            let answers = peers.pool(self.own[start..end].iter().map(answer).collect())?;
+            batch.zip(answers).for_each(|(client, answer)| take(client, answer));
+        }
+        Ok(())
+    }
+
+    /// Copies in the other processes' models.
+    pub(super) fn share_models(&self, peers: &dyn Peers, size: usize) -> Result<()> {
+        let keep = |client: usize, model| self.clients[client].lock().estimate = model;
+        self.gather(peers, size, |view| view.estimate.clone(), keep)
+    }
+
+    /// Shows `visit` every client's model, in order.
+    pub(super) fn visit_models(
+        &self,
+        peers: &dyn Peers,
+        size: usize,
+        mut visit: impl FnMut(usize, &[f64]),
+    ) -> Result<()> {
+        if peers.size() > 1 {
+            return self.gather(
+                peers,
+                size,
+                |view| view.estimate.clone(),
+                |client, model| visit(client, &model),
+            );
+        }
+        self.clients
+            .iter()
+            .enumerate()
+            .for_each(|(client, view)| visit(client, &view.lock().estimate));
+        Ok(())
+    }
+}
+
+#[derive(Default)]
 pub(super) struct ClientView {
     pub(super) estimate: Vec<f64>,
     pub(super) counts: Counts,
     pub(super) next_rounds: Option<usize>,
     pub(super) notices: Vec<String>,
-    pub(super) gradient: Vec<f64>,
-    pub(super) value: f64,
     pub(super) state: Option<Fields>,
 }
 

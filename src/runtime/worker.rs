@@ -16,7 +16,7 @@ use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
 use crate::loss::Loss;
-use crate::network::{Client, Coordinator, Hub, Server, Setup, Sleeper, loss_fault};
+use crate::network::{Client, Coordinator, Hub, Server, Setup, Sleeper};
 use crate::state::State;
 
 /// How long a thread waits for mail before it sleeps.
@@ -31,6 +31,8 @@ pub(crate) struct Assignment<'a> {
     pub(super) activity: &'a Activity,
     /// Whether there is a core for each thread, so that waiting by spinning harms no one.
     pub(super) may_spin: bool,
+    /// Whether there is one for the driver too.
+    pub(super) has_spare_core: bool,
     pub(super) commands: Receiver<Command>,
     pub(super) done: Sender<()>,
 }
@@ -51,6 +53,16 @@ pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
         assignment.shared.abort(Error::from_panic(current.get(), &*panic));
     }
     _ = assignment.done.send(());
+}
+
+/// What comes within a moment, if it is worth keeping a core busy for. In a small run, sleeping at each
+/// hand-over would take as long as the work.
+pub(super) fn spin_for<T>(channel: &Receiver<T>, may_spin: bool) -> Option<T> {
+    let start = may_spin.then(Instant::now)?;
+    while channel.is_empty() && start.elapsed() < SPIN {
+        spin_loop();
+    }
+    channel.try_recv().ok()
 }
 
 struct Actor<P> {
@@ -181,7 +193,8 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         worker.host_coordinator();
 
         while assignment.done.send(()).is_ok()
-            && let Ok(command) = assignment.commands.recv()
+            && let Some(command) = spin_for(&assignment.commands, assignment.has_spare_core)
+                .or_else(|| assignment.commands.recv().ok())
         {
             match command {
                 Command::Advance(until) => {
@@ -189,7 +202,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                     worker.run(|actor| advance(actor, until));
                     worker.pass_hub();
                 }
-                Command::Evaluate { value } => worker.evaluate(value),
+
                 Command::Save => worker.for_each_actor(|actor, view| {
                     match State::save(|state| actor.state(state)) {
                         Ok(saved) => view.state = Some(saved),
@@ -247,26 +260,6 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
             let mut view = self.assignment.shared.views.clients[actor.client.id()].lock();
             visit(actor, &mut view);
         }
-    }
-
-    fn evaluate(&mut self, with_value: bool) {
-        let shared = self.assignment.shared;
-        let (mean, wiring) = (shared.views.mean.read(), Arc::clone(&self.network.wiring));
-        self.for_each_actor(|Actor { client, .. }, view| {
-            if wiring.present[client.id()] {
-                view.gradient.resize(mean.len(), 0.0);
-                client.loss().gradient(&mean, &mut view.gradient);
-                view.value = if with_value { client.loss().value(&mean) } else { 0.0 };
-                let fault = loss_fault("gradient", &mean, &view.gradient).or(loss_fault(
-                    "value",
-                    &mean,
-                    &[view.value],
-                ));
-                fault
-                    .into_iter()
-                    .for_each(|cause| shared.abort(Error::Client { client: client.id(), cause }));
-            }
-        });
     }
 
     /// Polls the actors in turn until all have finished their stretch.

@@ -54,7 +54,8 @@ pub(super) fn mu_xy(
         return Ok(if least > 1e-12 * top { Ok(least.sqrt()) } else { Err(unknown) });
     }
 
-    let eigen = Eigen::of(&matrix_of(size, |v, out| gram(k, v, out)))?;
+    let matrix = matrix_of(size, |v, out| gram(k, v, out));
+    let eigen = Eigen::without_vectors(matrix.clone())?;
     let noise = eigen.noise();
     let positive: Vec<f64> =
         eigen.values.iter().copied().filter(|&value| value > 2.0 * noise).collect();
@@ -65,7 +66,7 @@ pub(super) fn mu_xy(
         let mut b = vec![0.0; rows];
         f.conjugate_gradient(&vec![0.0; rows], &mut b);
         ensure!(
-            distance(&projected(k, &eigen, &b), &b) <= 1e-6 * norm(&b),
+            distance(&projected(k, &Eigen::of(matrix)?, &b), &b) <= 1e-6 * norm(&b),
             "no x satisfies Kx = b: the constraints contradict each other"
         );
     }

@@ -25,7 +25,9 @@ pub(crate) fn partition(
     if blocks <= 1 || blocks >= n {
         return (0..n).map(|place| if blocks <= 1 { 0 } else { place }).collect();
     }
-    let graph = graph.induced(nodes);
+    let is_whole = nodes.iter().copied().eq(0..graph.node_count());
+    let part = (!is_whole).then(|| graph.induced(nodes));
+    let graph = part.as_ref().unwrap_or(graph);
     let first_blocks = blocks / 2;
     let share = work.iter().sum::<f64>() * first_blocks as f64 / blocks as f64;
     let cut_along = |order: Vec<usize>| {
@@ -39,9 +41,9 @@ pub(crate) fn partition(
         order[..count].iter().for_each(|&node| in_first[node] = true);
         in_first
     };
-    let cuts = sweeps(&graph)
+    let cuts = sweeps(graph)
         .into_iter()
-        .chain((effort == Effort::Thorough).then(|| fiedler_sweep(&graph)).flatten())
+        .chain((effort == Effort::Thorough).then(|| fiedler_sweep(graph)).flatten())
         .map(cut_along);
     let edges_cut =
         |side: &Vec<bool>| graph.edges().filter(|&(a, b, _)| side[a] != side[b]).count();
@@ -53,7 +55,7 @@ pub(crate) fn partition(
     {
         let half: Vec<usize> = (0..n).filter(|&node| in_first[node] == side).collect();
         let half_work: Vec<f64> = half.iter().map(|&node| work[node]).collect();
-        for (&node, block) in half.iter().zip(partition(&graph, &half, &half_work, count, effort)) {
+        for (&node, block) in half.iter().zip(partition(graph, &half, &half_work, count, effort)) {
             block_of[node] = offset + block;
         }
     }

@@ -12,6 +12,8 @@ use crate::linalg::{Lanczos, random_start, sparse_product, sum, update};
 const DENSE_NODES: usize = 100;
 /// The relative width that is asked of each bound.
 const TOLERANCE: f64 = 1e-7;
+/// With more entries than this that would take minutes, and a run gains nothing by it.
+const VAST: usize = 2_000_000;
 
 /// Bounds on the non-zero eigenvalues of a gossip matrix, or of a mixer built on it.
 ///
@@ -75,7 +77,7 @@ pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
         // The centralized case, where χ must come out as exactly 1.
         (weight * n as f64, weight * n as f64)
     } else if n <= DENSE_NODES {
-        let eigen = dense_eigen(gossip)?;
+        let eigen = Eigen::without_vectors(dense(gossip))?;
         let negative = eigen.values[0] < -eigen.noise();
         (eigen.values[usize::from(!negative)] - eigen.noise(), eigen.values[n - 1] + eigen.noise())
     } else {
@@ -93,7 +95,7 @@ pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
 /// A unit eigenvector of λ₂, for a matrix of two or more rows.
 pub(super) fn fiedler_vector(gossip: &CsMat<f64>, spectrum: Spectrum) -> Result<Vec<f64>> {
     if gossip.rows() <= DENSE_NODES {
-        return Ok(dense_eigen(gossip)?.vectors.col_as_slice(1).to_vec());
+        return Ok(dense_eigen(gossip)?.vector(1).to_vec());
     }
     Ok(second_smallest(gossip, spectrum.lambda_max, random_start(gossip.rows()), true)?.1)
 }
@@ -114,9 +116,9 @@ pub(super) fn steepest_at(
         return edges.take(1).map(from).collect();
     }
     let eigen = dense_eigen(gossip)?;
-    let (vectors, count) = (&eigen.vectors, repeats(&eigen));
-    let entry = |node, (a, b)| {
-        (1..=count).map(|k| (vectors[(a, k)] - vectors[(b, k)]) * vectors[(node, k)]).sum()
+    let count = repeats(&eigen);
+    let entry = |node: usize, (a, b): (usize, usize)| {
+        (1..=count).map(|k| eigen.vector(k)).map(|v| (v[a] - v[b]) * v[node]).sum()
     };
     Ok(edges
         .take(if count > 1 { 64 } else { 0 })
@@ -133,7 +135,11 @@ pub(super) fn repeats(eigen: &Eigen) -> usize {
 }
 
 pub(super) fn dense_eigen(gossip: &CsMat<f64>) -> Result<Eigen> {
-    Eigen::of(&matrix_of(gossip.rows(), |x, out| sparse_product(gossip.view(), x, out)))
+    Eigen::of(dense(gossip))
+}
+
+fn dense(gossip: &CsMat<f64>) -> Vec<f64> {
+    matrix_of(gossip.rows(), |x, out| sparse_product(gossip.view(), x, out))
 }
 
 fn largest(gossip: &CsMat<f64>) -> f64 {
@@ -143,8 +149,9 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
     let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
         sparse_product(gossip.view(), x, out)
     });
+    let tolerance = if gossip.nnz() > VAST { 1e-3 } else { TOLERANCE };
     let top = lanczos.run(steps_affordable(gossip), |top| {
-        top.error.min(gershgorin - top.value) <= TOLERANCE * top.value
+        top.error.min(gershgorin - top.value) <= tolerance * top.value
     });
     gershgorin.min(top.value + top.error)
 }
@@ -166,7 +173,8 @@ fn second_smallest(
         update(out, [x], |product, [x]| lambda_max * (x - mean) - product);
     };
     let mut lanczos = Lanczos::from(start.clone(), flipped);
-    let good = |top: crate::linalg::Ritz| top.error <= TOLERANCE * (lambda_max - top.value).abs();
+    let tolerance = if gossip.nnz() > VAST { 1e-2 } else { TOLERANCE };
+    let good = |top: crate::linalg::Ritz| top.error <= tolerance * (lambda_max - top.value).abs();
     let first_look = lanczos.run(100, good);
     let poorly_connected = lambda_max - first_look.value < lambda_max / 300.0;
     if !good(first_look)

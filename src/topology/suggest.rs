@@ -211,7 +211,7 @@ struct Effect {
 /// the secular equation `1 + w Σ (v_k[a] − v_k[b])² / (λ_k − t) = 0`.
 fn effect(eigen: &Eigen, (a, b): Link, weight: f64) -> Effect {
     let values = &eigen.values[1..];
-    let gap = |k| eigen.vectors[(a, k)] - eigen.vectors[(b, k)];
+    let gap = |k| eigen.vector(k)[a] - eigen.vector(k)[b];
     let pulls: Vec<f64> = (1..=values.len()).map(|k| weight * gap(k).powi(2)).collect();
     let secular =
         |t: f64| 1.0 + crate::linalg::sum([&pulls, values], |[pull, value]| pull / (value - t));

@@ -29,6 +29,7 @@ mod sums;
 mod sweeps;
 mod tables;
 mod tuning;
+mod wide;
 
 use std::path::PathBuf;
 

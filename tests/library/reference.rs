@@ -56,7 +56,6 @@ fn optima() {
 }
 
 #[test]
-#[ignore = "takes minutes"]
 fn the_optimum_of_news20() {
     check_optima(true, "ring:8", &Split::Iid);
 }

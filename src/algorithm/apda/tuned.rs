@@ -7,13 +7,15 @@ use super::safeguard::{Circumstances, Safeguard};
 use super::tuner::{Movement, Parameters, Tuner};
 use super::{Apda, lbfgs_pairs};
 use crate::algorithm::{Program, State};
-use crate::linalg::{distance, dot, update, with_scratch};
+use crate::linalg::{distance, dot, pieces, update, with_scratch};
 use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
 use crate::network::{Client, Mixer, Setup};
 
 pub(super) struct Tuned {
     mixer: Mixer,
     exact: bool,
+    /// Whether the prox is found in the span of the shard's rows, until there is a metric.
+    prefers_rows: bool,
     solver: Box<dyn LocalSolver>,
     tuner: Tuner,
     safeguard: Safeguard,
@@ -25,6 +27,7 @@ pub(super) struct Tuned {
     x: Vec<f64>,
     z: Vec<f64>,
     delta_z: Vec<f64>,
+    /// What is gossiped, unless `model` can lend its room.
     u: Vec<f64>,
     /// x̂, and g = ∇f(x̂) once `has_gradient`.
     hat: Iterate,
@@ -43,6 +46,7 @@ impl Tuned {
         Self {
             mixer: method.mixer,
             exact: method.exact,
+            prefers_rows: setup.is_wide() && !method.exact && method.local.is_none(),
             timing: solver.as_lbfgs().filter(|_| !setup.skips_links()).map(|_| Timing::default()),
             solver,
             tuner: Tuner::new(setup),
@@ -50,8 +54,8 @@ impl Tuned {
             metric,
             anderson: None,
             z: zeros.clone(),
-            delta_z: zeros.clone(),
-            u: zeros,
+            delta_z: zeros,
+            u: Vec::new(),
             hat: Iterate::at(x.clone()),
             has_gradient: false,
             x,
@@ -76,6 +80,10 @@ impl Tuned {
         Mixing::choose(self.mixer, setup, stage)
     }
 
+    fn is_by_rows(&self) -> bool {
+        self.prefers_rows && self.metric.is_diagonal()
+    }
+
     fn due(&self, setup: &Setup) -> Option<Agreement> {
         self.timing.as_ref()?.due.filter(|_| !setup.is_split())
     }
@@ -84,6 +92,7 @@ impl Tuned {
     fn prox(&mut self, client: &mut Client, parameters: &Parameters, mixing: Mixing) -> f64 {
         let Parameters { eta_x: eta, accuracy, smoothness, .. } = *parameters;
         let accuracy = if self.exact { Accuracy::EXACT } else { accuracy };
+        let is_by_rows = self.is_by_rows();
         let Self { x, z, delta_z, hat, model, metric, .. } = self;
         let mut gradient = |w: &[f64], out: &mut [f64]| {
             metric.model_at(w, model);
@@ -92,6 +101,16 @@ impl Tuned {
         };
         if !std::mem::replace(&mut self.has_gradient, true) {
             gradient(&hat.point, &mut hat.gradient);
+        }
+        if is_by_rows && let Accuracy::Relative { ratio, .. } = accuracy {
+            let (slope, pull) = (model, eta.recip());
+            let ahead = f64::from(matches!(mixing, Mixing::Gossip { .. }));
+            update(
+                slope,
+                [&hat.gradient, z, delta_z, &hat.point, x],
+                move |_, [g, z, dz, w, x]| (g + (z + ahead * dz)) + pull * (w - x),
+            );
+            return client.prox_by_rows(eta, slope, ratio, hat);
         }
         with_scratch(x.len(), |[z_bar, last]| {
             last.copy_from_slice(&hat.point);
@@ -122,28 +141,38 @@ impl Tuned {
         moved: f64,
     ) -> Movement {
         let Parameters { eta_x, eta_y, beta_y, rho, .. } = *parameters;
-        let Self { x, z, delta_z, u, hat, .. } = self;
-        // Here u is the plain method's step, x⁺ − x.
-        update(u, [&hat.gradient, z, delta_z], move |_, [g, z, dz]| -eta_x * (g + (z + dz)));
-        update(x, [u], move |x, [step]| x + rho * step);
-        update(z, [delta_z], move |z, [delta_z]| z + (rho - 1.0) * delta_z);
-        update(u, [&hat.point, z, &hat.gradient], move |step, [x_hat, z, g]| {
-            x_hat + (rho - 1.0) * step - beta_y * (z + g)
-        });
+        let is_by_rows = self.is_by_rows();
+        let Self { x, z, delta_z, u, hat, model, .. } = self;
+        let u = if is_by_rows { model } else { u };
+        u.resize(x.len(), 0.0);
+        for span in pieces(x.len()) {
+            let [x, z, u] = [&mut *x, z, u].map(|vector| &mut vector[span.clone()]);
+            let [x_hat, g, delta_z] =
+                [&hat.point, &hat.gradient, delta_z].map(|v| &v[span.clone()]);
+            // Here u is the plain method's step, x⁺ − x.
+            update(u, [g, z, delta_z], move |_, [g, z, dz]| -eta_x * (g + (z + dz)));
+            update(x, [u], move |x, [step]| x + rho * step);
+            update(z, [delta_z], move |z, [delta_z]| z + (rho - 1.0) * delta_z);
+            update(u, [x_hat, z, g], move |step, [x_hat, z, g]| {
+                x_hat + (rho - 1.0) * step - beta_y * (z + g)
+            });
+        }
 
         if twice {
             client.chebyshev_twice(degree, u, delta_z).await;
         } else {
             client.chebyshev(degree, u, delta_z).await;
         }
-        update(delta_z, [], move |mixed, []| eta_y * mixed);
-        update(z, [delta_z], |z, [delta_z]| z + delta_z);
-        Movement {
-            primal: moved * moved / eta_x,
+        let mut movement = Movement { primal: moved * moved / eta_x, dual: 0.0, size: 0.0 };
+        for span in pieces(x.len()) {
+            let [z, delta_z, u] = [&mut *z, delta_z, u].map(|vector| &mut vector[span.clone()]);
+            update(delta_z, [], move |mixed, []| eta_y * mixed);
+            update(z, [delta_z], |z, [delta_z]| z + delta_z);
             // This sums to η_y uᵀMu.
-            dual: dot(u, delta_z),
-            size: dot(u, u) / eta_x + eta_x * dot(z, z),
+            movement.dual += dot(u, delta_z);
+            movement.size += dot(u, u) / eta_x + eta_x * dot(z, z);
         }
+        movement
     }
 
     /// Agrees on a new metric with the other clients, and goes on from x̂ or a Newton point in it.
@@ -266,6 +295,7 @@ impl Program for Tuned {
 
         let mixing = self.mixing(client.setup());
         let parameters = self.tuner.next(client.setup(), mixing);
+        let is_by_rows = self.is_by_rows();
         let moved = self.prox(client, &parameters, mixing);
         let ideal = Mixing::choose(self.mixer, client.setup(), Stage::Learnt);
         self.timing.iter_mut().for_each(|timing| timing.tick(client.setup(), mixing, ideal));
@@ -289,6 +319,10 @@ impl Program for Tuned {
                     client.start_tally(own.sums());
                 }
             }
+        }
+        if is_by_rows {
+            // It has lent its room.
+            self.metric.model_at(&self.hat.point, &mut self.model);
         }
     }
 

@@ -92,7 +92,10 @@ fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<E
         dispatch(
             program,
             matches,
-            &Runner { run: &|experiment| experiment.run_on(cluster), leads: cluster.rank() == 0 },
+            &Runner {
+                run: &|experiment| experiment.clone().keep_models_apart().run_on(cluster),
+                leads: cluster.rank() == 0,
+            },
         )
     }))
 }

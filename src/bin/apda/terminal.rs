@@ -62,6 +62,17 @@ impl Bar {
         }
     }
 
+    /// Shows the stage of set-up. Without a terminal, that of a slow one is told in a line.
+    pub(crate) fn announcer(&self) -> impl Fn(&str) + Send + Sync + use<> {
+        let (bar, speaks) = (self.bar.clone(), self.speaks);
+        move |stage| {
+            bar.set_message(stage.to_owned());
+            if speaks && bar.is_hidden() && bar.elapsed() > QUIET {
+                tell(format_args!("{} s: {stage}", bar.elapsed().as_secs()));
+            }
+        }
+    }
+
     pub(crate) fn counter(&self) -> impl Fn(usize, usize) + Send + Sync + use<> {
         let bar = self.bar.clone();
         move |done, all| {

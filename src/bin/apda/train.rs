@@ -50,6 +50,7 @@ fn train(
     let observer = bar.observer(experiment.settings().tol, true);
     let mut experiment = experiment
         .trace(outputs.trace.is_some() || outputs.wants_plots())
+        .observe_setup(bar.announcer())
         .observe(observer)
         .interrupt(interrupt_on_signal());
     match (

@@ -29,6 +29,8 @@ pub(super) struct Run<'a> {
 }
 
 type Measure = fn(&Sample) -> f64;
+/// With its label.
+type Axis = (&'static str, Measure);
 
 impl Figures {
     pub(super) fn chart(&mut self, name: &str, chart: Chart) -> Result<()> {
@@ -43,9 +45,9 @@ impl Figures {
         graph: &Graph,
         error_label: &'static str,
     ) -> Result<()> {
-        let rounds: (&str, Measure) = ("rounds", |sample| sample.rounds as f64);
-        let error: (&str, Measure) = (error_label, |sample| sample.relative_error);
-        let views: [(&str, &str, (&str, Measure), (&str, Measure)); 5] = [
+        let rounds: Axis = ("rounds", |sample| sample.rounds as f64);
+        let error: Axis = (error_label, |sample| sample.relative_error);
+        let views: [(&str, &str, Axis, Axis); 5] = [
             ("error-rounds", "Error against rounds", rounds, error),
             (
                 "error-gradients",

@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use crate::Result;
-use crate::linalg::dense::Eigen;
+use crate::linalg::dense::{Eigen, lower_of};
 use crate::linalg::{dot, update};
 use crate::random::stream;
 use crate::topology::Graph;
@@ -164,11 +164,11 @@ fn classical_scaling(rows: &[(usize, Vec<f64>)], n: usize) -> Result<Vec<[f64; 2
         let mean = row.iter().sum::<f64>() / n as f64;
         update(row, [], |entry, []| entry - mean);
     }
-    let eigen = Eigen::of(&faer::Mat::from_fn(k, k, |i, j| dot(&centred[i], &centred[j])))?;
+    let eigen = Eigen::of(lower_of(k, |i, j| dot(&centred[i], &centred[j])))?;
     let coordinate = |node: usize, axis: usize| {
         let column = k.saturating_sub(1 + axis);
         let along: f64 =
-            (0..k).map(|pivot| centred[pivot][node] * eigen.vectors[(pivot, column)]).sum();
+            (0..k).map(|pivot| centred[pivot][node] * eigen.vector(column)[pivot]).sum();
         along * (n as f64 / k as f64).powf(0.25) / (4.0 * eigen.values[column].max(1e-9)).powf(0.25)
     };
     Ok((0..n).map(|node| [0, 1].map(|axis| coordinate(node, axis))).collect())

@@ -54,6 +54,11 @@ impl Metric {
         self.factor.is_some()
     }
 
+    /// Whether it is still set-up's units alone.
+    pub(super) fn is_diagonal(&self) -> bool {
+        self.factor.is_none() && self.sketch.is_none()
+    }
+
     pub(super) fn state(&mut self, state: &mut crate::algorithm::State) {
         state.newer_field("metric.factor", &mut self.factor);
         state.newer_field("metric.sketch", &mut self.sketch);
@@ -63,9 +68,12 @@ impl Metric {
     /// The model at `w`. Rounding in a learnt metric stirs up a shift common to all classes, which
     /// only λ would pull back, so that is left out.
     pub(super) fn model_at(&self, w: &[f64], model: &mut [f64]) {
+        if let Some(unit) = self.unit.as_ref().filter(|_| self.is_diagonal()) {
+            return update(model, [w, unit], |_, [w, unit]| w * unit);
+        }
         model.copy_from_slice(w);
         self.point_to_model(model);
-        if self.factor.is_some() || self.sketch.is_some() {
+        if !self.is_diagonal() {
             remove_common_shift(model, self.blocks);
         }
     }
@@ -94,7 +102,7 @@ impl Metric {
         self.base(g, Cholesky::multiply, |g, unit| g / unit);
     }
 
-    /// `v` may be just the first weight vector, where all are treated alike.
+    /// `v` may be just the first weight vector, where all are treated alike; or, for a gradient, any start.
     fn base(
         &self,
         v: &mut [f64],

@@ -1,10 +1,9 @@
 //! The steepest directions of a Hessian that is too large to sum, by Nyström's approximation.
 
-use faer::Mat;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::linalg::dense::Eigen;
+use crate::linalg::dense::{Eigen, lower_of};
 use crate::linalg::{add_scaled, dot, is_finite, update};
 use crate::random::Stream;
 
@@ -59,16 +58,14 @@ impl Sketch {
     fn principal(a: &[f64], b: &[f64], length: usize, least: impl Fn(f64) -> f64) -> Option<Self> {
         let (rank, column) = (a.len() / length, |k: usize| k * length..(k + 1) * length);
         let product = |i, j| dot(&a[column(i)], &b[column(j)]);
-        let core = Mat::from_fn(rank, rank, |i, j| {
-            if i < j { 0.0 } else { 0.5 * (product(i, j) + product(j, i)) }
-        });
-        let Eigen { values, vectors } = Eigen::of(&core).ok()?;
+        let eigen = Eigen::of(lower_of(rank, |i, j| 0.5 * (product(i, j) + product(j, i)))).ok()?;
+        let values = &eigen.values;
         let kept = (0..rank).rev().take_while(|&k| values[k] > least(values[rank - 1].abs()));
         let (mut directions, mut curvatures) = (Vec::new(), Vec::new());
         for (place, k) in kept.enumerate() {
             directions.resize((place + 1) * length, 0.0);
             let direction = &mut directions[column(place)];
-            (0..rank).for_each(|j| add_scaled(direction, vectors[(j, k)], &b[column(j)]));
+            (0..rank).for_each(|j| add_scaled(direction, eigen.vector(k)[j], &b[column(j)]));
             update(direction, [], |entry, []| entry / values[k].sqrt());
             curvatures.push(values[k]);
         }

@@ -146,6 +146,7 @@ fn price(agreement: Agreement, setup: &Setup) -> f64 {
             Agreement::Sketch(rank) => 4 * rank,
         };
     // The local solver's own vectors count for about a hundred operations a weight.
-    let step = setup.work + 100.0 * setup.dimension as f64;
+    // A prox by rows has none, and is given up for a metric.
+    let step = setup.work + if setup.is_wide() { 5.0 } else { 100.0 } * setup.dimension as f64;
     agreement.rounds_uncompressed(setup).max(1) as f64 * (applying as f64 / (5.0 * step)).max(1.0)
 }

@@ -1,0 +1,237 @@
+//! A linear model's prox, found in the span of its rows.
+//!
+//! Write the prox problem as `Ψ(w) = φ(A w) + wᵀD w/2 − b·w`, where the diagonal `D` holds the L2 term
+//! and `1/η`. From a point where Ψ has the slope σ, the answer is `−D⁻¹(σ + Aᵀδ)` away, for a δ with one
+//! number for each row and class. With `G = A D⁻¹ Aᵀ`, L-BFGS on δ in the inner product of `G` needs
+//! one product with `G` a step, and no vector as long as the model.
+
+use serde::{Deserialize, Serialize};
+
+use super::Linear;
+use crate::linalg::{Columns, add_scaled, dot, norm, pieces, sum, update, with_scratch};
+
+const PAIRS: usize = 8;
+
+/// A shard in the variables `w`, where the model is `unit · w`.
+pub(crate) struct RowProx {
+    columns: Columns,
+    /// The L2 term's curvature in each feature, and `D⁻¹`.
+    ridge: Vec<f64>,
+    give: Vec<f64>,
+}
+
+/// What one prox leaves for the next, while η stays the same.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct RowMemory {
+    eta: f64,
+    /// Oldest first: a step and the change of slope over it, each followed by its product with `G`.
+    pairs: Vec<[Vec<f64>; 2]>,
+}
+
+/// How far to solve: until the slope is this `ratio` of the way come, or for at `most` so many steps.
+pub(crate) struct RowAccuracy {
+    pub(crate) ratio: f64,
+    pub(crate) most: usize,
+}
+
+impl RowProx {
+    pub(crate) fn new(loss: &Linear, unit: Option<&[f64]>) -> Self {
+        let unit = unit.map_or_else(|| vec![1.0; loss.width], |unit| unit[..loss.width].to_vec());
+        let columns = Columns::new(&loss.design, loss.targets.len(), loss.outputs, &unit);
+        Self { columns, ridge: unit.iter().map(|unit| loss.l2 * unit * unit).collect(), give: unit }
+    }
+
+    /// Moves `point` to the prox, and overwrites `gradient` with the loss's there. `slope` is Ψ's at
+    /// the start, and is used up. Returns the way come, and the work in gradients.
+    pub(crate) fn solve(
+        &mut self,
+        loss: &Linear,
+        memory: &mut RowMemory,
+        (eta, accuracy): (f64, RowAccuracy),
+        [point, gradient, slope]: [&mut [f64]; 3],
+    ) -> (f64, f64) {
+        if std::mem::replace(&mut memory.eta, eta) != eta {
+            memory.pairs.clear();
+        }
+        update(&mut self.give, [&self.ridge], move |_, [ridge]| (ridge + eta.recip()).recip());
+        let Self { columns, ridge, give } = &*self;
+        let width = give.len();
+        with_scratch(columns.length(), |[margins, pull, delta, slopes]| {
+            columns.multiply(|_| 1.0, point, margins);
+            columns.multiply(|column| give[column], slope, pull);
+            let squares = |slope| sum([slope, give], |[slope, give]| give * slope * slope);
+            let problem =
+                Rows { prox: self, loss, pull, free: slope.chunks(width).map(squares).sum() };
+            let products = problem.descend(memory, accuracy, [margins, delta, slopes]);
+
+            columns.add_transposed(delta, slope);
+            let mut way = 0.0;
+            for (first, own) in (0..point.len())
+                .step_by(width)
+                .flat_map(|first| pieces(width).map(move |own| (first, own)))
+            {
+                let span = first + own.start..first + own.end;
+                let (step, point) = (&mut slope[span.clone()], &mut point[span.clone()]);
+                update(step, [&give[own.clone()]], |slope, [give]| -give * slope);
+                way += dot(step, step);
+                add_scaled(point, 1.0, step);
+                update(&mut gradient[span], [point, &ridge[own]], |_, [w, ridge]| ridge * w);
+            }
+            columns.add_transposed(slopes, gradient);
+            (way.sqrt(), 2.0 + products as f64)
+        })
+    }
+}
+
+/// The problem in δ.
+struct Rows<'a> {
+    prox: &'a RowProx,
+    loss: &'a Linear,
+    /// `A D⁻¹ σ` and `σᵀ D⁻¹ σ`.
+    pull: &'a [f64],
+    free: f64,
+}
+
+impl Rows<'_> {
+    /// Takes `margins` from the starting point's to the answer's, leaves δ and the rows' `slopes` there,
+    /// and returns the number of products with `G`.
+    fn descend(
+        &self,
+        memory: &mut RowMemory,
+        RowAccuracy { ratio, most }: RowAccuracy,
+        [margins, delta, slopes]: [&mut [f64]; 3],
+    ) -> usize {
+        let length = delta.len();
+        with_scratch(2 * length, |[rest, gradient, last, step]| {
+            let (first_slopes, first_margins) = rest.split_at_mut(length);
+            self.slopes(margins, first_slopes);
+            first_margins.copy_from_slice(margins);
+            add_scaled(margins, -1.0, self.pull);
+            self.slopes(margins, slopes);
+            delta.fill(0.0);
+            let mut products = 0;
+            loop {
+                products += 1;
+                let (own, image) = gradient.split_at_mut(length);
+                update(own, [first_slopes, delta, slopes], |_, [first, delta, now]| {
+                    (first - now) + delta
+                });
+                self.prox.columns.gram(&self.prox.give, own, image);
+                let is_rounding = norm(own) <= 64.0 * f64::EPSILON * norm(slopes);
+                if products > 1 {
+                    update(last, [gradient], |last, [now]| now - last);
+                    memory.remember(step, last);
+                }
+                // The square of the way come, in the norm of `D`.
+                let moved = |[delta, pull, first, now]: [f64; 4]| delta * (pull + (first - now));
+                let way = self.free + sum([delta, self.pull, first_margins, margins], moved);
+                let is_short = inner(gradient, gradient) > ratio * ratio * way;
+                if !is_short || is_rounding || products >= most {
+                    return products;
+                }
+                memory.direction(gradient, step);
+                if !self.search(step, inner(gradient, step), margins, slopes) {
+                    return products;
+                }
+                add_scaled(delta, 1.0, &step[..length]);
+                last.copy_from_slice(gradient);
+            }
+        })
+    }
+
+    /// Cuts `step` to about the best length and takes it, unless it leads nowhere. A trial needs no pass
+    /// over the shard.
+    fn search(
+        &self,
+        step: &mut [f64],
+        start: f64,
+        margins: &mut [f64],
+        slopes: &mut [f64],
+    ) -> bool {
+        let (bend, image) = (inner(step, step), &step[margins.len()..]);
+        if !(start < 0.0 && bend > 0.0) {
+            return false;
+        }
+        let length = with_scratch(margins.len(), |[trial, before]| {
+            before.copy_from_slice(slopes);
+            // The loss only adds curvature, so the best length is within this.
+            let (mut low, mut high) = ((0.0, start), (-start / bend, None));
+            let mut length = high.0.min(1.0);
+            for tries in 1.. {
+                update(trial, [margins, image], move |_, [margin, image]| margin - length * image);
+                self.slopes(trial, slopes);
+                let change = sum([before, slopes, image], |[old, new, image]| (old - new) * image);
+                let slope = start + length * bend + change;
+                if slope.abs() <= -0.2 * start || tries == 20 {
+                    break;
+                }
+                let other =
+                    if slope < 0.0 { high.1.map_or(low, |there| (high.0, there)) } else { low };
+                if slope < 0.0 {
+                    low = (length, slope)
+                } else {
+                    high = (length, Some(slope))
+                }
+                let secant = length + slope * (other.0 - length) / (slope - other.1);
+                let room = 0.02 * (high.0 - low.0);
+                length = secant.max(low.0 + room.min(low.0)).min(high.0 - room);
+            }
+            margins.copy_from_slice(trial);
+            length
+        });
+        update(step, [], move |entry, []| length * entry);
+        true
+    }
+
+    fn slopes(&self, margins: &[f64], out: &mut [f64]) {
+        let Linear { kind, targets, outputs, weight, .. } = self.loss;
+        out.fill(0.0);
+        if targets.is_empty() {
+            return;
+        }
+        with_scratch(outputs * targets.len(), |[by_class]| {
+            for (class, places) in
+                by_class.chunks_mut(targets.len()).zip(self.prox.columns.places())
+            {
+                class.iter_mut().zip(places).for_each(|(to, place)| *to = margins[place]);
+            }
+            kind.slopes(by_class, targets, *weight);
+            for (class, places) in by_class.chunks(targets.len()).zip(self.prox.columns.places()) {
+                class.iter().zip(places).for_each(|(slope, place)| out[place] = *slope);
+            }
+        });
+    }
+}
+
+impl RowMemory {
+    /// The two-loop recursion.
+    fn direction(&self, gradient: &[f64], direction: &mut [f64]) {
+        let mut alphas = [0.0; PAIRS];
+        update(direction, [gradient], |_, [slope]| -slope);
+        for ([s, y], alpha) in self.pairs.iter().zip(&mut alphas).rev() {
+            *alpha = inner(s, direction) / inner(s, y);
+            add_scaled(direction, -*alpha, y);
+        }
+        let scale = self.pairs.last().map_or(1.0, |[s, y]| inner(s, y) / inner(y, y));
+        update(direction, [], move |entry, []| scale * entry);
+        for ([s, y], alpha) in self.pairs.iter().zip(alphas) {
+            add_scaled(direction, alpha - inner(y, direction) / inner(s, y), s);
+        }
+    }
+
+    fn remember(&mut self, s: &[f64], y: &[f64]) {
+        // The curvature is at least 1, so a pair with less is rounding's work.
+        if inner(s, y) > 0.5 * inner(s, s) && inner(s, s) > 1e-280 && inner(y, y) > 0.0 {
+            let mut pair =
+                if self.pairs.len() == PAIRS { self.pairs.remove(0) } else { Default::default() };
+            s.clone_into(&mut pair[0]);
+            y.clone_into(&mut pair[1]);
+            self.pairs.push(pair);
+        }
+    }
+}
+
+/// `aᵀG b`, of two vectors that are each followed by their product with `G`.
+fn inner(a: &[f64], b: &[f64]) -> f64 {
+    dot(&a[..a.len() / 2], &b[b.len() / 2..])
+}
