@@ -194,7 +194,7 @@ def fastest_solver(path: Path, l2: float, optimum: Any) -> tuple[str, Timer]:
 
 
 def central(folder: Path) -> None:
-    """Set-up and the default solve, against scikit-learn's fastest solver."""
+    """Time set-up and the default solve against scikit-learn's fastest solver."""
     warnings.simplefilter("ignore")
 
     def solve(flags: str, path: Path) -> float:
@@ -323,7 +323,9 @@ def networks(folder: Path) -> None:
 if __name__ == "__main__":
     tables: dict[str, Callable[[Path], None]] = {
         "scale": scale,  # First, since a child's peak memory starts from this process's.
-        "peers": peers,
+        "loop": loop,
+        "decent": decent,
+        "central": central,
         "tables": loading,
         "rivals": rivals,
         "searched": searched,

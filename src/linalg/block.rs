@@ -148,6 +148,13 @@ impl Block {
         self.columns.len()
     }
 
+    pub(super) fn entries(&self) -> usize {
+        match &self.entries {
+            Entries::Dense { values, .. } => values.len(),
+            Entries::Sparse { by_row, .. } => by_row.work(),
+        }
+    }
+
     pub(super) fn work(&self) -> usize {
         let products = match &self.entries {
             Entries::Dense { values, .. } => values.len() / 2,

@@ -9,11 +9,15 @@ use super::Design;
 use super::simd::vectorized;
 use super::vector::LANES;
 
+/// So many columns of a model stay in the cache.
+const TILE: usize = 1024;
+
 pub(crate) struct Columns {
     rows: usize,
     width: usize,
     classes: usize,
-    /// Each column that has entries, and how many. Sorted by that, the loops over them are predictable.
+    /// Each column that has entries, and how many. Within a tile they are sorted by that, which makes
+    /// the loops over them predictable.
     used: Vec<(u32, u32)>,
     entries: Vec<(u32, f64)>,
 }
@@ -30,7 +34,8 @@ impl Columns {
             }
             row += 1;
         });
-        triplets.sort_unstable_by_key(|&(column, row, _)| (counts[column], column, row));
+        triplets
+            .sort_unstable_by_key(|&(column, row, _)| (column / TILE, counts[column], column, row));
         let used =
             triplets.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0 as u32, run.len() as u32));
         let entries = triplets.iter().map(|&(_, row, value)| (row, value)).collect();

@@ -45,6 +45,11 @@ impl Design {
         self.width
     }
 
+    /// About how many values it stores for a product by rows.
+    pub(crate) fn entries(&self) -> usize {
+        self.blocks.iter().map(Block::entries).sum()
+    }
+
     /// Roughly the operations in one pass.
     pub(crate) fn work(&self) -> usize {
         self.blocks.iter().map(Block::work).sum()

@@ -55,9 +55,12 @@ impl Linear {
         Ok(Self { l2: super::check_l2(l2)?, ..self })
     }
 
-    /// Whether its rows are so few, beside its features, that a prox is best found in their span.
+    /// Whether its rows are so few and so sparse, beside its features, that a prox is soonest found in
+    /// their span.
     pub(crate) fn is_wide(&self) -> bool {
-        self.width > 400 && self.width >= 4 * self.targets.len()
+        self.width > 400
+            && self.width >= 4 * self.targets.len()
+            && self.design.entries() <= 4 * self.width * self.outputs.min(4)
     }
 
     /// Calls `visit(target, margins)` for each row.

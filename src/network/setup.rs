@@ -112,7 +112,7 @@ impl Setup {
         self.smoothness / self.strong_convexity
     }
 
-    /// Whether every loss is a linear model with far fewer rows than features, so that
+    /// Whether every loss is a linear model on sparse rows that are far fewer than its features, so that
     /// [`Client::prox_by_rows`](super::Client::prox_by_rows) serves.
     pub fn is_wide(&self) -> bool {
         self.has_wide_shards

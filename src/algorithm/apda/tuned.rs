@@ -43,11 +43,15 @@ impl Tuned {
         let (metric, mut solver) = (Metric::new(setup), method.solver(setup));
         let (mut x, zeros) = (model.clone(), vec![0.0; model.len()]);
         metric.point_from_model(&mut x);
+        let prefers_rows = setup.is_wide() && !method.exact && method.local.is_none();
         Self {
             mixer: method.mixer,
             exact: method.exact,
-            prefers_rows: setup.is_wide() && !method.exact && method.local.is_none(),
-            timing: solver.as_lbfgs().filter(|_| !setup.skips_links()).map(|_| Timing::default()),
+            prefers_rows,
+            timing: solver
+                .as_lbfgs()
+                .filter(|_| !setup.skips_links())
+                .map(|_| Timing::new(prefers_rows)),
             solver,
             tuner: Tuner::new(setup),
             safeguard: Safeguard::default(),
@@ -246,7 +250,7 @@ impl Tuned {
         self.has_given_up = self.tuner.careful && !setup.is_directed();
         if failure.restart {
             (self.tuner, self.metric) = (Tuner::new(setup), Metric::new(setup));
-            self.timing.iter_mut().for_each(|timing| *timing = Timing::default());
+            self.timing.iter_mut().for_each(|timing| *timing = Timing::new(self.prefers_rows));
             self.solver.as_lbfgs().into_iter().for_each(|lbfgs| lbfgs.secants.forget());
             let Self { x, z, delta_z, hat, model, .. } = self;
             [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));

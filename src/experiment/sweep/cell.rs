@@ -55,8 +55,10 @@ pub struct Cell {
     pub varied: Map<String, Value>,
     /// The topology without the size that the sweep gave it, and that size.
     #[serde(skip)]
+    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only plots read it"))]
     pub(crate) family: String,
     #[serde(skip)]
+    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only plots read it"))]
     pub(crate) size: Option<usize>,
     /// Numbers the combinations of everything but the seed, the removals and the algorithm.
     #[serde(skip)]

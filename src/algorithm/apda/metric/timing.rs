@@ -34,9 +34,16 @@ pub(in super::super) struct Timing {
     rounds: u64,
     /// Two earlier residuals with their rounds, by which the rate is judged. The older is first.
     marks: [Option<(f64, u64)>; 2],
+    /// Whether, with no metric, the prox is found in the span of the shard's rows.
+    #[serde(default)]
+    prefers_rows: bool,
 }
 
 impl Timing {
+    pub(in super::super) fn new(prefers_rows: bool) -> Self {
+        Self { prefers_rows, ..Self::default() }
+    }
+
     /// Counts an iteration, and plans the first agreement if κ alone shows that it will pay.
     pub(in super::super) fn tick(&mut self, setup: &Setup, mixing: Mixing, ideal: Mixing) {
         self.iterations += 1;
@@ -45,7 +52,7 @@ impl Timing {
             // The rounds for each factor of e, as fitted to runs without a metric. The guess is
             // rough, so only 8 of a usual run's 14 factors are counted on.
             let pace = 0.6 * setup.kappa().powf(0.3) * mixing.pace(setup);
-            let pays = |next: &Agreement| payback(*next, pace, 8.0, setup, ideal) > MARGIN;
+            let pays = |next: &Agreement| self.payback(*next, pace, 8.0, setup, ideal) > MARGIN;
             self.due = self.due.or(self.next(setup).filter(pays));
         }
     }
@@ -57,7 +64,7 @@ impl Timing {
             self.marks = [self.marks[1], Some((residual, rounds))];
         }
         let (Some((before, then)), Some(next)) = (self.marks[0], self.next(setup)) else { return };
-        let price = price(next, setup);
+        let price = self.price(next, setup);
         // Each change of metric resets the safeguard, so in the end they must come far apart.
         let waiting = 1.3_f64.powi(self.setbacks as i32) * 1.15_f64.powi(self.agreements as i32);
         let is_early =
@@ -72,7 +79,7 @@ impl Timing {
         // case for one must be plain.
         let is_refresh = self.last.is_some() && next == Agreement::Whole;
         let is_safe = is_refresh || rounds as f64 >= 3.0 * price;
-        if payback(next, pace, to_come, setup, ideal) > if is_safe { MARGIN } else { 6.0 } {
+        if self.payback(next, pace, to_come, setup, ideal) > if is_safe { MARGIN } else { 6.0 } {
             self.due = Some(next);
         }
     }
@@ -85,7 +92,7 @@ impl Timing {
             Verdict::NotTaken => (self.setbacks + 1, self.confidence),
         };
         let (last, agreements) = (Some(agreement), self.agreements + 1);
-        *self = Self { last, agreements, confidence, setbacks, ..Self::default() };
+        *self = Self { last, agreements, confidence, setbacks, ..Self::new(self.prefers_rows) };
     }
 
     /// The share of their chords' curvature that rows with none of their own are to be given.
@@ -120,33 +127,42 @@ impl Timing {
             _ => fitting(Agreement::Sketch(FIRST_RANK)).or(self.last),
         };
         let is_worth_trying = |partial: &Agreement| {
-            whole.is_none_or(|whole| price(whole, setup) > 4.5 * price(*partial, setup))
+            whole.is_none_or(|whole| self.price(whole, setup) > 4.5 * self.price(*partial, setup))
         };
         partial.filter(is_worth_trying).or(whole)
+    }
+
+    /// How many times its price an agreement would save, of `to_come` factors of e at `pace` rounds each.
+    fn payback(
+        &self,
+        agreement: Agreement,
+        pace: f64,
+        to_come: f64,
+        setup: &Setup,
+        ideal: Mixing,
+    ) -> f64 {
+        // A sketch leaves a tail of the spectrum as it was.
+        let left = if matches!(agreement, Agreement::Sketch(_)) { 0.75 * pace } else { 0.0 };
+        (pace - ideal.pace(setup).max(left)) * to_come / self.price(agreement, setup)
+    }
+
+    /// An agreement's rounds, and more if its metric would make each local step much dearer.
+    fn price(&self, agreement: Agreement, setup: &Setup) -> f64 {
+        let applying = setup.dimension
+            * match agreement {
+                Agreement::Whole => setup.dimension,
+                Agreement::Block => setup.dimension / setup.blocks,
+                Agreement::Sketch(rank) => 4 * rank,
+            };
+        // The local solver's own vectors count for about a hundred operations a weight.
+        // A prox by rows has none, and is given up for a metric.
+        let step =
+            setup.work + if self.prefers_rows { 5.0 } else { 100.0 } * setup.dimension as f64;
+        agreement.rounds_uncompressed(setup).max(1) as f64
+            * (applying as f64 / (5.0 * step)).max(1.0)
     }
 }
 
 fn fits(agreement: Agreement, setup: &Setup) -> bool {
     agreement.numbers(setup) <= metric_words(setup.clients, setup.dimension)
-}
-
-/// How many times its price an agreement would save, of `to_come` factors of e at `pace` rounds each.
-fn payback(agreement: Agreement, pace: f64, to_come: f64, setup: &Setup, ideal: Mixing) -> f64 {
-    // A sketch leaves a tail of the spectrum as it was.
-    let left = if matches!(agreement, Agreement::Sketch(_)) { 0.75 * pace } else { 0.0 };
-    (pace - ideal.pace(setup).max(left)) * to_come / price(agreement, setup)
-}
-
-/// An agreement's rounds, and more if its metric would make each local step much dearer.
-fn price(agreement: Agreement, setup: &Setup) -> f64 {
-    let applying = setup.dimension
-        * match agreement {
-            Agreement::Whole => setup.dimension,
-            Agreement::Block => setup.dimension / setup.blocks,
-            Agreement::Sketch(rank) => 4 * rank,
-        };
-    // The local solver's own vectors count for about a hundred operations a weight.
-    // A prox by rows has none, and is given up for a metric.
-    let step = setup.work + if setup.is_wide() { 5.0 } else { 100.0 } * setup.dimension as f64;
-    agreement.rounds_uncompressed(setup).max(1) as f64 * (applying as f64 / (5.0 * step)).max(1.0)
 }
