@@ -9,7 +9,7 @@ use crate::file::check_outputs;
 use crate::linalg::is_finite;
 use crate::model::Model;
 use crate::peers::{Alone, Peers};
-use crate::runtime::{self, Checkpoint, Finished, Goal, Saver, Status, Watch};
+use crate::runtime::{self, Finished, Goal, Saver, Saving, Status, Watch};
 use crate::{Result, VERSION};
 
 impl Experiment {
@@ -66,10 +66,12 @@ impl Experiment {
             .transpose()?;
         if let (Some((path, checkpoint)), Some(about)) = (&self.resume, &about) {
             checkpoint.about.ensure_same(about, path)?;
-            watch.resume = Some(checkpoint.run.clone());
+            let states =
+                checkpoint.states(|client| job.rank_of.get(client) == Some(&peers.rank()))?;
+            watch.resume = Some((checkpoint.run.clone(), states));
         }
-        let write = |run| match (&self.checkpoint, &about) {
-            (Some((path, _)), Some(about)) => Checkpoint { about: about.clone(), run }.write(path),
+        let write = |run: Saving<'_>| match (&self.checkpoint, &about) {
+            (Some((path, _)), Some(about)) => run.write(about, path),
             _ => Ok(()),
         };
         watch.saver = self.checkpoint.as_ref().map(|&(_, every)| Saver { every, write: &write });

@@ -117,7 +117,7 @@ impl Rows<'_> {
                     (first - now) + delta
                 });
                 self.prox.columns.gram(&self.prox.give, own, image);
-                let is_rounding = norm(own) <= 64.0 * f64::EPSILON * norm(slopes);
+                let is_rounding = norm(own) <= 16.0 * f64::EPSILON * norm(slopes);
                 if products > 1 {
                     update(last, [gradient], |last, [now]| now - last);
                     memory.remember(step, last);

@@ -39,7 +39,7 @@ pub(crate) struct Finished {
 
 pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     let (states, record, phases) = match watch.resume.take() {
-        Some(Saved { clients, record, faults }) => (clients, record, Some(faults)),
+        Some((Saved { record, faults }, states)) => (states, record, Some(faults)),
         None => Default::default(),
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
@@ -84,7 +84,8 @@ impl Driver<'_> {
         monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
         if self.watch.saver.is_some() {
             // An algorithm that cannot be saved is found out now, not an hour in.
-            self.snapshot(pool)?;
+            pool.command(&Command::Save)?;
+            pool.views().drop_states();
         }
         if self.job.setup.flakiness > 0.0 {
             self.notice(
@@ -186,10 +187,10 @@ impl Driver<'_> {
             return Some(Status::Diverged);
         }
         // Looks that cost a gradient thin out as the run goes on, but less so where a Newton step
-        // may end it at any time.
+        // may end it at any time, and more so where they cost more than a prox.
         let longest = match job.goal {
             Goal::Certificate { .. } if certificate.is_anchored(tolerance) => now / 32,
-            Goal::Certificate { .. } if setup.is_wide() => 2 + now / 2,
+            Goal::Certificate { .. } if is_self_tuning && setup.is_wide() => 2 + now / 2,
             Goal::Certificate { .. } => now / if is_self_tuning { 6 } else { 3 },
             _ => now / 128,
         };
@@ -304,27 +305,13 @@ impl Driver<'_> {
         Ok((all.iter().any(|view| view.0), all[0].1, all[0].2))
     }
 
-    fn snapshot(&self, pool: &mut Pool<'_>) -> Result<Saved> {
-        pool.command(&Command::Save)?;
-        // Only the first process writes, so only it keeps them.
-        let (peers, mut clients) = (self.job.peers, Vec::new());
-        let keep = |_, state: Option<_>| clients.extend(state.filter(|_| peers.rank() == 0));
-        pool.views().gather(
-            peers,
-            50 * self.job.setup.dimension,
-            |view| view.state.take(),
-            keep,
-        )?;
-        Ok(Saved { clients, record: self.record.clone(), faults: self.timeline.phases.clone() })
-    }
-
     /// Writes a checkpoint if they are wanted, and returns why it could not, if it could not.
     fn save(&mut self, pool: &mut Pool<'_>) -> Result<Option<String>> {
         let Some(saver) = &self.watch.saver else { return Ok(None) };
-        let saved = self.snapshot(pool)?;
-        let written = if self.job.peers.rank() == 0 { (saver.write)(saved) } else { Ok(()) };
+        pool.command(&Command::Save)?;
+        let unsaved = saver.save(self.job, pool.views(), &self.record, &self.timeline.phases);
         self.saved_at = Instant::now();
-        Ok(self.job.peers.share(written.err().map(|error| error.to_string()))?.swap_remove(0))
+        unsaved
     }
 
     fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {

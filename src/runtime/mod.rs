@@ -26,7 +26,7 @@ mod worker;
 mod workers;
 
 pub(crate) use anchor::{Anchor, Effort};
-pub(crate) use checkpoint::{Checkpoint, Saved};
+pub(crate) use checkpoint::{Checkpoint, Saved, Saving};
 pub(crate) use driver::{Finished, run};
 pub use faults::{Departure, Faults, Outage};
 pub(crate) use history::History;

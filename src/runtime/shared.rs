@@ -46,6 +46,10 @@ impl Views {
         Ok(())
     }
 
+    pub(super) fn drop_states(&self) {
+        self.clients.iter().for_each(|view| view.lock().state = None);
+    }
+
     /// Copies in the other processes' models.
     pub(super) fn share_models(&self, peers: &dyn Peers, size: usize) -> Result<()> {
         let keep = |client: usize, model| self.clients[client].lock().estimate = model;

@@ -24,6 +24,7 @@ mod gossip_matrix;
 mod graph;
 mod optimal;
 mod partition;
+mod reach;
 mod spec;
 mod spectrum;
 mod suggest;

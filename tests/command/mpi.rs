@@ -1,10 +1,10 @@
 //! Runs under Open MPI's `mpirun`, on loopback.
 
-use std::process::Command;
+use std::process::{Command, Output};
 
 use apda::algorithm::{Algorithm, Program};
 use apda::network::{Client, Setup};
-use apda::runtime::Cluster;
+use apda::runtime::{Cluster, Progress};
 use apda::{Dataset, Experiment};
 use serde_json::Value;
 
@@ -125,6 +125,47 @@ fn a_killed_rank_ends_the_job_which_resumes_on_other_ranks() {
     );
 }
 
+#[test]
+fn a_full_disk_on_the_first_rank_leaves_none_waiting() {
+    let line = "run --l2 1 --checkpoint /dev/full --checkpoint-every 0";
+    let (result, errors) = ended(mpirun(&Desk::new(), 2, line).output().unwrap(), 1);
+    assert_mentions(&result, "Converged");
+    assert_mentions(&errors, "No space left");
+}
+
+#[test]
+fn in_rust_every_rank_has_all_models_unless_they_are_kept_apart() {
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_none() {
+        ended(as_ranks("in_rust_every_rank"), 0);
+        return;
+    }
+    let experiment = Experiment::new(Dataset::wdbc()).l2(1.0);
+    let alone = experiment.run().unwrap().estimates;
+    Cluster::launch(|cluster| {
+        let whole =
+            |progress: &Progress<'_>| assert!(progress.estimates().iter().all(|x| !x.is_empty()));
+        let watched = if cluster.rank() == 1 {
+            experiment.clone().observe(whole)
+        } else {
+            experiment.clone()
+        };
+        assert_eq!(watched.run_on(cluster)?.estimates, alone);
+        let apart = experiment.keep_models_apart().run_on(cluster)?.estimates;
+        assert_eq!(apart.iter().filter(|x| x.is_empty()).count(), 4);
+        assert_eq!(apart.iter().zip(&alone).filter(|(own, all)| own == all).count(), 4);
+        Ok(())
+    });
+}
+
+/// Runs the test of this name again, as two ranks.
+fn as_ranks(test: &str) -> Output {
+    let desk = Desk::new();
+    let (template, mut command) = (mpirun(&desk, 2, ""), Command::new("mpirun"));
+    command.envs(template.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    command.args(["--oversubscribe", "-n", "2"]).arg(std::env::current_exe().unwrap());
+    command.args([test, "--nocapture"]).output().unwrap()
+}
+
 /// Client 0 never takes a round, so its neighbour on the other rank waits for ever.
 struct Mute;
 
@@ -159,11 +200,8 @@ fn a_deadlock_across_ranks_is_an_error() {
         Cluster::launch(|cluster| experiment.algorithm(Mute).run_on(cluster));
         return;
     }
-    // The ranks are this same test.
-    let desk = Desk::new();
-    let (template, mut command) = (mpirun(&desk, 2, ""), Command::new("mpirun"));
-    command.envs(template.get_envs().filter_map(|(name, value)| Some((name, value?))));
-    command.args(["--oversubscribe", "-n", "2"]).arg(std::env::current_exe().unwrap());
-    let output = command.args(["a_deadlock_across_ranks", "--nocapture"]).output().unwrap();
-    assert_mentions(&ended(output, 1).1, "messages that will never come");
+    assert_mentions(
+        &ended(as_ranks("a_deadlock_across_ranks"), 1).1,
+        "messages that will never come",
+    );
 }
