@@ -15,7 +15,7 @@ use crate::linalg::{add_scaled, update};
 use crate::loss::{Linear, Loss, LossKind, check_constants};
 use crate::named::counted;
 use crate::network::{Setup, Units};
-use crate::peers::Peers;
+use crate::peers::{Peers, batches};
 use crate::runtime::{Goal, Job, Launch, ask_each};
 use crate::topology::{Arcs, Effort, Graph, Topology, TopologySpec, partition};
 use crate::{Error, Result};
@@ -250,12 +250,19 @@ impl Problem {
     /// The diagonal preconditioner, from the clients' mean curvature in each variable.
     pub(super) fn units(&self, peers: &dyn Peers) -> Result<Option<Units>> {
         let mut unit = vec![0.0; self.setup.dimension];
-        for curvature in peers.pool(ask_each(&self.losses, |loss| loss.curvature())?)? {
-            let usable = |curvature: &Vec<f64>| {
-                curvature.len() == unit.len() && curvature.iter().all(|&c| c > 0.0 && c.is_finite())
-            };
-            let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
-            add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
+        let from = |client: usize| self.losses.partition_point(|own| own.0 < client);
+        for batch in batches(self.setup.clients, unit.len()) {
+            let own = ask_each(&self.losses[from(batch.start)..from(batch.end)], |loss| {
+                loss.curvature()
+            })?;
+            for curvature in peers.pool(own)? {
+                let usable = |curvature: &Vec<f64>| {
+                    curvature.len() == unit.len()
+                        && curvature.iter().all(|&c| c > 0.0 && c.is_finite())
+                };
+                let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
+                add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
+            }
         }
         // The best prox step for a variable depends on its least curvature more than on its most.
         // The least is μ, unless the most is so far above μ that the variable is merely in large
