@@ -1,10 +1,7 @@
 //! Labelled rows in memory.
 
-use std::path::Path;
-
 use sprs::CsMat;
 
-use super::{Origin, ReadOptions, Source};
 use crate::Result;
 use crate::error::ensure;
 use crate::limits::FEATURES;
@@ -60,21 +57,6 @@ impl Dataset {
             rows.push_row(row.iter().map(|(column, &value)| (column, value)));
         }
         Self::checked(rows, matrix.cols(), labels.into())
-    }
-
-    /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
-    ///
-    /// Notices and preprocessing are not kept. For those, and for a model that can read further
-    /// files, train with [`Experiment::from_files`](crate::Experiment::from_files).
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Source::whole(Origin::Files(&[path.as_ref().into()]), &ReadOptions::default())
-    }
-
-    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian,
-    /// standardised: 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
-    pub fn wdbc() -> Self {
-        Source::whole(Origin::Wdbc, &ReadOptions::default())
-            .expect("the embedded table is well formed")
     }
 
     /// The number of rows.

@@ -1,6 +1,6 @@
 //! From files or memory to each client's rows.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::schema::Layout;
@@ -13,6 +13,23 @@ use crate::error::ensure;
 use crate::limits;
 use crate::linalg::Rows;
 use crate::peers::{Alone, Peers};
+
+impl Dataset {
+    /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
+    ///
+    /// Notices and preprocessing are not kept. For those, and for a model that can read further
+    /// files, train with [`Experiment::from_files`](crate::Experiment::from_files).
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Source::whole(Origin::Files(&[path.as_ref().into()]), &ReadOptions::default())
+    }
+
+    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian,
+    /// standardised: 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
+    pub fn wdbc() -> Self {
+        Source::whole(Origin::Wdbc, &ReadOptions::default())
+            .expect("the embedded table is well formed")
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(crate) enum Origin<'a> {
