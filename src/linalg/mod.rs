@@ -18,6 +18,8 @@ mod substitution;
 mod triangle;
 mod vector;
 
+use rayon::prelude::*;
+
 pub(crate) use columns::Columns;
 pub(crate) use design::Design;
 pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue, random_start};
@@ -30,14 +32,22 @@ pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
 pub use vector::{add_scaled, distance, dot, norm, update};
 pub(crate) use vector::{is_finite, pieces, sum};
 
+const ROWS_FOR_A_THREAD: usize = 1 << 14;
+
 /// `out = matrix · x`, for a matrix stored by rows or by columns.
 pub(crate) fn sparse_product(matrix: sprs::CsMatView<'_, f64>, x: &[f64], out: &mut [f64]) {
     let (starts, indices, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
     let line = |ends: &[usize]| indices[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
     if matrix.is_csr() {
-        for (out, ends) in out.iter_mut().zip(starts.windows(2)) {
-            *out = line(ends).map(|(&j, value)| value * x[j]).sum();
+        let rows = |(chunk, out): (usize, &mut [f64])| {
+            for (out, ends) in out.iter_mut().zip(starts[chunk * ROWS_FOR_A_THREAD..].windows(2)) {
+                *out = line(ends).map(|(&j, value)| value * x[j]).sum();
+            }
+        };
+        if out.len() <= ROWS_FOR_A_THREAD {
+            return rows((0, out));
         }
+        out.par_chunks_mut(ROWS_FOR_A_THREAD).enumerate().for_each(rows);
     } else {
         out.fill(0.0);
         for (x, ends) in x.iter().zip(starts.windows(2)) {

@@ -7,7 +7,7 @@ use super::simd::vectorized;
 
 pub(super) const LANES: usize = 8;
 /// Up to this length, switching instruction sets costs more than it saves.
-const SHORT: usize = 8;
+const SHORT: usize = 24;
 
 /// Spans so short that, of several passes over a few vectors, only the first waits for memory.
 pub(crate) fn pieces(length: usize) -> impl Iterator<Item = Range<usize>> {
@@ -34,7 +34,7 @@ pub fn update<const N: usize>(
 #[inline]
 pub(crate) fn sum<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
     if inputs[0].len() <= SHORT {
-        return sum_lanes(inputs, term);
+        return sum_folded(inputs, term, fold);
     }
     vectorized(
         #[inline(always)]
@@ -81,10 +81,16 @@ pub(super) fn update_lanes<const N: usize>(
 }
 
 #[inline(always)]
+pub(super) fn sum_lanes<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    sum_folded(inputs, term, fold_apart)
+}
+
+#[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the index runs over all the inputs at once")]
-pub(super) fn sum_lanes<const N: usize>(
+fn sum_folded<const N: usize>(
     inputs: [&[f64]; N],
     term: impl Fn([f64; N]) -> f64,
+    fold: impl Fn([f64; LANES]) -> f64,
 ) -> f64 {
     let length = inputs[0].len();
     assert!(inputs.iter().all(|input| input.len() == length), "vectors differ in length");
@@ -95,7 +101,7 @@ pub(super) fn sum_lanes<const N: usize>(
             *total += term(from_fn(|k| chunks[k][chunk][lane]));
         }
     }
-    let mut total = fold_apart(lanes);
+    let mut total = fold(lanes);
     for j in length - length % LANES..length {
         total += term(from_fn(|k| inputs[k][j]));
     }

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use rand::{Rng, RngExt};
 
 use super::copies::Copies;
-use super::mailbox::Mailbox;
 use super::tally::Tally;
 use super::transit::Transit;
 use super::tree::Depths;
-use super::{Counts, Directory, Hub, Setup, Wiring, prox};
+use super::{Counts, Hub, Mailbox, Setup, Wiring, prox};
 use crate::linalg::{Triangle, is_finite, norm};
 use crate::loss::{Loss, Purpose};
 use crate::random::stream;
@@ -185,17 +184,17 @@ impl Client {
         loss: Arc<dyn Loss>,
         setup: &Arc<Setup>,
         wiring: &Wiring,
-        directory: &Directory,
+        mailbox: Mailbox,
     ) -> Self {
         let gradient_seconds = setup
             .links
             .map_or(0.0, |links| links.gradient_seconds(setup.seed, id, wiring.present.len()));
-        let mut client = Self {
+        Self {
             id,
             setup: Arc::clone(setup),
             loss,
-            mailbox: Mailbox::new(directory.inbox(id)),
-            depths: Depths::default(),
+            mailbox,
+            depths: wiring.depths(id),
             transit: setup.is_async().then(Box::default),
             step_began: 0,
             woke_at: 0.0,
@@ -210,14 +209,12 @@ impl Client {
             counts: Counts::default(),
             notices: Vec::new(),
             fault: None,
-        };
-        client.rewire(setup, wiring, directory);
-        client
+        }
     }
 
     /// Takes up new links. A sum under way is given up, by all clients alike.
-    pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, directory: &Directory) {
-        self.mailbox.connect(wiring.ports(self.id, directory));
+    pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, mailbox: Mailbox) {
+        self.mailbox = mailbox;
         if self.copies.is_some() {
             self.restart_gossip(None);
         }

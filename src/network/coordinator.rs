@@ -4,9 +4,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::mailbox::{Kind, Mailbox, Packet, Part};
+use super::mailbox::Draft;
 use super::transit::Transit;
-use super::{Directory, Precision, Setup, Wiring, running};
+use super::{Directory, Kind, Mailbox, Part, Precision, Setup, Wiring, running};
 use crate::linalg::{add_scaled, update};
 use crate::state::State;
 use crate::{Error, Result};
@@ -63,14 +63,14 @@ impl Coordinator {
         wiring: &Wiring,
         directory: &Directory,
     ) -> Self {
-        let mut mailbox = Mailbox::new(directory.inbox(setup.clients));
-        mailbox.connect(wiring.ports(setup.clients, directory));
+        let actor = [setup.clients];
+        let mailbox = Mailbox::of_group(&actor, wiring, directory).1.next().expect("it has one");
         Self { hub: Box::default(), setup: Arc::clone(setup), mailbox, round, totals: Vec::new() }
     }
 
     /// Answers the current round if every client has been heard, and tells whether it did.
     pub(crate) fn serve(&mut self) -> Result<bool> {
-        if !self.mailbox.collect(self.round) {
+        if !self.mailbox.collect_unasked() {
             return Ok(false);
         }
         self.totals.clear();
@@ -85,11 +85,12 @@ impl Coordinator {
 
     fn answer_all(&mut self) -> Result<()> {
         let Self { hub, setup, mailbox, round, totals } = self;
-        let kind = mailbox.envelopes(*round).next().map_or(Kind::Messages, |packet| packet.kind);
+        let kind = mailbox.letters().next().map_or(Kind::Messages, |letter| letter.packet().kind);
         let precision = if let Kind::Sum(precision) = kind { precision } else { Precision::Double };
         let (mut rider, mut clock, mut waited, mut senders) = (None, 0.0_f64, 0, 0);
-        for (port, packet, words) in mailbox.packets(*round) {
-            add(port.far(), words, precision, senders == 0, totals)?;
+        for (letter, words) in mailbox.messages() {
+            let packet = letter.packet();
+            add(letter.port.far(), words, precision, senders == 0, totals)?;
             (clock, waited) = (clock.max(packet.clock), packet.waited.max(waited));
             packet
                 .rider
@@ -100,31 +101,31 @@ impl Coordinator {
         if kind == Kind::Messages {
             update(totals, [], move |total, []| total / senders as f64);
         }
-        let write = |answer: &mut Packet| {
+        mailbox.post(|draft| {
+            let answer = &mut *draft.packet;
             (answer.kind, answer.rider, answer.clock, answer.waited) = (kind, rider, clock, waited);
-            if let Kind::RunningSum(run) = kind {
+            let part = if let Kind::RunningSum(run) = kind {
                 let bytes = running::answer(setup, *round, run, totals, &mut hub.excess);
-                answer.vector.extend_from_slice(totals);
-                return Part::new(0..totals.len(), bytes);
-            }
-            let server = hub.server.as_mut().filter(|_| senders > 0);
-            let offer = server.map(|own| own.serve(totals, senders));
-            precision.pack(offer.unwrap_or(totals), &mut answer.vector);
-            Part::dense(0..answer.vector.len())
-        };
-        mailbox.answer(*round, write, |_| senders > 0);
+                Part::new(draft.append(|words| words.extend_from_slice(totals)), bytes)
+            } else {
+                let server = hub.server.as_mut().filter(|_| senders > 0);
+                let offer = server.map(|own| own.serve(totals, senders));
+                Part::dense(draft.append(|words| precision.pack(offer.unwrap_or(totals), words)))
+            };
+            answer_to(draft, part, |_| senders > 0);
+        });
         Ok(())
     }
 
     /// Waits for no one: whoever's message has arrived gets the mean of every client's latest.
     fn answer_arrivals(&mut self) -> Result<()> {
-        let Self { hub, mailbox, round, totals, .. } = self;
+        let Self { hub, mailbox, totals, .. } = self;
         let Hub { transit, latest, .. } = &mut **hub;
-        for (port, packet, words) in mailbox.packets(*round) {
-            transit.push(packet.clock, port.message(words));
+        for (letter, words) in mailbox.messages() {
+            transit.push(letter.packet().clock, letter.port.message(words));
         }
         // No later message can have left before this.
-        let now = mailbox.envelopes(*round).map(|packet| packet.clock).fold(f64::MAX, f64::min);
+        let now = mailbox.letters().map(|letter| letter.packet().clock).fold(f64::MAX, f64::min);
         transit.hand_over(now);
         latest.extend(transit.at_hand().map(|message| (message.from, message.vector.to_vec())));
         let mut owed = Vec::from_iter(transit.at_hand().map(|message| message.from));
@@ -132,13 +133,19 @@ impl Coordinator {
         for (place, (&from, words)) in latest.iter().enumerate().filter(|_| !owed.is_empty()) {
             add(from, words, Precision::Double, place == 0, totals)?;
         }
-        let write = |answer: &mut Packet| {
-            answer.clock = now;
-            answer.vector.extend(totals.iter().map(|total| total / latest.len() as f64));
-            Part::dense(0..totals.len())
-        };
-        mailbox.answer(*round, write, |client| owed.binary_search(&client).is_ok());
+        mailbox.post(|draft| {
+            draft.packet.clock = now;
+            let mean = totals.iter().map(|total| total / latest.len() as f64);
+            let part = Part::dense(draft.append(|words| words.extend(mean)));
+            answer_to(draft, part, |client| owed.binary_search(&client).is_ok());
+        });
         Ok(())
+    }
+}
+
+fn answer_to(draft: &mut Draft<'_>, part: Part, is_owed: impl Fn(usize) -> bool) {
+    for (own, port) in draft.parts.iter_mut().zip(draft.ports) {
+        *own = is_owed(port.far()).then_some(part);
     }
 }
 

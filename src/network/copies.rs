@@ -42,7 +42,7 @@ impl Client {
     /// Puts `v` in the coming [round](Self::round) for every neighbour, through the run's compressor
     /// if it has one, and overwrites `seen` with what they will get.
     pub fn broadcast_compressed(&mut self, v: &[f64], seen: &mut [f64]) {
-        let (round, links) = (self.counts.exchanges, 0..self.mailbox.ports.len());
+        let (round, links) = (self.counts.exchanges, 0..self.mailbox.ports().len());
         let bytes = match self.setup.compressor() {
             Some(compressor) => {
                 let mut random = stream(self.setup.seed, "compressor", &[self.id as u64, round]);
@@ -53,7 +53,7 @@ impl Client {
                 size_of_val(v) as u64
             }
         };
-        self.mailbox.address(round, links, Payload::Dense(seen), bytes);
+        self.mailbox.address(links, Payload::Dense(seen), bytes);
     }
 
     /// To be called by all clients together when what they gossip jumps, as on a change of
@@ -77,7 +77,7 @@ impl Client {
         write(v);
 
         streams.resize_with(streams.len().max(*used + 1), Vec::new);
-        let (all, size) = (&mut streams[*used], length * (1 + self.mailbox.ports.len()));
+        let (all, size) = (&mut streams[*used], length * (1 + self.mailbox.ports().len()));
         let is_new = all.len() != size;
         if is_new {
             let near = origin.iter().filter(|near| near.len() == length).flatten().copied();
@@ -98,7 +98,7 @@ impl Client {
             self.finish_round().await;
             add_scaled(own, gain, seen);
             assert!(
-                self.received().count() == self.mailbox.ports.len(),
+                self.received().count() == self.mailbox.ports().len(),
                 "it gossiped over compressed links, which needs every message; it must wait for them"
             );
             for (copy, (_, sent)) in theirs.chunks_mut(length).zip(self.received()) {

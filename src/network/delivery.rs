@@ -3,61 +3,61 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
-use super::Client;
-use super::mailbox::{Kind, Mailbox, Packet, Part, Port};
+use super::mailbox::{Draft, Letter};
+use super::{Client, Kind};
 
 impl Client {
     /// Sends the draft, waits for the round's mail, counts it, and drops what did not get through.
     pub(super) async fn finish_round(&mut self) {
-        self.post(|mailbox, round| mailbox.draft(round));
+        self.post(|_| {});
         self.await_mail().await;
     }
 
-    /// Stamps and sends the packet that `finish` hands over.
-    pub(super) fn post(
-        &mut self,
-        finish: impl FnOnce(&mut Mailbox, u64) -> (&mut Packet, &mut [Port]),
-    ) {
-        let (setup, counts) = (&self.setup, &mut self.counts);
-        let round = counts.exchanges;
-        let (draft, ports) = finish(&mut self.mailbox, round);
-        draft.rider = self.tally.map(|tally| tally.sums).filter(|_| draft.kind == Kind::Messages);
-        (draft.clock, draft.waited) = (counts.clock, counts.waited);
-        // The coordinator keeps no accounts, so the way up is charged here.
-        if setup.is_server()
-            && let Some(part) = ports.first().and_then(|port| port.sent)
-        {
-            let ends = [self.id, setup.clients];
-            let bytes = part.bytes() + draft.rider.map_or(0, |rider| size_of_val(&rider) as u64);
-            match counts.book(setup, ends, bytes) {
-                Some(delay) => draft.clock += delay,
-                None => ports[0].sent = None,
+    /// Stamps and sends the draft, once `finish` has added to it.
+    pub(super) fn post(&mut self, finish: impl FnOnce(&mut Draft<'_>)) {
+        let Self { id, setup, mailbox, counts, tally, .. } = self;
+        mailbox.post(|draft| {
+            finish(draft);
+            let (Draft { packet, parts, .. }, round) = (draft, counts.exchanges);
+            packet.rider =
+                tally.as_ref().map(|tally| tally.sums).filter(|_| packet.kind == Kind::Messages);
+            (packet.clock, packet.waited) = (counts.clock, counts.waited);
+            // The coordinator keeps no accounts, so the way up is charged here.
+            if setup.is_server()
+                && let Some(&Some(part)) = parts.first()
+            {
+                let ends = [*id, setup.clients];
+                let bytes =
+                    part.bytes() + packet.rider.map_or(0, |rider| size_of_val(&rider) as u64);
+                match counts.book(setup, ends, bytes) {
+                    Some(delay) => packet.clock += delay,
+                    None => parts[0] = None,
+                }
+                if setup.waits {
+                    packet.waited = setup.next_open(ends, round + counts.waited) - round;
+                }
             }
-            if setup.waits {
-                draft.waited = setup.next_open(ends, round + counts.waited) - round;
-            }
-        }
-        self.mailbox.send(round);
+        });
     }
 
     pub(super) fn await_mail(&mut self) -> impl Future<Output = ()> {
         poll_fn(|context| {
-            let round = self.counts.exchanges;
-            if !self.mailbox.collect(round) {
+            if !self.mailbox.collect() {
                 return Poll::Pending;
             }
             // This client will now send again, so the scheduler should give its others another
             // turn.
             context.waker().wake_by_ref();
             let setup = &self.setup;
+            let kind = self.mailbox.sent().map_or(Kind::Messages, |sent| sent.0.kind);
             if setup.is_steady()
                 && setup.links.is_none()
                 && !setup.is_served
                 && self.tally.is_none()
             {
-                self.count_mail(round);
+                self.count_mail(kind);
             } else {
-                self.deliver(round);
+                self.deliver(kind);
             }
             self.counts.exchanges += 1;
             Poll::Ready(())
@@ -65,31 +65,33 @@ impl Client {
     }
 
     /// What [`deliver`](Self::deliver) comes to in the common case, where all mail gets through.
-    fn count_mail(&mut self, round: u64) {
-        let (kind, counts) = (self.mailbox.sent(round).kind, &mut self.counts);
-        self.mailbox.retain(round, |port, packet, part| {
-            check_kind(port, packet, kind);
-            counts.messages += u64::from(part.is_some());
-            counts.bytes += part.map_or(0, Part::bytes);
-            true
-        });
+    fn count_mail(&mut self, kind: Kind) {
+        for letter in self.mailbox.letters() {
+            check_kind(letter, kind);
+            if let Some(part) = letter.part() {
+                self.counts.messages += 1;
+                self.counts.bytes += part.bytes();
+            }
+        }
     }
 
-    fn deliver(&mut self, round: u64) {
+    fn deliver(&mut self, kind: Kind) {
         let Self { id, setup, mailbox, depths, counts, transit, step_began, offer, .. } = self;
+        let (round, waited) = (counts.exchanges, counts.waited);
         // What a server answers is for the clients that will be awake in the next round.
         let awake_in = if setup.is_served { round + 1 } else { *step_began };
-        let (kind, waited) = (mailbox.sent(round).kind, counts.waited);
+
         let (is_steady, waits) = (setup.is_steady(), setup.waits || kind != Kind::Messages);
         let mut tally = self.tally.as_mut().zip(setup.route).filter(|_| kind == Kind::Messages);
-        mailbox.retain(round, |port, packet, part| {
+        mailbox.retain(|letter, has_sent| {
+            let (port, packet) = (letter.port, letter.packet());
             let (from, mut wait) = (port.far(), 0);
-            check_kind(port, packet, kind);
-            if !is_steady && waits && port.sent.is_some() {
+            check_kind(letter, kind);
+            if !is_steady && waits && has_sent() {
                 counts.waited =
                     counts.waited.max(setup.next_open([*id, from], round + waited) - round);
             }
-            let Some(part) = part else { return false };
+            let (Some(part), Some(words)) = (letter.part(), letter.words()) else { return false };
             if !is_steady && waits {
                 wait = setup.next_open([from, *id], round + packet.waited) - round - packet.waited;
                 counts.waited = counts.waited.max(packet.waited + wait);
@@ -110,11 +112,11 @@ impl Client {
             let Some(delay) = counts.book(setup, [from, *id], bytes) else { return false };
             if setup.is_served {
                 offer.clear();
-                offer.extend_from_slice(&packet.vector[part.span()]);
+                offer.extend_from_slice(words);
             }
             let arrival = packet.clock + (1 + wait) as f64 * delay;
             match transit {
-                Some(transit) => transit.push(arrival, port.message(&packet.vector[part.span()])),
+                Some(transit) => transit.push(arrival, port.message(words)),
                 None => counts.clock = counts.clock.max(arrival),
             }
             transit.is_none()
@@ -123,6 +125,7 @@ impl Client {
     }
 }
 
-fn check_kind(port: &Port, packet: &Packet, kind: Kind) {
-    assert!(packet.kind == kind, "it and its neighbour {} did not sum together", port.neighbor);
+fn check_kind(letter: Letter<'_>, kind: Kind) {
+    let neighbor = letter.port.neighbor;
+    assert!(letter.packet().kind == kind, "it and its neighbour {neighbor} did not sum together");
 }

@@ -1,334 +1,231 @@
-//! Sending one envelope to every neighbour, and collecting one from each.
-//!
-//! An envelope goes even with nothing in it, since that is how a neighbour knows that it has all of
-//! a round's mail. It is no message, and is not counted.
-//!
-//! No actor can be more than one round ahead of a neighbour. So an inbox of twice the degree never
-//! fills, and a packet is free again two rounds after it was sent.
+//! One actor's side of its group's mail: writing its own messages, and reading those addressed to it.
 
+use std::hint::black_box;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, OnceLock};
-use std::thread::{self, Thread};
-use std::time::Duration;
+use std::sync::Arc;
 
-use crossbeam_channel::{Receiver, Sender};
+use super::batch::Span;
+use super::group::{Group, Mail};
+use super::wiring::Port;
+use super::{Batch, Directory, Kind, Packet, Part, Payload, Wiring};
 
-use super::tree::Roles;
-use super::{Message, Neighbor, Payload, Precision, Sums};
+/// With more links than this in a group, a round's mail does not stay in the cache.
+const MANY_LINKS: usize = 4096;
+/// The actors whose mail is then fetched at once.
+const AHEAD: u32 = 32;
 
-/// All that an actor sends in one round. It is written before it is sent, and only read afterwards.
-#[derive(Clone, Default)]
-pub(crate) struct Packet {
-    pub(crate) vector: Vec<f64>,
-    pub(crate) kind: Kind,
-    /// A few numbers that ride along, for the neighbours whose turn it is in a tally.
-    pub(crate) rider: Option<Sums>,
-    /// The simulated time at which it left, and the rounds that its sender had waited by then.
-    pub(crate) clock: f64,
-    pub(crate) waited: u64,
-}
-
-/// What a round is for. All actors must agree on it.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Kind {
-    #[default]
-    Messages,
-    Sum(Precision),
-    /// The changes to a sum over compressed links.
-    RunningSum(Run),
-}
-
-/// Which of a series of running sums it is.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Run {
-    FirstInFull,
-    First,
-    Later,
-}
-
-impl Kind {
-    pub(crate) const ALL: [Self; 7] = [
-        Self::Messages,
-        Self::Sum(Precision::Double),
-        Self::Sum(Precision::Single),
-        Self::Sum(Precision::Coarse),
-        Self::RunningSum(Run::FirstInFull),
-        Self::RunningSum(Run::First),
-        Self::RunningSum(Run::Later),
-    ];
-}
-
-pub(crate) struct Envelope {
-    pub(crate) to: u32,
-    /// The sender's place among the receiver's neighbours.
-    pub(crate) port: u32,
-    pub(crate) round: u64,
-    pub(crate) packet: Arc<Packet>,
-    pub(crate) part: Option<Part>,
-}
-
-/// What of a packet's vector is for one receiver, and what that is charged.
-#[derive(Clone, Copy)]
-pub(crate) struct Part {
-    // Small, since each link holds several and there may be millions of links.
-    pub(crate) start: u32,
-    pub(crate) end: u32,
-    /// The bytes by which its form on a wire is shorter than 8 for each number.
-    pub(crate) saved: i32,
-}
-
-impl Part {
-    pub(super) fn new(span: Range<usize>, bytes: u64) -> Self {
-        let too_long = "it sent more than 2³² numbers in a round, or 2 GB in a compressed message";
-        let saved = (8 * span.len() as i64 - bytes as i64).try_into().expect(too_long);
-        Self { start: span.start as u32, end: span.end.try_into().expect(too_long), saved }
-    }
-
-    pub(super) fn dense(span: Range<usize>) -> Self {
-        Self::new(span.clone(), 8 * span.len() as u64)
-    }
-
-    pub(super) fn span(self) -> Range<usize> {
-        self.start as usize..self.end as usize
-    }
-
-    pub(super) fn bytes(self) -> u64 {
-        (8 * i64::from(self.end - self.start) - i64::from(self.saved)) as u64
-    }
-}
-
-/// Wakes a thread whose actors all wait for mail.
-#[derive(Default)]
-#[repr(align(128))]
-pub(crate) struct Sleeper {
-    asleep: AtomicBool,
-    thread: OnceLock<Thread>,
-}
-
-impl Sleeper {
-    pub(crate) fn wake(&self) {
-        if self.asleep.load(SeqCst)
-            && let Some(thread) = self.thread.get()
-        {
-            thread.unpark();
-        }
-    }
-
-    /// Sleeps until woken, unless one more `look` finds something to do; returns what it found.
-    pub(crate) fn sleep_unless(&self, look: impl FnOnce() -> bool) -> bool {
-        self.thread.get_or_init(thread::current);
-        self.asleep.store(true, SeqCst);
-        let found = look();
-        if !found {
-            thread::park_timeout(Duration::from_millis(100));
-        }
-        self.asleep.store(false, SeqCst);
-        found
-    }
-}
-
-/// One end of an edge.
-pub(super) struct Port {
-    pub(super) neighbor: u32,
-    /// This actor's place among the neighbour's neighbours.
-    pub(super) far_port: u32,
-    pub(super) weight: f64,
-    pub(super) leads_out: bool,
-    pub(super) leads_in: bool,
-    pub(super) roles: Roles,
-    pub(super) channel: Sender<Envelope>,
-    /// The neighbour's thread, if it is another.
-    pub(super) sleeper: Option<Arc<Sleeper>>,
-    /// What has come in, for even and odd rounds.
-    pub(super) received: [Option<(Arc<Packet>, Option<Part>)>; 2],
-    /// The part of this round's packet that goes out here.
-    pub(super) sent: Option<Part>,
-}
-
-impl Port {
-    pub(super) fn far(&self) -> usize {
-        self.neighbor as usize
-    }
-
-    pub(super) fn neighbor(&self) -> Neighbor {
-        Neighbor { id: self.far(), weight: self.weight }
-    }
-
-    /// The bytes that what came in `round` was charged.
-    pub(super) fn bytes_received(&self, round: u64) -> u64 {
-        self.received[parity(round)].as_ref().and_then(|mail| mail.1).map_or(0, Part::bytes)
-    }
-
-    pub(super) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
-        Message { from: self.far(), weight: self.weight, vector }
-    }
-}
-
-pub(super) struct Mailbox {
-    inbox: Receiver<Envelope>,
-    pub(super) ports: Vec<Port>,
-    arrived: [usize; 2],
-    outgoing: [Arc<Packet>; 2],
-    /// Whether the coming round's packet has been begun.
+pub(crate) struct Mailbox {
+    group: Arc<Group>,
+    ports: Span,
+    /// Its packet and first part in the group's batches.
+    packet: u32,
+    part: u32,
+    posts: u64,
     is_drafting: bool,
+    /// The last round's, until the next is posted.
+    mail: Option<Mail>,
+    /// The links whose messages did not get through. Empty if all did.
+    lost: Vec<bool>,
 }
 
-impl Mailbox {
-    pub(super) fn new(inbox: Receiver<Envelope>) -> Self {
-        Self {
-            inbox,
-            ports: Vec::new(),
-            arrived: [0; 2],
-            outgoing: Default::default(),
-            is_drafting: false,
-        }
+/// An actor's messages of the coming round.
+pub(super) struct Draft<'a> {
+    pub(super) packet: &'a mut Packet,
+    pub(super) ports: &'a [Port],
+    /// One for each port.
+    pub(super) parts: &'a mut [Option<Part>],
+    words: &'a mut Vec<f64>,
+}
+
+impl Draft<'_> {
+    /// Lets `write` add words at the end, and tells where they are.
+    pub(super) fn append(&mut self, write: impl FnOnce(&mut Vec<f64>)) -> Range<usize> {
+        let start = self.words.len();
+        write(self.words);
+        start..self.words.len()
     }
 
-    pub(super) fn connect(&mut self, ports: Vec<Port>) {
-        (self.ports, self.arrived) = (ports, [0; 2]);
+    /// Adds `length` zeros for `write` to fill.
+    pub(super) fn fill(&mut self, length: usize, write: impl FnOnce(&mut [f64])) -> Range<usize> {
+        let span = self.append(|words| words.resize(words.len() + length, 0.0));
+        write(&mut self.words[span.clone()]);
+        span
     }
 
-    /// Lets go of a round's packets, so that their senders can use them again.
-    fn release(&mut self, round: u64) {
-        self.ports.iter_mut().for_each(|port| port.received[parity(round)] = None);
-        self.arrived[parity(round)] = 0;
-    }
-
-    /// The packet for this round, with the ports on which its parts are to be named. The last
-    /// round's mail is let go of when it is begun.
-    pub(super) fn draft(&mut self, round: u64) -> (&mut Packet, &mut [Port]) {
-        let is_new = self.begin(round);
-        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
-        if is_new {
-            draft.vector.clear();
-            draft.kind = Kind::Messages;
-            self.ports.iter_mut().for_each(|port| port.sent = None);
-        }
-        (draft, &mut self.ports)
-    }
-
-    fn begin(&mut self, round: u64) -> bool {
-        let is_new = !std::mem::replace(&mut self.is_drafting, true);
-        if is_new {
-            self.release(round + 1);
-        }
-        is_new
-    }
-
-    /// Adds a message of so many `bytes` for the neighbours on these `links`.
-    pub(super) fn address(
-        &mut self,
-        round: u64,
-        links: Range<usize>,
-        payload: Payload<'_>,
-        bytes: u64,
-    ) {
-        let (draft, ports) = self.draft(round);
-        let start = draft.vector.len();
-        draft.vector.resize(start + payload.len(), 0.0);
-        payload.decode(&mut draft.vector[start..]);
-        let part = Part::new(start..draft.vector.len(), bytes);
-        for port in ports[links].iter_mut().filter(|port| port.leads_out) {
-            let is_first = port.sent.replace(part).is_none();
+    /// Makes `part` the message on those of these `links` that lead out.
+    pub(super) fn address(&mut self, links: Range<usize>, part: Part) {
+        for (port, own) in self.ports[links.clone()].iter().zip(&mut self.parts[links]) {
+            let is_first = !port.leads_out || own.replace(part).is_none();
             assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
         }
     }
+}
 
-    /// As [`draft`](Self::draft), for a round whose only message goes to every neighbour. The vector
-    /// has that message's length, and is not cleared.
-    pub(super) fn draft_for_all(
-        &mut self,
-        round: u64,
-        length: usize,
-    ) -> (&mut Packet, &mut [Port]) {
-        assert!(self.begin(round), "it began an exchange with messages still to be sent");
-        let part = Part::dense(0..length);
-        self.ports.iter_mut().for_each(|port| port.sent = port.leads_out.then_some(part));
-        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
-        draft.kind = Kind::Messages;
-        draft.vector.resize(length, 0.0);
-        (draft, &mut self.ports)
+/// What came over one link.
+#[derive(Clone, Copy)]
+pub(super) struct Letter<'a> {
+    pub(super) port: &'a Port,
+    batch: &'a Batch,
+}
+
+impl<'a> Letter<'a> {
+    pub(super) fn packet(self) -> &'a Packet {
+        &self.batch.packets[self.port.from.packet as usize]
     }
 
-    pub(super) fn sent(&self, round: u64) -> &Packet {
-        &self.outgoing[parity(round)]
+    pub(super) fn part(self) -> Option<Part> {
+        self.batch.parts[self.port.from.part as usize]
     }
 
-    /// Sends each neighbour the part of the draft that its port names.
-    pub(super) fn send(&mut self, round: u64) {
-        self.is_drafting = false;
-        for port in &self.ports {
-            let packet = Arc::clone(&self.outgoing[parity(round)]);
-            // The inbox has room, so this fails only when the run is being torn down.
-            _ = port.channel.try_send(Envelope {
-                to: port.neighbor,
-                port: port.far_port,
-                round,
-                packet,
-                part: port.sent,
-            });
-            port.sleeper.iter().for_each(|sleeper| sleeper.wake());
+    /// The message, if there is one.
+    pub(super) fn words(self) -> Option<&'a [f64]> {
+        Some(&self.batch.words[self.part()?.span.range()])
+    }
+}
+
+impl Mailbox {
+    /// Forms a group of these actors, and gives each its mailbox.
+    pub(crate) fn of_group(
+        actors: &[usize],
+        wiring: &Wiring,
+        directory: &Directory,
+    ) -> (Arc<Group>, impl Iterator<Item = Self>) {
+        let (group, mut end) = (Arc::new(Group::new(actors, wiring, directory)), 0);
+        let shared = Arc::clone(&group);
+        let mailbox = move |&actor: &usize| {
+            let (place, start) = (directory.place(actor, wiring), end);
+            end += wiring.degree(actor);
+            Self {
+                group: Arc::clone(&shared),
+                ports: Span::new(start..end),
+                packet: place.packet,
+                part: place.part,
+                posts: 0,
+                is_drafting: false,
+                mail: None,
+                lost: Vec::new(),
+            }
+        };
+        (group, actors.iter().map(mailbox))
+    }
+
+    /// In the order of the neighbours' numbers.
+    pub(super) fn ports(&self) -> &[Port] {
+        &self.group.ports[self.ports.range()]
+    }
+
+    /// Whether the coming round has messages in it already.
+    pub(super) fn is_drafting(&self) -> bool {
+        self.is_drafting
+    }
+
+    /// Adds a message of so many `bytes` for the neighbours on these `links`.
+    pub(super) fn address(&mut self, links: Range<usize>, payload: Payload<'_>, bytes: u64) {
+        self.write(&mut self.group.rounds.lock().draft, |draft| {
+            let words = draft.fill(payload.len(), |words| payload.decode(words));
+            draft.address(links, Part::new(words, bytes));
+        });
+        self.is_drafting = true;
+    }
+
+    /// Lets go of the last round's mail, has `finish` complete the draft, and posts it.
+    pub(super) fn post(&mut self, finish: impl FnOnce(&mut Draft<'_>)) {
+        self.mail = None;
+        let mut rounds = self.group.rounds.lock();
+        self.write(&mut rounds.draft, finish);
+        self.group.post(&mut rounds);
+        (self.is_drafting, self.posts) = (false, self.posts + 1);
+    }
+
+    fn write(&self, batch: &mut Batch, write: impl FnOnce(&mut Draft<'_>)) {
+        let (Batch { packets, parts, words }, ports) = (batch, self.ports());
+        let (packet, parts) =
+            (&mut packets[self.packet as usize], &mut parts[self.part as usize..][..ports.len()]);
+        let start = if self.is_drafting { packet.span.range().start } else { words.len() };
+        if !self.is_drafting {
+            packet.kind = Kind::Messages;
+            parts.fill(None);
         }
+        write(&mut Draft { packet, ports, parts, words });
+        packet.span = Span::new(start..words.len());
     }
 
-    /// For a coordinator, which answers a round after it has read it: lets go of that round's mail,
-    /// and sends the part that `write` puts in the packet to each client that `is_owed` it.
-    pub(super) fn answer(
-        &mut self,
-        round: u64,
-        write: impl FnOnce(&mut Packet) -> Part,
-        is_owed: impl Fn(usize) -> bool,
-    ) {
-        self.release(round);
-        let draft = Arc::make_mut(&mut self.outgoing[parity(round)]);
-        draft.vector.clear();
-        let part = write(draft);
-        self.ports.iter_mut().for_each(|port| port.sent = is_owed(port.far()).then_some(part));
-        self.send(round);
-    }
-
-    /// All of a collected round's packets, even those with nothing for this actor.
-    pub(super) fn envelopes(&self, round: u64) -> impl Iterator<Item = &Packet> {
-        self.ports.iter().filter_map(move |port| Some(&*port.received[parity(round)].as_ref()?.0))
-    }
-
-    /// Takes in what has arrived, and tells whether every neighbour's packet of this round is here.
-    pub(super) fn collect(&mut self, round: u64) -> bool {
-        while self.arrived[parity(round)] < self.ports.len() {
-            let Ok(envelope) = self.inbox.try_recv() else { return false };
-            self.ports[envelope.port as usize].received[parity(envelope.round)] =
-                Some((envelope.packet, envelope.part));
-            self.arrived[parity(envelope.round)] += 1;
+    /// Takes the mail of the round that it has posted in, if that has all come.
+    pub(super) fn collect(&mut self) -> bool {
+        let rounds = self.group.rounds.lock();
+        if rounds.opened < self.posts {
+            return false;
+        }
+        self.mail = Some(Arc::clone(&rounds.mail));
+        self.lost.clear();
+        if self.packet.is_multiple_of(AHEAD) && self.group.ports.len() > MANY_LINKS {
+            self.fetch_ahead(&rounds.mail);
         }
         true
     }
 
-    /// A collected round's packets with the parts for this actor, in the order of the neighbours'
-    /// numbers.
-    pub(super) fn packets(&self, round: u64) -> impl Iterator<Item = (&Port, &Packet, &[f64])> {
-        self.ports.iter().filter_map(move |port| {
-            let (packet, part) = port.received[parity(round)].as_ref()?;
-            Some((port, &**packet, &packet.vector[(*part)?.span()]))
-        })
+    /// For a coordinator, which reads a round before it posts in it.
+    pub(super) fn collect_unasked(&mut self) -> bool {
+        let is_open = self.group.open(&mut self.group.rounds.lock());
+        is_open && self.collect()
     }
 
-    /// Drops those of a collected round's packets that did not count as `delivered`.
+    /// Brings the next few actors' mail into the cache. In tight loops, many misses are waited for at once.
+    fn fetch_ahead(&self, mail: &Mail) {
+        let ports = self.group.ports[self.ports.range().start..].iter();
+        let ports = ports.take(AHEAD as usize * self.ports().len().min(8));
+        let letters = ports.map(|port| Letter { port, batch: &mail[port.from.source as usize] });
+        let header = |letter: Letter<'_>| {
+            letter.packet().waited
+                ^ letter.packet().span.range().start as u64
+                ^ u64::from(letter.part().is_some())
+        };
+        black_box(letters.clone().map(header).fold(0, |all, bits| all ^ bits));
+        let ends = |words: &[f64]| {
+            words.first().map_or(0, |first| first.to_bits() ^ words[words.len() - 1].to_bits())
+        };
+        black_box(letters.filter_map(Letter::words).map(ends).fold(0, |all, bits| all ^ bits));
+    }
+
+    /// What it posted in the collected round, with all its words.
+    pub(super) fn sent(&self) -> Option<(&Packet, &[f64])> {
+        let batch = &self.mail.as_ref()?[self.group.own];
+        let packet = &batch.packets[self.packet as usize];
+        Some((packet, &batch.words[packet.span.range()]))
+    }
+
+    /// Whether it sent a message on this link in the collected round.
+    pub(super) fn has_sent(&self, link: usize) -> bool {
+        let part = |mail: &Mail| mail[self.group.own].parts[self.part as usize + link];
+        self.mail.as_ref().and_then(part).is_some()
+    }
+
+    /// The collected round, link by link, even where there is no message or it was lost.
+    pub(super) fn letters(&self) -> impl Iterator<Item = Letter<'_>> {
+        let (ports, mail) =
+            self.mail.as_ref().map_or((&[][..], &[][..]), |mail| (self.ports(), mail));
+        ports.iter().map(|port| Letter { port, batch: &mail[port.from.source as usize] })
+    }
+
+    /// The messages of the collected round that got through.
+    pub(super) fn messages(&self) -> impl Iterator<Item = (Letter<'_>, &[f64])> {
+        let kept =
+            self.letters().enumerate().filter(|(link, _)| self.lost.get(*link) != Some(&true));
+        kept.filter_map(|(_, letter)| Some((letter, letter.words()?)))
+    }
+
+    /// Drops the messages that were not `delivered`, which is also told whether the link was sent on.
     pub(super) fn retain(
         &mut self,
-        round: u64,
-        mut delivered: impl FnMut(&Port, &Packet, Option<Part>) -> bool,
+        mut delivered: impl FnMut(Letter<'_>, &dyn Fn() -> bool) -> bool,
     ) {
-        for port in &mut self.ports {
-            if let Some((packet, part)) = &port.received[parity(round)]
-                && !delivered(port, packet, *part)
-            {
-                port.received[parity(round)] = None;
+        let mut lost = std::mem::take(&mut self.lost);
+        for (link, letter) in self.letters().enumerate() {
+            if !delivered(letter, &|| self.has_sent(link)) && letter.part().is_some() {
+                lost.resize(self.ports().len(), false);
+                lost[link] = true;
             }
         }
+        self.lost = lost;
     }
-}
-
-fn parity(round: u64) -> usize {
-    (round % 2) as usize
 }

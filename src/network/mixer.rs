@@ -70,7 +70,7 @@ impl Client {
     /// One round of plain averaging: `v ← (I − W/λmax) v`, over the links that are up. On a server
     /// that is the mean, and where a schedule pairs clients off, each goes half way to its partner.
     pub async fn average(&mut self, v: &mut [f64]) {
-        self.exchange_with(v.len(), |draft| draft.copy_from_slice(v)).await;
+        self.exchange_copy(v).await;
         let paired = self.setup().is_pairwise().then(|| self.received().next()).flatten();
         let scale = paired.map_or(self.setup().spectrum.lambda_max, |(port, _)| 2.0 * port.weight);
         self.add_differences(-scale.recip(), v);
@@ -78,7 +78,7 @@ impl Client {
 
     /// One round, which overwrites `out` with this client's row of `scale · W v`.
     pub async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
-        self.exchange_with(v.len(), |draft| draft.copy_from_slice(v)).await;
+        self.exchange_copy(v).await;
         self.add_differences_after(|_, out| out.fill(0.0), scale, out);
     }
 

@@ -2,12 +2,15 @@
 //! over the network. Also what the links can do to those messages.
 
 mod availability;
+mod batch;
 mod client;
 mod compress;
 mod coordinator;
 mod copies;
 mod counts;
 mod delivery;
+mod directory;
+mod group;
 mod link_model;
 mod mailbox;
 mod message;
@@ -18,25 +21,30 @@ mod round;
 mod running;
 mod schedule;
 mod setup;
+mod sleeper;
 mod sum;
 mod tally;
 mod transit;
 mod tree;
 mod wiring;
 
+pub(crate) use batch::{Batch, Kind, Packet, Part, Span};
 pub use client::Client;
 pub(crate) use client::loss_fault;
 pub use compress::{Compression, Compressor};
 pub use coordinator::Server;
 pub(crate) use coordinator::{Coordinator, Hub};
 pub(crate) use counts::Counts;
+pub(crate) use directory::{Address, Directory, Envelope, Place, Source};
+pub(crate) use group::Group;
 pub use link_model::LinkModel;
-pub(crate) use mailbox::{Envelope, Kind, Packet, Part, Sleeper};
+pub(crate) use mailbox::Mailbox;
 pub use message::{Message, Neighbor, Payload};
 pub use mixer::Mixer;
 pub use precision::Precision;
 pub use schedule::Schedule;
 pub use setup::{Setup, Units};
+pub(crate) use sleeper::Sleeper;
 pub(crate) use tally::Sums;
 pub(crate) use tree::Route;
-pub(crate) use wiring::{Directory, Wiring};
+pub(crate) use wiring::Wiring;

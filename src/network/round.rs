@@ -2,27 +2,28 @@
 
 use std::ops::Range;
 
-use super::mailbox::{Kind, Part, Port};
-use super::{Client, Message, Neighbor, Payload, Precision};
+use super::mailbox::Draft;
+use super::wiring::Port;
+use super::{Client, Kind, Message, Neighbor, Part, Payload, Precision};
 use crate::linalg::{pieces, update};
 
 impl Client {
     /// All whom this client has a link with, either way and whether or not it is up just now, in
     /// the order of their numbers. Only outages and departures change them.
     pub fn neighbors(&self) -> impl Iterator<Item = Neighbor> + use<'_> {
-        self.mailbox.ports.iter().map(Port::neighbor)
+        self.mailbox.ports().iter().map(Port::neighbor)
     }
 
     /// The neighbours that a message would reach in the coming round.
     pub fn out_neighbors(&self) -> impl Iterator<Item = Neighbor> + use<'_> {
         let is_open = |port: &&Port| port.leads_out && self.is_open([self.id(), port.far()]);
-        self.mailbox.ports.iter().filter(is_open).map(Port::neighbor)
+        self.mailbox.ports().iter().filter(is_open).map(Port::neighbor)
     }
 
     /// The neighbours whose messages would get here in the coming round.
     pub fn in_neighbors(&self) -> impl Iterator<Item = Neighbor> + use<'_> {
         let is_open = |port: &&Port| port.leads_in && self.is_open([port.far(), self.id()]);
-        self.mailbox.ports.iter().filter(is_open).map(Port::neighbor)
+        self.mailbox.ports().iter().filter(is_open).map(Port::neighbor)
     }
 
     fn is_open(&self, ends: [usize; 2]) -> bool {
@@ -50,17 +51,16 @@ impl Client {
     ///
     /// If `to` is no neighbour, or has a message in this round already. The run ends with an error.
     pub fn send<'a>(&mut self, to: usize, payload: impl Into<Payload<'a>>) {
-        let ports = &self.mailbox.ports;
-        let link = ports.binary_search_by_key(&to, Port::far);
+        let link = self.mailbox.ports().binary_search_by_key(&to, Port::far);
         let link = link.unwrap_or_else(|_| panic!("it sent to {to}, which is not its neighbour"));
         let payload = payload.into();
-        self.mailbox.address(self.counts.exchanges, link..link + 1, payload, payload.bytes());
+        self.mailbox.address(link..link + 1, payload, payload.bytes());
     }
 
     /// As [`send`](Self::send), to every neighbour.
     pub fn broadcast<'a>(&mut self, payload: impl Into<Payload<'a>>) {
-        let (payload, links) = (payload.into(), 0..self.mailbox.ports.len());
-        self.mailbox.address(self.counts.exchanges, links, payload, payload.bytes());
+        let (payload, links) = (payload.into(), 0..self.mailbox.ports().len());
+        self.mailbox.address(links, payload, payload.bytes());
     }
 
     /// One round: sends what has been [put in it](Self::send), which may be nothing, and returns
@@ -95,13 +95,28 @@ impl Client {
             // Boxed, so that other runs' futures need no room for it.
             return Box::pin(self.exchange_compressed(length, write)).await;
         }
-        self.post(|mailbox, round| {
-            let (draft, ports) = mailbox.draft_for_all(round, length);
-            write(&mut draft.vector);
-            (draft, ports)
-        });
+        self.post_to_all(|draft| draft.fill(length, write));
         self.await_mail().await;
         self.hand_over();
+    }
+
+    /// As [`exchange_with`](Self::exchange_with), for a vector that is at hand.
+    pub(super) async fn exchange_copy(&mut self, v: &[f64]) {
+        if self.setup.compressing.is_some() {
+            return Box::pin(self.exchange_compressed(v.len(), |draft| draft.copy_from_slice(v)))
+                .await;
+        }
+        self.post_to_all(|draft| draft.append(|words| words.extend_from_slice(v)));
+        self.await_mail().await;
+        self.hand_over();
+    }
+
+    fn post_to_all(&mut self, write: impl FnOnce(&mut Draft<'_>) -> Range<usize>) {
+        assert!(!self.mailbox.is_drafting(), "it began an exchange with messages still to be sent");
+        self.post(|draft| {
+            let part = Part::dense(write(draft));
+            draft.address(0..draft.ports.len(), part);
+        });
     }
 
     /// `out += scale · W v`, where `v` is what [`exchange_with`](Self::exchange_with) has just sent.
@@ -116,7 +131,7 @@ impl Client {
         scale: f64,
         out: &mut [f64],
     ) {
-        let (length, own) = (out.len(), &self.mailbox.sent(self.counts.exchanges - 1).vector[..]);
+        let (length, own) = (out.len(), self.mailbox.sent().map_or(&[][..], |sent| sent.1));
         let term = |Message { from, weight, vector }| {
             let theirs = <[f64]>::len(vector);
             assert!(
@@ -161,7 +176,7 @@ impl Client {
 
     /// What came in the last round, over the links that were up.
     pub(super) fn received(&self) -> impl Iterator<Item = (&Port, &[f64])> {
-        self.mailbox.packets(self.counts.exchanges - 1).map(|(port, _, words)| (port, words))
+        self.mailbox.messages().map(|(letter, words)| (letter.port, words))
     }
 
     /// One round of a sum, sending each link the part of `values` that `choose(link, port)` gives.
@@ -172,21 +187,27 @@ impl Client {
         values: &[f64],
         choose: impl Fn(usize, &Port) -> Range<usize>,
     ) {
-        let (draft, ports) = self.mailbox.draft(self.counts.exchanges);
-        assert!(draft.vector.is_empty(), "it began a sum with messages still to be sent");
-        draft.kind = Kind::Sum(precision);
-        // Links in one role mostly get the same piece, which is then written once.
-        let mut written: [(Range<usize>, Option<Part>); 4] = Default::default();
-        for (link, port) in ports.iter_mut().enumerate() {
-            let (piece, last) = (choose(link, port), &mut written[port.roles.down as usize]);
-            if !piece.is_empty() && piece != last.0 {
-                let start = draft.vector.len();
-                precision.pack(&values[piece.clone()], &mut draft.vector);
-                *last = (piece.clone(), Some(Part::dense(start..draft.vector.len())));
+        self.post_sum(Kind::Sum(precision), |draft| {
+            // Links in one role mostly get the same piece, which is then written once.
+            let mut written: [(Range<usize>, Option<Part>); 4] = Default::default();
+            for (link, port) in draft.ports.iter().enumerate() {
+                let (piece, last) = (choose(link, port), &mut written[port.roles.down as usize]);
+                if !piece.is_empty() && piece != last.0 {
+                    let words = draft.append(|words| precision.pack(&values[piece.clone()], words));
+                    *last = (piece.clone(), Some(Part::dense(words)));
+                }
+                draft.parts[link] = last.1.filter(|_| !piece.is_empty());
             }
-            port.sent = last.1.filter(|_| !piece.is_empty());
-        }
-        self.finish_round().await;
+        });
+        self.await_mail().await;
+    }
+
+    pub(super) fn post_sum(&mut self, kind: Kind, write: impl FnOnce(&mut Draft<'_>)) {
+        assert!(!self.mailbox.is_drafting(), "it began a sum with messages still to be sent");
+        self.post(|draft| {
+            draft.packet.kind = kind;
+            write(draft);
+        });
     }
 }
 
@@ -197,9 +218,9 @@ fn add_differences<'a>(
     span: Range<usize>,
     out: &mut [f64],
 ) {
-    let own = &own[span.clone()];
     let mut theirs = theirs.map(|(weight, vector)| (weight, &vector[span.clone()]));
     while let Some((p, first)) = theirs.next() {
+        let own = &own[span.clone()];
         match theirs.next() {
             Some((q, second)) => update(out, [own, first, second], move |out, [v, a, b]| {
                 out + (p * (v - a) + q * (v - b))

@@ -7,10 +7,11 @@
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
+use super::batch::Run;
 use super::copies::Copies;
-use super::mailbox::{Kind, Part, Port, Run};
 use super::tree::{Role, Route};
-use super::{Client, Precision, Setup};
+use super::wiring::Port;
+use super::{Client, Kind, Part, Precision, Setup};
 use crate::linalg::{add_scaled, update, with_scratch};
 use crate::random::stream;
 
@@ -75,7 +76,7 @@ impl Client {
         for age in 0..route.latency() as u64 {
             let round = self.counts.exchanges;
             let firsts = move |port: &Port| route.departures(1, depths, port.roles);
-            let ports = &self.mailbox.ports;
+            let ports = self.mailbox.ports();
             if ports.iter().any(|port| firsts(port).up == Some(age)) {
                 let place = [self.id as u64, round];
                 bytes = squeeze(&self.setup, place, run, change, Some(own));
@@ -86,25 +87,24 @@ impl Client {
                 bytes = squeeze(&self.setup, [CORE, round], run, change, own);
             }
 
-            let (draft, ports) = self.mailbox.draft(round);
-            assert!(draft.vector.is_empty(), "it began a sum with messages still to be sent");
-            draft.kind = Kind::RunningSum(run);
-            let is_due =
-                |port: &&mut Port| [firsts(port).up, firsts(port).down].contains(&Some(age));
-            for port in ports.iter_mut().filter(is_due) {
-                if draft.vector.is_empty() {
-                    draft.vector.extend_from_slice(change);
+            self.post_sum(Kind::RunningSum(run), |draft| {
+                let is_due =
+                    |port: &Port| [firsts(port).up, firsts(port).down].contains(&Some(age));
+                let (ports, mut part) = (draft.ports, None);
+                for link in (0..ports.len()).filter(|&link| is_due(&ports[link])) {
+                    let write = || Part::new(draft.append(|words| words.extend(&*change)), bytes);
+                    draft.parts[link] = Some(*part.get_or_insert_with(write));
                 }
-                port.sent = Some(Part::new(0..change.len(), bytes));
-            }
-            self.finish_round().await;
+            });
+            self.await_mail().await;
 
             let mut is_crossing = false;
-            for (port, words) in self.received() {
+            for (letter, words) in self.mailbox.messages() {
+                let port = letter.port;
                 assert!(words.len() == change.len(), "its sum is not as long as its neighbour's");
                 if route.arrivals(1, depths, port.roles).up != Some(age) {
                     change.copy_from_slice(words);
-                    bytes = port.bytes_received(round);
+                    bytes = letter.part().map_or(0, Part::bytes);
                 } else if port.roles.up == Role::Peer {
                     is_crossing = true;
                 } else {

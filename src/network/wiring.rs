@@ -1,19 +1,41 @@
-//! Who is linked to whom just now, and where each actor's mail goes.
+//! Who is linked to whom just now.
 
-use std::sync::Arc;
-
-use crossbeam_channel::{Receiver, Sender, bounded};
 use sprs::CsMat;
 
-use super::mailbox::Port;
+use super::directory::Place;
 use super::tree::{Depths, Role, Roles, Route, Tree};
-use super::{Envelope, Setup, Sleeper};
+use super::{Message, Neighbor, Setup};
 use crate::topology::{Graph, Topology, laplacian};
+
+/// One end of an edge.
+pub(super) struct Port {
+    pub(super) neighbor: u32,
+    /// Where the neighbour's message is found, with its source numbered as in the group's mail.
+    pub(super) from: Place,
+    pub(super) weight: f64,
+    pub(super) leads_out: bool,
+    pub(super) leads_in: bool,
+    pub(super) roles: Roles,
+}
+
+impl Port {
+    pub(super) fn far(&self) -> usize {
+        self.neighbor as usize
+    }
+
+    pub(super) fn neighbor(&self) -> Neighbor {
+        Neighbor { id: self.far(), weight: self.weight }
+    }
+
+    pub(super) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
+        Message { from: self.far(), weight: self.weight, vector }
+    }
+}
 
 /// The links that are up. On a server, the coordinator is the actor after the last client.
 pub(crate) struct Wiring {
-    /// Row `i` holds actor `i`'s neighbours and weights.
-    gossip: CsMat<f64>,
+    /// Row `i` holds actor `i`'s neighbours and weights, unless the topology's own matrix serves.
+    changed: Option<CsMat<f64>>,
     pub(crate) present: Vec<bool>,
     topology: Topology,
     /// A server needs none, and a split graph has none.
@@ -29,7 +51,17 @@ impl Wiring {
             () if topology.is_directed() => Tree::one_way(topology, graph, &staying),
             () => Tree::of(graph, &staying),
         };
-        Self { gossip: laplacian(graph), present, topology: topology.clone(), tree }
+        let is_unchanged = std::ptr::eq(graph, topology.graph()) && !topology.is_server();
+        Self {
+            changed: (!is_unchanged).then(|| laplacian(graph)),
+            present,
+            topology: topology.clone(),
+            tree,
+        }
+    }
+
+    fn gossip(&self) -> &CsMat<f64> {
+        self.changed.as_ref().or(self.topology.gossip_matrix()).expect("a server's is made")
     }
 
     /// How sums travel, unless the graph is split.
@@ -86,98 +118,52 @@ impl Wiring {
     }
 
     pub(crate) fn has_link(&self, a: usize, b: usize) -> bool {
-        self.gossip.get(a, b).is_some()
+        self.gossip().get(a, b).is_some()
     }
 
     /// Every link, in each direction.
     pub(crate) fn links(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.gossip.iter().map(|(_, ends)| ends).filter(|(from, to)| from != to)
+        self.gossip().iter().map(|(_, ends)| ends).filter(|(from, to)| from != to)
     }
 
     pub(super) fn depths(&self, client: usize) -> Depths {
         self.tree.as_ref().map_or(Depths::default(), |tree| tree.depths(client))
     }
 
-    pub(super) fn ports(&self, actor: usize, directory: &Directory) -> Vec<Port> {
-        let own_sleeper = &directory.sleepers[self.host(actor)];
-        let port = |(neighbor, &entry): (usize, &f64)| {
-            let far_row = self.gossip.indptr().outer_inds_sz(neighbor);
-            // Every row has a diagonal entry, which is no port.
-            let far_port = self.gossip.indices()[far_row].partition_point(|&other| other < actor)
-                - usize::from(neighbor < actor);
-            let sleeper = directory.sleepers[self.host(neighbor)].as_ref();
-            let channel = sleeper
-                .and(directory.inboxes[neighbor].as_ref())
-                .map_or(&directory.outbox.0, |inbox| &inbox.0);
-            let sleeper = sleeper.filter(|sleeper| {
-                own_sleeper.as_ref().is_none_or(|own| !Arc::ptr_eq(own, sleeper))
-            });
-            let roles = match &self.tree {
+    /// An actor's neighbours and itself, since every row has a diagonal entry.
+    fn row(&self, actor: usize) -> std::ops::Range<usize> {
+        self.gossip().indptr().outer_inds_sz(actor)
+    }
+
+    pub(super) fn degree(&self, actor: usize) -> usize {
+        self.row(actor).len() - 1
+    }
+
+    /// Which of an actor's links leads to `neighbor`.
+    pub(crate) fn link(&self, actor: usize, neighbor: usize) -> usize {
+        let row = &self.gossip().indices()[self.row(actor)];
+        row.partition_point(|&other| other < neighbor) - usize::from(actor < neighbor)
+    }
+
+    pub(super) fn ports(
+        &self,
+        actor: usize,
+        place: impl Fn(usize) -> Place,
+    ) -> impl Iterator<Item = Port> {
+        let port = move |(&neighbor, &entry): (&usize, &f64)| Port {
+            roles: match &self.tree {
                 Some(tree) => tree.roles(actor, neighbor),
                 None if self.topology.is_server() => Roles::both(Role::Peer),
                 None => Roles::both(Role::Stranger),
-            };
-            Port {
-                roles,
-                leads_out: self.topology.leads(actor, neighbor),
-                leads_in: self.topology.leads(neighbor, actor),
-                neighbor: neighbor as u32,
-                far_port: far_port as u32,
-                weight: -entry,
-                channel: channel.clone(),
-                sleeper: sleeper.cloned(),
-                received: [None, None],
-                sent: None,
-            }
+            },
+            leads_out: self.topology.leads(actor, neighbor),
+            leads_in: self.topology.leads(neighbor, actor),
+            neighbor: neighbor as u32,
+            from: place(neighbor),
+            weight: -entry,
         };
-        self.gossip
-            .outer_view(actor)
-            .iter()
-            .flat_map(|row| row.iter())
-            .filter(|&(neighbor, _)| neighbor != actor)
-            .map(port)
-            .collect()
-    }
-}
-
-type Channel = (Sender<Envelope>, Receiver<Envelope>);
-
-/// The channels of one process.
-pub(crate) struct Directory {
-    /// By actor; `None` for a client of another process.
-    inboxes: Vec<Option<Channel>>,
-    /// By client, the sleeper of its thread; `None` for a client of another process.
-    sleepers: Vec<Option<Arc<Sleeper>>>,
-    /// Mail for other processes.
-    pub(crate) outbox: Channel,
-}
-
-impl Directory {
-    pub(crate) fn new(graph: &Graph, sleepers: Vec<Option<Arc<Sleeper>>>) -> Self {
-        // The coordinator moves if its host leaves, so every process is ready to hold it.
-        let is_here = |actor: usize| sleepers.get(actor).is_none_or(Option::is_some);
-        let inbox =
-            |(actor, degree): (usize, usize)| is_here(actor).then(|| bounded(2 * degree.max(1)));
-        let inboxes = graph.degrees().into_iter().enumerate().map(inbox).collect();
-        let leaving = graph
-            .edges()
-            .filter(|&(a, b, _)| !(is_here(a) && is_here(b)) || b == sleepers.len())
-            .count();
-        Self { inboxes, outbox: bounded(2 * leaving.max(1)), sleepers }
-    }
-
-    pub(super) fn inbox(&self, actor: usize) -> Receiver<Envelope> {
-        self.inboxes[actor].as_ref().expect("an actor is started only in its own process").1.clone()
-    }
-
-    /// Hands over mail from another process.
-    pub(crate) fn deliver(&self, envelope: Envelope, wiring: &Wiring) {
-        let to = envelope.to as usize;
-        if let (Some((inbox, _)), Some(sleeper)) =
-            (&self.inboxes[to], &self.sleepers[wiring.host(to)])
-        {
-            _ = inbox.try_send(envelope);
-            sleeper.wake();
-        }
+        let (gossip, row) = (self.gossip(), self.row(actor));
+        let entries = gossip.indices()[row.clone()].iter().zip(&gossip.data()[row]);
+        entries.filter(move |&(&neighbor, _)| neighbor != actor).map(port)
     }
 }

@@ -45,19 +45,27 @@ impl Pool<'_> {
         let work = job.losses.iter().map(|(client, loss)| {
             loss.work().abs().min(1e30) + ((4 + degrees[*client]) * (dimension + 100)) as f64
         });
-        let blocks = job.workers.blocks(graph, &own, &work.collect::<Vec<_>>())?;
+        let work = Vec::from_iter(work);
+        let blocks = job.workers.blocks(graph, &own, &work)?;
+        let place = |client: &usize| own.partition_point(|other| other < client);
+        let groups = blocks.iter().map(|block| {
+            workers::groups(block, block.iter().map(|client| work[place(client)]).sum())
+        });
+        let groups = Vec::from_iter(groups);
+        drop((work, degrees));
 
         let sleepers: Vec<Arc<Sleeper>> = blocks.iter().map(|_| Arc::default()).collect();
-        let mut sleeper_of = vec![None; clients.len()];
-        for (block, sleeper) in blocks.iter().zip(&sleepers) {
-            block.iter().for_each(|&client| sleeper_of[client] = Some(Arc::clone(sleeper)));
-        }
+        let threaded = groups
+            .iter()
+            .zip(&sleepers)
+            .flat_map(|(groups, sleeper)| groups.iter().map(move |&group| (group, sleeper)));
+        let directory = Directory::new(graph, &Vec::from_iter(threaded), job.rank_of);
         let views = Views {
             clients: clients.into_iter().map(Mutex::new).collect(),
             own: own.clone(),
             mean: RwLock::new(vec![0.0; dimension]),
         };
-        let directory = Directory::new(graph, sleeper_of);
+
         let shared = Shared {
             views,
             directory,
@@ -84,15 +92,12 @@ impl Pool<'_> {
                 has_spare_core,
                 relay,
             };
-            for (index, block) in blocks.iter().enumerate() {
+            for (index, groups) in groups.iter().enumerate() {
                 let (sender, commands) = bounded(1);
-                let clients = block
-                    .iter()
-                    .map(|client| job.losses[own.partition_point(|other| other < client)].clone())
-                    .collect();
                 let sleeper = Arc::clone(&shared.sleepers[index]);
                 let assignment = Assignment {
-                    clients,
+                    groups,
+                    losses: job.losses,
                     network: network.clone(),
                     shared: &shared,
                     sleeper,

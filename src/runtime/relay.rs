@@ -1,5 +1,6 @@
-//! Mail between processes: all of one round's packets for a process travel as one message.
+//! Mail between processes: all that a process is sent in a round travels as one message.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Network;
 use crate::Result;
-use crate::network::{Directory, Envelope, Kind, Packet, Part, Wiring};
+use crate::network::{
+    Address, Batch, Directory, Envelope, Kind, Packet, Part, Place, Source, Span,
+};
 use crate::peers::Peers;
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
@@ -26,50 +29,57 @@ pub struct ClusterTraffic {
 
 pub(super) struct Relay<'a> {
     peers: &'a dyn Peers,
-    rank_of: &'a [usize],
     directory: &'a Directory,
-    wiring: Arc<Wiring>,
-    /// By process, how many envelopes make a round's batch.
-    expected: Vec<usize>,
-    /// By process, the envelopes so far of the even and of the odd round.
-    pending: Vec<[Vec<Envelope>; 2]>,
+    /// By process.
+    borders: Vec<Border>,
     idle_calls: u32,
     traffic: ClusterTraffic,
+}
+
+/// What this process has to do with one other.
+#[derive(Default)]
+struct Border {
+    /// Where the message for each link to it is found, in the order of their ends.
+    links: Vec<Place>,
+    /// The groups that those come from, which are also the ones that hear from it.
+    groups: BTreeMap<Source, Address>,
+    /// Their batches so far, of the even and of the odd round.
+    pending: [Vec<Envelope>; 2],
 }
 
 impl<'a> Relay<'a> {
     pub(super) fn new(
         peers: &'a dyn Peers,
-        rank_of: &'a [usize],
+        rank_of: &[usize],
         directory: &'a Directory,
         network: &Network,
     ) -> Self {
-        let (pending, wiring) =
-            ((0..peers.size()).map(|_| Default::default()).collect(), Arc::clone(&network.wiring));
-        let mut relay = Self {
-            peers,
-            rank_of,
-            directory,
-            wiring,
-            expected: vec![],
-            pending,
-            idle_calls: 0,
-            traffic: Default::default(),
-        };
+        let rank = |actor: usize| rank_of[network.wiring.host(actor)];
+        let cut_edges =
+            network.wiring.links().filter(|&(a, b)| a < b && rank(a) != rank(b)).count();
+        let traffic = ClusterTraffic { cut_edges, ..ClusterTraffic::default() };
+        let mut relay = Self { peers, directory, borders: Vec::new(), idle_calls: 0, traffic };
         relay.rewire(network);
-        relay.traffic.cut_edges =
-            relay.wiring.links().filter(|&(a, b)| a < b && relay.rank(a) != relay.rank(b)).count();
         relay
     }
 
-    pub(super) fn rewire(&mut self, network: &Network) {
-        self.wiring = Arc::clone(&network.wiring);
-        let mut expected = vec![0; self.peers.size()];
-        for (_, to) in self.wiring.links().filter(|&(from, _)| self.rank(from) == self.peers.rank())
-        {
-            expected[self.rank(to)] += 1;
+    /// To be called before the threads take up the new links.
+    pub(super) fn rewire(&mut self, Network { wiring, .. }: &Network) {
+        let (directory, mut crossings) = (self.directory, Vec::new());
+        self.borders = (0..self.peers.size()).map(|_| Border::default()).collect();
+        for (near, far) in wiring.links() {
+            let [own, other] = [near, far].map(|actor| directory.place(actor, wiring));
+            if let (None, Some(rank)) = (directory.rank(own.source), directory.rank(other.source)) {
+                let Border { links, groups, .. } = &mut self.borders[rank];
+                links.push(Place { part: own.part + wiring.link(near, far) as u32, ..own });
+                groups
+                    .entry(own.source)
+                    .or_insert_with(|| directory.address(own.source, None, wiring));
+                crossings.push([other.source, far as u32, near as u32]);
+            }
         }
-        self.expected = expected;
+        crossings.sort_unstable();
+        *directory.crossings.write() = crossings;
     }
 
     pub(super) fn traffic(&self) -> Result<ClusterTraffic> {
@@ -79,16 +89,23 @@ impl<'a> Relay<'a> {
         Ok(ClusterTraffic { ranks: all.len(), messages, bytes, ..self.traffic })
     }
 
-    /// Sends every batch that is complete, and delivers what has come in.
+    /// Sends every round that is complete, and delivers what has come in.
     pub(super) fn carry(&mut self, may_rest: bool) {
         self.idle_calls += 1;
         while let Ok(envelope) = self.directory.outbox.1.try_recv() {
             self.idle_calls = 0;
-            let (rank, parity) = (self.rank(envelope.to as usize), envelope.round as usize % 2);
-            let batch = &mut self.pending[rank][parity];
-            batch.push(envelope);
-            if batch.len() == self.expected[rank] {
-                let words = pack(batch);
+            let (source, parity, mut outgoing) = (envelope.source, envelope.parity, Vec::new());
+            let borders = self.borders.iter_mut().enumerate();
+            for (rank, border) in borders.filter(|(_, border)| border.groups.contains_key(&source))
+            {
+                border.pending[parity].push(envelope.clone());
+                if border.pending[parity].len() == border.groups.len() {
+                    outgoing.push((rank, border.pack(self.peers.rank(), parity)));
+                }
+            }
+            // Its group will want the batch back as soon as the others answer.
+            drop(envelope);
+            for (rank, words) in outgoing {
                 self.traffic.messages += 1;
                 self.traffic.bytes += size_of_val(&words[..]) as u64;
                 self.peers.send(rank, &words, &mut |incoming| self.deliver(&incoming));
@@ -106,61 +123,60 @@ impl<'a> Relay<'a> {
         }
     }
 
-    fn rank(&self, actor: usize) -> usize {
-        self.rank_of[self.wiring.host(actor)]
-    }
-
-    fn deliver(&self, mut words: &[f64]) {
-        let mut take = |count: usize| words.split_off(..count);
-        let Some(&[round]) = take(1) else { return };
-        while let Some(&[addresses, length, riders, kind, clock, waited]) = take(6)
-            && let (Some(addresses), Some(vector), Some(rider)) =
-                (take(addresses as usize), take(length as usize), take(riders as usize))
-        {
-            let packet = Arc::new(Packet {
-                vector: vector.to_vec(),
-                kind: Kind::ALL[kind as usize],
-                rider: rider.try_into().ok(),
-                clock,
-                waited: waited as u64,
-            });
-            for &[to, port, start, end, saved] in addresses.as_chunks().0 {
-                let envelope = Envelope {
-                    to: to as u32,
-                    port: port as u32,
-                    round: round as u64,
-                    packet: Arc::clone(&packet),
-                    part: (end >= 0.0).then_some(Part {
-                        start: start as u32,
-                        end: end as u32,
-                        saved: saved as i32,
-                    }),
-                };
-                self.directory.deliver(envelope, &self.wiring);
-            }
-        }
+    fn deliver(&self, words: &[f64]) {
+        let Some((&[rank, parity], packets)) = words.split_first_chunk() else { return };
+        let (source, batch) = (self.directory.of_rank(rank as usize), Arc::new(unpack(packets)));
+        let envelope = Envelope { source, parity: parity as usize, batch };
+        self.borders[rank as usize].groups.values().for_each(|group| group.send(envelope.clone()));
     }
 }
 
-/// Empties a batch into words: its round, then each packet once, with all its addresses.
-fn pack(batch: &mut Vec<Envelope>) -> Vec<f64> {
-    batch.sort_unstable_by_key(|envelope| Arc::as_ptr(&envelope.packet));
-    let mut words = vec![batch[0].round as f64];
-    for copies in batch.chunk_by(|a, b| Arc::ptr_eq(&a.packet, &b.packet)) {
-        let Packet { vector, kind, rider, clock, waited } = &*copies[0].packet;
-        let rider = rider.as_ref().map_or(&[][..], |sums| sums);
-        let kind = Kind::ALL.iter().position(|known| known == kind).unwrap_or(0);
-        words.extend([5 * copies.len(), vector.len(), rider.len(), kind].map(|count| count as f64));
-        words.extend([*clock, *waited as f64]);
-        let address = |copy: &Envelope| {
-            let [start, end, saved] = copy
-                .part
-                .map_or([-1.0; 3], |part| [part.start.into(), part.end.into(), part.saved.into()]);
-            [copy.to.into(), copy.port.into(), start, end, saved]
-        };
-        words.extend(copies.iter().flat_map(address));
-        words.extend(vector.iter().chain(rider));
+impl Border {
+    /// Empties a round's batches into words: its sender and parity, then each packet once, with its parts.
+    fn pack(&mut self, own_rank: usize, parity: usize) -> Vec<f64> {
+        let (pending, mut out) = (&mut self.pending[parity], vec![own_rank as f64, parity as f64]);
+        pending.sort_unstable_by_key(|envelope| envelope.source);
+        for links in self.links.chunk_by(|a, b| (a.source, a.packet) == (b.source, b.packet)) {
+            let batch =
+                &pending[pending.partition_point(|other| other.source < links[0].source)].batch;
+            let Packet { span, kind, rider, clock, waited } =
+                &batch.packets[links[0].packet as usize];
+            let (words, rider) = (span.range(), rider.as_ref().map_or(&[][..], |sums| sums));
+            let kind = Kind::ALL.iter().position(|known| known == kind).unwrap_or(0);
+            out.extend([3 * links.len(), words.len(), rider.len(), kind].map(|count| count as f64));
+            out.extend([*clock, *waited as f64]);
+            let part = |part: Part| {
+                let own = part.span.range();
+                [(own.start - words.start) as f64, own.len() as f64, part.bytes() as f64]
+            };
+            out.extend(
+                links
+                    .iter()
+                    .flat_map(|link| batch.parts[link.part as usize].map_or([-1.0; 3], part)),
+            );
+            out.extend(batch.words[words].iter().chain(rider));
+        }
+        pending.clear();
+        out
     }
-    batch.clear();
-    words
+}
+
+/// A batch with a packet and a part for each link.
+fn unpack(mut rest: &[f64]) -> Batch {
+    let (mut batch, mut take) = (Batch::default(), |count: f64| rest.split_off(..count as usize));
+    while let Some(&[parts, length, riders, kind, clock, waited]) = take(6.0)
+        && let (Some(parts), Some(words), Some(rider)) = (take(parts), take(length), take(riders))
+    {
+        let first = batch.words.len();
+        batch.words.extend(words);
+        let (span, kind) = (Span::new(first..batch.words.len()), Kind::ALL[kind as usize]);
+        let packet =
+            Packet { span, kind, rider: rider.try_into().ok(), clock, waited: waited as u64 };
+        for &[start, length, bytes] in parts.as_chunks().0 {
+            let own = first + start as usize..first + (start + length) as usize;
+            batch.packets.push(packet);
+            batch.parts.push((start >= 0.0).then(|| Part::new(own, bytes as u64)));
+        }
+    }
+    batch
 }

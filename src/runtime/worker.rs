@@ -16,7 +16,7 @@ use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
 use crate::loss::Loss;
-use crate::network::{Client, Coordinator, Hub, Server, Setup, Sleeper};
+use crate::network::{Client, Coordinator, Group, Hub, Mailbox, Server, Setup, Sleeper};
 use crate::state::State;
 
 /// How long a thread waits for mail before it sleeps.
@@ -24,7 +24,10 @@ const SPIN: Duration = Duration::from_micros(150);
 
 /// All that a thread is given.
 pub(crate) struct Assignment<'a> {
-    pub(super) clients: Vec<(usize, Arc<dyn Loss>)>,
+    /// Its clients, as they post together.
+    pub(super) groups: &'a [&'a [usize]],
+    /// Those of the whole process, in order.
+    pub(super) losses: &'a [(usize, Arc<dyn Loss>)],
     pub(super) network: Network,
     pub(super) shared: &'a Shared,
     pub(super) sleeper: Arc<Sleeper>,
@@ -35,6 +38,15 @@ pub(crate) struct Assignment<'a> {
     pub(super) has_spare_core: bool,
     pub(super) commands: Receiver<Command>,
     pub(super) done: Sender<()>,
+}
+
+impl Assignment<'_> {
+    /// Its groups on this network, and its clients' mailboxes in order.
+    fn connect(&self, network: &Network) -> (Vec<Arc<Group>>, impl Iterator<Item = Mailbox>) {
+        let form = |clients| Mailbox::of_group(clients, &network.wiring, &self.shared.directory);
+        let (groups, mailboxes): (_, Vec<_>) = self.groups.iter().copied().map(form).unzip();
+        (groups, mailboxes.into_iter().flatten())
+    }
 }
 
 /// The whole life of one thread.
@@ -135,7 +147,9 @@ struct Worker<'a, P, Stretch> {
     /// The client whose code is running, to name if it panics.
     current: &'a Cell<usize>,
     network: Network,
+    /// In the order of the groups.
     tasks: Vec<Task<P, Stretch>>,
+    groups: Vec<Arc<Group>>,
     running: usize,
     coordinator: Option<Coordinator>,
     round_ended: Arc<RoundEnded>,
@@ -157,16 +171,12 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 .filter(|&(_, host)| host == id)
                 .map(|_| Hub::new(server(&network.setup, x)))
         };
-        let task = |(id, loss): &(usize, Arc<dyn Loss>)| {
+        let task = |(id, mailbox): (&usize, Mailbox)| {
             current.set(*id);
             let mut view = shared.views.clients[*id].lock();
-            let mut client = Client::new(
-                *id,
-                Arc::clone(loss),
-                &network.setup,
-                &network.wiring,
-                &shared.directory,
-            );
+            let loss = &assignment.losses[assignment.losses.partition_point(|own| own.0 < *id)].1;
+            let mut client =
+                Client::new(*id, Arc::clone(loss), &network.setup, &network.wiring, mailbox);
             client.hub = hub_beside(&network, *id, &view.estimate);
             let mut actor =
                 Box::new(Actor { client, program: start(&network.setup, view.estimate.clone()) });
@@ -180,12 +190,15 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
             actor.post(&mut view);
             Task { id: *id, resting: Some(actor), running: Box::pin(None) }
         };
-        let tasks = assignment.clients.iter().map(task).collect();
+        let (groups, mailboxes) = assignment.connect(&network);
+        let mut tasks = Vec::with_capacity(assignment.groups.iter().map(|group| group.len()).sum());
+        tasks.extend(assignment.groups.iter().copied().flatten().zip(mailboxes).map(task));
         let mut worker = Self {
             assignment,
             current,
             network,
             tasks,
+            groups,
             running: 0,
             coordinator: None,
             round_ended: Arc::default(),
@@ -212,16 +225,19 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                     }
                 }),
                 Command::Rewire { network, restart } => {
+                    let (groups, mut mailboxes) = assignment.connect(&network);
                     worker.for_each_actor(|actor, view| {
                         let Actor { client, program } = actor;
-                        client.rewire(&network.setup, &network.wiring, &shared.directory);
+                        let mailbox = mailboxes.next().expect("every actor has one");
+                        client.rewire(&network.setup, &network.wiring, mailbox);
                         if restart {
                             *program = start(&network.setup, program.estimate().to_vec());
                             client.hub = hub_beside(&network, client.id(), program.estimate());
                         }
                         actor.post(view);
                     });
-                    worker.network = network;
+                    drop(mailboxes);
+                    (worker.network, worker.groups) = (network, groups);
                     worker.host_coordinator();
                 }
             }
@@ -288,9 +304,15 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         }
     }
 
-    /// Gives every running actor a turn, and tells whether any of them got further.
+    /// Gives a turn to every actor whose group has its mail, and tells whether any of them got further.
     fn pass(&mut self, waker: &Waker) -> bool {
-        (0..self.tasks.len()).for_each(|task| self.poll(task, waker));
+        let mut first = 0;
+        for (group, clients) in self.assignment.groups.iter().enumerate() {
+            if self.groups[group].is_ready() {
+                (first..first + clients.len()).for_each(|task| self.poll(task, waker));
+            }
+            first += clients.len();
+        }
         let served = self.coordinator.as_mut().map_or(Ok(false), Coordinator::serve);
         let served = served.map_err(|cause| self.assignment.shared.abort(cause)).unwrap_or(false);
         let useful = self.round_ended.0.swap(false, Relaxed) || served;

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 
 /// With less work than this in an iteration, another thread would mostly wait.
 const WORK_FOR_A_THREAD: f64 = 30_000.0;
+const MOST_GROUPS: usize = 16;
 
 /// The threads of a run. The result is the same to the bit for every choice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -85,6 +86,13 @@ impl Workers {
             .for_each(|(thread, &client)| blocks[thread].push(client));
         Ok(blocks)
     }
+}
+
+/// Cuts a thread's clients into groups that post together. With several, it can go on with some while
+/// others wait for mail; but each must have enough of the `work` to pay for its envelopes.
+pub(super) fn groups(block: &[usize], work: f64) -> Vec<&[usize]> {
+    let count = ((work / WORK_FOR_A_THREAD) as usize).clamp(1, MOST_GROUPS);
+    block.chunks(block.len().div_ceil(count).max(1)).collect()
 }
 
 /// Gives each client in turn, heaviest first, to the thread that has least so far.

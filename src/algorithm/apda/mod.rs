@@ -90,18 +90,21 @@ impl Apda {
         Self { local: Some(solver), ..self }
     }
 
-    fn solver(&self, setup: &Setup) -> Box<dyn LocalSolver> {
+    /// `pairs` is the room for L-BFGS.
+    fn solver(&self, pairs: usize) -> Box<dyn LocalSolver> {
         match &self.local {
             Some(solver) => solver.clone_solver(),
             None if self.tuning == Tuning::Theory && !self.exact => Box::new(FgdFsfom),
-            None => Box::new(Lbfgs::with_memory(lbfgs_pairs(setup.clients, setup.dimension))),
+            None => Box::new(Lbfgs::with_memory(pairs)),
         }
     }
 }
 
-/// More pairs save gradients, so clients keep as many as fit in about a gigabyte in all.
+/// More pairs save gradients, so clients keep as many as fit, beside their seven other vectors, in about a
+/// gigabyte in all.
 pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
-    ((1 << 26) / clients.saturating_mul(dimension).max(1)).clamp(3, 20)
+    let vectors = (1 << 27) / clients.saturating_mul(dimension).max(1);
+    (vectors.saturating_sub(7) / 2).clamp(3, 20)
 }
 
 impl Algorithm for Apda {
@@ -121,13 +124,14 @@ impl Algorithm for Apda {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+        let (pairs, kappa) = (lbfgs_pairs(setup.clients, setup.dimension), setup.kappa());
         let phase = match self.tuning {
-            Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, x).into()),
+            Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, self.solver(pairs), x).into()),
             Tuning::Theory => {
-                Phase::Proven(Proven::new(self, &setup, x, vec![0.0; setup.dimension]))
+                Phase::Proven(Proven::new(self, pairs, kappa, x, vec![0.0; setup.dimension]).into())
             }
         };
-        ApdaClient { method: self.clone(), setup, phase }
+        ApdaClient { method: self.clone(), pairs, kappa, phase }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
@@ -148,7 +152,7 @@ impl Algorithm for Apda {
 
     fn check(&self, setup: &Setup) -> Result<()> {
         let is_fixed = self.tuning == Tuning::Theory && !self.exact;
-        let guarantee = self.solver(setup).guarantee().filter(|_| is_fixed);
+        let guarantee = self.solver(1).guarantee().filter(|_| is_fixed);
         check_local_steps(guarantee.map_or(0, |bound| bound.steps(setup.kappa())) as f64, setup)
     }
 
@@ -159,24 +163,23 @@ impl Algorithm for Apda {
 
 struct ApdaClient {
     method: Apda,
-    setup: Setup,
+    /// What the proven method would start with.
+    pairs: usize,
+    kappa: f64,
     phase: Phase,
 }
 
 enum Phase {
     Tuned(Box<Tuned>),
-    Proven(Proven),
+    Proven(Box<Proven>),
 }
 
 impl ApdaClient {
     fn fall_back(&mut self) {
         if let Phase::Tuned(tuned) = &self.phase {
-            self.phase = Phase::Proven(Proven::new(
-                &self.method,
-                &self.setup,
-                tuned.estimate().to_vec(),
-                tuned.dual(),
-            ));
+            let (x, z) = (tuned.estimate().to_vec(), tuned.dual());
+            self.phase =
+                Phase::Proven(Proven::new(&self.method, self.pairs, self.kappa, x, z).into());
         }
     }
 }

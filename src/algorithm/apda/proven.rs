@@ -22,10 +22,10 @@ pub(super) struct Proven {
 }
 
 impl Proven {
-    pub(super) fn new(method: &Apda, setup: &Setup, x: Vec<f64>, z: Vec<f64>) -> Self {
-        let solver = method.solver(setup);
+    pub(super) fn new(method: &Apda, pairs: usize, kappa: f64, x: Vec<f64>, z: Vec<f64>) -> Self {
+        let solver = method.solver(pairs);
         let accuracy =
-            if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, setup.kappa()) };
+            if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, kappa) };
         let hat = Iterate::at(x.clone());
         Self {
             mixer: method.mixer,

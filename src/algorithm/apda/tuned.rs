@@ -23,7 +23,7 @@ pub(super) struct Tuned {
     metric: Metric,
     /// `None` if the local solver cannot work in a learnt metric, or links are skipped.
     timing: Option<Timing>,
-    anderson: Option<Anderson>,
+    anderson: Option<Box<Anderson>>,
     x: Vec<f64>,
     z: Vec<f64>,
     delta_z: Vec<f64>,
@@ -39,8 +39,13 @@ pub(super) struct Tuned {
 }
 
 impl Tuned {
-    pub(super) fn new(method: &Apda, setup: &Setup, model: Vec<f64>) -> Self {
-        let (metric, mut solver) = (Metric::new(setup), method.solver(setup));
+    pub(super) fn new(
+        method: &Apda,
+        setup: &Setup,
+        mut solver: Box<dyn LocalSolver>,
+        model: Vec<f64>,
+    ) -> Self {
+        let metric = Metric::new(setup);
         let (mut x, zeros) = (model.clone(), vec![0.0; model.len()]);
         metric.point_from_model(&mut x);
         let prefers_rows = setup.is_wide() && !method.exact && method.local.is_none();
@@ -217,7 +222,7 @@ impl Tuned {
         let setup = client.setup();
         let is_summed = matches!(self.mixing(setup), Mixing::Sum(_));
         if newton == Verdict::Taken && is_summed && setup.compressor().is_some() {
-            self.anderson = Some(new_anderson(setup, &self.tuner).around(&self.x, &self.z));
+            self.anderson = Some(new_anderson(setup, &self.tuner).around(&self.x, &self.z).into());
         }
     }
 
@@ -236,7 +241,7 @@ impl Tuned {
         let ideal = Mixing::choose(self.mixer, setup, Stage::Learnt);
         self.timing.iter_mut().for_each(|timing| timing.observe(movement, setup, ideal));
         if self.tuner.balance(movement, mixing) {
-            self.anderson.iter_mut().for_each(Anderson::forget);
+            self.anderson.iter_mut().for_each(|anderson| anderson.forget());
         }
 
         let now = Circumstances {
@@ -306,8 +311,9 @@ impl Program for Tuned {
         match mixing {
             Mixing::Sum(_) => {
                 let Self { x, z, hat, .. } = self;
-                let anderson =
-                    self.anderson.get_or_insert_with(|| new_anderson(client.setup(), &self.tuner));
+                let anderson = self
+                    .anderson
+                    .get_or_insert_with(|| new_anderson(client.setup(), &self.tuner).into());
                 let steps = [parameters.eta_x, parameters.rho];
                 let movement = anderson.step(client, [x, z], hat, moved, steps).await;
                 self.review(client, movement, mixing);

@@ -89,7 +89,7 @@ impl Agreement {
         let base = Metric { sketch: None, ..metric.clone() };
         match self {
             Self::Sketch(rank) => {
-                let (length, last) = (at.model.len(), metric.sketch.as_ref());
+                let (length, last) = (at.model.len(), metric.sketch.as_deref());
                 let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
                 let probes = Sketch::probes(last, rank, length, random);
                 let mut products = probes.clone();
@@ -98,7 +98,7 @@ impl Agreement {
                 let sketch = Sketch::of(&probes, &products, length, last)?;
                 let flatter = last.map_or(sketch.top(), |last| last.floor) / sketch.floor;
                 let smoothness = 3.0 * sketch.floor;
-                let metric = Metric { sketch: Some(sketch), ..base };
+                let metric = Metric { sketch: Some(sketch.into()), ..base };
                 Some(Agreed::Flattened { metric, flatter, smoothness })
             }
             Self::Whole | Self::Block => self.whiten(client, base, at).await,

@@ -38,7 +38,7 @@ pub(super) struct Metric {
     unit: Option<Arc<[f64]>>,
     /// `L`, for the base `L⁻ᵀ`. It is of the whole model, or the same for each weight vector.
     factor: Option<Cholesky>,
-    sketch: Option<Sketch>,
+    sketch: Option<Box<Sketch>>,
     /// The last Newton point: a model near the optimum that all clients hold.
     centre: Option<Vec<f64>>,
 }
