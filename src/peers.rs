@@ -53,12 +53,31 @@ impl dyn Peers + '_ {
         all.sort_by_key(|(number, _)| *number);
         Ok(all.into_iter().map(|(_, value)| value).collect())
     }
+
+    /// Hands `take` every client's answer, in order. `ask` gives the answers of this process's clients in a
+    /// range. Each is about `size` numbers, and only a few are held at once.
+    pub(crate) fn gather<T: Serialize + DeserializeOwned>(
+        &self,
+        (clients, size): (usize, usize),
+        ask: impl Fn(Range<usize>) -> Result<Vec<(usize, T)>>,
+        mut take: impl FnMut(usize, T),
+    ) -> Result<()> {
+        let few = ((1 << 20) / (size + 16)).max(2);
+        for range in (0..clients).step_by(few).map(|first| first..clients.min(first + few)) {
+            range
+                .clone()
+                .zip(self.pool(ask(range)?)?)
+                .for_each(|(client, answer)| take(client, answer));
+        }
+        Ok(())
+    }
 }
 
-/// Runs of clients whose answers, of `size` numbers each, are few enough to hold at once.
-pub(crate) fn batches(clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
-    let batch = ((1 << 20) / (size + 16)).max(2);
-    (0..clients).step_by(batch).map(move |first| first..clients.min(first + batch))
+/// Those of this process's `own`, which are in order, whose `client` is in `range`.
+pub(crate) fn within<T>(own: &[T], client: impl Fn(&T) -> usize, range: Range<usize>) -> &[T] {
+    let [start, end] =
+        [range.start, range.end].map(|end| own.partition_point(|one| client(one) < end));
+    &own[start..end]
 }
 
 /// The group of one process.

@@ -26,6 +26,7 @@ pub(super) struct LinearProblem {
     pub(super) losses: Vec<(usize, Arc<Linear>)>,
     /// A digest of each client's rows, if there are checkpoints to tie to them.
     pub(super) digests: Vec<u64>,
+    /// The clients' names, if there are tests to report by them.
     names: Vec<String>,
     tests: Vec<Part>,
 }

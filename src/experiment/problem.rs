@@ -15,7 +15,7 @@ use crate::linalg::{add_scaled, update};
 use crate::loss::{Linear, Loss, LossKind, check_constants};
 use crate::named::counted;
 use crate::network::{Setup, Units};
-use crate::peers::{Peers, batches};
+use crate::peers::{Peers, within};
 use crate::runtime::{Goal, Job, Launch, ask_each};
 use crate::topology::{Arcs, Effort, Graph, Topology, TopologySpec, partition};
 use crate::{Error, Result};
@@ -100,7 +100,9 @@ impl Problem {
             kind.outputs(shards.schema.label.classes.len()) * shards.schema.width(),
             peers,
         )?;
-        let names = sites.unwrap_or_else(|| placement.graph.names_of(&Vec::from_iter(0..clients)));
+        let is_tested = settings.holdout.is_some() || !settings.test.is_empty();
+        let named = Vec::from_iter(0..if is_tested { clients } else { 0 });
+        let names = sites.unwrap_or_else(|| placement.graph.names_of(&named));
         let mut notices = std::mem::take(&mut shards.notices);
         experiment.announce("packing the shards");
         let linear = LinearProblem::new(experiment, kind, shards, names, peers, &mut notices)?;
@@ -249,20 +251,20 @@ impl Problem {
 
     /// The diagonal preconditioner, from the clients' mean curvature in each variable.
     pub(super) fn units(&self, peers: &dyn Peers) -> Result<Option<Units>> {
-        let mut unit = vec![0.0; self.setup.dimension];
-        let from = |client: usize| self.losses.partition_point(|own| own.0 < client);
-        for batch in batches(self.setup.clients, unit.len()) {
-            let own = ask_each(&self.losses[from(batch.start)..from(batch.end)], |loss| {
-                loss.curvature()
-            })?;
-            for curvature in peers.pool(own)? {
-                let usable = |curvature: &Vec<f64>| {
-                    curvature.len() == unit.len()
-                        && curvature.iter().all(|&c| c > 0.0 && c.is_finite())
-                };
-                let Some(curvature) = curvature.filter(usable) else { return Ok(None) };
-                add_scaled(&mut unit, 1.0 / self.setup.clients as f64, &curvature);
+        let (&Setup { clients, dimension, .. }, mut is_usable) = (&self.setup, true);
+        let mut unit = vec![0.0; dimension];
+        let ask =
+            |range| ask_each(within(&self.losses, |own| own.0, range), |loss| loss.curvature());
+        peers.gather((clients, dimension), ask, |_, curvature| match curvature {
+            Some(own)
+                if own.len() == dimension && own.iter().all(|&c| c > 0.0 && c.is_finite()) =>
+            {
+                add_scaled(&mut unit, 1.0 / clients as f64, &own)
             }
+            _ => is_usable = false,
+        })?;
+        if !is_usable {
+            return Ok(None);
         }
         // The best prox step for a variable depends on its least curvature more than on its most.
         // The least is μ, unless the most is so far above μ that the variable is merely in large

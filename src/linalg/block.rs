@@ -3,18 +3,22 @@
 //! A block has columns of its own: only the matrix columns that it uses, and
 //! [bundles](super::bundle) of them. It gathers `x` into those, and scatters its sums back.
 
+use std::array::from_fn;
 use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::bundle::bundle;
+use super::lines::{combine_lines, dot_lines};
 use super::simd::vectorized;
 use super::sliced::{Sliced, Table};
-use super::vector::{sum_lanes, update_lanes};
 use super::{RowReader, Rows};
 
 const MOST_ROWS: usize = 2048;
 /// One index of the table is kept for padding.
 pub(super) const MOST_COLUMNS: usize = u16::MAX as usize;
+
+/// An entry of each of four vectors.
+pub(super) type Four = [f64; 4];
 
 pub(super) struct Block {
     pub(super) rows: Range<usize>,
@@ -29,7 +33,7 @@ enum Entries {
     /// Stored along the longer side, which is the one that vectorizes.
     Dense { values: Box<[f64]>, by_row: bool },
     /// Stored twice, so that both products read and never scatter.
-    Sparse { by_row: Sliced, by_column: Sliced },
+    Sparse { by_row: Box<Sliced>, by_column: Box<Sliced> },
 }
 
 /// Which lines of a block are multiplied by the vector.
@@ -53,6 +57,11 @@ impl Block {
             read(row, &mut entries);
             if local.len() > 0 && columns.len() + entries.len() > MOST_COLUMNS {
                 break;
+            }
+            if local.len() == 0 {
+                let height = chosen.len().min(MOST_ROWS);
+                local.reserve(height, (height * entries.len()).min(MOST_COLUMNS));
+                columns.reserve(entries.len());
             }
             local.push_row(entries.iter().map(|&(column, value)| {
                 if marks[column] == 0 {
@@ -127,13 +136,15 @@ impl Block {
                 triplets().map(|(i, j, value)| (i, j as u16, value)),
                 width as u16,
                 unit,
-            ),
+            )
+            .into(),
             by_column: Sliced::new(
                 &column_counts,
                 triplets().map(|(i, j, value)| (j, i as u16, value)),
                 height as u16,
                 unit,
-            ),
+            )
+            .into(),
         };
         Self {
             rows: first..first + height,
@@ -183,8 +194,8 @@ impl Block {
         match &self.entries {
             Entries::Sparse { by_row, by_column } => {
                 table[length] = 0.0;
-                let table: &Table = table.first_chunk().expect("the table has grown to full size");
-                if side == Side::Rows { by_row } else { by_column }.multiply(table, out);
+                let matrix = if side == Side::Rows { by_row } else { by_column };
+                matrix.multiply::<1>(whole(table.as_chunks().0), out.as_chunks_mut().0);
             }
             Entries::Dense { values, by_row } if *by_row == (side == Side::Rows) => {
                 dot_lines(values, &table[..length], &mut out[..lines])
@@ -192,6 +203,56 @@ impl Block {
             Entries::Dense { values, .. } => {
                 combine_lines(values, &table[..length], &mut out[..lines])
             }
+        }
+    }
+
+    pub(super) fn is_sparse(&self) -> bool {
+        matches!(self.entries, Entries::Sparse { .. })
+    }
+
+    /// For a sparse block, the margins of up to four weight vectors in one pass.
+    pub(super) fn margins_of_four(&self, x: &[f64], room: [&mut [Four]; 2], margins: &mut [f64]) {
+        let ([table, sums], height) = (room, self.rows.len());
+        let vectors = four(x, margins.len() / height);
+        let of = |column: u32| vectors.map(|x| x[column as usize]);
+        table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = of(column));
+        for &(own, column) in &self.bundled {
+            let (slot, more) = (&mut table[own as usize], of(column));
+            *slot = from_fn(|k| slot[k] + more[k]);
+        }
+        table[self.width()] = [0.0; 4];
+        self.multiply_four(Side::Rows, table, sums);
+        for (k, margins) in (0..4).zip(margins.chunks_exact_mut(height)) {
+            margins.iter_mut().zip(&*sums).for_each(|(margin, sum)| *margin = sum[k]);
+        }
+    }
+
+    /// The same for `out += Aᵀ slopes`.
+    pub(super) fn add_four(&self, slopes: &[f64], room: [&mut [Four]; 2], out: &mut [f64]) {
+        let ([table, sums], height) = (room, self.rows.len());
+        let count = slopes.len() / height;
+        let vectors = four(slopes, count);
+        (0..height).for_each(|row| table[row] = vectors.map(|slopes| slopes[row]));
+        table[height] = [0.0; 4];
+        self.multiply_four(Side::Columns, table, sums);
+        for (k, out) in (0..4).zip(out.chunks_exact_mut(out.len() / count)) {
+            self.columns
+                .iter()
+                .zip(&*sums)
+                .for_each(|(&column, sum)| out[column as usize] += sum[k]);
+            self.bundled
+                .iter()
+                .for_each(|&(own, column)| out[column as usize] += sums[own as usize][k]);
+        }
+    }
+
+    fn multiply_four(&self, side: Side, table: &[Four], out: &mut [Four]) {
+        if let Entries::Sparse { by_row, by_column } = &self.entries {
+            let matrix = if side == Side::Rows { by_row } else { by_column };
+            vectorized(
+                #[inline(always)]
+                || matrix.multiply(whole(table), out),
+            );
         }
     }
 
@@ -216,38 +277,14 @@ impl Block {
     }
 }
 
-/// `out[i] = lines[i] · x`.
-fn dot_lines(lines: &[f64], x: &[f64], out: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        move || {
-            for (out, line) in out.iter_mut().zip(lines.chunks_exact(x.len())) {
-                *out = sum_lanes([line, x], |[a, x]| a * x);
-            }
-        },
-    );
+fn whole<const K: usize>(table: &[[f64; K]]) -> &Table<K> {
+    table.first_chunk().expect("the table has grown to full size")
 }
 
-/// `out = Σ weights[i] lines[i]`, four lines at a time to spare loads and stores of `out`.
-fn combine_lines(lines: &[f64], weights: &[f64], out: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        move || {
-            let length = out.len();
-            let line = |i: usize| &lines[i * length..][..length];
-            let (fours, rest) = weights.as_chunks::<4>();
-            out.fill(0.0);
-            for (i, &[p, q, r, s]) in (0..).step_by(4).zip(fours) {
-                let four = [line(i), line(i + 1), line(i + 2), line(i + 3)];
-                update_lanes(out, four, |out, [a, b, c, d]| {
-                    out + ((p * a + q * b) + (r * c + s * d))
-                });
-            }
-            for (i, &weight) in (4 * fours.len()..).zip(rest) {
-                update_lanes(out, [line(i)], |out, [a]| out + weight * a);
-            }
-        },
-    );
+/// The `count` vectors in `all`, with the last repeated to make four.
+fn four(all: &[f64], count: usize) -> [&[f64]; 4] {
+    let length = all.len() / count;
+    from_fn(|k| &all[k.min(count - 1) * length..][..length])
 }
 
 fn dense_place(by_row: bool, row: usize, column: usize, height: usize, width: usize) -> usize {

@@ -31,7 +31,7 @@ impl Design {
     pub(crate) fn new(rows: &RowReader<'_>, width: usize, chosen: &mut [usize]) -> Self {
         SCRATCH.with_borrow_mut(|Scratch { marks, .. }| {
             grow(marks, width);
-            let (mut blocks, mut start) = (Vec::new(), 0);
+            let (mut blocks, mut start) = (Vec::with_capacity(1), 0);
             while start < chosen.len() {
                 let block = Block::new(rows, &mut chosen[start..], start, marks);
                 start = block.rows.end;
@@ -72,6 +72,21 @@ impl Design {
                 let height = block.rows.len();
                 grow(table, block.width().max(MOST_COLUMNS) + 1);
                 grow(margins, vectors * height + LANES);
+                if vectors > 1 && block.is_sparse() {
+                    grow(table, 4 * (MOST_COLUMNS + 1));
+                    grow(sums, 4 * (block.width().max(height) + LANES));
+                    let (table, sums) = (table.as_chunks_mut().0, sums.as_chunks_mut().0);
+                    let margins = &mut margins[..vectors * height];
+                    for (x, margins) in x.chunks(4 * width).zip(margins.chunks_mut(4 * height)) {
+                        block.margins_of_four(x, [table, sums], margins);
+                    }
+                    link(block.rows.clone(), margins);
+                    let outs = out.iter_mut().flat_map(|out| out.chunks_mut(4 * width));
+                    for (out, slopes) in outs.zip(margins.chunks(4 * height)) {
+                        block.add_four(slopes, [table, sums], out);
+                    }
+                    continue;
+                }
                 grow(sums, block.width() + LANES);
 
                 for vector in 0..vectors {

@@ -1,5 +1,6 @@
 //! Vector and matrix kernels, and extreme eigenvalues.
 
+mod abreast;
 mod block;
 mod bundle;
 mod columns;
@@ -8,6 +9,7 @@ mod design;
 mod eigen;
 mod exp;
 mod gram;
+mod lines;
 mod multifrontal;
 mod rows;
 mod scratch;

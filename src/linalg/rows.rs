@@ -21,6 +21,12 @@ impl Rows {
         }
     }
 
+    pub(super) fn reserve(&mut self, rows: usize, entries: usize) {
+        self.ends.reserve(rows);
+        self.columns.reserve(entries);
+        self.values.reserve(entries);
+    }
+
     pub(crate) fn end_row(&mut self) {
         self.ends.push(self.columns.len());
     }

@@ -1,8 +1,8 @@
 //! The memory of L-BFGS.
 
 use super::simd::vectorized;
-use super::vector::{sum_lanes, update_lanes};
-use super::{dot, with_scratch};
+use super::vector::update_and_sum;
+use super::{dot, update, with_scratch};
 use crate::state::State;
 
 /// Steps `s`, and the changes `y` in the loss's gradient over them.
@@ -30,27 +30,52 @@ impl Secants {
         smoothness: f64,
         direction: &mut [f64],
     ) {
-        let scale = self.count.checked_sub(1).map_or(smoothness.recip(), |last| {
-            let [ss, sy, yy] = self.pair(last).1;
-            (sy + pull * ss) / (yy + pull * (sy + (sy + pull * ss)))
-        });
+        let Some(last) = self.count.checked_sub(1) else {
+            return update(direction, [gradient], move |_, [slope]| smoothness.recip() * -slope);
+        };
+        let ([newest, _], [ss, sy, yy]) = self.pair(last);
+        let scale = (sy + pull * ss) / (yy + pull * (sy + (sy + pull * ss)));
+        // Each pass also takes the product that the next one needs.
         with_scratch(self.capacity, |[alphas]| {
             vectorized(
                 #[inline(always)]
                 || {
-                    update_lanes(direction, [gradient], |_, [slope]| -slope);
-                    for (k, kept) in alphas[..self.count].iter_mut().enumerate().rev() {
+                    let mut along = update_and_sum(
+                        direction,
+                        [gradient, newest],
+                        |_, [slope, _]| -slope,
+                        |q, [_, s]| s * q,
+                    );
+                    for k in (0..self.count).rev() {
                         let ([s, y], [ss, sy, _]) = self.pair(k);
-                        let alpha = sum_lanes([s, direction], |[s, q]| s * q) / (sy + pull * ss);
-                        update_lanes(direction, [s, y], |q, [s, y]| q - alpha * (y + pull * s));
-                        *kept = alpha;
+                        let alpha = along / (sy + pull * ss);
+                        alphas[k] = alpha;
+                        along = if k > 0 {
+                            update_and_sum(
+                                direction,
+                                [s, y, self.pair(k - 1).0[0]],
+                                |q, [s, y, _]| q - alpha * (y + pull * s),
+                                |q, [.., older]| older * q,
+                            )
+                        } else {
+                            update_and_sum(
+                                direction,
+                                [s, y],
+                                |q, [s, y]| scale * (q - alpha * (y + pull * s)),
+                                |r, [s, y]| (y + pull * s) * r,
+                            )
+                        };
                     }
-                    update_lanes(direction, [], |q, []| scale * q);
                     for (k, alpha) in alphas[..self.count].iter().enumerate() {
-                        let ([s, y], [ss, sy, _]) = self.pair(k);
-                        let along = sum_lanes([s, y, direction], |[s, y, r]| (y + pull * s) * r);
+                        let (([s, _], [ss, sy, _]), [next_s, next_y]) =
+                            (self.pair(k), self.pair(last.min(k + 1)).0);
                         let weight = alpha - along / (sy + pull * ss);
-                        update_lanes(direction, [s], |r, [s]| r + weight * s);
+                        along = update_and_sum(
+                            direction,
+                            [s, next_s, next_y],
+                            |r, [s, ..]| r + weight * s,
+                            |r, [_, s, y]| (y + pull * s) * r,
+                        );
                     }
                 },
             );

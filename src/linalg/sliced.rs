@@ -3,10 +3,12 @@
 //! Eight lines (rows or columns) are interleaved and padded to one length. That gives eight
 //! independent sums and one loop exit for the lot, where compressed rows mispredict at every row.
 
+use std::array::from_fn;
+
 use super::vector::LANES;
 
-/// The vector to multiply by. Every `u16` is in range, so reading it needs no bounds check.
-pub(super) type Table = [f64; 1 << 16];
+/// `K` interleaved vectors to multiply by. Every `u16` is in range, so reading it needs no bounds check.
+pub(super) type Table<const K: usize> = [[f64; K]; 1 << 16];
 
 pub(super) struct Sliced {
     /// Where each group of eight lines ends, in steps.
@@ -54,19 +56,25 @@ impl Sliced {
     }
 
     /// Writes each line's product with `table`. `out` has room for a whole last group.
-    pub(super) fn multiply(&self, table: &Table, out: &mut [f64]) {
+    #[inline(always)]
+    pub(super) fn multiply<const K: usize>(&self, table: &Table<K>, out: &mut [[f64; K]]) {
         let mut start = 0;
         for (&end, out) in self.ends.iter().zip(out.as_chunks_mut::<LANES>().0) {
             let steps = std::mem::replace(&mut start, end as usize)..end as usize;
-            let mut sums = [0.0; LANES];
+            let mut sums = [[0.0; K]; LANES];
             if self.values.is_empty() {
                 for &step in &self.indices[steps] {
-                    (0..LANES).for_each(|lane| sums[lane] += table[index(step, lane)]);
+                    for (lane, sum) in sums.iter_mut().enumerate() {
+                        let entry = table[index(step, lane)];
+                        *sum = from_fn(|k| sum[k] + entry[k]);
+                    }
                 }
             } else {
                 for (&step, values) in self.indices[steps.clone()].iter().zip(&self.values[steps]) {
-                    (0..LANES)
-                        .for_each(|lane| sums[lane] += values[lane] * table[index(step, lane)]);
+                    for (lane, sum) in sums.iter_mut().enumerate() {
+                        let entry = table[index(step, lane)];
+                        *sum = from_fn(|k| sum[k] + values[lane] * entry[k]);
+                    }
                 }
             }
             *out = sums;

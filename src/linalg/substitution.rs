@@ -1,7 +1,7 @@
-//! Solving with the leading rows of a packed lower triangle, for each block of `order` numbers in a vector.
+//! Solving with the leading rows of a packed lower triangle, for one vector.
 //!
 //! Row by row, each solve would wait for the last. So rows go eight at a time, and only the small
-//! triangle on the diagonal is solved in turn. Those rows serve every block while they are in the cache.
+//! triangle on the diagonal is solved in turn.
 
 use std::array::from_fn;
 
@@ -9,98 +9,135 @@ use super::vector::{LANES, fold, sum_lanes, update_lanes};
 
 /// `v ← L⁻¹ v`.
 #[inline(always)]
-pub(super) fn substitute(lower: &[f64], order: usize, v: &mut [f64]) {
-    let whole = order - order % LANES;
+pub(super) fn substitute(lower: &[f64], v: &mut [f64]) {
+    let whole = v.len() - v.len() % LANES;
     for first in (0..whole).step_by(LANES) {
-        let (before, corner) = band(lower, first);
-        for block in v.chunks_exact_mut(order) {
-            let (solved, rest) = block.split_at_mut(first);
-            let sums = fold_each(&products(before, solved));
-            let mut x: [f64; LANES] = from_fn(|k| rest[k] - sums[k]);
+        let (solved, rest) = v.split_at_mut(first);
+        let solved = solved.as_chunks::<LANES>().0;
+        let (rows, mut sums) = (band::<LANES>(lower, first, solved.len()), [[0.0; LANES]; LANES]);
+        for (j, known) in solved.iter().enumerate() {
             for k in 0..LANES {
-                for earlier in 0..k {
-                    x[k] -= corner[k][earlier] * x[earlier];
-                }
-                x[k] *= corner[k][k].recip();
+                sums[k] = from_fn(|lane| sums[k][lane] + rows[k][j][lane] * known[lane]);
             }
-            rest[..LANES].copy_from_slice(&x);
         }
+        let sums = fold_each(sums);
+        let x = solve_corner(lower, first, from_fn(|k| [rest[k] - sums[k]]));
+        rest[..LANES].copy_from_slice(x.as_flattened());
     }
-    for i in whole..order {
+    for i in whole..v.len() {
         let row = row(lower, i);
-        for v in v.chunks_exact_mut(order) {
-            v[i] = (v[i] - sum_lanes([&row[..i], &v[..i]], |[l, v]| l * v)) / row[i];
-        }
+        v[i] = (v[i] - sum_lanes([&row[..i], &v[..i]], |[l, v]| l * v)) / row[i];
     }
 }
 
 /// `v ← L⁻ᵀ v`.
 #[inline(always)]
-pub(super) fn substitute_back(lower: &[f64], order: usize, v: &mut [f64]) {
-    let whole = order - order % LANES;
-    for i in (whole..order).rev() {
+pub(super) fn substitute_back(lower: &[f64], v: &mut [f64]) {
+    let whole = v.len() - v.len() % LANES;
+    for i in (whole..v.len()).rev() {
         let row = row(lower, i);
-        for v in v.chunks_exact_mut(order) {
-            let solved = v[i] / row[i];
-            v[i] = solved;
-            update_lanes(&mut v[..i], [&row[..i]], |v, [l]| v - solved * l);
-        }
+        let solved = v[i] / row[i];
+        v[i] = solved;
+        update_lanes(&mut v[..i], [&row[..i]], |v, [l]| v - solved * l);
     }
     for first in (0..whole).step_by(LANES).rev() {
-        let (before, corner) = band(lower, first);
-        for block in v.chunks_exact_mut(order) {
-            let (unsolved, rest) = block.split_at_mut(first);
-            let mut x: [f64; LANES] = from_fn(|k| rest[k]);
-            for k in (0..LANES).rev() {
-                for later in (k + 1..LANES).rev() {
-                    x[k] -= corner[later][k] * x[later];
-                }
-                x[k] *= corner[k][k].recip();
+        let (unsolved, rest) = v.split_at_mut(first);
+        let x = solve_corner_back(lower, first, from_fn(|k| [rest[k]]));
+        rest[..LANES].copy_from_slice(x.as_flattened());
+        let unsolved = unsolved.as_chunks_mut::<LANES>().0;
+        let rows = band::<LANES>(lower, first, unsolved.len());
+        for j in (0..unsolved.len()).rev() {
+            let mut left = unsolved[j];
+            for k in 0..LANES {
+                left = minus(left, x[k][0], rows[k][j]);
             }
-            rest[..LANES].copy_from_slice(&x);
-            for half in [0, 4] {
-                let [p, q, r, s] = from_fn(|k| x[half + k]);
-                update_lanes(unsolved, from_fn(|k| before[half + k]), move |v, [a, b, c, d]| {
-                    v - ((p * a + q * b) + (r * c + s * d))
-                });
-            }
+            unsolved[j] = left;
         }
     }
 }
 
 #[inline(always)]
-fn row(lower: &[f64], i: usize) -> &[f64] {
+pub(super) fn row(lower: &[f64], i: usize) -> &[f64] {
     &lower[i * (i + 1) / 2..][..=i]
 }
 
-/// Eight rows from the `first`, each cut at that column.
+/// The first `count` runs of `N` entries, in eight rows from the `first`. With their lengths in plain
+/// sight, a loop over them has no bounds to check.
 #[inline(always)]
-fn band(lower: &[f64], first: usize) -> ([&[f64]; LANES], [&[f64]; LANES]) {
-    let (mut before, mut corner) = ([lower; LANES], [lower; LANES]);
-    for k in 0..LANES {
-        let row = row(lower, first + k);
-        (before[k], corner[k]) = (&row[..first], &row[first..][..=k]);
-    }
-    (before, corner)
+pub(super) fn band<const N: usize>(
+    lower: &[f64],
+    first: usize,
+    count: usize,
+) -> [&[[f64; N]]; LANES] {
+    let cut = |k: usize| &row(lower, first + k).as_chunks().0[..count];
+    [cut(0), cut(1), cut(2), cut(3), cut(4), cut(5), cut(6), cut(7)]
 }
 
-/// Each row's product with `x`, lane by lane.
+/// The triangle on the diagonal from `first`. What is right of the diagonal belongs to later rows.
 #[inline(always)]
-fn products(rows: [&[f64]; LANES], x: &[f64]) -> [[f64; LANES]; LANES] {
-    let mut sums = [[0.0; LANES]; LANES];
-    for (chunk, x) in x.as_chunks::<LANES>().0.iter().enumerate() {
-        for k in 0..LANES {
-            let entries = &rows[k].as_chunks::<LANES>().0[chunk];
-            for lane in 0..LANES {
-                sums[k][lane] += entries[lane] * x[lane];
-            }
+fn corner(lower: &[f64], first: usize) -> [&[f64; LANES]; LANES] {
+    let cut = |k: usize| {
+        let start = (first + k) * (first + k + 1) / 2 + first;
+        lower[start..].first_chunk().expect("it has eight rows")
+    };
+    [cut(0), cut(1), cut(2), cut(3), cut(4), cut(5), cut(6), cut(7)]
+}
+
+/// Runs `$body` for each `$k` below eight, as straight code.
+macro_rules! unrolled {
+    ($k:ident, $body:expr) => { unrolled!($k, $body, 0 1 2 3 4 5 6 7) };
+    ($k:ident, $body:expr, $($value:literal)+) => {$({
+        let $k: usize = $value;
+        $body;
+    })+};
+}
+
+#[inline(always)]
+pub(super) fn solve_corner<const K: usize>(
+    lower: &[f64],
+    first: usize,
+    mut x: [[f64; K]; LANES],
+) -> [[f64; K]; LANES] {
+    let corner = corner(lower, first);
+    unrolled!(k, {
+        x[k] = over(x[k], corner[k][k]);
+        for later in k + 1..LANES {
+            x[later] = minus(x[later], corner[later][k], x[k]);
         }
-    }
-    sums
+    });
+    x
+}
+
+#[inline(always)]
+pub(super) fn solve_corner_back<const K: usize>(
+    lower: &[f64],
+    first: usize,
+    mut x: [[f64; K]; LANES],
+) -> [[f64; K]; LANES] {
+    let corner = corner(lower, first);
+    unrolled!(step, {
+        let k = LANES - 1 - step;
+        x[k] = over(x[k], corner[k][k]);
+        for earlier in 0..k {
+            x[earlier] = minus(x[earlier], corner[k][earlier], x[k]);
+        }
+    });
+    x
+}
+
+#[inline(always)]
+pub(super) fn minus<const K: usize>(left: [f64; K], scale: f64, part: [f64; K]) -> [f64; K] {
+    from_fn(|lane| left[lane] - scale * part[lane])
+}
+
+#[inline(always)]
+pub(super) fn over<const K: usize>(left: [f64; K], pivot: f64) -> [f64; K] {
+    let inverse = pivot.recip();
+    from_fn(|lane| left[lane] * inverse)
 }
 
 /// Kept out of line, so that the loop that fills `sums` stays in wide vectors.
 #[inline(never)]
-fn fold_each(sums: &[[f64; LANES]; LANES]) -> [f64; LANES] {
+fn fold_each(sums: [[f64; LANES]; LANES]) -> [f64; LANES] {
     from_fn(|k| fold(sums[k]))
 }

@@ -5,9 +5,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::abreast::solve_each;
 use super::simd::vectorized;
 use super::substitution::{substitute, substitute_back};
-use super::vector::{add_scaled, dot, sum_lanes, update_lanes};
+use super::vector::{LANES, add_scaled, dot, sum_lanes, update, update_lanes};
+use super::with_scratch;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Triangle {
@@ -23,6 +25,10 @@ pub(crate) struct Cholesky(Triangle);
 impl Triangle {
     pub(crate) fn zeros(order: usize) -> Self {
         Self { order, entries: vec![0.0; Self::size(order)] }
+    }
+
+    pub(crate) fn of_entries(order: usize, entries: Vec<f64>) -> Self {
+        Self { order, entries }
     }
 
     /// The entries in a triangle of this order.
@@ -76,21 +82,27 @@ impl Triangle {
         product
     }
 
-    /// `B A Bᵀ`, where this is `A`. `B` is lower triangular, and `apply` multiplies by it a vector or the
-    /// start of one.
-    pub(crate) fn transformed(mut self, apply: impl Fn(&mut [f64])) -> Self {
+    /// `D A D`, where this is `A`, and the diagonal of `D` is the start of `scale`.
+    pub(crate) fn scaled(mut self, scale: &[f64]) -> Self {
+        for (i, &own) in scale[..self.order].iter().enumerate() {
+            update(self.row_mut(i), [&scale[..=i]], move |entry, [other]| entry * own * other);
+        }
+        self
+    }
+
+    /// `L⁻¹ A L⁻ᵀ`, where this is `A`.
+    pub(crate) fn whitened(mut self, factor: &Cholesky) -> Self {
         let order = self.order;
-        let mut half = vec![0.0; order * order];
-        for (i, row) in half.chunks_exact_mut(order).enumerate() {
-            row[..=i].copy_from_slice(self.row(i));
-            (i + 1..order).for_each(|j| row[j] = self.entries[Self::size(j) + i]);
-            apply(row);
+        let mut square = vec![0.0; order * order];
+        for (i, row) in square.chunks_exact_mut(order).enumerate() {
+            (0..order).for_each(|j| row[j] = self.at(i, j));
         }
+        factor.solve(&mut square);
         for i in 0..order {
-            let column = half[i..].iter().step_by(order);
-            self.row_mut(i).iter_mut().zip(column).for_each(|(to, from)| *to = *from);
-            apply(self.row_mut(i));
+            (0..i).for_each(|j| square.swap(i * order + j, j * order + i));
         }
+        factor.solve(&mut square);
+        (0..order).for_each(|i| self.row_mut(i).copy_from_slice(&square[i * order..][..=i]));
         self
     }
 
@@ -112,12 +124,10 @@ impl Triangle {
         let start = factor.len();
         (width..self.order).for_each(|i| factor.extend(&self.row(i)[..width]));
         let below = &mut factor[start..];
+        solve_each(corner, width, below, false);
         vectorized(
             #[inline(always)]
             || {
-                for rows in below.chunks_mut(16 * width) {
-                    substitute(corner, width, rows);
-                }
                 for (i, row) in below.chunks_exact(width).enumerate() {
                     let (out, before) = (rest.row_mut(i), &self.row(width + i)[width..]);
                     for ((out, before), other) in
@@ -144,29 +154,37 @@ impl Triangle {
 pub(crate) fn solve_packed(entries: &mut [f64], ridge: f64, v: &mut [f64]) -> bool {
     let is_definite = factor_packed(entries, v.len(), ridge);
     if is_definite {
-        substitute(entries, v.len(), v);
-        substitute_back(entries, v.len(), v);
+        substitute(entries, v);
+        substitute_back(entries, v);
     }
     is_definite
 }
 
+/// Eight rows at a time are solved with those above them, and then finished entry by entry.
 fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
-    vectorized(
-        #[inline(always)]
-        || {
-            for i in 0..order {
-                let (above, rest) = entries.split_at_mut(Triangle::size(i));
-                let (row, diagonal) = rest.split_at_mut(i);
-                substitute(above, i, row);
-                let pivot = (1.0 + ridge) * diagonal[0] - sum_lanes([row], |[l]| l * l);
-                if !(pivot > 0.0 && pivot.is_finite()) {
-                    return false;
-                }
-                diagonal[0] = pivot.sqrt();
+    (0..order).step_by(LANES).all(|first| {
+        let rows = first..order.min(first + LANES);
+        with_scratch(rows.len() * first, |[starts]| {
+            let starts_of = || rows.clone().map(|i| Triangle::size(i)..Triangle::size(i) + first);
+            for (own, span) in starts.chunks_mut(first.max(1)).zip(starts_of()) {
+                own.copy_from_slice(&entries[span]);
             }
-            true
-        },
-    )
+            solve_each(entries, first, starts, false);
+            for (own, span) in starts.chunks(first.max(1)).zip(starts_of()) {
+                entries[span].copy_from_slice(own);
+            }
+        });
+        rows.into_iter().all(|i| {
+            let (above, row) = entries.split_at_mut(Triangle::size(i));
+            for j in first..i {
+                let other = &above[Triangle::size(j)..];
+                row[j] = (row[j] - dot(&row[..j], &other[..j])) / other[j];
+            }
+            let pivot = (1.0 + ridge) * row[i] - dot(&row[..i], &row[..i]);
+            row[i] = pivot.sqrt();
+            pivot > 0.0 && pivot.is_finite()
+        })
+    })
 }
 
 impl Cholesky {
@@ -174,39 +192,65 @@ impl Cholesky {
         self.0.order
     }
 
-    /// `B L`, where `apply` multiplies a vector by a lower triangular `B`.
-    pub(crate) fn premultiplied(mut self, apply: impl Fn(&mut [f64])) -> Self {
-        let mut column = vec![0.0; self.order()];
-        for j in 0..self.order() {
-            column[..j].fill(0.0);
-            (j..self.order()).for_each(|i| column[i] = self.0.entries[Triangle::size(i) + j]);
-            apply(&mut column);
-            (j..self.order()).for_each(|i| self.0.entries[Triangle::size(i) + j] = column[i]);
+    /// `D⁻¹ L`, where the diagonal of `D` is the start of `scale`.
+    pub(crate) fn unscaled(mut self, scale: &[f64]) -> Self {
+        for (i, &own) in scale[..self.order()].iter().enumerate() {
+            update(self.0.row_mut(i), [], move |entry, []| entry / own);
         }
         self
     }
 
-    /// `v ← L⁻¹ v`, whose last block may be cut short.
+    /// `left · L`.
+    pub(crate) fn premultiplied(mut self, left: &Self) -> Self {
+        for i in (0..self.order()).rev() {
+            let (above, row) = self.0.entries.split_at_mut(Triangle::size(i));
+            let (weights, first) = (left.0.row(i % left.order()), i - i % left.order());
+            vectorized(
+                #[inline(always)]
+                || {
+                    update_lanes(&mut row[..=i], [], |entry, []| weights[i - first] * entry);
+                    for (k, &weight) in (first..i).zip(weights) {
+                        let other = &above[Triangle::size(k)..][..=k];
+                        update_lanes(&mut row[..=k], [other], |sum, [entry]| sum + weight * entry);
+                    }
+                },
+            );
+        }
+        self
+    }
+
+    /// `v ← L⁻¹ v`.
     pub(crate) fn solve(&self, v: &mut [f64]) {
+        if v.len() > self.order() {
+            return solve_each(&self.0.entries, self.order(), v, false);
+        }
         vectorized(
             #[inline(always)]
-            || {
-                let (blocks, start) = v.split_at_mut(v.len() - v.len() % self.order());
-                for (order, v) in [(self.order(), blocks), (start.len(), start)] {
-                    if !v.is_empty() {
-                        substitute(&self.0.entries, order, v);
-                    }
-                }
-            },
+            || substitute(&self.0.entries, v),
         );
     }
 
     /// `v ← L⁻ᵀ v`.
     pub(crate) fn solve_transposed(&self, v: &mut [f64]) {
+        if v.len() > self.order() {
+            return solve_each(&self.0.entries, self.order(), v, true);
+        }
         vectorized(
             #[inline(always)]
-            || substitute_back(&self.0.entries, self.order(), v),
+            || substitute_back(&self.0.entries, v),
         );
+    }
+
+    /// The diagonal of `(L Lᵀ)⁻¹`.
+    pub(crate) fn inverse_diagonal(&self) -> Vec<f64> {
+        let (order, mut diagonal) = (self.order(), Vec::new());
+        for first in (0..order).step_by(LANES) {
+            let mut columns = vec![0.0; order * LANES.min(order - first)];
+            columns[first..].iter_mut().step_by(order + 1).for_each(|entry| *entry = 1.0);
+            self.solve(&mut columns);
+            diagonal.extend(columns.chunks(order).map(|column| dot(column, column)));
+        }
+        diagonal
     }
 
     /// `v ← L v`.
@@ -268,20 +312,27 @@ mod tests {
 
             let start = Vec::from_iter((0..order).map(|j| (j as f64).cos()));
             let product = |i: usize| (0..order).map(|j| matrix.at(i, j) * start[j]).sum();
-            let mut v = start.repeat(2);
-            factor.multiply_transposed(&mut v);
-            factor.multiply(&mut v);
-            assert!(distance(&v, &Vec::from_iter((0..order).map(product)).repeat(2)) < 1e-11);
-            factor.solve(&mut v);
-            factor.solve_transposed(&mut v);
-            assert!(distance(&v, &start.repeat(2)) < 1e-11);
+            for count in [1, 3, 13] {
+                let times = |v: &[f64]| {
+                    Vec::from_iter(
+                        (1..=count).flat_map(|k| v.iter().map(move |v| v / f64::from(k))),
+                    )
+                };
+                let mut v = times(&start);
+                factor.multiply_transposed(&mut v);
+                factor.multiply(&mut v);
+                assert!(distance(&v, &times(&Vec::from_iter((0..order).map(product)))) < 1e-11);
+                factor.solve(&mut v);
+                factor.solve_transposed(&mut v);
+                assert!(distance(&v, &times(&start)) < 1e-11);
+            }
 
-            let whitened = matrix.clone().transformed(|v| factor.solve(v));
+            let whitened = matrix.clone().whitened(&factor);
             let identity = Triangle::of_columns(order, |j, out| {
                 (0..order).for_each(|i| out[i] = f64::from(i == j));
             });
             assert!(distance(&whitened.entries, &identity.entries) < 1e-11);
-            let again = identity.factor(0.0).unwrap().premultiplied(|v| factor.multiply(v));
+            let again = identity.factor(0.0).unwrap().premultiplied(&factor);
             assert_eq!(again.0.entries, factor.0.entries);
         }
     }

@@ -81,7 +81,10 @@ pub(super) fn update_lanes<const N: usize>(
 }
 
 #[inline(always)]
-pub(super) fn sum_lanes<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+pub(super) fn sum_lanes<const N: usize>(
+    inputs: [&[f64]; N],
+    term: impl Fn([f64; N]) -> f64,
+) -> f64 {
     sum_folded(inputs, term, fold_apart)
 }
 
@@ -104,6 +107,31 @@ fn sum_folded<const N: usize>(
     let mut total = fold(lanes);
     for j in length - length % LANES..length {
         total += term(from_fn(|k| inputs[k][j]));
+    }
+    total
+}
+
+/// In one pass, `out[j] = formula(out[j], …)` and the sum of `term(out[j], …)` after it.
+#[inline(always)]
+pub(super) fn update_and_sum<const N: usize>(
+    out: &mut [f64],
+    inputs: [&[f64]; N],
+    formula: impl Fn(f64, [f64; N]) -> f64,
+    term: impl Fn(f64, [f64; N]) -> f64,
+) -> f64 {
+    let (length, (whole, rest)) = (out.len(), out.as_chunks_mut::<LANES>());
+    let chunks: [&[[f64; LANES]]; N] = from_fn(|k| &inputs[k].as_chunks().0[..whole.len()]);
+    let mut lanes = [0.0; LANES];
+    for (chunk, out) in whole.iter_mut().enumerate() {
+        let (old, own): (_, [[f64; LANES]; N]) = (*out, from_fn(|k| chunks[k][chunk]));
+        let new: [f64; LANES] = from_fn(|lane| formula(old[lane], from_fn(|k| own[k][lane])));
+        lanes = from_fn(|lane| lanes[lane] + term(new[lane], from_fn(|k| own[k][lane])));
+        *out = new;
+    }
+    let mut total = fold_apart(lanes);
+    for (j, out) in (length - rest.len()..).zip(rest) {
+        *out = formula(*out, from_fn(|k| inputs[k][j]));
+        total += term(*out, from_fn(|k| inputs[k][j]));
     }
     total
 }

@@ -70,7 +70,7 @@ impl Client {
     /// One round of plain averaging: `v ← (I − W/λmax) v`, over the links that are up. On a server
     /// that is the mean, and where a schedule pairs clients off, each goes half way to its partner.
     pub async fn average(&mut self, v: &mut [f64]) {
-        self.exchange_copy(v).await;
+        self.exchange_values(v.iter().copied()).await;
         let paired = self.setup().is_pairwise().then(|| self.received().next()).flatten();
         let scale = paired.map_or(self.setup().spectrum.lambda_max, |(port, _)| 2.0 * port.weight);
         self.add_differences(-scale.recip(), v);
@@ -78,7 +78,7 @@ impl Client {
 
     /// One round, which overwrites `out` with this client's row of `scale · W v`.
     pub async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
-        self.exchange_copy(v).await;
+        self.exchange_values(v.iter().copied()).await;
         self.add_differences_after(|_, out| out.fill(0.0), scale, out);
     }
 
@@ -102,7 +102,7 @@ impl Client {
             // With no older term, no spare vector is needed.
             let omega = next_omega(2.0);
             self.gossip(c_3, v, out).await;
-            self.exchange_with(v.len(), |draft| update(draft, [v, out], |_, [v, q]| v - q)).await;
+            self.exchange_values(v.iter().zip(&*out).map(|(v, q)| v - q)).await;
             let blend = |_, out: &mut [f64]| update(out, [], move |q, []| omega * q);
             return self.add_differences_after(blend, omega * c_3, out);
         }
@@ -116,7 +116,7 @@ impl Client {
         let mut omega = 2.0;
         for round in 1..rounds {
             omega = next_omega(omega);
-            self.exchange_with(v.len(), |draft| update(draft, [v, q], |_, [v, q]| v - q)).await;
+            self.exchange_values(v.iter().zip(&*q).map(|(v, q)| v - q)).await;
             let blend = |span: Range<usize>, older: &mut [f64]| match round {
                 1 => update(older, [&q[span]], move |_, [q]| omega * q),
                 _ => update(older, [&q[span]], move |older, [q]| older + omega * (q - older)),

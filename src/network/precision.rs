@@ -1,6 +1,6 @@
 //! How the numbers of a sum are written into messages.
 
-use crate::linalg::add_scaled;
+use crate::linalg::{add_scaled, update};
 
 /// The size of each number in a [sum](super::Client::sum_as). A partial sum is rounded to it at
 /// every link.
@@ -65,6 +65,9 @@ impl Precision {
         if self == Self::Double {
             return words.extend_from_slice(values);
         }
+        let (pairs, values) =
+            if self == Self::Single { values.as_chunks::<2>() } else { (&[][..], values) };
+        words.extend(pairs.iter().map(|pair| f64::from_bits(Self::Single.encode(pair))));
         words.extend(values.chunks(self.per_word()).map(|few| f64::from_bits(self.encode(few))));
     }
 
@@ -73,7 +76,13 @@ impl Precision {
         if self == Self::Double {
             return add_scaled(totals, 1.0, words);
         }
-        for (few, word) in totals.chunks_mut(self.per_word()).zip(words) {
+        // Whole pairs go apart, which lets the compiler do many at once.
+        let (pairs, totals) =
+            if self == Self::Single { totals.as_chunks_mut::<2>() } else { (&mut [][..], totals) };
+        for (pair, word) in pairs.iter_mut().zip(words) {
+            *pair = [0, 1].map(|place| pair[place] + Self::Single.decode(word.to_bits(), place));
+        }
+        for (few, word) in totals.chunks_mut(self.per_word()).zip(words.iter().skip(pairs.len())) {
             for (place, total) in few.iter_mut().enumerate() {
                 *total += self.decode(word.to_bits(), place);
             }
@@ -82,6 +91,9 @@ impl Precision {
 
     /// Makes `values` what their receivers will read, so that the sender holds the same bits.
     pub(super) fn round(self, values: &mut [f64]) {
+        if self == Self::Single {
+            return update(values, [], |value, []| 0.0 + f64::from(value as f32));
+        }
         for few in values.chunks_mut(self.per_word()) {
             let word = self.encode(few);
             // Receivers add to zero, which drops the sign of a zero.

@@ -100,13 +100,16 @@ impl Client {
         self.hand_over();
     }
 
-    /// As [`exchange_with`](Self::exchange_with), for a vector that is at hand.
-    pub(super) async fn exchange_copy(&mut self, v: &[f64]) {
+    /// As [`exchange_with`](Self::exchange_with), with no zeros written first.
+    pub(super) async fn exchange_values(&mut self, values: impl ExactSizeIterator<Item = f64>) {
         if self.setup.compressing.is_some() {
-            return Box::pin(self.exchange_compressed(v.len(), |draft| draft.copy_from_slice(v)))
-                .await;
+            let length = values.len();
+            let write = |draft: &mut [f64]| {
+                draft.iter_mut().zip(values).for_each(|(to, value)| *to = value)
+            };
+            return Box::pin(self.exchange_compressed(length, write)).await;
         }
-        self.post_to_all(|draft| draft.append(|words| words.extend_from_slice(v)));
+        self.post_to_all(|draft| draft.append(|words| words.extend(values)));
         self.await_mail().await;
         self.hand_over();
     }
@@ -179,9 +182,9 @@ impl Client {
         self.mailbox.messages().map(|(letter, words)| (letter.port, words))
     }
 
-    /// One round of a sum, sending each link the part of `values` that `choose(link, port)` gives.
+    /// Posts one round of a sum, sending each link the part of `values` that `choose(link, port)` gives.
     /// A link whose part is empty carries nothing.
-    pub(super) async fn round_of_pieces(
+    pub(super) fn post_pieces(
         &mut self,
         precision: Precision,
         values: &[f64],
@@ -199,7 +202,6 @@ impl Client {
                 draft.parts[link] = last.1.filter(|_| !piece.is_empty());
             }
         });
-        self.await_mail().await;
     }
 
     pub(super) fn post_sum(&mut self, kind: Kind, write: impl FnOnce(&mut Draft<'_>)) {

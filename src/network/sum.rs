@@ -46,7 +46,8 @@ impl Client {
             "it took a sum, which an asynchronous run cannot wait for"
         );
         let Some(route) = self.setup().route else {
-            self.round_of_pieces(precision, values, |_, _| 0..0).await;
+            self.post_pieces(precision, values, |_, _| 0..0);
+            self.await_mail().await;
             return None;
         };
         let cuts = Cuts { length: values.len(), piece: words.max(1) * precision.per_word() };
@@ -74,7 +75,8 @@ impl Client {
                 let firsts = route.departures(pieces, depths, port.roles);
                 due(firsts.up).or(due(firsts.down)).unwrap_or(0..0)
             };
-            self.round_of_pieces(precision, values, leaving).await;
+            self.post_pieces(precision, values, leaving);
+            self.await_mail().await;
             let mut crossing = 0..0;
             for (port, words) in self.received() {
                 let firsts = route.arrivals(pieces, depths, port.roles);
@@ -132,14 +134,16 @@ impl Client {
         let member = move |link: usize| link + usize::from(link >= own);
         for turn in 0..turns {
             let piece_of = |member: usize| cuts.at((turn * members + member) as u64);
-            self.round_of_pieces(precision, values, |link, _| piece_of(member(link))).await;
+            self.post_pieces(precision, values, |link, _| piece_of(member(link)));
+            self.await_mail().await;
             for (_, words) in self.received() {
                 check_length(words, &values[piece_of(own)], precision);
                 precision.add(words, &mut values[piece_of(own)]);
             }
             precision.round(&mut values[piece_of(own)]);
 
-            self.round_of_pieces(precision, values, |_, _| piece_of(own)).await;
+            self.post_pieces(precision, values, |_, _| piece_of(own));
+            self.await_mail().await;
             // Only members past the last piece are silent, so no link is skipped before them.
             for (link, (_, words)) in self.received().enumerate() {
                 let piece = &mut values[piece_of(member(link))];

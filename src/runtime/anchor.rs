@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::objective::Objective;
 use crate::Result;
-use crate::linalg::{Cholesky, add_scaled, dot, norm, sum, update};
+use crate::linalg::{Cholesky, add_scaled, norm, sum, update};
 use crate::local::{Accuracy, Iterate, Lbfgs, Prox};
 use crate::loss::{KEPT, Purpose, remove_common_shift};
 
@@ -73,7 +73,7 @@ impl Anchor {
             return Ok(flat);
         };
 
-        let inverse = inverse_diagonal(&factor);
+        let inverse = factor.inverse_diagonal();
         // A bound on a vector's size in the inverse Hessian's norm, from those of its entries.
         let weigh = |sizes: &[f64], inverse: &[f64]| sum([sizes, inverse], |[a, b]| a * b.sqrt());
         // The computed Hessian is off by at most this share, in any direction.
@@ -164,15 +164,4 @@ fn descend(
         prox.solve(&mut solver, Accuracy::Steps(STEPS), &mut iterate, &mut gradient);
     }
     failure.map(|()| best)
-}
-
-/// The diagonal of `(L Lᵀ)⁻¹`.
-fn inverse_diagonal(factor: &Cholesky) -> Vec<f64> {
-    let mut column = vec![0.0; factor.order()];
-    let entry = |j: usize| {
-        (0..column.len()).for_each(|i| column[i] = f64::from(i == j));
-        factor.solve(&mut column);
-        dot(&column, &column)
-    };
-    (0..factor.order()).map(entry).collect()
 }

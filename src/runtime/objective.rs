@@ -12,7 +12,7 @@ use serde::de::DeserializeOwned;
 use crate::linalg::{Triangle, add_scaled, norm, update};
 use crate::loss::{Curved, Loss, Purpose};
 use crate::network::{Setup, loss_fault};
-use crate::peers::{Peers, batches};
+use crate::peers::{Peers, within};
 use crate::{Error, Result};
 
 /// Fewer operations than this take less time than waking a thread.
@@ -134,16 +134,12 @@ impl Objective<'_> {
         mut take: impl FnMut(usize, T),
     ) -> Result<()> {
         let run = (WORTH_A_THREAD / (self.setup.work + size as f64)) as usize;
-        for batch in batches(self.present.len(), size) {
-            let from = |client: usize| self.losses.partition_point(|own| own.0 < client);
-            let answers = ask_in_runs(&self.losses[from(batch.start)..from(batch.end)], run, &ask)?;
-            for (client, answer) in batch.zip(self.peers.pool(answers)?) {
-                if self.present[client] {
-                    take(client, answer);
-                }
+        let ask = |range| ask_in_runs(within(self.losses, |own| own.0, range), run, &ask);
+        self.peers.gather((self.present.len(), size), ask, |client, answer| {
+            if self.present[client] {
+                take(client, answer);
             }
-        }
-        Ok(())
+        })
     }
 }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::network::{Counts, Directory, Sleeper};
-use crate::peers::{Peers, batches};
+use crate::peers::{Peers, within};
 use crate::state::Fields;
 use crate::{Error, Result};
 
@@ -37,13 +37,8 @@ impl Views {
             self.own.iter().map(answer).for_each(|(client, answer)| take(client, answer));
             return Ok(());
         }
-        for batch in batches(self.clients.len(), size) {
-            let [start, end] =
-                [batch.start, batch.end].map(|end| self.own.partition_point(|&own| own < end));
-            let answers = peers.pool(self.own[start..end].iter().map(answer).collect())?;
-            batch.zip(answers).for_each(|(client, answer)| take(client, answer));
-        }
-        Ok(())
+        let ask = |range| Ok(within(&self.own, |&own| own, range).iter().map(answer).collect());
+        peers.gather((self.clients.len(), size), ask, take)
     }
 
     pub(super) fn drop_states(&self) {

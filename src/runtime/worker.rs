@@ -306,13 +306,15 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
 
     /// Gives a turn to every actor whose group has its mail, and tells whether any of them got further.
     fn pass(&mut self, waker: &Waker) -> bool {
-        let mut first = 0;
-        for (group, clients) in self.assignment.groups.iter().enumerate() {
+        let (groups, size) = (self.groups.len(), self.assignment.groups[0].len());
+        // The group before may have been waiting for just this one, and is still in the cache.
+        for group in (0..groups).flat_map(|front| (front.saturating_sub(1)..=front).rev()) {
             if self.groups[group].is_ready() {
-                (first..first + clients.len()).for_each(|task| self.poll(task, waker));
+                (group * size..self.tasks.len().min((group + 1) * size))
+                    .for_each(|task| self.poll(task, waker));
             }
-            first += clients.len();
         }
+
         let served = self.coordinator.as_mut().map_or(Ok(false), Coordinator::serve);
         let served = served.map_err(|cause| self.assignment.shared.abort(cause)).unwrap_or(false);
         let useful = self.round_ended.0.swap(false, Relaxed) || served;

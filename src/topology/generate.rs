@@ -10,6 +10,7 @@ use rand::seq::SliceRandom;
 
 use super::Graph;
 use super::graph::check_size;
+use super::swaps::shuffled;
 use crate::Result;
 use crate::error::ensure;
 use crate::random::stream;
@@ -112,23 +113,8 @@ pub fn random_regular(n: usize, degree: usize, seed: u64) -> Result<Graph> {
     // Start from a regular circulant and swap the ends of random pairs of edges. Unlike pairing
     // stubs at random, this cannot get stuck, however dense the graph.
     let strides: Vec<usize> = (1..=degree / 2).chain((degree % 2 == 1).then_some(n / 2)).collect();
-    let mut edges: Vec<_> = circulant(n, &strides)?.edges().map(|(a, b, _)| (a, b)).collect();
-    let key = |(a, b): (usize, usize)| (a as u64) << 32 | b as u64;
-    let mut present: foldhash::HashSet<_> = edges.iter().copied().map(key).collect();
-    let mut random = stream(seed, "regular", &[]);
-    for i in (0..edges.len()).cycle().take(8 * edges.len()) {
-        let j = random.random_range(0..edges.len());
-        let ((a, b), (c, d)) = (edges[i], edges[j]);
-        let (c, d) = if random.random() { (c, d) } else { (d, c) };
-        let new = [ordered(a, c), ordered(b, d)];
-        if i != j && new.iter().all(|&edge| edge.0 != edge.1 && !present.contains(&key(edge))) {
-            present.remove(&key(edges[i]));
-            present.remove(&key(edges[j]));
-            present.extend(new.map(key));
-            [edges[i], edges[j]] = new;
-        }
-    }
-    build(n, edges.len() as f64, || edges)
+    let edges = shuffled(&circulant(n, &strides)?, stream(seed, "regular", &[]));
+    build(n, edges.len() as f64, || edges.iter().map(|&[a, b]| (a as usize, b as usize)))
 }
 
 /// Each pair of `n` nodes joined with the given probability.

@@ -28,6 +28,7 @@ mod reach;
 mod spec;
 mod spectrum;
 mod suggest;
+mod swaps;
 
 pub use analysis::{Analysis, Connectivity};
 pub use bottleneck::Bottleneck;

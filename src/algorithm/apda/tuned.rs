@@ -27,7 +27,7 @@ pub(super) struct Tuned {
     x: Vec<f64>,
     z: Vec<f64>,
     delta_z: Vec<f64>,
-    /// What is gossiped, unless `model` can lend its room.
+    /// What is gossiped, unless `model` is cheap enough to make again to lend its room.
     u: Vec<f64>,
     /// x̂, and g = ∇f(x̂) once `has_gradient`.
     hat: Iterate,
@@ -150,9 +150,8 @@ impl Tuned {
         moved: f64,
     ) -> Movement {
         let Parameters { eta_x, eta_y, beta_y, rho, .. } = *parameters;
-        let is_by_rows = self.is_by_rows();
-        let Self { x, z, delta_z, u, hat, model, .. } = self;
-        let u = if is_by_rows { model } else { u };
+        let Self { x, z, delta_z, u, hat, model, metric, .. } = self;
+        let u = if metric.is_diagonal() { model } else { u };
         u.resize(x.len(), 0.0);
         for span in pieces(x.len()) {
             let [x, z, u] = [&mut *x, z, u].map(|vector| &mut vector[span.clone()]);
@@ -304,7 +303,8 @@ impl Program for Tuned {
 
         let mixing = self.mixing(client.setup());
         let parameters = self.tuner.next(client.setup(), mixing);
-        let is_by_rows = self.is_by_rows();
+        let lends_model = self.is_by_rows()
+            || (self.metric.is_diagonal() && matches!(mixing, Mixing::Gossip { .. }));
         let moved = self.prox(client, &parameters, mixing);
         let ideal = Mixing::choose(self.mixer, client.setup(), Stage::Learnt);
         self.timing.iter_mut().for_each(|timing| timing.tick(client.setup(), mixing, ideal));
@@ -330,8 +330,7 @@ impl Program for Tuned {
                 }
             }
         }
-        if is_by_rows {
-            // It has lent its room.
+        if lends_model {
             self.metric.model_at(&self.hat.point, &mut self.model);
         }
     }

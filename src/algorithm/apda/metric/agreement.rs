@@ -128,11 +128,7 @@ impl Agreement {
             Precision::Single => 2e-7 * (order as f64).sqrt(),
             Precision::Double => 1e-14 * order as f64,
         };
-        let metric_of = |hessian: &Triangle| {
-            let factor =
-                hessian.factor_despite(noise)?.0.premultiplied(|v| base.gradient_to_model(v));
-            Some(Metric { factor: Some(factor), ..base.clone() })
-        };
+        let metric_of = |hessian: &Triangle| Some(base.refined(hessian.factor_despite(noise)?.0));
         let (mut metric, mut newton) = (metric_of(&mean)?, Verdict::NotTaken);
         if self == Self::Whole {
             let point = own.minimizer(pull, &metric);
@@ -160,9 +156,9 @@ impl Agreement {
 
 /// This client's Hessian in `metric`: from its loss if that can tell, else a column a gradient.
 fn own_hessian(client: &mut Client, metric: &Metric, at: &Standpoint, order: usize) -> Triangle {
-    let mut hessian = Triangle::zeros(order);
-    if client.hessian(&at.model, order, at.softness, &mut hessian.entries) {
-        return hessian.transformed(|v| metric.gradient_from_model(v));
+    let mut entries = Vec::new();
+    if client.hessian(&at.model, order, at.softness, &mut entries) {
+        return metric.hessian_from_model(Triangle::of_entries(order, entries));
     }
     let mut product = hessian_products(client, metric, &at.model);
     Triangle::of_columns(order, |j, column| {

@@ -16,7 +16,7 @@ use sketch::Sketch;
 pub(super) use timing::Timing;
 pub(crate) use timing::metric_words;
 
-use crate::linalg::{Cholesky, update};
+use crate::linalg::{Cholesky, Triangle, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;
 
@@ -102,7 +102,26 @@ impl Metric {
         self.base(g, Cholesky::multiply, |g, unit| g / unit);
     }
 
-    /// `v` may be just the first weight vector, where all are treated alike; or, for a gradient, any start.
+    /// A Hessian of the whole model or of one weight vector, in the base.
+    fn hessian_from_model(&self, hessian: Triangle) -> Triangle {
+        match (&self.factor, &self.unit) {
+            (Some(factor), _) => hessian.whitened(factor),
+            (None, Some(unit)) => hessian.scaled(unit),
+            (None, None) => hessian,
+        }
+    }
+
+    /// The metric in which a Hessian is the identity, given its `factor` in the base.
+    fn refined(&self, factor: Cholesky) -> Self {
+        let factor = match (&self.factor, &self.unit) {
+            (Some(base), _) => factor.premultiplied(base),
+            (None, Some(unit)) => factor.unscaled(unit),
+            (None, None) => factor,
+        };
+        let (unit, centre) = (self.unit.clone(), self.centre.clone());
+        Self { blocks: self.blocks, unit, factor: Some(factor), sketch: None, centre }
+    }
+
     fn base(
         &self,
         v: &mut [f64],
@@ -111,7 +130,7 @@ impl Metric {
     ) {
         match (&self.factor, &self.unit) {
             (Some(factor), _) => by_factor(factor, v),
-            (None, Some(unit)) => update(v, [&unit[..v.len()]], |v, [unit]| by_unit(v, unit)),
+            (None, Some(unit)) => update(v, [unit], |v, [unit]| by_unit(v, unit)),
             (None, None) => {}
         }
     }
