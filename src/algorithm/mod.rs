@@ -35,6 +35,7 @@ macro_rules! rivals {
             PushPull = "push-pull": push_pull::PushPull(step);
             Scaffold = "scaffold": scaffold::Scaffold(step, local_steps);
             FiveGcs = "5gcs": five_gcs::FiveGcs(step);
+            Apdg = "apdg": apdg::Apdg();
         }
     };
 }

@@ -8,6 +8,7 @@ use super::schema::Layout;
 use super::store::{Part, Store, kept};
 use super::table::{Columns, Purpose, Table};
 use super::{Dataset, Marks, ReadOptions, Schema};
+use crate::error::printable;
 use crate::file::{Input, Text};
 use crate::named::counted;
 use crate::{Error, Result};
@@ -49,23 +50,42 @@ impl<'a> Further<'a> {
         Ok(Self { schema, path: path.into(), content })
     }
 
-    /// Gives all rows to `visit`, a few at a time. Returns why their labels cannot be used, if they
+    /// The place and the name of the column that a user means.
+    pub(crate) fn column(&self, reference: &str) -> Result<(usize, String)> {
+        let Content::Table(table, _) = &self.content else {
+            return Err(Error::in_file(
+                &self.path,
+                "it is not a table, so it has no column for --id",
+            ));
+        };
+        let absent = || {
+            Error::in_file(
+                &self.path,
+                format!("it has no column `{}` for --id", printable(reference)),
+            )
+        };
+        table.column(reference).map(|place| (place, table.name(place))).ok_or_else(absent)
+    }
+
+    /// Gives all rows to `visit`, a few at a time, with the text of any `carried` column.
+    /// Returns why their labels cannot be used, if they
     /// cannot; from then on, the labels mean nothing.
     pub(crate) fn stream(
         &self,
+        carried: Option<usize>,
         notices: &mut Vec<String>,
-        mut visit: impl FnMut(&Store, bool) -> Result<()>,
+        mut visit: impl FnMut(&Store, Vec<String>, bool) -> Result<()>,
     ) -> Result<Option<Error>> {
         let mut fault = None;
-        let mut pass_on = |store: Store, unreadable: Option<Error>| {
+        let mut pass_on = |store: Store, texts, unreadable: Option<Error>| {
             fault = fault.take().or(unreadable).or_else(|| self.strange_label(store.labels()));
-            visit(&store, fault.is_none())
+            visit(&store, texts, fault.is_none())
         };
         match &self.content {
             Content::Table(table, columns) => {
                 let slots = columns.slots();
-                columns.encode(table, notices, |values, unreadable| {
-                    pass_on(Store::Cells { slots: slots.clone(), values }, unreadable)
+                columns.encode(table, carried, notices, |values, texts, unreadable| {
+                    pass_on(Store::Cells { slots: slots.clone(), values }, texts, unreadable)
                 })?;
             }
             Content::Libsvm { text, first_index } => {
@@ -78,6 +98,7 @@ impl<'a> Further<'a> {
                             Store::Sparse(
                                 self.take_rows(parsed, *first_index, &mut dropped)?.into(),
                             ),
+                            Vec::new(),
                             None,
                         )
                     },

@@ -21,8 +21,11 @@ pub(crate) enum Task {
 pub(crate) struct Label {
     /// The classes' names, in the order of their values. Empty for regression.
     pub(crate) classes: Vec<String>,
-    /// The number that stands for each class in a data set, ascending.
+    /// The number that stands for each class in a data set, ascending; for a class of several labels, the first.
     pub(crate) values: Vec<f64>,
+    /// If the user has named any, the labels of the second class. All others are of the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    positive: Vec<f64>,
 }
 
 impl Label {
@@ -76,17 +79,82 @@ impl Label {
             );
             return Ok(Self::default());
         };
-        Self { classes: values.iter().map(f64::to_string).collect(), values }.checked(task)
+        Self { classes: values.iter().map(f64::to_string).collect(), values, positive: Vec::new() }
+            .checked(task)
     }
 
     pub(super) fn of_names(classes: Vec<String>, task: Option<Task>) -> Result<Self> {
-        Self { values: (0..classes.len()).map(|class| class as f64).collect(), classes }
-            .checked(task)
+        Self {
+            values: (0..classes.len()).map(|class| class as f64).collect(),
+            classes,
+            positive: Vec::new(),
+        }
+        .checked(task)
+    }
+
+    /// Two classes made of these: the `positive` ones, and the rest. Names with the same `key` are the same.
+    pub(super) fn grouped(
+        &self,
+        positive: &[String],
+        key: impl Fn(&str) -> String,
+        notices: &mut Vec<String>,
+    ) -> Result<Self> {
+        let [wanted, known] = [positive, &self.classes]
+            .map(|names| Vec::from_iter(names.iter().map(|name| key(name))));
+        let absent = positive.iter().zip(&wanted).filter(|(_, key)| !known.contains(key));
+        let (absent, listed) =
+            (Vec::from_iter(absent.map(|(name, _)| printable(name))), self.listed());
+        let (chosen, rest): (Vec<_>, Vec<_>) =
+            (0..known.len()).partition(|&class| wanted.contains(&known[class]));
+        ensure!(
+            !chosen.is_empty(),
+            "--positive names {}, and the labels are {listed}",
+            absent.join(", ")
+        );
+        ensure!(
+            !rest.is_empty(),
+            "--positive names every label ({listed}), which leaves no other class"
+        );
+        if !absent.is_empty() {
+            notices.push(format!(
+                "--positive names {}, which no row has; the labels are {listed}",
+                absent.join(", ")
+            ));
+        }
+
+        let name = |classes: &[usize], many: &str| match classes.len() {
+            ..=8 => {
+                Vec::from_iter(classes.iter().map(|&class| self.classes[class].as_str())).join(",")
+            }
+            _ => many.into(),
+        };
+        let mut positive = Vec::from_iter(chosen.iter().map(|&class| self.values[class]));
+        // A number that no training row has may yet turn up in a test.
+        if self.classes.iter().zip(&self.values).all(|(class, value)| *class == value.to_string()) {
+            positive = wanted
+                .iter()
+                .filter_map(|key| key.parse().ok())
+                .filter(|value: &f64| value.is_finite())
+                .collect();
+        }
+        Ok(Self {
+            classes: vec![name(&rest, "negative"), name(&chosen, "positive")],
+            values: vec![self.values[rest[0]], self.values[chosen[0]]],
+            positive,
+        })
     }
 
     /// The place of a label among the classes.
     pub(crate) fn class_of(&self, label: f64) -> Option<usize> {
+        if !self.positive.is_empty() {
+            return Some(usize::from(self.positive.contains(&label)));
+        }
         self.values.binary_search_by(|value| value.total_cmp(&(label + 0.0))).ok()
+    }
+
+    pub(super) fn is_consistent(&self) -> bool {
+        self.classes.len() == self.values.len()
+            && (self.positive.is_empty() || self.classes.len() == 2)
     }
 
     pub(crate) fn listed(&self) -> String {
@@ -109,7 +177,7 @@ impl Label {
         ensure!(
             count == 2 || task != Some(Task::Binary),
             "this loss needs two classes, and the labels have {count} ({listed}); \
-             use --loss softmax, or --loss squared"
+             use --loss softmax or --loss squared, or name the --positive ones"
         );
         Ok(self)
     }

@@ -57,6 +57,8 @@ pub(crate) struct Request<'a> {
     pub(crate) split: &'a Split,
     /// `None` lets the labels decide.
     pub(crate) task: Option<Task>,
+    /// The labels that make one class, against all the others.
+    pub(crate) positive: &'a [String],
     pub(crate) holdout: Option<f64>,
     pub(crate) seed: u64,
 }
@@ -82,6 +84,8 @@ pub(crate) struct Shards {
     /// A part for each client, and with a holdout another.
     pub(crate) training: Vec<Part>,
     pub(crate) held_out: Vec<Part>,
+    /// The means of numeric features that are far from centred; zeros for the rest.
+    pub(crate) offsets: Vec<f64>,
     pub(crate) notices: Vec<String>,
 }
 
@@ -124,7 +128,14 @@ impl<'a> Source<'a> {
 
     /// All the rows, for one reader.
     pub(super) fn whole(origin: Origin<'_>, options: &ReadOptions) -> Result<Dataset> {
-        let request = Request { options, split: &Split::Order, task: None, holdout: None, seed: 0 };
+        let request = Request {
+            options,
+            split: &Split::Order,
+            task: None,
+            positive: &[],
+            holdout: None,
+            seed: 0,
+        };
         let Shards { schema, training, .. } =
             Source::open(origin, request, &Alone)?.deal(&[true], &Alone)?;
         let (part, finisher) = (&training[0], schema.finisher());
@@ -197,6 +208,11 @@ impl<'a> Source<'a> {
             Stage::Unopened => unreachable!("only files are left unopened"),
         };
         schema.label = request.label(&schema, || training.iter().flat_map(Part::labels), peers)?;
+        if !request.positive.is_empty() {
+            schema.label =
+                schema.label.grouped(request.positive, schema.label_key(), &mut notices)?;
+        }
+        let mut offsets = Vec::new();
         let held_out = training.split_off(owned.iter().filter(|&&is_own| is_own).count());
 
         // The embedded table is standardised already.
@@ -216,9 +232,15 @@ impl<'a> Source<'a> {
             let standardized = |feature: usize| {
                 standardize && numeric.as_ref().is_none_or(|numeric| numeric[feature])
             };
-            schema.scaling = scaling::fit(&training, schema.features, standardized, peers)?;
+            (schema.scaling, offsets) =
+                scaling::fit(&training, schema.features, standardized, peers)?;
+            let categories = offsets
+                .iter_mut()
+                .zip(numeric.iter().flatten())
+                .filter(|(_, is_number)| !**is_number);
+            categories.for_each(|(offset, _)| *offset = 0.0);
         }
-        Ok(Shards { schema, training, held_out, notices })
+        Ok(Shards { schema, training, held_out, offsets, notices })
     }
 }
 
@@ -282,17 +304,18 @@ impl Request<'_> {
         } else {
             &Kind::Number
         };
+        let task = if self.positive.is_empty() { self.task } else { Some(Task::Multiclass) };
         if let Kind::Category { levels, .. } = kind {
-            return Label::of_names(levels.clone(), self.task);
+            return Label::of_names(levels.clone(), task);
         }
         let (values, rows): (Vec<_>, Vec<usize>) =
-            peers.share((Label::distinct(own(), self.task), own().count()))?.into_iter().unzip();
-        let values = Option::<Vec<_>>::from_iter(values)
-            .and_then(|all| Label::distinct(all.concat(), self.task));
-        let is_settled = self.task.is_some() || self.options.reading_rules.is_first();
+            peers.share((Label::distinct(own(), task), own().count()))?.into_iter().unzip();
+        let values =
+            Option::<Vec<_>>::from_iter(values).and_then(|all| Label::distinct(all.concat(), task));
+        let is_settled = task.is_some() || self.options.reading_rules.is_first();
         let are_classes = |values: &Vec<f64>| {
             is_settled || (*kind == Kind::Number && Label::are_codes(values, rows.iter().sum()))
         };
-        Label::of_numbers(values.filter(are_classes), self.task)
+        Label::of_numbers(values.filter(are_classes), task)
     }
 }

@@ -1,6 +1,7 @@
 //! Data sets, the files that they come from, and how their rows are dealt to clients.
 
 mod arff;
+mod contrasts;
 mod dataset;
 mod format;
 mod further;

@@ -18,12 +18,14 @@ pub(super) struct Scaling {
 
 /// Each feature's scaling, from the training rows of every client. Features that `standardized`
 /// does not pick are only imputed. Processes share sums, never rows.
+///
+/// Also the means of those others that vary less than that, and so could be centred at no cost in zeros.
 pub(super) fn fit(
     parts: &[Part],
     width: usize,
     standardized: impl Fn(usize) -> bool,
     peers: &dyn Peers,
-) -> Result<Vec<Scaling>> {
+) -> Result<(Vec<Scaling>, Vec<f64>)> {
     let all = peers
         .share(parts.iter().map(|part| part.rows.len()).sum::<usize>())?
         .iter()
@@ -40,9 +42,12 @@ pub(super) fn fit(
         // In a constant column only rounding is left, which must not be blown up.
         let scale = if deviation > 1e-12 * mean.abs() { deviation } else { mean.abs().max(1.0) };
         let (center, scale) = if standardized(feature) { (*mean, scale) } else { (0.0, 1.0) };
-        Scaling { fill: *mean, center, scale }
+        (
+            Scaling { fill: *mean, center, scale },
+            if deviation < mean.abs() { mean - center } else { 0.0 },
+        )
     };
-    Ok(means.iter().enumerate().map(scaling).collect())
+    Ok(means.iter().enumerate().map(scaling).unzip())
 }
 
 /// Over all clients, each feature's sums of `terms(feature, value)`. A zero counts, and a missing value

@@ -1,9 +1,11 @@
 //! The recipe that turns a file's rows into features, kept with a model so that new files fit it.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::scaling::Scaling;
-use super::table::Columns;
+use super::table::{Columns, Kind, whole_code};
 use super::{Label, Part, Store};
 use crate::limits;
 
@@ -49,6 +51,28 @@ impl Schema {
         self.features + usize::from(self.intercept)
     }
 
+    pub(crate) fn has_intercept(&self) -> bool {
+        self.intercept
+    }
+
+    pub(crate) fn is_table(&self) -> bool {
+        matches!(self.input, Layout::Table(_))
+    }
+
+    /// Whether every feature has the mean zero.
+    pub(crate) fn is_centred(&self) -> bool {
+        !self.scaling.is_empty() && self.scaling.iter().all(|own| own.center == own.fill)
+    }
+
+    /// The same, with these `offsets` taken off features that are not standardised.
+    pub(crate) fn centred_at(&self, offsets: &[f64]) -> Cow<'_, Self> {
+        let mut centred = Cow::Borrowed(self);
+        for (j, offset) in offsets.iter().enumerate().filter(|(_, offset)| **offset != 0.0) {
+            centred.to_mut().scaling[j].center += offset;
+        }
+        centred
+    }
+
     /// The length of a row before the intercept is added.
     pub(crate) fn raw_width(&self) -> usize {
         self.features
@@ -83,12 +107,26 @@ impl Schema {
             && self.width() > 0
             && [0, self.features].contains(&self.scaling.len())
             && self.scaling.iter().all(|scaling| scaling.scale > 0.0)
-            && self.label.classes.len() == self.label.values.len()
+            && self.label.is_consistent()
     }
 
     pub(crate) fn finisher(&self) -> Finisher<'_> {
         let centred = (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
         Finisher { schema: self, centred }
+    }
+
+    /// What tells one label from another: for numbers, their value.
+    pub(super) fn label_key(&self) -> impl Fn(&str) -> String {
+        move |text| match &self.input {
+            Layout::Table(columns) if matches!(columns.label.kind, Kind::Category { .. }) => {
+                let key = columns.key(text);
+                whole_code(&key).into()
+            }
+            _ => text
+                .trim()
+                .parse()
+                .map_or_else(|_| text.into(), |value: f64| (value + 0.0).to_string()),
+        }
     }
 
     /// What tells one site from another.

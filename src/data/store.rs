@@ -132,7 +132,7 @@ impl Part {
         }
     }
 
-    pub(super) fn labels(&self) -> impl Iterator<Item = f64> {
+    pub(crate) fn labels(&self) -> impl Iterator<Item = f64> {
         self.rows.iter().map(|&row| self.store.label(row))
     }
 }

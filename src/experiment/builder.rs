@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::about::About;
-use super::{Method, Settings};
+use super::{ClassWeight, InterceptToward, Method, Settings};
 use crate::algorithm::{Algorithm, Tuning};
 use crate::data::{Dataset, Split};
 use crate::loss::{Loss, LossKind};
@@ -176,6 +176,23 @@ impl Experiment {
     /// The loss of a row. By default it is chosen from the labels.
     pub fn loss(self, loss: LossKind) -> Self {
         self.configure(|settings| settings.loss = Some(loss))
+    }
+
+    /// Makes two classes of many: these labels, against all the others.
+    pub fn positive(self, labels: impl IntoIterator<Item: ToString>) -> Self {
+        self.configure(|settings| {
+            settings.positive = labels.into_iter().map(|label| label.to_string()).collect()
+        })
+    }
+
+    /// How much each class's rows count.
+    pub fn class_weight(self, weight: ClassWeight) -> Self {
+        self.configure(|settings| settings.class_weight = weight)
+    }
+
+    /// Where the L2 term draws an intercept.
+    pub fn intercept_toward(self, centre: InterceptToward) -> Self {
+        self.configure(|settings| settings.intercept_toward = Some(centre))
     }
 
     /// λ, the weight of the L2 term.

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::baseline::Baseline;
 use super::{Experiment, Settings};
 use crate::data::{Finisher, Further, Part, Schema, Shards, Split};
 use crate::error::{ensure, printable};
 use crate::limits;
 use crate::linalg::Design;
-use crate::loss::{Linear, Loss, LossKind};
-use crate::model::{AUC_ROOM, Evaluation, Metrics, Model, Scores};
+use crate::loss::{Linear, Loss, LossKind, Ridge, check_l2};
+use crate::model::{AUC_ROOM, Evaluation, Model, Scores};
 use crate::named::counted;
-use crate::peers::Peers;
+use crate::peers::{Peers, within};
 use crate::{Error, Result};
 
 const DEFAULT_L2: f64 = 1e-3;
@@ -21,6 +22,8 @@ const DEFAULT_L2: f64 = 1e-3;
 pub(super) struct LinearProblem {
     pub(super) kind: LossKind,
     pub(super) schema: Schema,
+    pub(super) baseline: Baseline,
+    pub(super) ridge: Ridge,
     /// The training rows of all clients.
     pub(super) rows: usize,
     pub(super) losses: Vec<(usize, Arc<Linear>)>,
@@ -40,7 +43,8 @@ impl LinearProblem {
         peers: &dyn Peers,
         notices: &mut Vec<String>,
     ) -> Result<Self> {
-        let (settings, Shards { schema, training, held_out, .. }) = (&experiment.settings, shards);
+        let (settings, Shards { schema, training, held_out, offsets, .. }) =
+            (&experiment.settings, shards);
         let sizes =
             peers.pool(training.iter().map(|part| (part.client, part.rows.len())).collect())?;
         let (rows, clients, empty) = (
@@ -68,7 +72,9 @@ impl LinearProblem {
                  and the optimum is the same"
             ));
         }
-        let (finisher, mut digests) = (schema.finisher(), Vec::new());
+        let baseline = Baseline::new(settings, (kind, &schema), (&training, offsets), peers)?;
+        let centred = schema.centred_at(&baseline.shift.features);
+        let (finisher, mut digests) = (centred.finisher(), Vec::new());
         if experiment.checkpoint.is_some() || experiment.resume.is_some() {
             digests = peers.pool(
                 training.par_iter().map(|part| (part.client, digest(&finisher, part))).collect(),
@@ -80,8 +86,17 @@ impl LinearProblem {
         let pack = |Part { client, store, mut rows }| {
             let design =
                 Design::new(&|row, out| finisher.row(&store, row, out), schema.width(), &mut rows);
-            let labels = rows.iter().map(|&row| store.label(row));
-            (client, Linear::on_design(kind, design, &schema.label, labels, weight))
+            let labels = rows.iter().map(|&row| store.label(row) - baseline.shift.label);
+            (
+                client,
+                Linear::on_design(
+                    kind,
+                    design,
+                    &schema.label,
+                    labels,
+                    (weight, &baseline.class_weights),
+                ),
+            )
         };
         let losses: Vec<_> = training.into_par_iter().map(pack).collect();
         let steepest = peers
@@ -98,12 +113,14 @@ impl LinearProblem {
             .map(|kappa| steepest / (kappa - 1.0).max(1e-9))
             .or(settings.l2)
             .unwrap_or(DEFAULT_L2);
+        let ridge = Ridge { l2: check_l2(l2)?, intercept: baseline.intercept.clone() };
         let losses = losses
             .into_iter()
-            .map(|(client, loss)| Ok((client, Arc::new(loss.with_l2(l2)?))))
-            .collect::<Result<_>>()?;
+            .map(|(client, loss)| (client, Arc::new(loss.with_ridge(ridge.clone()))))
+            .collect();
 
-        let mut problem = Self { kind, schema, rows, losses, digests, names, tests: held_out };
+        let mut problem =
+            Self { kind, schema, baseline, ridge, rows, losses, digests, names, tests: held_out };
         problem.read_tests(settings, notices)?;
         let scored = problem.tests.iter().map(|test| test.rows.len());
         Scores::ensure_fit(problem.schema.label.classes.len(), scored)?;
@@ -182,20 +199,24 @@ impl LinearProblem {
         Ok(())
     }
 
-    /// The fit to the training rows. It has no AUC, for which each row's score would have to be
-    /// shared.
-    pub(super) fn training_metrics(
+    /// The fit of the clients' `weights` to the training rows. It has no AUC, for which each row's score would
+    /// have to be shared.
+    pub(super) fn training_scores(
         &self,
         weights: &[f64],
+        clients: usize,
         peers: &dyn Peers,
-    ) -> Result<Option<Metrics>> {
+    ) -> Result<Scores> {
         let score = |(client, loss): &(usize, Arc<Linear>)| {
             let mut scores = Scores::new(self.kind, 0);
             loss.visit_margins(weights, |target, margins| scores.add(target, margins));
             (*client, scores)
         };
-        Ok(Scores::pooled(self.kind, peers.pool(self.losses.par_iter().map(score).collect())?)
-            .metrics())
+        let ask =
+            |range| Ok(within(&self.losses, |own| own.0, range).par_iter().map(score).collect());
+        let mut all = Scores::new(self.kind, 0);
+        peers.gather((clients, 64), ask, |_, own| all.absorb(own))?;
+        Ok(all)
     }
 
     pub(super) fn test_metrics(
@@ -215,7 +236,7 @@ impl LinearProblem {
             (client, scores)
         };
         Ok(Evaluation::of(
-            self.kind,
+            &self.schema.label.classes,
             &self.names,
             peers.pool(self.losses.par_iter().map(score).collect())?,
         ))

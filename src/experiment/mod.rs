@@ -1,7 +1,9 @@
 //! The builders that users call: one run, a comparison, a sweep, or plain averaging.
 
 mod about;
+mod baseline;
 mod builder;
+mod coefficients;
 mod compare;
 mod consensus;
 mod linear;
@@ -20,12 +22,13 @@ mod sweep;
 mod toml;
 
 pub use builder::Experiment;
+pub use coefficients::Coefficient;
 pub use compare::{Compare, Comparison};
 pub use consensus::{Averaged, Consensus};
 pub use method::Method;
 pub use outcome::{Outcome, ProblemFacts, Seconds};
 pub use race::Entry;
-pub use settings::Settings;
+pub use settings::{ClassWeight, InterceptToward, Settings};
 #[doc(hidden)]
 pub use settings::complete_recorded;
 pub use sweep::{Cell, Group, Removal, Spread, Sweep, SweepResults};

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::Settings;
+use super::{Coefficient, Settings};
 use crate::file::write_records;
 use crate::loss::LossKind;
-use crate::model::{Evaluation, Metrics, Model};
+use crate::model::{Confusion, Evaluation, Metrics, Model};
 use crate::runtime::{ClusterTraffic, History, Sample, Status};
 use crate::topology::Topology;
 
@@ -22,7 +22,8 @@ pub struct Outcome {
     /// `F(x̄)`, the mean of the clients' losses.
     pub objective: f64,
     /// `max_i |x_i − x̄|` plus a proved bound on `|x̄ − x*|`: `|∇F(x̄)|/μ`, or for a built-in loss
-    /// something sharper. Neither x̄ nor any client is further than this from the optimum.
+    /// something sharper. Neither x̄ nor any client is further than this from the optimum. Where a table
+    /// is not standardised, the intercept's error is that of a prediction at the features' means.
     pub error_bound: f64,
     /// `max_i |x_i − x̄|`.
     pub consensus_error: f64,
@@ -45,6 +46,8 @@ pub struct Outcome {
     pub simulated_seconds: Option<f64>,
     /// The model's fit to the training rows.
     pub training: Option<Metrics>,
+    /// The same by class, for up to 100 classes.
+    pub training_confusion: Option<Confusion>,
     /// Its quality on the test files or the held-out rows.
     pub test: Option<Evaluation>,
     /// The names of the clients in each part, if faults have left the graph split.
@@ -59,6 +62,10 @@ pub struct Outcome {
     pub settings: Settings,
     /// The version of this crate.
     pub version: &'static str,
+    /// The model in the data's own units, for up to 100,000 weights.
+    pub coefficients: Vec<Coefficient>,
+    /// How categories are coded in them, and what their standard errors assume.
+    pub coefficient_notes: Vec<String>,
     /// x̄, the mean of the clients' models. For softmax, one class's weights after another's.
     pub weights: Vec<f64>,
     /// Each client's own model.
@@ -68,7 +75,6 @@ pub struct Outcome {
     #[serde(skip)]
     pub trace: Vec<Sample>,
     #[serde(skip)]
-    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
     pub(crate) history: History,
     /// The model, if the run was on data and its weights are finite.
     #[serde(skip)]
@@ -102,7 +108,7 @@ pub struct ProblemFacts {
     pub loss: Option<LossKind>,
     /// λ. For your own losses, their least strong convexity.
     pub l2: f64,
-    /// The losses' condition number.
+    /// The losses' condition number, `L/λ`.
     pub kappa: f64,
 }
 

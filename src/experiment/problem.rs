@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::builder::Input;
 use super::linear::LinearProblem;
-use super::{Experiment, ProblemFacts, Seconds, Settings, network};
+use super::{ClassWeight, Experiment, ProblemFacts, Seconds, Settings, network};
 use crate::algorithm::{lbfgs_pairs, metric_words};
 use crate::data::{Origin, Request, Source};
 use crate::error::ensure;
@@ -71,6 +71,7 @@ impl Problem {
             options: &settings.read,
             split: &settings.split,
             task,
+            positive: &settings.positive,
             holdout: settings.holdout,
             seed: settings.seed,
         };
@@ -128,9 +129,11 @@ impl Problem {
             settings.l2.is_none()
                 && settings.kappa.is_none()
                 && settings.loss.is_none()
+                && settings.positive.is_empty()
+                && settings.class_weight == ClassWeight::None
                 && settings.holdout.is_none()
                 && settings.test.is_empty(),
-            "l2, kappa, loss, holdout and test are for data; your own losses are used as they are"
+            "l2, kappa, loss, classes, holdout and test are for data; your own losses are used as they are"
         );
         ensure!(!losses.is_empty(), "there must be at least one loss");
         let placement = Placement::new(experiment, losses.len(), peers)?;
@@ -287,8 +290,21 @@ impl Problem {
         }))
     }
 
+    /// Turns the weights that clients work with into the model's, or with the `sign` −1 back.
+    pub(super) fn shift(&self, sign: f64, weights: &mut [f64]) {
+        self.linear.iter().for_each(|linear| linear.baseline.shift.apply(sign, weights));
+    }
+
+    /// What the clients start from, if the experiment says.
+    pub(super) fn start(&self, experiment: &Experiment) -> Option<Vec<f64>> {
+        let mut start = experiment.start.clone()?;
+        self.shift(-1.0, &mut start);
+        Some(start)
+    }
+
     pub(super) fn facts(&self) -> ProblemFacts {
         let linear = self.linear.as_ref();
+        let l2 = linear.map_or(self.setup.strong_convexity, |linear| linear.ridge.l2);
         ProblemFacts {
             data: self.data_name.clone(),
             topology: self.topology_name.clone(),
@@ -299,8 +315,8 @@ impl Problem {
             rows: linear.map(|linear| linear.rows),
             features: linear.map(|linear| linear.schema.width()),
             loss: linear.map(|linear| linear.kind),
-            l2: self.setup.strong_convexity,
-            kappa: self.setup.kappa(),
+            l2,
+            kappa: self.setup.smoothness / l2,
         }
     }
 }

@@ -93,7 +93,8 @@ impl<'a> Race<'a> {
             let finished = runtime::run(
                 &job,
                 Watch {
-                    start: self.experiment.start.as_deref(),
+                    start: self.problem.start(self.experiment).as_deref(),
+                    to_model: Some(&|weights| self.problem.shift(1.0, weights)),
                     trace: trace && runs.is_empty(),
                     observer,
                     interrupt,

@@ -90,6 +90,7 @@ impl Rates {
             over_kappa(Method::ApdaInexact, Some(Local::FgdGd), 5.0 / 6.0),
             over_kappa(Method::ApdaInexact, Some(Local::FgdFsfom), 0.75),
             over_kappa(Method::ProxSkip, None, 1.0),
+            over_kappa(Method::Apdg, None, 0.5),
             over_chi(
                 Method::ApdaGossip,
                 100.0,
@@ -108,6 +109,7 @@ impl Rates {
                 [16, 32, 64, 128],
                 vec![("rounds", 1.0), ("bound", 1.0)],
             ),
+            over_chi(Method::Apdg, 1000.0, [4, 8, 16, 32], vec![("rounds", 0.5)]),
         ];
         let fits: Vec<Vec<Fit>> =
             all.par_iter().with_max_len(1).map(Series::fits).collect::<Result<_>>()?;

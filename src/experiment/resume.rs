@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::Experiment;
 use super::about::About;
 use super::builder::Input;
 use super::problem::Problem;
+use super::{Experiment, Settings};
 use crate::file::is_same_file;
 use crate::peers::Peers;
 use crate::runtime::{Checkpoint, Launch, ask_each};
@@ -81,9 +81,12 @@ impl Experiment {
     pub fn resume_from(self, path: impl Into<PathBuf>) -> Result<Self> {
         let path = path.into();
         let checkpoint = Arc::new(Checkpoint::<About>::read(&path)?);
-        let rules = checkpoint.about.settings(&path)?.read.reading_rules;
-        Ok(Self { resume: Some((path, checkpoint)), ..self }
-            .configure(|settings| settings.read.reading_rules = rules))
+        // A program that predates these cannot have set them.
+        let Settings { read, intercept_toward, .. } = checkpoint.about.settings(&path)?;
+        Ok(Self { resume: Some((path, checkpoint)), ..self }.configure(|settings| {
+            settings.read.reading_rules = read.reading_rules;
+            settings.intercept_toward = settings.intercept_toward.or(intercept_toward);
+        }))
     }
 
     /// Keeps under another name an unfinished checkpoint that this run would write over, and says so.

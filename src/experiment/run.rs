@@ -9,7 +9,7 @@ use crate::file::check_outputs;
 use crate::linalg::is_finite;
 use crate::model::Model;
 use crate::peers::{Alone, Peers};
-use crate::runtime::{self, Finished, Goal, Saver, Saving, Status, Watch};
+use crate::runtime::{self, Finished, Goal, Objective, Saver, Saving, Status, Watch};
 use crate::{Result, VERSION};
 
 impl Experiment {
@@ -52,8 +52,11 @@ impl Experiment {
             Goal::Certificate { tolerance: settings.tol },
             peers,
         )?;
+        let (first, to_model) =
+            (problem.start(self), |weights: &mut [f64]| problem.shift(1.0, weights));
         let mut watch = Watch {
-            start: self.start.as_deref(),
+            start: first.as_deref(),
+            to_model: Some(&to_model),
             trace: self.trace,
             observer: self.observer.as_deref(),
             keeps_models_apart: self.keeps_models_apart,
@@ -128,6 +131,9 @@ impl Experiment {
             seconds: problem.seconds,
             simulated_seconds: last.simulated_seconds,
             training: None,
+            training_confusion: None,
+            coefficients: Vec::new(),
+            coefficient_notes: Vec::new(),
             test: None,
             parts,
             cluster: traffic,
@@ -135,13 +141,18 @@ impl Experiment {
             notices: problem.notices.iter().cloned().chain(unused).chain(notices).collect(),
             settings,
             version: VERSION,
-            weights: mean,
+            weights: mean.clone(),
             estimates,
             trace,
             history,
             model: None,
             topology: problem.topology.clone(),
         };
+        outcome
+            .estimates
+            .iter_mut()
+            .chain([&mut outcome.weights])
+            .for_each(|weights| problem.shift(1.0, weights));
         let is_advised = outcome.notices.iter().any(|notice| notice.contains("--standardize"));
         if status == Status::Limit
             && outcome.problem.kappa > 1e12
@@ -167,9 +178,20 @@ impl Experiment {
             });
             let model =
                 Model::new(linear.kind, linear.schema.clone(), outcome.weights.clone(), origin);
-            outcome.training = linear.training_metrics(&outcome.weights, peers)?;
+            let mut scores = linear.training_scores(&mean, problem.setup.clients, peers)?;
+            (outcome.training, outcome.training_confusion) =
+                (scores.metrics(), scores.confusion(model.classes()));
             outcome.test = linear.test_metrics(&model, peers)?;
             outcome.model = Some(model);
+
+            let (present, setup) = (&vec![true; problem.setup.clients], &problem.setup);
+            let is_optimum = outcome.converged()
+                && self.adversaries.is_empty()
+                && !outcome.history.has_departures();
+            let objective =
+                is_optimum.then_some(Objective { losses: &problem.losses, present, setup, peers });
+            (outcome.coefficients, outcome.coefficient_notes) =
+                linear.coefficients(&mean, &outcome, objective)?;
         }
         Ok(outcome)
     }

@@ -8,14 +8,37 @@ use serde_json::{Map, Value};
 use super::method::Parameters;
 use super::{Method, parse_toml};
 use crate::algorithm::Tuning;
-use crate::data::{ReadOptions, Split};
+use crate::data::{ReadOptions, Split, Task};
 use crate::error::{ensure, printable};
 use crate::local::Local;
 use crate::loss::LossKind;
+use crate::named::named_enum;
 use crate::network::{Compression, LinkModel, Schedule};
 use crate::runtime::{Faults, Workers};
 use crate::topology::{Graph, GraphFormat, Reading, TopologySpec, Weights};
 use crate::{Error, Result};
+
+named_enum! {
+    /// How much each class's rows count.
+    #[derive(Default)]
+    pub enum ClassWeight as "class weight" {
+        /// Every row counts the same.
+        #[default]
+        None = "none",
+        /// Every class counts the same: its rows are weighted inversely to their number.
+        Balanced = "balanced",
+    }
+}
+
+named_enum! {
+    /// Where the L2 term draws an intercept.
+    pub enum InterceptToward as "intercept's centre" {
+        /// Lightly, to the best model that has only an intercept. That is nearly to leave it free.
+        Fit = "fit",
+        /// To zero, like any other weight, as LIBLINEAR does.
+        Zero = "zero",
+    }
+}
 
 /// The settings of an experiment. Each is a flag of `apda run` and a key of its TOML file.
 ///
@@ -37,6 +60,12 @@ pub struct Settings {
     pub read: ReadOptions,
     /// The loss. Unset, it is chosen from the labels.
     pub loss: Option<LossKind>,
+    /// The labels that count as the positive class, against all the others.
+    pub positive: Vec<String>,
+    /// How much each class's rows count.
+    pub class_weight: ClassWeight,
+    /// Where the L2 term draws an intercept. Unset, a table's goes to the fit, and any other to zero.
+    pub intercept_toward: Option<InterceptToward>,
     /// λ, the weight of the L2 term; 1e-3 if neither this nor `kappa` is set.
     pub l2: Option<f64>,
     /// Picks the λ that gives this condition number.
@@ -107,6 +136,9 @@ impl Default for Settings {
             synthetic: None,
             read: ReadOptions::default(),
             loss: None,
+            positive: Vec::new(),
+            class_weight: ClassWeight::default(),
+            intercept_toward: None,
             l2: None,
             kappa: None,
             topology: None,
@@ -164,6 +196,7 @@ impl Settings {
                         "categorical",
                         "keep",
                         "missing",
+                        "positive",
                         "sheet",
                         "reading-rules",
                     ]
@@ -272,6 +305,11 @@ impl Settings {
             self.awake.is_none_or(|share| share > 0.0 && share <= 1.0),
             "--awake is a share above 0 and at most 1, such as 0.5"
         );
+        ensure!(
+            self.positive.is_empty()
+                || self.loss.is_none_or(|loss| loss.task() != Task::Regression),
+            "--positive makes two classes, so the loss cannot be a regression's"
+        );
         ensure!(self.check_every != Some(0), "--check-every must be at least 1");
         self.loss.map(LossKind::checked).transpose()?;
         self.links.checked()?;
@@ -297,4 +335,5 @@ impl Settings {
 /// Adds to recorded settings what held before each newer setting existed, where they lack it.
 pub fn complete_recorded(settings: &mut Map<String, Value>) {
     settings.entry("reading-rules").or_insert("1".into());
+    settings.entry("intercept-toward").or_insert("zero".into());
 }

@@ -3,11 +3,13 @@
 //! Between exchanges a client approximately minimizes
 //! `Ψ(w) = f(w) + |w − (x − η z̄)|² / (2η)`, which needs no communication.
 
+mod apdg_steps;
 mod gradient;
 mod lbfgs;
 mod steps;
 mod subproblem;
 
+pub(crate) use apdg_steps::ApdgSteps;
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
 pub use steps::{Constants, Steps};

@@ -43,6 +43,11 @@ impl LossKind {
         }
     }
 
+    /// Whether it is a likelihood of classes, so that its margins are log odds.
+    pub(crate) fn has_chances(self) -> bool {
+        matches!(self, Self::Logistic | Self::Softmax)
+    }
+
     /// The number of weight vectors.
     pub(crate) fn outputs(self, classes: usize) -> usize {
         if self == Self::Softmax { classes } else { 1 }
@@ -78,25 +83,24 @@ impl LossKind {
         }
     }
 
-    /// The loss summed over rows. For softmax, `margins` holds one class's after another's, and a
-    /// target is a class's number.
-    pub(crate) fn total(self, margins: &[f64], targets: &[f64]) -> f64 {
-        let of_row = |(row, &b): (usize, &f64)| match (self, margins[row]) {
-            (Self::Logistic, m) => softplus(-b * m),
-            (Self::Squared, m) => 0.5 * (m - b).powi(2),
-            (Self::Huber(threshold), m) => {
+    /// Gives the loss of each row by its number. For softmax, `margins` holds one class's after another's,
+    /// and a target is a class's number.
+    pub(crate) fn of_row(self, margins: &[f64], targets: &[f64]) -> impl Fn(usize) -> f64 {
+        move |row| match (self, margins[row], targets[row]) {
+            (Self::Logistic, m, b) => softplus(-b * m),
+            (Self::Squared, m, b) => 0.5 * (m - b).powi(2),
+            (Self::Huber(threshold), m, b) => {
                 let clipped = (m - b).clamp(-threshold, threshold);
                 clipped * (m - b - 0.5 * clipped)
             }
-            (Self::SquaredHinge, m) => (1.0 - b * m).max(0.0).powi(2),
-            (Self::Softmax, _) => {
+            (Self::SquaredHinge, m, b) => (1.0 - b * m).max(0.0).powi(2),
+            (Self::Softmax, _, b) => {
                 let classes = || margins[row..].iter().step_by(targets.len());
                 let top = classes().fold(f64::MIN, |top, &m| top.max(m));
                 let log_total = classes().map(|m| (m - top).exp()).sum::<f64>().ln();
                 top - margins[b as usize * targets.len() + row] + log_total
             }
-        };
-        targets.iter().enumerate().map(of_row).sum()
+        }
     }
 
     /// Replaces margins by the loss's derivatives in them, times `weight`.

@@ -1,11 +1,13 @@
 //! A linear model's loss on rows of data.
 
+use std::ops::Range;
+
 use rand::RngExt;
 
-use super::{Loss, LossKind, SecondOrder};
+use super::{Loss, LossKind, Ridge, SecondOrder};
 use crate::Result;
 use crate::data::{Dataset, Label};
-use crate::linalg::{Design, dot, largest_eigenvalue, update, with_scratch};
+use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
 use crate::random::stream;
 
 /// `weight · Σ loss(a·x, b) + (λ/2)|x|²` over some rows, sparse or dense.
@@ -17,7 +19,9 @@ pub struct Linear {
     /// In the design's order: ±1, a class's number, or a value to predict.
     pub(super) targets: Box<[f64]>,
     pub(super) weight: f64,
-    pub(super) l2: f64,
+    /// A factor on each row's loss. Empty if all are 1.
+    pub(super) row_weights: Box<[f64]>,
+    pub(super) ridge: Ridge,
     /// The smoothness of the data's term alone.
     data_smoothness: f64,
 }
@@ -31,28 +35,63 @@ impl Linear {
         let mut rows = Vec::from_iter(0..data.len());
         let design = Design::new(&|row, out| data.rows.copy_row(row, out), data.width, &mut rows);
         let labels = rows.iter().map(|&row| data.labels[row]);
-        Self::on_design(kind, design, &label, labels, 1.0 / data.len() as f64).with_l2(l2)
+        let (ridge, weight) =
+            (Ridge { l2: super::check_l2(l2)?, intercept: None }, 1.0 / data.len() as f64);
+        Ok(Self::on_design(kind, design, &label, labels, (weight, &[])).with_ridge(ridge))
     }
 
-    /// The loss of one shard, as yet without its regularizer. `labels` are in the design's order.
+    /// The loss of one shard, as yet without its regularizer. `labels` are in the design's order, and
+    /// `class_weights` may be empty.
     pub(crate) fn on_design(
         kind: LossKind,
         design: Design,
         label: &Label,
         labels: impl Iterator<Item = f64>,
-        weight: f64,
+        (weight, class_weights): (f64, &[f64]),
     ) -> Self {
-        let targets = labels.map(|value| kind.target(label, value)).collect();
+        let targets: Box<[f64]> = labels.map(|value| kind.target(label, value)).collect();
+        let of_row = |target: &f64| class_weights.get(target.max(0.0) as usize).copied();
         let (width, outputs) = (design.width(), kind.outputs(label.classes.len()));
-        let mut loss =
-            Self { kind, design, width, outputs, targets, weight, l2: 0.0, data_smoothness: 0.0 };
+        let (row_weights, ridge) = (targets.iter().map_while(of_row).collect(), Ridge::default());
+        let mut loss = Self {
+            kind,
+            design,
+            width,
+            outputs,
+            targets,
+            weight,
+            row_weights,
+            ridge,
+            data_smoothness: 0.0,
+        };
         loss.data_smoothness =
             largest_eigenvalue(loss.width, 1e-9, |x, out| loss.curvature_product(x, out));
         loss
     }
 
-    pub(crate) fn with_l2(self, l2: f64) -> Result<Self> {
-        Ok(Self { l2: super::check_l2(l2)?, ..self })
+    pub(crate) fn with_ridge(self, ridge: Ridge) -> Self {
+        Self { ridge, ..self }
+    }
+
+    /// Replaces some rows' margins by the loss's derivatives in them, times `weight`.
+    pub(super) fn slopes(&self, rows: Range<usize>, weight: f64, margins: &mut [f64]) {
+        self.kind.slopes(margins, &self.targets[rows.clone()], weight);
+        self.weigh(rows, margins);
+    }
+
+    /// Applies the rows' own weights to runs of values, one for each of them.
+    pub(super) fn weigh(&self, rows: Range<usize>, values: &mut [f64]) {
+        if let Some(weights) = self.row_weights.get(rows).filter(|weights| !weights.is_empty()) {
+            for run in values.chunks_mut(weights.len()) {
+                update(run, [weights], |value, [weight]| weight * value);
+            }
+        }
+    }
+
+    fn total(&self, rows: Range<usize>, margins: &[f64]) -> f64 {
+        let of_row = self.kind.of_row(margins, &self.targets[rows.clone()]);
+        let weight = |row: usize| self.row_weights.get(rows.start + row).unwrap_or(&1.0);
+        (0..rows.len()).map(|row| weight(row) * of_row(row)).sum()
     }
 
     /// Whether its rows are so few and so sparse, beside its features, that a prox is soonest found in
@@ -66,7 +105,7 @@ impl Linear {
     /// Calls `visit(target, margins)` for each row.
     pub(crate) fn visit_margins(&self, x: &[f64], mut visit: impl FnMut(f64, &[f64])) {
         let mut of_row = vec![0.0; self.outputs];
-        let link = |rows: std::ops::Range<usize>, margins: &mut [f64]| {
+        let link = |rows: Range<usize>, margins: &mut [f64]| {
             for (row, &target) in self.targets[rows.clone()].iter().enumerate() {
                 of_row
                     .iter_mut()
@@ -82,7 +121,11 @@ impl Linear {
     fn curvature_product(&self, x: &[f64], out: &mut [f64]) {
         let scale = self.weight * self.kind.curvature();
         out.fill(0.0);
-        self.design.pass(x, |_, margins| update(margins, [], move |m, []| scale * m), Some(out));
+        let link = |rows, margins: &mut [f64]| {
+            update(margins, [], move |m, []| scale * m);
+            self.weigh(rows, margins);
+        };
+        self.design.pass(x, link, Some(out));
     }
 }
 
@@ -93,30 +136,21 @@ impl Loss for Linear {
 
     fn value(&self, x: &[f64]) -> f64 {
         let mut total = 0.0;
-        self.design.pass(
-            x,
-            |rows, margins| total += self.kind.total(margins, &self.targets[rows]),
-            None,
-        );
-        self.weight * total + 0.5 * self.l2 * dot(x, x)
+        self.design.pass(x, |rows, margins| total += self.total(rows, margins), None);
+        self.weight * total + self.ridge.value(x, self.width)
     }
 
     fn gradient(&self, x: &[f64], out: &mut [f64]) {
-        let l2 = self.l2;
-        update(out, [x], move |_, [x]| l2 * x);
-        self.design.pass(
-            x,
-            |rows, margins| self.kind.slopes(margins, &self.targets[rows], self.weight),
-            Some(out),
-        );
+        self.ridge.gradient(x, self.width, out);
+        self.design.pass(x, |rows, margins| self.slopes(rows, self.weight, margins), Some(out));
     }
 
     fn smoothness(&self) -> f64 {
-        self.data_smoothness + self.l2
+        self.data_smoothness + self.ridge.l2
     }
 
     fn strong_convexity(&self) -> f64 {
-        self.l2
+        self.ridge.least()
     }
 
     fn work(&self) -> f64 {
@@ -125,8 +159,9 @@ impl Loss for Linear {
 
     fn curvature(&self) -> Option<Vec<f64>> {
         let scale = self.weight * self.kind.curvature();
-        let diagonal: Vec<f64> =
-            self.design.column_squares().iter().map(|squares| scale * squares + self.l2).collect();
+        let entry = |(j, squares): (usize, f64)| scale * squares + self.ridge.at(j, self.width).0;
+        let diagonal =
+            Vec::from_iter(self.design.column_squares().into_iter().enumerate().map(entry));
         Some(diagonal.repeat(self.outputs))
     }
 
@@ -143,7 +178,7 @@ impl Loss for Linear {
         largest_eigenvalue(self.width, 1e-2, |w, out| {
             update(&mut x, [w, &widest], |_, [w, unit]| unit * w);
             self.curvature_product(&x, out);
-            update(out, [&x, &widest], |out, [x, unit]| unit * (out + self.l2 * x));
+            update(out, [&x, &widest], |out, [x, unit]| unit * (out + self.ridge.l2 * x));
         })
     }
 
@@ -153,7 +188,7 @@ impl Loss for Linear {
             self.gradient(x, out);
             return 1.0;
         }
-        update(out, [x], |_, [x]| self.l2 * x);
+        self.ridge.gradient(x, width, out);
         let mut random = stream(seed, "batch", &[]);
         with_scratch(self.outputs, |[margins]| {
             for row in (0..batch).map(|_| random.random_range(0..rows)) {
@@ -161,11 +196,7 @@ impl Loss for Linear {
                 self.design.visit_row(row, |j, a| {
                     margins.iter_mut().zip(x.chunks(width)).for_each(|(m, x)| *m += a * x[j])
                 });
-                self.kind.slopes(
-                    margins,
-                    &self.targets[row..=row],
-                    self.weight * rows as f64 / batch as f64,
-                );
+                self.slopes(row..row + 1, self.weight * rows as f64 / batch as f64, margins);
                 self.design.visit_row(row, |j, a| {
                     margins.iter().zip(out.chunks_mut(width)).for_each(|(r, out)| out[j] += a * r)
                 });

@@ -22,11 +22,20 @@ impl Curved for Linear {
         let (mut weights, mut counts) = (Vec::new(), [0; 2]);
         let link = |rows: Range<usize>, margins: &mut [f64]| {
             weights.resize(grams.len() * rows.len(), 0.0);
-            if self.kind == LossKind::Softmax {
+            if purpose == Purpose::Scatter {
+                self.slopes(rows.clone(), 1.0, margins);
+                let class = |k: usize| &margins[k * rows.len()..][..rows.len()];
+                for ((k, l), out) in pairs().zip(weights.chunks_mut(rows.len())) {
+                    update(out, [class(k), class(l)], |_, [one, other]| one * other);
+                }
+            } else if self.kind == LossKind::Softmax {
                 softmax_curvatures(margins, rows.len(), pairs(), &mut weights);
             } else {
                 let bend = |_, [m, b]: [f64; 2]| curvature(self.kind, purpose, m, b);
                 update(&mut weights, [margins, &self.targets[rows.clone()]], bend);
+            }
+            if purpose != Purpose::Scatter {
+                self.weigh(rows.clone(), &mut weights);
             }
             let more = self.design.add_grams(rows, &weights, &mut grams);
             counts = [counts[0] + more[0], counts[1] + more[1]];
@@ -40,7 +49,9 @@ impl Curved for Linear {
                 (i + 1..row.len().min(width)).for_each(|j| row[j] = self.weight * gram.at(i, j));
             }
         }
-        (0..out.order()).for_each(|j| *out.at_mut(j, j) += self.l2);
+        if purpose != Purpose::Scatter {
+            (0..out.order()).for_each(|j| *out.at_mut(j, j) += self.ridge.at(j, width).0);
+        }
         // A gradient multiplies by each entry twice for each class, and the margins are half of it.
         0.5 + (grams.len() * counts[1]) as f64 / (2 * self.outputs * counts[0].max(1)) as f64
     }
@@ -48,27 +59,29 @@ impl Curved for Linear {
     fn rounding(&self, x: &[f64]) -> Rounding {
         let (mut slopes, rows) = (0.0, self.targets.len() as f64);
         let link = |rows: Range<usize>, margins: &mut [f64]| {
-            self.kind.slopes(margins, &self.targets[rows], self.weight);
+            self.slopes(rows, self.weight, margins);
             slopes += dot(margins, margins);
         };
         self.design.pass(x, link, None);
+        let heaviest = self.weight * self.row_weights.iter().copied().fold(1.0, f64::max);
         if self.kind == LossKind::Softmax {
             // A slope of p − 1 cancels, so its error does not shrink with it.
-            slopes += self.weight.powi(2) * rows / (4.0 + rows);
+            slopes += heaviest.powi(2) * rows / (4.0 + rows);
         }
 
         // Cauchy and Schwarz bound each sum's terms, and errors grow as the root of their number.
         let mut lengths = self.design.column_squares();
         update(&mut lengths, [], |squares, []| squares.sqrt());
         let growth = ROUNDOFF * (3.0 + rows.min(1e4).sqrt() / 3.0);
-        let in_sum = |(x, length): (&f64, &f64)| {
-            growth * length * slopes.sqrt() + 2.0 * ROUNDOFF * self.l2 * x.abs()
+        let in_sum = |(j, (x, length)): (usize, (&f64, &f64))| {
+            let (l2, centre) = self.ridge.at(j, self.width);
+            growth * length * slopes.sqrt() + 2.0 * ROUNDOFF * l2 * (x.abs() + centre.abs())
         };
         let terms = |x: &[f64]| -> f64 { x.iter().zip(&lengths).map(|(x, a)| x.abs() * a).sum() };
         let margins = x.chunks(self.width).map(|x| (3.0 * ROUNDOFF * terms(x)).powi(2));
         Rounding {
-            sums: x.iter().zip(lengths.iter().cycle()).map(in_sum).collect(),
-            margins: self.weight * self.kind.curvature() * margins.sum::<f64>(),
+            sums: x.iter().zip(lengths.iter().cycle()).enumerate().map(in_sum).collect(),
+            margins: heaviest * self.kind.curvature() * margins.sum::<f64>(),
         }
     }
 
@@ -116,7 +129,7 @@ fn curvature(kind: LossKind, purpose: Purpose, margin: f64, target: f64) -> f64 
         LossKind::Huber(threshold) => match (threshold / (margin - target).abs(), purpose) {
             (1.0.., _) => 1.0,
             (chord, Purpose::Metric { softness }) => softness * chord,
-            (_, Purpose::Bound) => 0.0,
+            _ => 0.0,
         },
     }
 }

@@ -4,6 +4,7 @@ mod kind;
 mod linear;
 mod linear_curvature;
 mod quadratic;
+mod ridge;
 mod row_prox;
 mod second_order;
 
@@ -11,6 +12,7 @@ pub use kind::LossKind;
 pub(crate) use kind::probabilities;
 pub use linear::Linear;
 pub use quadratic::Quadratic;
+pub(crate) use ridge::{Intercept, Ridge};
 pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
 use second_order::SecondOrder;
 pub(crate) use second_order::{Curved, KEPT, Purpose, remove_common_shift};

@@ -46,8 +46,16 @@ impl Quadratic {
             "a quadratic's matrix must be symmetric"
         );
         let eigen = Eigen::without_vectors(matrix.clone())?;
-        let (strong_convexity, smoothness) =
+        let (mut strong_convexity, smoothness) =
             (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
+        let least = (0..n).map(|i| matrix[i * n + i]).fold(f64::MAX, f64::min);
+        if strong_convexity < eigen.noise() && least > 0.0 {
+            // Variables in very unlike units hide the least eigenvalue, until the diagonal is evened out.
+            let root = |i: usize| matrix[i * n + i].sqrt();
+            let evened = (0..n * n).map(|at| matrix[at] / root(at / n) / root(at % n));
+            let eigen = Eigen::without_vectors(evened.collect())?;
+            strong_convexity = strong_convexity.max(least * (eigen.values[0] - eigen.noise()));
+        }
         Self { matrix, linear, smoothness, strong_convexity }.checked()
     }
 
@@ -153,6 +161,17 @@ impl Curved for Quadratic {
     fn hessian(&self, x: &[f64], _: Purpose, out: &mut Triangle) -> f64 {
         (0..x.len()).for_each(|i| self.row(i).for_each(|(j, entry)| *out.at_mut(i, j) = *entry));
         1.0
+    }
+
+    fn curvatures_in_units(&self, unit: &[f64]) -> Option<[f64; 2]> {
+        let row = |i: usize| self.row(i).map(move |(j, entry)| unit[i] * entry * unit[j]);
+        let rows = (0..unit.len()).map(row);
+        let scaled = if self.matrix.len() == unit.len() {
+            Self::diagonal(Vec::from_iter(rows.flatten()), unit)
+        } else {
+            Self::new(rows.map(Vec::from_iter), unit)
+        };
+        scaled.ok().map(|scaled| [scaled.strong_convexity, scaled.smoothness])
     }
 
     fn rounding(&self, x: &[f64]) -> Rounding {

@@ -18,6 +18,8 @@ pub(crate) struct RowProx {
     /// The L2 term's curvature in each feature, and `D⁻¹`.
     ridge: Vec<f64>,
     give: Vec<f64>,
+    /// The unit of the last feature, which may be an intercept with a centre.
+    last_unit: f64,
 }
 
 /// What one prox leaves for the next, while η stays the same.
@@ -38,7 +40,13 @@ impl RowProx {
     pub(crate) fn new(loss: &Linear, unit: Option<&[f64]>) -> Self {
         let unit = unit.map_or_else(|| vec![1.0; loss.width], |unit| unit[..loss.width].to_vec());
         let columns = Columns::new(&loss.design, loss.targets.len(), loss.outputs, &unit);
-        Self { columns, ridge: unit.iter().map(|unit| loss.l2 * unit * unit).collect(), give: unit }
+        let ridge = |(j, unit): (usize, &f64)| loss.ridge.at(j, loss.width).0 * unit * unit;
+        Self {
+            columns,
+            ridge: unit.iter().enumerate().map(ridge).collect(),
+            last_unit: unit[loss.width - 1],
+            give: unit,
+        }
     }
 
     /// Moves `point` to the prox, and overwrites `gradient` with the loss's there. `slope` is Ψ's at
@@ -54,7 +62,7 @@ impl RowProx {
             memory.pairs.clear();
         }
         update(&mut self.give, [&self.ridge], move |_, [ridge]| (ridge + eta.recip()).recip());
-        let Self { columns, ridge, give } = &*self;
+        let Self { columns, ridge, give, last_unit } = &*self;
         let width = give.len();
         with_scratch(columns.length(), |[margins, pull, delta, slopes]| {
             columns.multiply(|_| 1.0, point, margins);
@@ -76,6 +84,10 @@ impl RowProx {
                 way += dot(step, step);
                 add_scaled(point, 1.0, step);
                 update(&mut gradient[span], [point, &ridge[own]], |_, [w, ridge]| ridge * w);
+            }
+            for j in (width - 1..point.len()).step_by(width) {
+                let (l2, centre) = loss.ridge.at(j, width);
+                gradient[j] -= last_unit * l2 * centre;
             }
             columns.add_transposed(slopes, gradient);
             (way.sqrt(), 2.0 + products as f64)
@@ -184,7 +196,7 @@ impl Rows<'_> {
     }
 
     fn slopes(&self, margins: &[f64], out: &mut [f64]) {
-        let Linear { kind, targets, outputs, weight, .. } = self.loss;
+        let Linear { targets, outputs, weight, .. } = self.loss;
         out.fill(0.0);
         if targets.is_empty() {
             return;
@@ -195,7 +207,7 @@ impl Rows<'_> {
             {
                 class.iter_mut().zip(places).for_each(|(to, place)| *to = margins[place]);
             }
-            kind.slopes(by_class, targets, *weight);
+            self.loss.slopes(0..targets.len(), *weight, by_class);
             for (class, places) in by_class.chunks(targets.len()).zip(self.prox.columns.places()) {
                 class.iter().zip(places).for_each(|(slope, place)| out[place] = *slope);
             }

@@ -17,6 +17,8 @@ pub(crate) enum Purpose {
     Metric { softness: f64 },
     /// To bound an error with.
     Bound,
+    /// No Hessian, but a linear model's like sum of each row's gradient times itself.
+    Scatter,
 }
 
 /// How far rounding may have moved a computed gradient.
@@ -50,6 +52,12 @@ pub(crate) trait Curved: Sync {
 
     /// The rounding in the gradient at `x`.
     fn rounding(&self, x: &[f64]) -> Rounding;
+
+    /// μ and `L` as functions of `w`, where `x[j] = unit[j] · w[j]`, if it knows them closely.
+    fn curvatures_in_units(&self, unit: &[f64]) -> Option<[f64; 2]> {
+        let _ = unit;
+        None
+    }
 
     /// The largest size of each feature. Empty if the Hessian is the same everywhere.
     fn feature_sizes(&self) -> Vec<f64> {

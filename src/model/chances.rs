@@ -2,10 +2,11 @@
 
 use crate::loss::{LossKind, probabilities};
 
-/// The class that the margins point to. With one margin there are two classes.
-pub(super) fn likeliest(margins: &[f64]) -> usize {
+/// The class that the margins point to. Of two, it is the second if its log odds are past `cut`.
+pub(super) fn likeliest(margins: &[f64], cut: f64) -> usize {
     match margins {
-        [margin] => usize::from(*margin > 0.0),
+        [margin] => usize::from(*margin > cut),
+        [first, second] => usize::from(second - first > cut),
         _ => {
             (0..margins.len()).rev().max_by(|&a, &b| margins[a].total_cmp(&margins[b])).unwrap_or(0)
         }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::chances::{chances, likeliest};
+use super::confusion::{Confusion, Pairs};
 use super::ranking::Ranking;
 use crate::data::Task;
 use crate::loss::LossKind;
@@ -20,6 +21,10 @@ pub struct Metrics {
     pub rows: usize,
     /// The share of rows whose class was predicted.
     pub accuracy: Option<f64>,
+    /// The share of the rows predicted as positive that are so. With more than two classes, the mean over each.
+    pub precision: Option<f64>,
+    /// The share of the positive rows that were predicted so. With more than two classes, the mean over each.
+    pub recall: Option<f64>,
     /// The mean of `−ln(chance of the true class)`.
     pub log_loss: Option<f64>,
     /// The area under the ROC curve. With more than two classes, the mean over each against the
@@ -36,6 +41,8 @@ pub struct Evaluation {
     /// Over all the rows.
     #[serde(flatten)]
     pub overall: Metrics,
+    /// For up to 100 classes.
+    pub confusion: Option<Confusion>,
     /// Over each client's share of them.
     pub by_client: Vec<ClientMetrics>,
 }
@@ -52,13 +59,25 @@ pub struct ClientMetrics {
 }
 
 impl Evaluation {
-    pub(crate) fn of(loss: LossKind, names: &[String], mut by_client: Vec<Scores>) -> Option<Self> {
+    pub(crate) fn of(
+        classes: &[String],
+        names: &[String],
+        mut by_client: Vec<Scores>,
+    ) -> Option<Self> {
         let entry = |(name, scores): (&String, &mut Scores)| ClientMetrics {
             client: name.clone(),
             metrics: scores.metrics().unwrap_or_default(),
         };
         let entries = names.iter().zip(&mut by_client).map(entry).collect();
-        Some(Self { overall: Scores::pooled(loss, by_client).metrics()?, by_client: entries })
+        let mut all = by_client.into_iter().reduce(|mut all, own| {
+            all.absorb(own);
+            all
+        })?;
+        Some(Self {
+            overall: all.metrics()?,
+            confusion: all.confusion(classes),
+            by_client: entries,
+        })
     }
 }
 
@@ -67,7 +86,10 @@ impl Evaluation {
 pub(crate) struct Scores {
     loss: LossKind,
     rows: usize,
-    correct: usize,
+    classes: usize,
+    pairs: Pairs,
+    /// The log odds past which the second of two classes is predicted.
+    pub(super) cut: f64,
     /// Of log losses, or of squared errors.
     total: f64,
     /// How many scores the AUC may keep apart. With none, there is no AUC.
@@ -78,7 +100,16 @@ pub(crate) struct Scores {
 
 impl Scores {
     pub(crate) fn new(loss: LossKind, room: usize) -> Self {
-        Self { loss, rows: 0, correct: 0, total: 0.0, room, rankings: Vec::new() }
+        Self {
+            loss,
+            rows: 0,
+            classes: 0,
+            pairs: Pairs::default(),
+            cut: 0.0,
+            total: 0.0,
+            room,
+            rankings: Vec::new(),
+        }
     }
 
     /// Checks that there will be room to score so many rows on each client.
@@ -102,8 +133,9 @@ impl Scores {
             return;
         }
         let class = target.max(0.0) as usize;
-        self.correct += usize::from(likeliest(margins) == class);
-        self.total += self.loss.total(margins, &[target]);
+        self.classes = margins.len().max(2);
+        self.pairs.add(class, likeliest(margins, self.cut));
+        self.total += self.loss.of_row(margins, &[target])(0);
         if self.room > 0 {
             let room = (self.room / margins.len()).max(LEAST_ROOM);
             self.rankings.resize_with(margins.len(), || Ranking::new(room));
@@ -121,27 +153,31 @@ impl Scores {
         }
     }
 
-    pub(crate) fn pooled(loss: LossKind, parts: Vec<Self>) -> Self {
-        let mut all = Self::new(loss, 0);
-        for part in parts {
-            (all.rows, all.correct, all.total) =
-                (all.rows + part.rows, all.correct + part.correct, all.total + part.total);
-            if all.rankings.is_empty() {
-                all.rankings = part.rankings;
-            } else {
-                all.rankings.iter_mut().zip(part.rankings).for_each(|(all, own)| all.absorb(own));
-            }
+    pub(crate) fn absorb(&mut self, other: Self) {
+        (self.rows, self.total) = (self.rows + other.rows, self.total + other.total);
+        self.classes = self.classes.max(other.classes);
+        self.pairs.absorb(other.pairs);
+        if self.rankings.is_empty() {
+            self.rankings = other.rankings;
+        } else {
+            self.rankings.iter_mut().zip(other.rankings).for_each(|(all, own)| all.absorb(own));
         }
-        all
+    }
+
+    pub(crate) fn confusion(&self, classes: &[String]) -> Option<Confusion> {
+        self.pairs.table(classes)
     }
 
     /// `None` if there are no rows.
     pub(crate) fn metrics(&mut self) -> Option<Metrics> {
         let (mean, classes) = (self.total / self.rows as f64, self.loss.task() != Task::Regression);
+        let [precision, recall] = self.pairs.precision_and_recall(self.classes);
         (self.rows > 0).then(|| Metrics {
             rows: self.rows,
-            accuracy: classes.then(|| self.correct as f64 / self.rows as f64),
-            log_loss: matches!(self.loss, LossKind::Logistic | LossKind::Softmax).then_some(mean),
+            accuracy: classes.then(|| self.pairs.correct() as f64 / self.rows as f64),
+            precision,
+            recall,
+            log_loss: self.loss.has_chances().then_some(mean),
             auc: self.auc(),
             rmse: (!classes).then(|| mean.sqrt()),
         })
@@ -168,6 +204,7 @@ mod tests {
             (metrics.accuracy, metrics.auc, metrics.rmse),
             (Some(0.75), Some(3.5 / 4.0), None)
         );
+        assert_eq!((metrics.precision, metrics.recall), (Some(2.0 / 3.0), Some(1.0)));
         let log_loss =
             [1.0, -0.5, 0.5, 2.0].map(|m: f64| (1.0 + (-m).exp()).ln()).iter().sum::<f64>() / 4.0;
         assert!((metrics.log_loss.unwrap() - log_loss).abs() < 1e-15);

@@ -1,6 +1,7 @@
 //! A trained linear model: saving it, predicting with it, and judging it.
 
 mod chances;
+mod confusion;
 mod metrics;
 mod predict;
 mod ranking;
@@ -9,6 +10,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use confusion::Confusion;
 pub(crate) use metrics::{AUC_ROOM, Scores};
 pub use metrics::{ClientMetrics, Evaluation, Metrics};
 pub use predict::{Prediction, Predictions};
@@ -38,6 +40,11 @@ pub struct Model {
     version: u64,
     #[serde(flatten)]
     content: Content,
+    /// See [`with_threshold`](Self::with_threshold); as log odds.
+    #[serde(skip)]
+    cut: f64,
+    #[serde(skip)]
+    id_column: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,7 +52,7 @@ struct Content {
     loss: LossKind,
     preprocessing: Schema,
     weights: Vec<f64>,
-    /// How the model came about. Nothing is computed from it.
+    /// How the model came about. No prediction depends on it.
     #[serde(default)]
     training: serde_json::Value,
 }
@@ -61,6 +68,8 @@ impl Model {
             format: FORMAT,
             version: VERSION,
             content: Content { loss, preprocessing, weights, training },
+            cut: 0.0,
+            id_column: None,
         }
     }
 

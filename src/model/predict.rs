@@ -6,10 +6,10 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::chances::{chances, likeliest};
-use super::{AUC_ROOM, Metrics, Model, Scores};
+use super::{AUC_ROOM, Confusion, Metrics, Model, Scores};
 use crate::Result;
 use crate::data::{Further, ReadOptions, Store, Task};
-use crate::error::ensure;
+use crate::error::{ensure, printable};
 use crate::file::write_csv;
 use crate::linalg::is_finite;
 
@@ -20,6 +20,9 @@ const STREAM_ROOM: usize = 1 << 16;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Prediction {
+    /// Its cell in the [id column](Model::with_id), if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
     /// The predicted number. For classes, the number that stands for the class in a [`Dataset`](crate::Dataset).
     pub value: f64,
     /// The predicted class's name.
@@ -38,11 +41,37 @@ pub struct Predictions {
     pub predictions: Vec<Prediction>,
     /// How good they are, over the rows that have a label.
     pub metrics: Option<Metrics>,
+    /// The same by class, for up to 100 classes.
+    pub confusion: Option<Confusion>,
+    /// The name of the [id column](Model::with_id), if there is one.
+    pub id_column: Option<String>,
     /// What was imputed, skipped or assumed.
     pub notices: Vec<String>,
 }
 
 impl Model {
+    /// Predicts the second of two classes where its chance is above `threshold`, in place of a half. This is
+    /// not saved with the model.
+    pub fn with_threshold(self, threshold: f64) -> Result<Self> {
+        ensure!(
+            (0.0..=1.0).contains(&threshold),
+            "--threshold is a chance from 0 to 1, not {threshold}"
+        );
+        let (loss, classes) = (self.loss(), self.classes().len());
+        ensure!(
+            loss.has_chances(),
+            "--threshold needs probabilities, which a model with {loss} loss does not give"
+        );
+        ensure!(classes == 2, "--threshold is for two classes, and this model has {classes}");
+        Ok(Self { cut: (threshold / (1.0 - threshold)).ln(), ..self })
+    }
+
+    /// Copies this column of a table, given by name or by number from 1, into each prediction. This is not
+    /// saved with the model.
+    pub fn with_id(self, column: impl Into<String>) -> Self {
+        Self { id_column: Some(column.into()), ..self }
+    }
+
     /// Predicts for one row of [features](Self::feature_names), before standardising and without
     /// the intercept. NaN marks a missing value, which a table's model imputes.
     pub fn predict(&self, features: &[f64]) -> Result<Prediction> {
@@ -94,21 +123,31 @@ impl Model {
         room: usize,
         mut visit: impl FnMut(&Predictions) -> Result<()>,
     ) -> Result<Predictions> {
-        let (classes, mut notices) = (self.classes().to_vec(), Vec::new());
-        let mut run =
-            Predictions { classes, predictions: Vec::new(), metrics: None, notices: Vec::new() };
+        let mut notices = Vec::from_iter(self.doubt());
+        let file = Further::open(self.schema(), path, options, &mut notices)?;
+        let (id_place, id_column) =
+            self.id_column.as_ref().map(|column| file.column(column)).transpose()?.unzip();
+        let mut run = Predictions {
+            classes: self.classes().to_vec(),
+            predictions: Vec::new(),
+            metrics: None,
+            confusion: None,
+            id_column,
+            notices: Vec::new(),
+        };
         let (finisher, mut entries) = (self.schema().finisher(), Vec::new());
         let (mut scores, run_length) =
             (Scores::new(self.loss(), room), 1 + (1 << 14) / (1 + run.classes.len()));
-        let file = Further::open(self.schema(), path, options, &mut notices)?;
-        let fault = file.stream(&mut notices, |store, has_labels| {
+        scores.cut = self.cut;
+        let fault = file.stream(id_place, &mut notices, |store, ids, has_labels| {
+            let mut ids = ids.into_iter();
             for row in 0..store.len() {
                 finisher.row(store, row, &mut entries);
                 let margins = self.margins(&entries);
                 if has_labels {
                     self.add_score(store.label(row), &margins, &mut scores);
                 }
-                run.predictions.push(self.prediction(&margins));
+                run.predictions.push(Prediction { id: ids.next(), ..self.prediction(&margins) });
                 if run.predictions.len() == run_length || row + 1 == store.len() {
                     visit(&run)?;
                     run.predictions.clear();
@@ -118,7 +157,18 @@ impl Model {
         })?;
         let metrics = scores.metrics().filter(|_| fault.is_none());
         notices.extend(fault.map(|fault| format!("{fault}; so the predictions are not scored")));
-        Ok(Predictions { metrics, notices, ..run })
+        let confusion = metrics.and_then(|_| scores.confusion(&run.classes));
+        Ok(Predictions { metrics, confusion, notices, ..run })
+    }
+
+    /// A warning, if training stopped short.
+    fn doubt(&self) -> Option<String> {
+        let status =
+            self.content.training["status"].as_str().filter(|&status| status != "converged")?;
+        Some(format!(
+            "the model had not converged when training ended (status: {}), so its predictions may be poor",
+            printable(status)
+        ))
     }
 
     /// Adds to `scores` those of `rows` that have a label.
@@ -150,11 +200,17 @@ impl Model {
 
     fn prediction(&self, margins: &[f64]) -> Prediction {
         if self.loss().task() == Task::Regression {
-            return Prediction { value: margins[0], label: None, probabilities: Vec::new() };
+            return Prediction {
+                id: None,
+                value: margins[0],
+                label: None,
+                probabilities: Vec::new(),
+            };
         }
-        let (label, class) = (&self.schema().label, likeliest(margins));
+        let (label, class) = (&self.schema().label, likeliest(margins, self.cut));
         let probabilities = chances(self.loss(), margins).unwrap_or_default();
         Prediction {
+            id: None,
             value: label.values[class],
             label: Some(label.classes[class].clone()),
             probabilities,
@@ -163,11 +219,14 @@ impl Model {
 }
 
 impl Predictions {
-    /// Writes a row of CSV for each prediction, with the classes' probabilities if there are any.
+    /// Writes a row of CSV for each prediction, with any id and the classes' probabilities.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let shown = self.predictions.first().map_or(0, |first| first.probabilities.len());
         let classes = self.classes.iter().take(shown).map(|class| format!("p({class})"));
-        write_csv(out, [std::iter::once("prediction".into()).chain(classes)])?;
+        write_csv(
+            out,
+            [self.id_column.clone().into_iter().chain(["prediction".into()]).chain(classes)],
+        )?;
         self.append_csv(out)
     }
 
@@ -176,7 +235,10 @@ impl Predictions {
         let cells = |row: &Prediction| {
             let first = row.label.clone().unwrap_or_else(|| row.value.to_string());
             Vec::from_iter(
-                std::iter::once(first)
+                row.id
+                    .clone()
+                    .into_iter()
+                    .chain([first])
                     .chain(row.probabilities.iter().map(|chance| format!("{chance:?}"))),
             )
         };

@@ -4,6 +4,12 @@ use std::fmt;
 
 pub(super) trait Summary {
     fn document(&self) -> Document;
+
+    /// The same for a page, which has more room.
+    #[cfg(feature = "report")]
+    fn full_document(&self) -> Document {
+        self.document()
+    }
 }
 
 #[derive(Default)]
@@ -12,7 +18,14 @@ pub(super) struct Document {
     /// Short labelled lines.
     pub(super) facts: Vec<(&'static str, String)>,
     pub(super) table: Option<Table>,
+    pub(super) sections: Vec<Section>,
     pub(super) notes: Vec<String>,
+}
+
+/// A further table.
+pub(super) struct Section {
+    pub(super) title: String,
+    pub(super) table: Table,
 }
 
 pub(super) struct Table {
@@ -65,6 +78,31 @@ impl Table {
     pub(super) fn rows(&self) -> usize {
         self.columns[0].cells.len()
     }
+
+    pub(super) fn lines(&self) -> Vec<String> {
+        let widest = |column: &Column| {
+            column
+                .cells
+                .iter()
+                .chain([&column.heading])
+                .map(|cell| cell.chars().count())
+                .max()
+                .unwrap_or(0)
+        };
+        let widths = Vec::from_iter(self.columns.iter().map(widest));
+        let line = |row: usize| {
+            let cell = |(column, &width): (&Column, &usize)| {
+                let text = if row == 0 { &column.heading } else { &column.cells[row - 1] };
+                if column.numeric {
+                    format!("  {text:>width$}")
+                } else {
+                    format!("  {text:width$}")
+                }
+            };
+            self.columns.iter().zip(&widths).map(cell).collect::<String>().trim_end().into()
+        };
+        (0..=self.rows()).map(line).collect()
+    }
 }
 
 impl fmt::Display for Document {
@@ -74,25 +112,10 @@ impl fmt::Display for Document {
         lines.extend(self.facts.iter().map(|(label, text)| format!("  {label:width$}  {text}")));
         if let Some(table) = &self.table {
             lines.extend((!self.facts.is_empty()).then(String::new));
-            let widest = |column: &Column| {
-                column
-                    .cells
-                    .iter()
-                    .map(|cell| cell.chars().count())
-                    .fold(column.heading.chars().count(), usize::max)
-            };
-            let widths: Vec<usize> = table.columns.iter().map(widest).collect();
-            lines.extend((0..=table.rows()).map(|row| {
-                let cell = |(column, &width): (&Column, &usize)| {
-                    let text = if row == 0 { &column.heading } else { &column.cells[row - 1] };
-                    if column.numeric {
-                        format!("  {text:>width$}")
-                    } else {
-                        format!("  {text:width$}")
-                    }
-                };
-                table.columns.iter().zip(&widths).map(cell).collect::<String>().trim_end().into()
-            }));
+            lines.extend(table.lines());
+        }
+        for Section { title, table } in &self.sections {
+            lines.extend([String::new(), format!("{title}:")].into_iter().chain(table.lines()));
         }
         lines.extend((!self.notes.is_empty()).then(String::new));
         lines.extend(self.notes.iter().map(|note| format!("note: {note}")));
@@ -120,6 +143,10 @@ pub(super) fn rounded(value: f64) -> String {
         }
         _ => format!("{value:.2e}").replace(".00e", "e"),
     }
+}
+
+pub(super) fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
 }
 
 pub(super) fn duration(seconds: f64) -> String {

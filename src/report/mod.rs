@@ -4,6 +4,7 @@
 
 mod document;
 mod graph_summary;
+mod model_summary;
 #[cfg(feature = "report")]
 mod page;
 mod summary;

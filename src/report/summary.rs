@@ -2,17 +2,17 @@
 
 use std::fmt;
 
-use super::document::{Columns, Document, Summary, duration, grouped, rounded};
+use super::document::{Columns, Document, Summary, duration, grouped, percent, rounded};
+use super::model_summary::{Room, add_model};
 use crate::error::{list_parts, printable};
 use crate::experiment::rates::Rates;
-use crate::experiment::{Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults};
+use crate::experiment::{
+    ClassWeight, Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults,
+};
 use crate::limits::in_units;
-use crate::model::Metrics;
 use crate::named::counted;
 use crate::runtime::Status;
 use crate::topology::Analysis;
-
-const SHOWN_CLIENTS: usize = 30;
 
 macro_rules! display_as_summary {
     ($($type:ty),+) => {$(
@@ -28,6 +28,17 @@ display_as_summary!(Outcome, Comparison, SweepResults, Analysis, Rates);
 
 impl Summary for Outcome {
     fn document(&self) -> Document {
+        self.document_within(Room::TERMINAL)
+    }
+
+    #[cfg(feature = "report")]
+    fn full_document(&self) -> Document {
+        self.document_within(Room::PAGE)
+    }
+}
+
+impl Outcome {
+    fn document_within(&self, room: Room) -> Document {
         let (rounds, tolerance) =
             (format!("{} rounds", grouped(self.rounds as f64)), self.settings.tol);
         let headline = match self.status {
@@ -116,42 +127,10 @@ impl Summary for Outcome {
                 ),
             )
         }));
-        facts.extend(self.training.map(|metrics| ("training", metrics.to_string())));
-        facts.extend(self.test.as_ref().map(|test| ("test", test.overall.to_string())));
-
-        let mut notes = self.notices.clone();
-        let clients = self.test.as_ref().map_or(&[][..], |test| &test.by_client);
-        if clients.len() > SHOWN_CLIENTS {
-            notes
-                .push(format!("the table shows the first {SHOWN_CLIENTS} clients; --json has all"));
-        }
-        let four_places = |value: Option<f64>| value.map(|value| format!("{value:.4}"));
-        let table = Columns::of(&clients[..clients.len().min(SHOWN_CLIENTS)])
-            .text("client", |row| Some(printable(&row.client)))
-            .number("test rows", |row| Some(grouped(row.metrics.rows as f64)))
-            .number("accuracy", |row| row.metrics.accuracy.map(percent))
-            .number("log loss", |row| four_places(row.metrics.log_loss))
-            .number("AUC", |row| four_places(row.metrics.auc))
-            .number("RMSE", |row| row.metrics.rmse.map(rounded))
-            .table();
-        Document { headline, facts, table, notes }
-    }
-}
-
-impl fmt::Display for Metrics {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let parts = [
-            self.accuracy.map(|accuracy| format!("accuracy {}", percent(accuracy))),
-            self.log_loss.map(|loss| format!("log loss {loss:.4}")),
-            self.auc.map(|auc| format!("AUC {auc:.4}")),
-            self.rmse.map(|rmse| format!("RMSE {}", rounded(rmse))),
-        ];
-        write!(
-            formatter,
-            "{} on {} rows",
-            Vec::from_iter(parts.into_iter().flatten()).join(", "),
-            grouped(self.rows as f64)
-        )
+        let mut document =
+            Document { headline, facts, notes: self.notices.clone(), ..Document::default() };
+        add_model(self, room, &mut document);
+        document
     }
 }
 
@@ -188,6 +167,7 @@ impl Summary for Comparison {
             headline,
             facts: problem_facts(&self.problem, &self.settings),
             table,
+            sections: Vec::new(),
             notes: self.notices.clone(),
         }
     }
@@ -211,7 +191,7 @@ impl Summary for Rates {
              `bound` is the rounds that Theorem 8 promises to be enough"
                 .into(),
         ];
-        Document { headline, facts: Vec::new(), table, notes }
+        Document { headline, table, notes, ..Document::default() }
     }
 }
 
@@ -225,9 +205,14 @@ fn problem_facts(problem: &ProblemFacts, settings: &Settings) -> Vec<(&'static s
                 grouped(features as f64),
                 settings.split
             );
+            let weights = if settings.class_weight == ClassWeight::Balanced {
+                " with balanced classes"
+            } else {
+                ""
+            };
             vec![
                 ("data", format!("{}: {size}", problem.data)),
-                ("loss", format!("{loss}, λ = {l2}, κ = {kappa}")),
+                ("loss", format!("{loss}{weights}, λ = {l2}, κ = {kappa}")),
             ]
         }
         _ => vec![(
@@ -248,8 +233,4 @@ fn problem_facts(problem: &ProblemFacts, settings: &Settings) -> Vec<(&'static s
     let kinds = Vec::from_iter(kinds.into_iter().flatten());
     facts.extend((!kinds.is_empty()).then(|| ("network", kinds.join(", "))));
     facts
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
 }

@@ -64,7 +64,7 @@ impl Summary for SweepResults {
             "{converged} of {} came within {tolerance} of the optimum.",
             counted(self.cells.len(), "cell")
         );
-        Document { headline, facts, table, notes }
+        Document { headline, facts, table, notes, sections: Vec::new() }
     }
 }
 

@@ -366,6 +366,7 @@ impl Driver<'_> {
                 sample: self.record.latest,
                 views: pool.views(),
                 notices: &self.record.notices,
+                to_model: self.watch.to_model,
             });
         }
         Ok(())

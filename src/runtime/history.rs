@@ -24,6 +24,12 @@ pub(crate) struct History {
     pub(crate) frames: Vec<Frame>,
 }
 
+impl History {
+    pub(crate) fn has_departures(&self) -> bool {
+        self.changes.iter().any(|(_, change)| matches!(change, Change::Left(_)))
+    }
+}
+
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
 pub(crate) struct Frame {

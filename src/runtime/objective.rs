@@ -65,7 +65,7 @@ impl Objective<'_> {
     }
 
     /// The Hessian, of the whole model or of one block for all weight vectors.
-    pub(super) fn hessian(&self, x: &[f64], order: usize, purpose: Purpose) -> Result<Triangle> {
+    pub(crate) fn hessian(&self, x: &[f64], order: usize, purpose: Purpose) -> Result<Triangle> {
         let (mut mean, share) = (Triangle::zeros(order), self.share());
         let ask = |loss: &dyn Curved| {
             let mut hessian = Triangle::zeros(order);

@@ -53,11 +53,15 @@ pub struct Sample {
     pub objective: Option<f64>,
 }
 
+/// Turns the weights that clients work with into those of the model.
+pub(super) type ToModel<'a> = dyn Fn(&mut [f64]) + Sync + 'a;
+
 /// What an observer is shown each time the monitor looks. Observers only read.
 pub struct Progress<'a> {
     pub(super) sample: Sample,
     pub(super) views: &'a Views,
     pub(super) notices: &'a [String],
+    pub(super) to_model: Option<&'a ToModel<'a>>,
 }
 
 impl Progress<'_> {
@@ -68,7 +72,12 @@ impl Progress<'_> {
 
     /// A copy of every client's model.
     pub fn estimates(&self) -> Vec<Vec<f64>> {
-        self.views.clients.iter().map(|view| view.lock().estimate.clone()).collect()
+        let mut all =
+            Vec::from_iter(self.views.clients.iter().map(|view| view.lock().estimate.clone()));
+        if let Some(to_model) = self.to_model {
+            all.iter_mut().for_each(|estimate| to_model(estimate));
+        }
+        all
     }
 
     /// Everything that the run has had to say so far.

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use super::checkpoint::{PASSES, Record, States};
+use super::progress::ToModel;
 use super::shared::{ClientView, Views};
 use super::timeline::Phases;
 use super::{Interrupt, Job, Progress, Saved, Saving};
@@ -21,6 +22,7 @@ pub(crate) struct Watch<'a> {
     pub(crate) resume: Option<(Saved, Vec<Option<Fields>>)>,
     pub(crate) trace: bool,
     pub(crate) observer: Option<&'a (dyn Fn(&Progress<'_>) + Send + Sync)>,
+    pub(crate) to_model: Option<&'a ToModel<'a>>,
     /// Whether each process is shown, and ends with, its own clients' models alone.
     pub(crate) keeps_models_apart: bool,
     pub(crate) interrupt: Interrupt,

@@ -25,7 +25,7 @@ pub(super) fn l_xy(k: &dyn Operator) -> Result<f64> {
     Ok(largest_eigenvalue(rows.min(columns), 1e-9, |v, out| gram(k, v, out)).sqrt())
 }
 
-/// The paper's μ_xy, or why there is none.
+/// The paper's μ_xy and whether the rows are independent, or why there is none.
 ///
 /// It is the smallest singular value of `Kᵀ`. Zeros may be passed over only if `∂F*` lies in the
 /// range of `K`, which is known here only for an equality constraint.
@@ -33,7 +33,7 @@ pub(super) fn mu_xy(
     k: &dyn Operator,
     f: &dyn Penalty,
     l_xy: f64,
-) -> Result<Result<f64, &'static str>> {
+) -> Result<Result<(f64, bool), &'static str>> {
     const DEPENDENT: &str =
         "the rows of K are dependent, and ∂F* is not known to lie in the range of K";
     let (rows, columns) = k.shape();
@@ -51,7 +51,11 @@ pub(super) fn mu_xy(
             .run(20_000, |found| found.error <= 1e-3 * (top - found.value).max(1e-10 * top));
         let least = top - found.value - found.error;
         let unknown = "the rows of K are dependent or nearly so; if you know a valid μ_xy, give it";
-        return Ok(if least > 1e-12 * top { Ok(least.sqrt()) } else { Err(unknown) });
+        return Ok(if least > 1e-12 * top {
+            Ok((least.sqrt(), rows <= columns))
+        } else {
+            Err(unknown)
+        });
     }
 
     let matrix = matrix_of(size, |v, out| gram(k, v, out));
@@ -70,7 +74,10 @@ pub(super) fn mu_xy(
             "no x satisfies Kx = b: the constraints contradict each other"
         );
     }
-    Ok(positive.first().map(|least| (least - noise).sqrt()).ok_or(DEPENDENT))
+    Ok(positive
+        .first()
+        .map(|least| ((least - noise).sqrt(), positive.len() == rows))
+        .ok_or(DEPENDENT))
 }
 
 /// The smaller of `KKᵀ` and `KᵀK`, times `v`.

@@ -1,12 +1,14 @@
 //! One step of each solver.
 
+use super::adaptive::{Adaptive, Failure, RELAXATION};
 use super::parameters::Parameters;
 use super::{Saddle, Solver};
 use crate::Result;
 use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
-use crate::local::{Accuracy, Constants, Iterate, Lbfgs, LocalSolver, Prox, Steps};
+use crate::local::{Accuracy, ApdgSteps, Constants, Iterate, Lbfgs, LocalSolver, Prox, Steps};
 
-/// A solver in progress, to be stepped and watched. It starts from `x = 0` and `y = 0`.
+/// A solver in progress, to be stepped and watched. It starts from `x = 0` and `y = 0`, and works
+/// on the problem as it was given, with no rescaling.
 pub struct Iterates<'a> {
     problem: &'a Saddle<'a>,
     pub(super) parameters: Parameters,
@@ -19,16 +21,21 @@ pub struct Iterates<'a> {
     /// x̂, and ∇G(x̂).
     hat: Iterate,
     /// `|∇G(0)|`, which sets the scale of the residuals.
-    first_gradient: f64,
+    pub(super) first_gradient: f64,
     pub(super) gradients: u64,
+    /// A second `x` and `y`: APDG's slow sequence, or where the adaptive steps start from.
+    other: [Vec<f64>; 2],
+    /// When and why the adaptive steps were given up.
+    fallen_back: Option<String>,
 }
 
-#[derive(Clone, Copy)]
 enum Update {
     /// Chambolle-Pock is APDA with β_y = 0.
     PrimalDual,
     Resolvent,
     Alternating,
+    Accelerated(ApdgSteps),
+    Adaptive(Adaptive),
 }
 
 impl<'a> Iterates<'a> {
@@ -37,7 +44,8 @@ impl<'a> Iterates<'a> {
         let update = match solver {
             Solver::ProximalPoint { .. } => Update::Resolvent,
             Solver::AltGda => Update::Alternating,
-            _ => Update::PrimalDual,
+            Solver::Adaptive => Update::Adaptive(Adaptive::new(parameters.constants)),
+            _ => parameters.apdg.map_or(Update::PrimalDual, Update::Accelerated),
         };
         let (accuracy, local): (_, Box<dyn LocalSolver>) = match solver {
             Solver::ApdaInexact(local) => (
@@ -56,6 +64,8 @@ impl<'a> Iterates<'a> {
             update,
             local,
             accuracy,
+            other: [x.clone(), y.clone()],
+            fallen_back: None,
             x,
             y_bar: y.clone(),
             y,
@@ -71,6 +81,8 @@ impl<'a> Iterates<'a> {
             Update::PrimalDual => self.primal_dual(),
             Update::Resolvent => self.resolvent(),
             Update::Alternating => self.alternate(),
+            Update::Accelerated(apdg) => self.accelerate(apdg),
+            Update::Adaptive(_) => self.adapt(),
         }
     }
 
@@ -91,7 +103,11 @@ impl<'a> Iterates<'a> {
 
     /// The step sizes.
     pub fn steps(&self) -> Steps {
-        self.parameters.steps
+        if let Update::Adaptive(adaptive) = &self.update {
+            adaptive.steps()
+        } else {
+            self.parameters.steps
+        }
     }
 
     /// The problem's constants, as given or estimated. `mu_xy` is 0 where its assumption fails.
@@ -101,7 +117,20 @@ impl<'a> Iterates<'a> {
 
     /// The factor by which the theorem's Lyapunov function shrinks at each step, if one applies.
     pub fn rate(&self) -> Option<f64> {
-        self.parameters.rate.as_ref().ok().copied()
+        self.parameters
+            .rate
+            .as_ref()
+            .ok()
+            .copied()
+            .filter(|_| !matches!(self.update, Update::Adaptive(_)))
+    }
+
+    /// Why no rate is promised, and whether the adaptive steps were given up.
+    pub(super) fn notices(&self) -> Vec<String> {
+        if let Update::Adaptive(_) = self.update {
+            return vec!["no linear rate is promised for adaptive steps".into()];
+        }
+        self.fallen_back.iter().chain(self.parameters.rate.as_ref().err()).cloned().collect()
     }
 
     /// How far the optimality conditions `∇G(x) + Kᵀy = 0` and `Kx ∈ ∂F*(y)` are from holding,
@@ -188,6 +217,95 @@ impl<'a> Iterates<'a> {
         prox.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
         x.copy_from_slice(&hat.point);
         std::mem::swap(y, next_y);
+    }
+
+    fn adapt(&mut self) {
+        let Steps { eta_x, eta_y, .. } = self.steps();
+        let Self {
+            problem: Saddle { g, k, f, .. },
+            x,
+            y,
+            other: [from_x, from_y],
+            hat,
+            gradients,
+            ..
+        } = self;
+        let mut gradient = |w: &[f64], out: &mut [f64]| {
+            *gradients += 1;
+            g.gradient(w, out);
+        };
+        with_scratch(x.len(), |[z]| {
+            k.apply_transposed(from_y, z);
+            let prox = Prox { x: from_x, z_bar: z, eta: eta_x, smoothness: g.smoothness() };
+            prox.solve(
+                &mut *self.local,
+                Accuracy::Relative { ratio: 1e-3, most: 100_000 },
+                hat,
+                &mut gradient,
+            );
+            x.copy_from_slice(&hat.point);
+            update(z, [x, from_x], |_, [x, from]| x + (x - from));
+            k.apply(z, y);
+        });
+        update(y, [from_y], move |kz, [from]| from + eta_y * kz);
+        f.conjugate_prox(eta_y, y);
+
+        let moved = [distance(x, from_x), distance(y, from_y)];
+        update(from_x, [x], |from, [x]| from + RELAXATION * (x - from));
+        update(from_y, [y], |from, [y]| from + RELAXATION * (y - from));
+        if let Update::Adaptive(adaptive) = &mut self.update
+            && let Some(failure) = adaptive.review(moved[0], moved[1])
+        {
+            let symptom = if failure == Failure::Grew { "grew" } else { "stalled" };
+            let iteration = adaptive.iterations;
+            self.fallen_back = Some(format!(
+                "iteration {iteration}: the residual {symptom}, so the adaptive steps fell back to the proven ones"
+            ));
+            if failure == Failure::Grew {
+                x.fill(0.0);
+                y.fill(0.0);
+            }
+            self.y_bar.copy_from_slice(y);
+            self.update = Update::PrimalDual;
+        }
+    }
+
+    fn accelerate(&mut self, apdg: ApdgSteps) {
+        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar, other: [x_f, y_f], hat, .. } =
+            self;
+        let (ApdgSteps { steps, beta_x, sigma }, tau) = (apdg, apdg.tau());
+        let Steps { eta_x, eta_y, beta_y, theta } = steps;
+        let (mu_x, mu_y, p) =
+            (g.strong_convexity(), f.conjugate_strong_convexity(), &mut hat.gradient);
+        self.gradients += 1;
+
+        // Until each step is known, x_f and y_f hold x_g and y_g.
+        update(x_f, [x], move |x_f, [x]| tau[0] * x + (1.0 - tau[0]) * x_f);
+        update(y_f, [y], move |y_f, [y]| tau[1] * y + (1.0 - tau[1]) * y_f);
+        g.gradient(x_f, p);
+        with_scratch(y.len(), |[q, of_y]| {
+            let of_x = &mut hat.point;
+            f.conjugate_gradient(y_f, q);
+            k.apply(x, of_y);
+            update(of_y, [y_bar, q], move |kx, [y_bar, q]| y_bar + beta_x * (kx - q));
+            k.apply_transposed(of_y, of_x);
+            update(of_x, [x_f, x, p], move |pull, [x_g, x, p]| {
+                eta_x * (mu_x * (x_g - x) - (p + pull))
+            });
+            add_scaled(x, 1.0, of_x);
+            add_scaled(x_f, sigma[0], of_x);
+
+            k.apply_transposed(y, of_x);
+            update(of_x, [x, p], move |kty, [x, p]| x - beta_y * (kty + p));
+            k.apply(of_x, of_y);
+            update(of_y, [y_f, y, q], move |push, [y_g, y, q]| {
+                eta_y * (mu_y * (y_g - y) + (push - q))
+            });
+            add_scaled(y, 1.0, of_y);
+            add_scaled(y_f, sigma[1], of_y);
+            update(y_bar, [y, of_y], move |_, [y, step]| y + theta * step);
+        });
+        hat.point.copy_from_slice(x);
     }
 
     fn alternate(&mut self) {

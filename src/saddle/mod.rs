@@ -11,16 +11,20 @@
 //! let g = Quadratic::diagonal([1.0, 1.0], [0.0, 0.0])?;
 //! let problem = Saddle::new(g, Dense::new([[1.0, 1.0]])?, Equality::new([2.0]));
 //! let solution = problem.solve(Solver::Apda)?;
-//! assert!((solution.x[0] - 1.0).abs() < 1e-6 && solution.rate.is_some());
+//! assert!((solution.x[0] - 1.0).abs() <= solution.error_bound && solution.converged);
 //! # Ok::<(), apda::Error>(())
 //! ```
 
+mod adaptive;
+mod balance;
+mod certificate;
 mod coupling;
 mod iterates;
 mod operator;
 mod parameters;
 mod penalty;
 mod problem;
+mod zeros;
 
 pub use iterates::Iterates;
 pub use operator::{Dense, Operator};

@@ -1,9 +1,9 @@
 //! The solvers, and the parameters that the theorems give each.
 
 use super::{Saddle, coupling};
-use crate::Result;
 use crate::error::ensure;
-use crate::local::{Constants, LocalSolver, Steps};
+use crate::local::{ApdgSteps, Constants, LocalSolver, Steps};
+use crate::{Error, Result};
 
 /// A method for `min G(x) + F(Kx)`. An exact prox of `G` is computed to rounding by L-BFGS.
 #[non_exhaustive]
@@ -28,6 +28,12 @@ pub enum Solver {
     /// Alternating gradient descent-ascent with the step `1/(2 max(L_x, L_y, L_xy))`. It needs `F*`
     /// to be smooth.
     AltGda,
+    /// APDG (Kovalev, Gasnikov and Richtárik, 2022), which takes one gradient of `G` a step and no prox. It
+    /// needs `F*` to be smooth. Its constants come from two independent implementations, not from its paper.
+    Apdg,
+    /// Long, over-relaxed steps that adapt during the run; usually the quickest. No theorem gives their rate,
+    /// so on growth or stall they fall back to [`Apda`](Self::Apda).
+    Adaptive,
 }
 
 impl Solver {
@@ -35,11 +41,17 @@ impl Solver {
     pub fn inexact(local: impl LocalSolver + 'static) -> Self {
         Self::ApdaInexact(Box::new(local))
     }
+
+    pub(super) fn is_apda(&self) -> bool {
+        matches!(self, Self::Apda | Self::ApdaInexact(_) | Self::Adaptive)
+    }
 }
 
 pub(super) struct Parameters {
     pub(super) constants: Constants,
+    pub(super) has_independent_rows: bool,
     pub(super) steps: Steps,
+    pub(super) apdg: Option<ApdgSteps>,
     /// The factor by which the theorem's Lyapunov function shrinks, or why none is promised.
     pub(super) rate: Result<f64, String>,
 }
@@ -60,7 +72,9 @@ impl Parameters {
         );
         let coupling = problem
             .mu_xy
-            .map_or_else(|| coupling::mu_xy(&**k, &**f, l_xy), |given| Ok(Ok(given)))?;
+            .map_or_else(|| coupling::mu_xy(&**k, &**f, l_xy), |given| Ok(Ok((given, true))))?;
+        let (has_independent_rows, coupling) =
+            (coupling.is_ok_and(|found| found.1), coupling.map(|found| found.0));
         let constants = Constants { l_x, mu_x, l_xy, mu_xy: coupling.unwrap_or(0.0) };
 
         let plain = |eta_x, eta_y, theta| Steps { eta_x, eta_y, beta_y: 0.0, theta };
@@ -78,8 +92,27 @@ impl Parameters {
                 )),
             ),
         };
+        let smooth = |name: &str| {
+            let l_y = f.conjugate_smoothness().filter(|l_y| l_y.is_finite());
+            l_y.ok_or_else(|| {
+                Error::invalid(format!(
+                    "{name} needs a smooth F*, as of Equality or SquaredL2; use APDA"
+                ))
+            })
+        };
+        let mut apdg = None;
         let (steps, rate) = match *solver {
-            Solver::Apda => apda(Steps::exact(stand_in)),
+            Solver::Apdg => {
+                let steps = apdg
+                    .insert(ApdgSteps::new(
+                        if mu_y > 0.0 { constants } else { stand_in },
+                        smooth("APDG")?,
+                        mu_y,
+                    ))
+                    .steps;
+                if mu_y > 0.0 { (steps, Ok(steps.theta)) } else { apda(steps) }
+            }
+            Solver::Apda | Solver::Adaptive => apda(Steps::exact(stand_in)),
             Solver::ApdaInexact(_) => apda(Steps::inexact(stand_in)),
             Solver::ProximalPoint { eta_x, eta_y } => {
                 ensure!(
@@ -115,12 +148,7 @@ impl Parameters {
                 (Steps { beta_y: 0.0, theta: 1.0, ..Steps::exact(stand_in) }, no_dual_convexity())
             }
             Solver::AltGda => {
-                let l_y = f.conjugate_smoothness().unwrap_or(f64::INFINITY);
-                ensure!(
-                    l_y.is_finite(),
-                    "AltGDA needs a smooth F*, as of Equality or SquaredL2; use APDA"
-                );
-                let step = 0.5 / l_x.max(l_y).max(l_xy);
+                let step = 0.5 / l_x.max(smooth("AltGDA")?).max(l_xy);
                 (
                     plain(step, step, 0.0),
                     Err("the paper gives AltGDA's complexity but no constant, \
@@ -129,6 +157,6 @@ impl Parameters {
                 )
             }
         };
-        Ok(Self { constants, steps, rate })
+        Ok(Self { constants, has_independent_rows, steps, apdg, rate })
     }
 }

@@ -1,8 +1,10 @@
 //! The function `F`, known by its prox.
 
+use std::ops::Range;
+
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{is_finite, norm, update, with_scratch};
+use crate::linalg::{is_finite, norm, sum, update, with_scratch};
 
 /// A proper, closed, convex function `F`. Only [`prox`](Self::prox) is required; what else is known
 /// of its conjugate `F*` opens up more solvers and better rates.
@@ -10,7 +12,20 @@ pub trait Penalty {
     /// Replaces `v` by `argmin_u F(u) + |u − v|² / (2·step)`.
     fn prox(&self, step: f64, v: &mut [f64]);
 
-    /// The same for `F*`. By default it comes from Moreau's identity.
+    /// The same with a step for each entry, and tells whether it can. Only then can the rows of `K` be
+    /// rescaled.
+    fn prox_by_entry(&self, steps: &[f64], v: &mut [f64]) -> bool {
+        let _ = (steps, v);
+        false
+    }
+
+    /// `F(v)`. It gives a duality gap, which ends a run sooner where the rows of `K` are dependent.
+    fn value(&self, v: &[f64]) -> Option<f64> {
+        let _ = v;
+        None
+    }
+
+    /// The prox of `F*`. By default it comes from Moreau's identity.
     fn conjugate_prox(&self, step: f64, v: &mut [f64]) {
         with_scratch(v.len(), |[inner]| {
             update(inner, [v], |_, [v]| v / step);
@@ -59,6 +74,11 @@ impl Penalty for Equality {
         v.copy_from_slice(&self.0);
     }
 
+    fn prox_by_entry(&self, _: &[f64], v: &mut [f64]) -> bool {
+        self.prox(1.0, v);
+        true
+    }
+
     fn conjugate_smoothness(&self) -> Option<f64> {
         Some(0.0)
     }
@@ -103,6 +123,11 @@ impl Penalty for Bounds {
         update(v, [&self.lower, &self.upper], |v, [lower, upper]| v.max(lower).min(upper));
     }
 
+    fn prox_by_entry(&self, _: &[f64], v: &mut [f64]) -> bool {
+        self.prox(1.0, v);
+        true
+    }
+
     fn check(&self, length: usize) -> Result<()> {
         ensure!(
             self.lower.len() == length && self.upper.len() == length,
@@ -136,6 +161,15 @@ impl Penalty for L1 {
         update(v, [], move |v, []| v - v.max(-reach).min(reach));
     }
 
+    fn prox_by_entry(&self, steps: &[f64], v: &mut [f64]) -> bool {
+        update(v, [steps], |v, [step]| v - v.max(-step * self.0).min(step * self.0));
+        true
+    }
+
+    fn value(&self, v: &[f64]) -> Option<f64> {
+        Some(self.0 * sum([v], |[v]| v.abs()))
+    }
+
     fn check(&self, _: usize) -> Result<()> {
         check_weight(self.0)
     }
@@ -153,14 +187,44 @@ impl GroupL2 {
     pub fn new(weight: f64, sizes: impl Into<Vec<usize>>) -> Self {
         Self { weight, sizes: sizes.into() }
     }
+
+    fn spans(&self) -> impl Iterator<Item = Range<usize>> {
+        self.sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end))
+    }
 }
 
 impl Penalty for GroupL2 {
-    fn prox(&self, step: f64, mut v: &mut [f64]) {
-        for group in self.sizes.iter().map_while(|&size| v.split_off_mut(..size)) {
+    fn prox(&self, step: f64, v: &mut [f64]) {
+        for span in self.spans() {
+            let group = &mut v[span];
             let kept = (1.0 - step * self.weight / norm(group)).max(0.0);
             update(group, [], move |v, []| kept * v);
         }
+    }
+
+    /// A group becomes `v · t / (t + weight · steps)`, where `t` is its new length.
+    fn prox_by_entry(&self, steps: &[f64], v: &mut [f64]) -> bool {
+        for span in self.spans() {
+            let (group, steps, mut length) = (&mut v[span.clone()], &steps[span], 0.0);
+            // Newton's method on a concave function, which rises to its root from below.
+            for _ in 0..100 {
+                let reach = |step: f64| length + self.weight * step;
+                let squares = sum([group, steps], |[v, step]| (v / reach(step)).powi(2));
+                let slope =
+                    sum([group, steps], |[v, step]| (v / reach(step)).powi(2) / reach(step));
+                let next = length + (squares.sqrt() - 1.0) * squares / slope;
+                if next.is_nan() || next <= length {
+                    break;
+                }
+                length = next;
+            }
+            update(group, [steps], |v, [step]| v * length / (length + self.weight * step));
+        }
+        true
+    }
+
+    fn value(&self, v: &[f64]) -> Option<f64> {
+        Some(self.weight * self.spans().map(|span| norm(&v[span])).sum::<f64>())
     }
 
     fn check(&self, length: usize) -> Result<()> {
@@ -188,6 +252,14 @@ impl Penalty for SquaredL2 {
     fn prox(&self, step: f64, v: &mut [f64]) {
         let pull = step * self.weight;
         update(v, [&self.center], move |v, [center]| (v + pull * center) / (1.0 + pull));
+    }
+
+    fn prox_by_entry(&self, steps: &[f64], v: &mut [f64]) -> bool {
+        let weight = self.weight;
+        update(v, [&self.center, steps], move |v, [center, step]| {
+            (v + step * weight * center) / (1.0 + step * weight)
+        });
+        true
     }
 
     fn conjugate_strong_convexity(&self) -> f64 {

@@ -167,13 +167,25 @@ fn predict() -> Command {
                 .help("The model and the file to predict for"),
             file("model", "The model, if not given first"),
             file("data", "The file to predict for, if not given second"),
+            text(
+                "id",
+                "COLUMN",
+                "A column to copy into the predictions, by name or by number from 1",
+            ),
+            number(
+                "threshold",
+                "CHANCE",
+                "Predict the positive class where its chance is above this [default: 0.5]",
+            ),
         ])
         .args(under("File form (worked out if not given)", file_form()))
         .args(under(
             "Output",
             [json(), file("output", "Write the predictions here, not to standard output")],
         ))
-        .after_help(examples(&["predict model.json new-patients.csv --output predictions.csv"]))
+        .after_help(examples(&[
+            "predict model.json new-patients.csv --id patient --output predictions.csv",
+        ]))
 }
 
 fn resume() -> Command {

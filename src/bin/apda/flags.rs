@@ -3,6 +3,7 @@
 
 use apda::algorithm::Tuning;
 use apda::data::{DateOrder, Decimal, Format, ReadingRules};
+use apda::experiment::{ClassWeight, InterceptToward};
 use apda::local::Local;
 use apda::topology::{GraphFormat, Weights};
 use clap::builder::PossibleValuesParser;
@@ -86,6 +87,24 @@ fn objective() -> Vec<Arg> {
             number("l2", "LAMBDA", "The weight of the L2 term [default: 1e-3]")
                 .conflicts_with("kappa"),
             number("kappa", "KAPPA", "Pick the L2 weight that gives this condition number"),
+            list(text(
+                "positive",
+                "VALUES",
+                "The labels that count as the positive class, against all others",
+            ))
+            .allow_hyphen_values(true),
+            choice(
+                "class-weight",
+                ClassWeight::ALL,
+                ClassWeight::name,
+                "`balanced` weights rows inversely to their class's size [default: none]",
+            ),
+            choice(
+                "intercept-toward",
+                InterceptToward::ALL,
+                InterceptToward::name,
+                "Where the L2 term draws an intercept: `fit` leaves it nearly free [default for tables]",
+            ),
         ],
     )
 }

@@ -25,9 +25,12 @@ pub(crate) fn predict(mut given: Given) -> Result<Exit> {
     let outputs = Outputs::default().updated(&mut given)?;
     outputs.check([model.as_path(), &data])?;
 
+    let (id, threshold): (Option<String>, _) = (given.take("id")?, given.take("threshold")?);
     let options = given.settings(&Settings::default())?.read;
-    let settings = json!({"model": model, "data": data, "read": options});
-    let job = Job { model: Model::load(&model)?, data: &data, options };
+    let settings =
+        json!({"model": model, "data": data, "read": options, "id": id, "threshold": threshold});
+    let model = threshold.into_iter().try_fold(Model::load(&model)?, Model::with_threshold)?;
+    let job = Job { model: id.into_iter().fold(model, Model::with_id), data: &data, options };
     let mut ended = None;
     let to_csv = |out: &mut dyn Write| {
         job.run(
@@ -49,6 +52,7 @@ pub(crate) fn predict(mut given: Given) -> Result<Exit> {
     if let Some(summary) = summary.filter(|_| !outputs.is_json()) {
         summary.notices.iter().for_each(|notice| tell(format_args!("note: {notice}")));
         summary.metrics.iter().for_each(tell);
+        summary.confusion.iter().filter(|table| table.classes.len() <= 10).for_each(tell);
     }
     Ok(Exit::Done)
 }

@@ -146,6 +146,17 @@ pub(super) fn category_key(cell: &str, rules: ReadingRules) -> String {
     }
 }
 
+/// A whole number without the `.0` that some programs add; any other text as it is.
+pub(in crate::data) fn whole_code(key: &str) -> &str {
+    key.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok()).unwrap_or(key)
+}
+
+/// The other way to write a whole number: `3.0` for `3`, and the reverse.
+pub(super) fn twin_code(key: &str) -> Option<String> {
+    let whole = whole_code(key);
+    whole.parse::<i64>().ok().map(|_| if whole == key { format!("{key}.0") } else { whole.into() })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

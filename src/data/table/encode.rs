@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::cell::{category_key, decoration, is_number, number, tidy, without_unit};
+use super::cell::{category_key, decoration, is_number, number, tidy, twin_code, without_unit};
 use super::columns::{Column, Columns, Kind, MISSING_LEVEL};
 use super::moment;
 use super::names::{find_column, name_key};
@@ -70,7 +70,7 @@ impl Columns {
         limits::ensure_fits(what, 8.0 * (own * (self.features.len() + 1) + total) as f64)?;
         Part::sorted_out(&self.slots(), total, groups, |store| {
             tables.iter().try_for_each(|table| {
-                self.encode(table, notices, |values, fault| {
+                self.encode(table, None, notices, |values, _, fault| {
                     store(&values);
                     fault.map_or(Ok(()), Err)
                 })
@@ -79,12 +79,13 @@ impl Columns {
     }
 
     /// Gives `visit` runs of rows, as [`Store::Cells`](crate::data::Store::Cells) holds them, each with
-    /// any fault in its labels.
+    /// the text of any `carried` column, and any fault in its labels.
     pub(in crate::data) fn encode(
         &self,
         table: &Table,
+        carried: Option<usize>,
         notices: &mut Vec<String>,
-        mut visit: impl FnMut(Vec<f64>, Option<Error>) -> Result<()>,
+        mut visit: impl FnMut(Vec<f64>, Vec<String>, Option<Error>) -> Result<()>,
     ) -> Result<()> {
         let places = self.places(table)?;
         let readers = Vec::from_iter(
@@ -115,15 +116,18 @@ impl Columns {
             }
             let labels = values.iter_mut().skip(width - 1).step_by(width);
             let fault = label.as_ref().and_then(|label| label.read_labels(rows, labels).err());
-            Ok((values, fault, missing, unseen))
+            let texts = carried
+                .iter()
+                .flat_map(|&place| rows.iter().map(move |row| row.cell(place).into()));
+            Ok((values, texts.collect(), fault, missing, unseen))
         };
         let (mut missing, mut first_unseen) = (vec![0; width], None);
         table.process(
             work,
-            |(values, fault, more, unseen): (_, _, Vec<usize>, Option<Error>)| {
+            |(values, texts, fault, more, unseen): (_, _, _, Vec<usize>, Option<Error>)| {
                 missing.iter_mut().zip(more).for_each(|(count, more)| *count += more);
                 first_unseen = first_unseen.take().or(unseen);
-                visit(values, fault)
+                visit(values, texts, fault)
             },
         )?;
         notices.extend(first_unseen.map(|fault| fault.to_string()));
@@ -311,7 +315,8 @@ impl<'a> Reader<'a> {
 
     fn category(&self, text: &str) -> Cell {
         let is_missing = self.table.missing.matches(text);
-        match self.levels.get(&self.columns.key(text)) {
+        let key = self.columns.key(text);
+        match self.levels.get(&key).or_else(|| self.levels.get(&twin_code(&key)?)) {
             // A spelling of a missing value may be a code in this column.
             Some(&level) if !(is_missing && self.columns.rules.is_first()) => {
                 Cell::Value(level as f64)

@@ -16,6 +16,7 @@ mod profile;
 mod reader;
 mod tally;
 
+pub(super) use cell::whole_code;
 pub(super) use choice::choose_columns;
 pub(super) use columns::{Columns, Kind};
 pub(super) use profile::Profile;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::cell::{category_key, number, tidy};
+use super::cell::{category_key, number, tidy, twin_code, whole_code};
 use super::columns::{Kind, MISSING_LEVEL};
 use super::names::is_id_name;
 use super::reader::Table;
@@ -198,6 +198,18 @@ impl Content {
             .iter()
             .for_each(|(spelling, count)| *self.gaps.entry(spelling.clone()).or_default() += count);
         for (key, (spelling, count)) in &other.categories {
+            // One file may write 3.0 where another writes 3. Only a file that has both tells them apart.
+            let is_same = |twin: &String| {
+                !self.categories.contains_key(key)
+                    && self.categories.contains_key(twin)
+                    && !other.categories.contains_key(twin)
+            };
+            if let Some(twin) = twin_code(key).filter(is_same) {
+                let (code, earlier) =
+                    (whole_code(key), self.categories.remove(&twin).map_or(0, |known| known.1));
+                self.categories.insert(code.into(), (code.into(), earlier + count));
+                continue;
+            }
             self.categories.entry(key.clone()).or_insert_with(|| (spelling.clone(), 0)).1 += count;
         }
         self.filled += other.filled;

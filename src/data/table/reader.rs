@@ -180,7 +180,7 @@ impl Table {
     }
 
     /// The column that a user means by a name, or by a number from 1.
-    pub(super) fn column(&self, reference: &str) -> Option<usize> {
+    pub(in crate::data) fn column(&self, reference: &str) -> Option<usize> {
         find_column(self.names(), self.layout.width, reference)
     }
 
@@ -198,7 +198,7 @@ impl Table {
         columns
     }
 
-    pub(super) fn name(&self, column: usize) -> String {
+    pub(in crate::data) fn name(&self, column: usize) -> String {
         column_name(self.names(), column)
     }
 

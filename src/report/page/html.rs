@@ -9,7 +9,7 @@ use super::sweep_figures;
 use crate::experiment::rates::Rates;
 use crate::experiment::{Comparison, Outcome, Settings, SweepResults};
 use crate::file::write_atomically;
-use crate::report::document::{Document, Summary, Table};
+use crate::report::document::{Document, Section, Summary, Table};
 use crate::topology::{Analysis, Graph};
 use crate::{Error, Result, VERSION};
 
@@ -81,7 +81,7 @@ impl Report {
         settings: Option<&Settings>,
         draw: impl FnOnce(&mut Figures) -> Result<()>,
     ) -> Result<Self> {
-        let (mut document, mut figures) = (result.document(), Figures::default());
+        let (mut document, mut figures) = (result.full_document(), Figures::default());
         draw(&mut figures)?;
         document.notes.append(&mut figures.notes);
         Ok(Self { kind, document, figures, settings: settings.cloned() })
@@ -89,7 +89,7 @@ impl Report {
 
     /// The whole page.
     pub fn html(&self) -> String {
-        let Document { headline, facts, table, notes } = &self.document;
+        let Document { headline, facts, table, sections, notes } = &self.document;
         let facts: String = facts
             .iter()
             .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>\n", escaped(text)))
@@ -109,6 +109,10 @@ impl Report {
             Some(table) => table_html(table) + &figures,
             None => figures,
         };
+        let section = |Section { title, table }: &Section| {
+            format!("<h2>{}</h2>\n{}", escaped(title), table_html(table))
+        };
+        let body = body + &String::from_iter(sections.iter().map(section));
         let settings =
             self.settings.as_ref().and_then(|settings| serde_json::to_string_pretty(settings).ok());
         let settings = settings.map_or(String::new(), |json| {

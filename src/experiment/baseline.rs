@@ -1,0 +1,144 @@
+//! What the labels alone say: how common each class is, and the best model with only an intercept.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{ClassWeight, InterceptToward, Settings};
+use crate::Result;
+use crate::data::{Part, Schema, Task};
+use crate::error::ensure;
+use crate::linalg::{add_scaled, dot};
+use crate::loss::{Intercept, LossKind, remove_common_shift};
+use crate::peers::Peers;
+
+/// The least share of λ that an intercept bears. A smaller one would only make κ worse.
+const LIGHTEST: f64 = 1e-3;
+
+#[derive(Default)]
+pub(super) struct Baseline {
+    /// By class; empty if all rows count alike.
+    pub(super) class_weights: Vec<f64>,
+    pub(super) intercept: Option<Arc<Intercept>>,
+    pub(super) shift: Shift,
+}
+
+/// What is taken off the labels and the features before the clients see them. A tolerance relative to an
+/// intercept of a million would leave the other weights with no digits.
+#[derive(Default)]
+pub(super) struct Shift {
+    pub(super) label: f64,
+    /// One for each feature and the intercept, or none.
+    pub(super) features: Vec<f64>,
+}
+
+impl Shift {
+    /// Turns the clients' weights into the model's, or with the `sign` −1 back.
+    pub(super) fn apply(&self, sign: f64, weights: &mut [f64]) {
+        let width = if self.features.is_empty() { weights.len() } else { self.features.len() };
+        for vector in weights.chunks_mut(width.max(1)) {
+            let at_means = dot(&vector[..self.features.len()], &self.features);
+            if self.label != 0.0 || at_means != 0.0 {
+                vector[width - 1] += sign * (self.label - at_means);
+            }
+        }
+    }
+}
+
+impl Baseline {
+    /// `offsets` are the means of the features that are far from centred.
+    pub(super) fn new(
+        settings: &Settings,
+        (kind, schema): (LossKind, &Schema),
+        (parts, offsets): (&[Part], Vec<f64>),
+        peers: &dyn Peers,
+    ) -> Result<Self> {
+        let is_balanced = settings.class_weight == ClassWeight::Balanced;
+        let is_fitted = schema.has_intercept()
+            && settings
+                .intercept_toward
+                .map_or(schema.is_table(), |toward| toward == InterceptToward::Fit);
+        ensure!(
+            !is_balanced || kind.task() != Task::Regression,
+            "--class-weight is for classes, and the loss is {kind}; see --positive and --loss"
+        );
+        if !(is_balanced || is_fitted) {
+            return Ok(Self::default());
+        }
+
+        let mut counts = class_counts(schema, parts, peers)?;
+        let (rows, classes) = (
+            counts.iter().sum::<f64>(),
+            counts.iter().filter(|&&count| count > 0.0).count() as f64,
+        );
+        // A class may have no training rows, and its intercept must still be finite.
+        counts.iter_mut().for_each(|count| *count = count.max(0.5));
+        let mut baseline = Self::default();
+        if is_balanced {
+            baseline.class_weights = counts.iter().map(|count| rows / (classes * count)).collect();
+        }
+        if !is_fitted {
+            return Ok(baseline);
+        }
+
+        // The features draw the intercept away from this fit: the more so, the rarer a class is, or
+        // where they are not centred.
+        let evenness = counts.iter().map(|count| classes * count / rows).fold(1.0, f64::min);
+        let slack = (2.0 / evenness.sqrt() - 1.0) * if schema.is_centred() { 1.0 } else { 3.0 };
+        let weighed = |count: f64| if is_balanced && count >= 1.0 { rows / classes } else { count };
+        let mut centres = match (kind, &Vec::from_iter(counts.into_iter().map(weighed))[..]) {
+            (LossKind::Logistic, [negative, positive]) => vec![(positive / negative).ln()],
+            (LossKind::SquaredHinge, [negative, positive]) => {
+                vec![(positive - negative) / (positive + negative)]
+            }
+            (LossKind::Softmax, counts) => counts.iter().map(|count| count.ln()).collect(),
+            _ => {
+                baseline.shift.label = location(kind, parts, peers)?;
+                vec![0.0]
+            }
+        };
+        let vectors = centres.len();
+        remove_common_shift(&mut centres, vectors);
+        baseline.intercept =
+            Some(Intercept { share: slack.powi(-2).max(LIGHTEST), centres }.into());
+        if offsets.iter().any(|&offset| offset != 0.0) {
+            baseline.shift.features = [offsets, vec![0.0]].concat();
+        }
+        Ok(baseline)
+    }
+}
+
+fn class_counts(schema: &Schema, parts: &[Part], peers: &dyn Peers) -> Result<Vec<f64>> {
+    let (mut own, label) = (vec![0.0; schema.label.classes.len()], &schema.label);
+    for class in parts.iter().flat_map(Part::labels).filter_map(|value| label.class_of(value)) {
+        own[class] += 1.0;
+    }
+    let mut all = vec![0.0; own.len()];
+    peers.share(own)?.iter().for_each(|own| add_scaled(&mut all, 1.0, own));
+    Ok(all)
+}
+
+/// The number that a regression's loss puts nearest to all the labels.
+fn location(kind: LossKind, parts: &[Part], peers: &dyn Peers) -> Result<f64> {
+    let mean_of = |term: &(dyn Fn(f64) -> f64 + Sync)| -> Result<f64> {
+        let own =
+            |part: &Part| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
+        let (sums, rows): (Vec<f64>, Vec<usize>) =
+            peers.pool(parts.par_iter().map(own).collect())?.into_iter().unzip();
+        Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
+    };
+    let mean = mean_of(&|label| label)?;
+    let LossKind::Huber(threshold) = kind else { return Ok(mean) };
+    // Most labels are within this of the mean, so the root is too.
+    let reach = threshold + 2.0 * mean_of(&|label| (label - mean).abs())?;
+    // Where a whole interval is best, rounding must not choose within it.
+    let mut ends = [-1e-9, 1e-9].map(|tilt| (tilt * threshold, mean));
+    for (tilt, end) in &mut ends {
+        for halving in 1..=44 {
+            let (at, step) = (*end, reach * 0.5_f64.powi(halving));
+            let pull = mean_of(&move |label| (label - at).clamp(-threshold, threshold))?;
+            *end += step.copysign(pull + *tilt);
+        }
+    }
+    Ok(ends[0].1.midpoint(ends[1].1))
+}

@@ -1,0 +1,157 @@
+//! A model as people read it: named coefficients in the file's units, with their standard errors.
+
+use serde::Serialize;
+
+use super::Outcome;
+use super::linear::LinearProblem;
+use crate::Result;
+use crate::linalg::{Cholesky, Triangle, dot};
+use crate::loss::{LossKind, Purpose};
+use crate::runtime::Objective;
+
+/// The most weights that are listed, and that get standard errors.
+const MOST_LISTED: usize = 100_000;
+const MOST_WITH_ERRORS: usize = 1000;
+/// The most numbers in all the clients' Hessians.
+const MOST_SUMMED: usize = 5_000_000_000;
+
+/// What one more unit of a feature adds to the prediction, or to the log odds.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// A column, `column=category`, a LIBSVM index, or `(intercept)`.
+    pub name: String,
+    /// For softmax, the class whose odds against the first class it is about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub class: Option<String>,
+    /// In the file's own units. A category's is measured from its column's reference.
+    pub value: f64,
+    /// From the summed Hessian, if the run converged and the model is small enough.
+    pub standard_error: Option<f64>,
+    /// `e^value`, for logistic and softmax loss.
+    pub odds_ratio: Option<f64>,
+    /// Whether it is a column's first category, which is 0 by definition.
+    pub is_reference: bool,
+    /// The size of its effect over a usual change in the feature.
+    #[serde(skip)]
+    pub(crate) effect: f64,
+}
+
+/// The covariance of the weights: `scale · H⁻¹`, or `scale · H⁻¹ B H⁻¹` with the rows' scatter `B`.
+struct Covariance {
+    factor: Cholesky,
+    scatter: Option<Triangle>,
+    scale: f64,
+}
+
+impl LinearProblem {
+    /// The coefficients of the clients' `weights`, and what a reader must know of them. There is no
+    /// `objective` unless the run has reached the optimum of every client's rows.
+    pub(super) fn coefficients(
+        &self,
+        weights: &[f64],
+        outcome: &Outcome,
+        objective: Option<Objective<'_>>,
+    ) -> Result<(Vec<Coefficient>, Vec<String>)> {
+        if weights.len() > MOST_LISTED {
+            return Ok((
+                Vec::new(),
+                vec![format!("coefficients are listed for up to {MOST_LISTED} weights")],
+            ));
+        }
+        let (width, classes, shift) =
+            (self.schema.width(), &self.schema.label.classes, &self.baseline.shift);
+        let is_small = weights.len() <= MOST_WITH_ERRORS
+            && outcome.problem.clients * Triangle::size(weights.len()) <= MOST_SUMMED;
+        let covariance = objective
+            .filter(|_| is_small)
+            .map(|objective| self.covariance(weights, outcome, objective));
+        let covariance = covariance.transpose()?.flatten();
+
+        let (contrasts, mut all) =
+            (self.schema.centred_at(&shift.features).contrasts(), Vec::new());
+        let is_softmax = self.kind == LossKind::Softmax;
+        for class in usize::from(is_softmax)..weights.len() / width {
+            for contrast in &contrasts {
+                let own = contrast.terms.iter().map(|&(j, factor)| (class * width + j, factor));
+                let first =
+                    contrast.terms.iter().filter(|_| is_softmax).map(|&(j, factor)| (j, -factor));
+                let terms = Vec::from_iter(own.chain(first));
+                let start = if contrast.is_intercept { shift.label } else { 0.0 };
+                let value = terms.iter().fold(start, |sum, &(j, factor)| sum + factor * weights[j]);
+                all.push(Coefficient {
+                    name: contrast.name.clone(),
+                    class: is_softmax.then(|| classes[class].clone()),
+                    value,
+                    standard_error: covariance
+                        .as_ref()
+                        .filter(|_| !terms.is_empty())
+                        .map(|known| known.deviation(&terms)),
+                    odds_ratio: self.kind.has_chances().then(|| value.exp()),
+                    is_reference: terms.is_empty(),
+                    effect: value.abs() * contrast.scale,
+                });
+            }
+        }
+
+        let errors = match covariance {
+            Some(Covariance { scatter: None, .. }) => {
+                "standard errors assume independent rows and a true model, and read the L2 term as a prior: they leave out its bias, which a small --l2 removes"
+            }
+            Some(_) => {
+                "standard errors are sandwich estimates for independent rows: they leave out the L2 term's bias, which a small --l2 removes"
+            }
+            None if objective.is_none() => {
+                "there are no standard errors, since this is not the optimum of all the rows"
+            }
+            None if is_small => "there are no standard errors, since the rows are too few",
+            None => "there are no standard errors for a model or a network this large",
+        };
+        let coding = all.iter().any(|coefficient| coefficient.is_reference);
+        let coding = coding
+            .then_some("each category is measured from the first of its column, the reference");
+        Ok((all, coding.into_iter().chain([errors]).map(String::from).collect()))
+    }
+
+    fn covariance(
+        &self,
+        weights: &[f64],
+        outcome: &Outcome,
+        objective: Objective<'_>,
+    ) -> Result<Option<Covariance>> {
+        let (rows, order) = (self.rows as f64, weights.len());
+        let Some((factor, _)) =
+            objective.hessian(weights, order, Purpose::Bound)?.factor_despite(f64::EPSILON)
+        else {
+            return Ok(None);
+        };
+        let mut covariance = Covariance { factor, scatter: None, scale: rows.recip() };
+        if let (LossKind::Squared, Some(rmse)) =
+            (self.kind, outcome.training.and_then(|fit| fit.rmse))
+        {
+            // A weight uses up a degree of freedom only as far as the L2 term leaves it free.
+            let diagonal = covariance.factor.inverse_diagonal().into_iter().enumerate();
+            let fitted: f64 =
+                diagonal.map(|(j, inverse)| 1.0 - self.ridge.at(j, order).0 * inverse).sum();
+            covariance.scale = rmse * rmse / (rows - fitted);
+            return Ok((rows - fitted >= 0.5).then_some(covariance));
+        }
+        // Only a likelihood's curvature tells its variance.
+        if !(self.kind.has_chances() && self.baseline.class_weights.is_empty()) {
+            covariance.scatter = Some(objective.hessian(weights, order, Purpose::Scatter)?);
+        }
+        Ok(Some(covariance))
+    }
+}
+
+impl Covariance {
+    /// The standard deviation of a sum over the weights.
+    fn deviation(&self, terms: &[(usize, f64)]) -> f64 {
+        let mut v = vec![0.0; self.factor.order()];
+        terms.iter().for_each(|&(j, factor)| v[j] += factor);
+        self.factor.solve(&mut v);
+        let Some(scatter) = &self.scatter else { return (self.scale * dot(&v, &v)).sqrt() };
+        self.factor.solve_transposed(&mut v);
+        (self.scale * dot(&v, &scatter.times(&v)).max(0.0)).sqrt()
+    }
+}

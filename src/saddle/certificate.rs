@@ -1,0 +1,110 @@
+//! Bounding a point's distance from the solution.
+//!
+//! One prox gives a pair with `y ∈ ∂F(u)`. With `p = ∇G(x) + Kᵀy` and `d = Kx − u`, monotonicity gives
+//!
+//! `⟨∇G(x) − ∇G(x*), x − x*⟩ + ⟨y − y*, u − Kx*⟩ = ⟨p, x − x*⟩ − ⟨y − y*, d⟩`,
+//!
+//! where neither term on the left is negative. Each bound is a way to be rid of the unknown `y*`.
+
+use super::balance::row_lengths;
+use super::zeros::Copies;
+use super::{Iterates, Saddle};
+use crate::linalg::{add_scaled, dot, norm, update};
+use crate::local::Constants;
+
+/// A residual within this many times its own rounding can fall no further.
+const STUCK: f64 = 16.0;
+/// Stands in for `L_xy/μ_xy` where only rounding is left to amplify.
+const AMPLIFICATION: f64 = 1e3;
+
+pub(super) struct Certificate<'a> {
+    problem: &'a Saddle<'a>,
+    constants: Constants,
+    has_independent_rows: bool,
+    row_lengths: Vec<f64>,
+    copies: Copies,
+    /// `|∇G(0)|/L`, the size below which rounding hides a solution.
+    pub(super) scale: f64,
+}
+
+/// A point, and what is proved of it.
+pub(super) struct Certified {
+    pub(super) x: Vec<f64>,
+    pub(super) y: Vec<f64>,
+    pub(super) u: Vec<f64>,
+    pub(super) bound: f64,
+    /// Whether the bound is the root of a duality gap, which rounding keeps above 1e-8 or so.
+    pub(super) is_by_gap: bool,
+    /// Whether the residuals are down to rounding.
+    pub(super) is_stuck: bool,
+}
+
+impl<'a> Certificate<'a> {
+    pub(super) fn new(problem: &'a Saddle<'a>, iterates: &Iterates<'_>) -> Self {
+        Self {
+            problem,
+            constants: iterates.constants(),
+            has_independent_rows: iterates.parameters.has_independent_rows,
+            row_lengths: row_lengths(&*problem.k),
+            copies: Copies::of(&*problem.k),
+            scale: iterates.first_gradient / iterates.constants().l_x,
+        }
+    }
+
+    pub(super) fn certify(&self, iterates: &Iterates<'_>) -> Certified {
+        let (Saddle { g, k, f, .. }, Constants { l_x, mu_x, l_xy, mu_xy }) =
+            (self.problem, self.constants);
+        let (mut x, mut y) = (iterates.x().to_vec(), iterates.y().to_vec());
+        let (step, mut kx) = ((l_x * mu_x).sqrt() / (l_xy * l_xy), y.clone());
+        k.apply(&x, &mut kx);
+        update(&mut y, [&kx], move |y, [kx]| y / step + kx);
+        let mut u = y.clone();
+        f.prox(step.recip(), &mut u);
+        update(&mut y, [&u], move |v, [u]| step * (v - u));
+        if self.copies.copy_zeros(&u, &mut x) {
+            k.apply(&x, &mut kx);
+        }
+
+        let (mut p, mut pull, mut d) = (x.clone(), x.clone(), kx.clone());
+        g.gradient(&x, &mut p);
+        k.apply_transposed(&y, &mut pull);
+        add_scaled(&mut p, 1.0, &pull);
+        add_scaled(&mut d, -1.0, &u);
+
+        let (size, steps) = (norm(&x).max(self.scale), iterates.steps());
+        let p_noise = f64::EPSILON * (2.0 * l_x * size + l_xy * norm(&y));
+        let d_noise = f64::EPSILON * (l_xy * size + norm(&y) / step);
+        let is_rounding = |((d, y), length): ((&f64, &f64), &f64)| {
+            d.abs() <= STUCK * f64::EPSILON * (length * size + y.abs() / step.min(steps.eta_y))
+        };
+        let is_feasible = d.iter().zip(&y).zip(&self.row_lengths).all(is_rounding);
+        let is_stuck =
+            is_feasible && norm(&p) <= STUCK * (p_noise + f64::EPSILON * size / steps.eta_x);
+        let (p_size, d_size) = (norm(&p) + p_noise, norm(&d) + d_noise);
+
+        // With the left side at least `μe²`, each case has the form `μe² ≤ a·μe + b·μ`.
+        let root = |a: f64, b: f64| 0.5 * a + (0.25 * a * a + b).sqrt();
+        // Here `|y − y*| ≤ (|p| + |∇G(x) − ∇G(x*)|) / least`.
+        let by_coupling = |least: f64| {
+            let moved = d_size / least;
+            root(p_size / mu_x + (l_x / mu_x).sqrt() * moved, p_size * moved / mu_x)
+        };
+        let mu_y = f.conjugate_strong_convexity();
+        let linear = [
+            self.has_independent_rows.then(|| by_coupling(mu_xy)),
+            (mu_y > 0.0).then(|| root(p_size / mu_x, d_size * d_size / (4.0 * mu_y * mu_x))),
+            // `d` is then zero, for a `K` that differs in its last digits.
+            is_feasible
+                .then(|| by_coupling(if mu_xy > 0.0 { mu_xy } else { l_xy / AMPLIFICATION })),
+        ];
+        let by_gap = f.value(&kx).zip(f.value(&u)).map(|(at_kx, at_u)| {
+            let noise = 4.0 * f64::EPSILON * (at_kx.abs() + at_u.abs()) + norm(&y) * d_noise;
+            let gap = (at_kx - at_u - dot(&y, &d)).max(0.0) + noise;
+            (2.0 * gap / mu_x + (p_size / mu_x).powi(2)).sqrt()
+        });
+        let is_by_gap = linear.iter().all(Option::is_none);
+        let least = linear.into_iter().chain([by_gap]).flatten().fold(f64::INFINITY, f64::min);
+        let bound = if (p_size + d_size).is_nan() { f64::NAN } else { least };
+        Certified { x, y, u, bound, is_by_gap, is_stuck }
+    }
+}
