@@ -34,12 +34,8 @@
 
 // Each group may use only the groups above it.
 
-mod error;
-pub mod limits;
-mod named;
-mod peers;
-mod random;
-mod state;
+mod base;
+pub use base::limits;
 
 mod file;
 mod linalg;
@@ -70,8 +66,8 @@ pub mod report;
 #[cfg(feature = "testing")]
 pub mod testing;
 
+pub use base::error::{Error, Result};
 pub use data::{Dataset, Split};
-pub use error::{Error, Result};
 pub use experiment::{Consensus, Experiment, Method, Outcome, Settings};
 pub use loss::{Loss, LossKind};
 pub use model::Model;

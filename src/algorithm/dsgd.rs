@@ -2,7 +2,7 @@
 
 use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps, or_default};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::add_scaled;
 use crate::network::{Client, Setup};
 

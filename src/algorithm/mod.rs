@@ -14,10 +14,10 @@ pub(crate) use apda::{lbfgs_pairs, metric_words};
 pub(crate) use averaging::{Gossip, PushSum};
 pub use coping::Coping;
 
-use crate::error::ensure;
+use crate::base::error::ensure;
+pub use crate::base::state::State;
 use crate::limits::LOCAL_STEPS;
 use crate::network::{Client, Server, Setup};
-pub use crate::state::State;
 use crate::{Error, Result};
 
 /// Hands `$macro` a line for each rival: its variant of [`Method`](crate::Method), its name, its

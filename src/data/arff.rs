@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::DateOrder;
 use super::table::Form;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::file::{Input, Text};
 use crate::{Error, Result};
 

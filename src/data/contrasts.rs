@@ -1,7 +1,7 @@
 //! From weights on standardised, one-hot features to coefficients in the file's own units.
 
 use super::Schema;
-use super::schema::Layout;
+use super::schema::FileKind;
 
 /// One coefficient, as a sum over the weights.
 pub(crate) struct Contrast {
@@ -20,7 +20,7 @@ impl Schema {
     /// each is measured from its column's first, whose weight joins the intercept.
     pub(crate) fn contrasts(&self) -> Vec<Contrast> {
         let mut references = vec![None; self.features];
-        if let Layout::Table(columns) = &self.input {
+        if let FileKind::Table(columns) = &self.input {
             let firsts = columns.slots();
             let ends = firsts.iter().skip(1).map(|slot| slot.first_feature).chain([self.features]);
             for (slot, end) in firsts.iter().zip(ends).filter(|(slot, _)| slot.is_category) {

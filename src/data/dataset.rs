@@ -3,7 +3,7 @@
 use sprs::CsMat;
 
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::limits::FEATURES;
 use crate::linalg::Rows;
 

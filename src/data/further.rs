@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use super::format::{self, Opened};
 use super::libsvm::{self, Parsed};
-use super::schema::Layout;
+use super::schema::FileKind;
 use super::store::{Part, Store, kept};
 use super::table::{Columns, Purpose, Table};
 use super::{Dataset, Marks, ReadOptions, Schema};
-use crate::error::printable;
+use crate::base::error::printable;
+use crate::base::named::counted;
 use crate::file::{Input, Text};
-use crate::named::counted;
 use crate::{Error, Result};
 
 pub(crate) struct Further<'a> {
@@ -32,10 +32,10 @@ impl<'a> Further<'a> {
         notices: &mut Vec<String>,
     ) -> Result<Self> {
         let content = match (format::open(Input::open(path)?, options, notices)?, &schema.input) {
-            (Opened::Libsvm(input), &Layout::Libsvm { first_index }) => {
+            (Opened::Libsvm(input), &FileKind::Libsvm { first_index }) => {
                 Content::Libsvm { text: Text::of(input, None, notices)?, first_index }
             }
-            (Opened::Table(text, form), Layout::Table(columns)) => {
+            (Opened::Table(text, form), FileKind::Table(columns)) => {
                 let (options, names) = (columns.options(options), columns.header_names());
                 let table = Table::read(text, form, &options, &names, Purpose::Further, notices)?;
                 Content::Table(table.into(), columns)

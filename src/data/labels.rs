@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::error::{ensure, printable};
+use crate::base::error::{ensure, printable};
 use crate::limits::CLASSES;
 
 /// With no loss named, up to this many different whole numbers are taken for classes.

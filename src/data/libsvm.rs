@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::dataset::LARGEST_VALUE;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::file::Chunks;
 use crate::limits::{self, FEATURES, in_units};
 use crate::linalg::Rows;

@@ -3,16 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::schema::Layout;
+use super::schema::FileKind;
 use super::split::hold_out;
 use super::survey::Survey;
 use super::table::Kind;
 use super::{Dataset, Label, Marks, Part, ReadOptions, Schema, Split, Task, scaling};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::peers::{Alone, Peers};
 use crate::limits;
 use crate::linalg::Rows;
-use crate::peers::{Alone, Peers};
 
 impl Dataset {
     /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
@@ -216,7 +216,7 @@ impl<'a> Source<'a> {
         let held_out = training.split_off(owned.iter().filter(|&&is_own| is_own).count());
 
         // The embedded table is standardised already.
-        let numeric = if let Layout::Table(columns) = &schema.input {
+        let numeric = if let FileKind::Table(columns) = &schema.input {
             Some(columns.numeric_features())
         } else {
             None
@@ -299,7 +299,7 @@ impl Request<'_> {
         own: impl Fn() -> I,
         peers: &dyn Peers,
     ) -> Result<Label> {
-        let kind = if let Layout::Table(columns) = &schema.input {
+        let kind = if let FileKind::Table(columns) = &schema.input {
             &columns.label.kind
         } else {
             &Kind::Number

@@ -1,42 +1,56 @@
 //! What a user can say about how files are to be read.
 
 use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
 
 use crate::Result;
+use crate::base::named::{choices, unknown};
 use crate::file::ReadingRules;
-use crate::named::{named_enum, unknown};
 
-named_enum! {
-    /// The kind of a data file.
-    pub enum Format as "format" {
-        /// A label, then `index:value` pairs.
-        Libsvm = "libsvm",
-        /// CSV, TSV and the like, xlsx or ARFF.
-        Table = "table",
-    }
+/// The kind of a data file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Format {
+    /// A label, then `index:value` pairs.
+    Libsvm,
+    /// CSV, TSV and the like, xlsx or ARFF.
+    Table,
 }
 
-named_enum! {
-    /// The mark before a number's fraction.
-    pub enum Decimal as "decimal mark" {
-        /// `1,234.5`
-        Point = "point",
-        /// `1.234,5`
-        Comma = "comma",
-    }
+choices!(Format, "format");
+
+/// The mark before a number's fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
 }
 
-named_enum! {
-    /// The order of a date's parts, where `05/10/21` leaves it open.
-    pub enum DateOrder as "date order" {
-        /// Day, month, year.
-        Dmy = "dmy",
-        /// Month, day, year.
-        Mdy = "mdy",
-        /// Year, month, day.
-        Ymd = "ymd",
-    }
+choices!(Decimal, "decimal mark");
+
+/// The order of a date's parts, where `05/10/21` leaves it open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// Day, month, year.
+    Dmy,
+    /// Month, day, year.
+    Mdy,
+    /// Year, month, day.
+    Ymd,
 }
+
+choices!(DateOrder, "date order");
 
 /// How data files are read. Whatever is left unset is worked out from the files.
 ///

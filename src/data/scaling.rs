@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Part;
 use crate::Result;
+use crate::base::peers::Peers;
 use crate::linalg::add_scaled;
-use crate::peers::Peers;
 
 /// A value becomes `(value − center) / scale`, and a missing one is first set to `fill`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -11,7 +11,7 @@ use crate::limits;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Schema {
-    pub(super) input: Layout,
+    pub(super) input: FileKind,
     /// The features, not counting the intercept.
     pub(super) features: usize,
     /// One for each feature, or none if the values are used as they are.
@@ -22,7 +22,7 @@ pub(crate) struct Schema {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "format", rename_all = "snake_case")]
-pub(super) enum Layout {
+pub(super) enum FileKind {
     Libsvm { first_index: usize },
     Table(Columns),
 }
@@ -38,7 +38,7 @@ impl Schema {
     /// For rows that are used as they are, and have indices from 1 in a file.
     pub(crate) fn plain(features: usize, label: Label) -> Self {
         Self {
-            input: Layout::Libsvm { first_index: 1 },
+            input: FileKind::Libsvm { first_index: 1 },
             features,
             scaling: Vec::new(),
             intercept: false,
@@ -56,7 +56,7 @@ impl Schema {
     }
 
     pub(crate) fn is_table(&self) -> bool {
-        matches!(self.input, Layout::Table(_))
+        matches!(self.input, FileKind::Table(_))
     }
 
     /// Whether every feature has the mean zero.
@@ -80,10 +80,10 @@ impl Schema {
 
     pub(crate) fn feature_names(&self) -> Vec<String> {
         let mut names: Vec<String> = match &self.input {
-            Layout::Libsvm { first_index } => {
+            FileKind::Libsvm { first_index } => {
                 (0..self.features).map(|j| (j + first_index).to_string()).collect()
             }
-            Layout::Table(columns) => {
+            FileKind::Table(columns) => {
                 columns.features.iter().flat_map(|column| column.feature_names()).collect()
             }
         };
@@ -94,10 +94,10 @@ impl Schema {
     /// Whether a schema from a file, perhaps edited, holds together.
     pub(crate) fn is_consistent(&self) -> bool {
         let input_fits = match &self.input {
-            Layout::Libsvm { first_index } => {
+            FileKind::Libsvm { first_index } => {
                 *first_index <= 1 && self.features <= limits::FEATURES + 1
             }
-            Layout::Table(columns) => {
+            FileKind::Table(columns) => {
                 columns.is_consistent()
                     && columns.numeric_features().len() == self.features
                     && !self.scaling.is_empty()
@@ -118,7 +118,7 @@ impl Schema {
     /// What tells one label from another: for numbers, their value.
     pub(super) fn label_key(&self) -> impl Fn(&str) -> String {
         move |text| match &self.input {
-            Layout::Table(columns) if matches!(columns.label.kind, Kind::Category { .. }) => {
+            FileKind::Table(columns) if matches!(columns.label.kind, Kind::Category { .. }) => {
                 let key = columns.key(text);
                 whole_code(&key).into()
             }
@@ -131,7 +131,7 @@ impl Schema {
 
     /// What tells one site from another.
     pub(crate) fn site_key(&self, name: &str) -> String {
-        if let Layout::Table(columns) = &self.input { columns.key(name) } else { name.into() }
+        if let FileKind::Table(columns) = &self.input { columns.key(name) } else { name.into() }
     }
 }
 

@@ -6,14 +6,15 @@ use std::str::FromStr;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use rand_distr::Gamma;
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use crate::error::ensure;
-use crate::named::{serde_as_text, unknown};
-use crate::random::stream;
+use crate::base::error::ensure;
+use crate::base::named::unknown;
+use crate::base::random::stream;
 use crate::{Error, Result};
 
 /// How rows are dealt to clients. The optimum is the same for every split.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, SerializeDisplay, DeserializeFromStr)]
 #[non_exhaustive]
 pub enum Split {
     /// Shuffled, then cut into equal runs.
@@ -154,8 +155,6 @@ impl fmt::Display for Split {
         }
     }
 }
-
-serde_as_text!(Split);
 
 #[cfg(test)]
 mod tests {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Dataset;
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::Rows;
 
 pub(crate) enum Store {

@@ -7,15 +7,15 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::format::{self, Opened};
-use super::schema::Layout;
+use super::schema::FileKind;
 use super::store::{Part, kept};
 use super::table::{self, Profile, Purpose, Table};
 use super::{Dataset, Label, Marks, ReadOptions, Schema, libsvm};
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::named::counted;
+use crate::base::peers::Peers;
 use crate::file::Input;
 use crate::linalg::Rows;
-use crate::named::counted;
-use crate::peers::Peers;
 use crate::{Error, Result};
 
 const WDBC: &str = include_str!("../../examples/data/wdbc.csv");
@@ -96,7 +96,7 @@ impl Survey {
             let start = marks.labels.len();
             match (file, &self.schema.input) {
                 (File::Libsvm { labels, .. }, _) => marks.labels.extend(labels),
-                (File::Table(table), Layout::Table(columns))
+                (File::Table(table), FileKind::Table(columns))
                     if needed || columns.may_lack_labels(table)? =>
                 {
                     columns.add_marks(table, true, &mut marks)?;
@@ -120,8 +120,8 @@ impl Survey {
         notices: &mut Vec<String>,
     ) -> Result<Vec<Part>> {
         let first_index = match &self.schema.input {
-            Layout::Libsvm { first_index } => *first_index,
-            Layout::Table(columns) => {
+            FileKind::Libsvm { first_index } => *first_index,
+            FileKind::Table(columns) => {
                 let tables = self.files.iter().filter_map(|file| match file {
                     File::Table(table) => Some(&**table),
                     File::Libsvm { .. } => None,
@@ -219,14 +219,14 @@ fn agree(
             notices
                 .push("the data has the index 0, so its indices are read as starting there".into());
         }
-        (highest + 1 - first_index, Layout::Libsvm { first_index })
+        (highest + 1 - first_index, FileKind::Libsvm { first_index })
     } else {
         ensure!(
             profiles.len() == files,
             "some of the data files are tables and some are LIBSVM; they must be alike"
         );
         let columns = table::choose_columns(&profiles, options, site, notices)?;
-        (columns.numeric_features().len(), Layout::Table(columns))
+        (columns.numeric_features().len(), FileKind::Table(columns))
     };
     Ok(Schema { input, ..Schema::plain(features, Label::default()) })
 }

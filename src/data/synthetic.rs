@@ -6,10 +6,10 @@ use rand_distr::StandardNormal;
 
 use super::{Dataset, Task};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::random::stream;
 use crate::limits::{self, FEATURES};
 use crate::linalg::{Rows, dot};
-use crate::random::stream;
 
 impl Dataset {
     /// Gaussian rows with noisy labels of ±1.

@@ -6,11 +6,11 @@ use rayon::prelude::*;
 
 use super::{ClassWeight, InterceptToward, Settings};
 use crate::Result;
+use crate::base::error::ensure;
+use crate::base::peers::Peers;
 use crate::data::{Part, Schema, Task};
-use crate::error::ensure;
 use crate::linalg::{add_scaled, dot};
 use crate::loss::{Intercept, LossKind, remove_common_shift};
-use crate::peers::Peers;
 
 /// The least share of λ that an intercept bears. A smaller one would only make κ worse.
 const LIGHTEST: f64 = 1e-3;

@@ -1,12 +1,11 @@
 //! A model as people read it: named coefficients in the file's units, with their standard errors.
 
-use serde::Serialize;
-
 use super::Outcome;
 use super::linear::LinearProblem;
 use crate::Result;
 use crate::linalg::{Cholesky, Triangle, dot};
 use crate::loss::{LossKind, Purpose};
+use crate::model::Coefficient;
 use crate::runtime::Objective;
 
 /// The most weights that are listed, and that get standard errors.
@@ -14,28 +13,6 @@ const MOST_LISTED: usize = 100_000;
 const MOST_WITH_ERRORS: usize = 1000;
 /// The most numbers in all the clients' Hessians.
 const MOST_SUMMED: usize = 5_000_000_000;
-
-/// What one more unit of a feature adds to the prediction, or to the log odds.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Coefficient {
-    /// A column, `column=category`, a LIBSVM index, or `(intercept)`.
-    pub name: String,
-    /// For softmax, the class whose odds against the first class it is about.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub class: Option<String>,
-    /// In the file's own units. A category's is measured from its column's reference.
-    pub value: f64,
-    /// From the summed Hessian, if the run converged and the model is small enough.
-    pub standard_error: Option<f64>,
-    /// `e^value`, for logistic and softmax loss.
-    pub odds_ratio: Option<f64>,
-    /// Whether it is a column's first category, which is 0 by definition.
-    pub is_reference: bool,
-    /// The size of its effect over a usual change in the feature.
-    #[serde(skip)]
-    pub(crate) effect: f64,
-}
 
 /// The covariance of the weights: `scale · H⁻¹`, or `scale · H⁻¹ B H⁻¹` with the rows' scatter `B`.
 struct Covariance {
@@ -81,7 +58,7 @@ impl LinearProblem {
                 let value = terms.iter().fold(start, |sum, &(j, factor)| sum + factor * weights[j]);
                 all.push(Coefficient {
                     name: contrast.name.clone(),
-                    class: is_softmax.then(|| classes[class].clone()),
+                    class: classes.get(class).filter(|_| is_softmax).cloned(),
                     value,
                     standard_error: covariance
                         .as_ref()

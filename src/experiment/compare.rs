@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::race::Race;
 use super::{Entry, Experiment, Method, ProblemFacts, Settings, network, search};
 use crate::algorithm::Algorithm;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::network::Setup;
 use crate::runtime::Launch;
 use crate::topology::Topology;

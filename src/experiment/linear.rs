@@ -7,14 +7,14 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::baseline::Baseline;
 use super::{Experiment, Settings};
+use crate::base::error::{ensure, printable};
+use crate::base::named::counted;
+use crate::base::peers::{Peers, within};
 use crate::data::{Finisher, Further, Part, Schema, Shards, Split};
-use crate::error::{ensure, printable};
 use crate::limits;
 use crate::linalg::Design;
 use crate::loss::{Linear, Loss, LossKind, Ridge, check_l2};
 use crate::model::{AUC_ROOM, Evaluation, Model, Scores};
-use crate::named::counted;
-use crate::peers::{Peers, within};
 use crate::{Error, Result};
 
 const DEFAULT_L2: f64 = 1e-3;

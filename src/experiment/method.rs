@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
+
 use crate::algorithm::{self, Apda, Tuning};
+use crate::base::named::choices;
 use crate::local::Local;
-use crate::named::named_enum;
 use crate::runtime::Launch;
 
 /// The settings that an algorithm may take.
@@ -24,12 +27,21 @@ macro_rules! methods {
         family { $($member:ident = $label:literal: $make:ident;)+ }
         $($rival:ident = $name:literal: $file:ident::$type:ident($($setting:ident),*);)+
     ) => {
-        named_enum! {
-            /// The built-in algorithms, by name.
-            pub enum Method as "algorithm" {
-                $(#[doc = concat!("[`Apda::", stringify!($make), "`]")] $member = $label,)+
-                $(#[doc = concat!("[`algorithm::", stringify!($type), "`]")] $rival = $name,)+
-            }
+        /// The built-in algorithms, by name.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+        #[non_exhaustive]
+        pub enum Method {
+            $(
+                #[doc = concat!("[`Apda::", stringify!($make), "`]")]
+                #[strum(serialize = $label)]
+                $member,
+            )+
+            $(
+                #[doc = concat!("[`algorithm::", stringify!($type), "`]")]
+                #[strum(serialize = $name)]
+                $rival,
+            )+
         }
 
         impl Method {
@@ -82,6 +94,7 @@ macro_rules! with_family {
 }
 
 algorithm::rivals!(with_family);
+choices!(Method, "algorithm");
 
 impl Default for Method {
     fn default() -> Self {

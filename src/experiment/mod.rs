@@ -22,15 +22,14 @@ mod sweep;
 mod toml;
 
 pub use builder::Experiment;
-pub use coefficients::Coefficient;
 pub use compare::{Compare, Comparison};
 pub use consensus::{Averaged, Consensus};
 pub use method::Method;
 pub use outcome::{Outcome, ProblemFacts, Seconds};
 pub use race::Entry;
-pub use settings::{ClassWeight, InterceptToward, Settings};
 #[doc(hidden)]
 pub use settings::complete_recorded;
+pub use settings::{ClassWeight, InterceptToward, Settings};
 pub use sweep::{Cell, Group, Removal, Spread, Sweep, SweepResults};
 #[doc(hidden)]
 pub use toml::parse_toml;

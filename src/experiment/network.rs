@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Experiment, Method, Settings};
 use crate::algorithm::Coping;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::is_finite;
 use crate::network::{Compression, Setup};
 use crate::runtime::Launch;

@@ -2,9 +2,9 @@
 
 use super::problem::Problem;
 use crate::Result;
+use crate::base::peers::Alone;
 use crate::linalg::norm;
 use crate::network::Setup;
-use crate::peers::Alone;
 use crate::runtime::{Anchor, Effort, Objective};
 
 /// The most Hessians that are taken. Newton's method needs far fewer.

@@ -4,10 +4,10 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::{Coefficient, Settings};
+use super::Settings;
 use crate::file::write_records;
 use crate::loss::LossKind;
-use crate::model::{Confusion, Evaluation, Metrics, Model};
+use crate::model::{Coefficient, Confusion, Evaluation, Metrics, Model};
 use crate::runtime::{ClusterTraffic, History, Sample, Status};
 use crate::topology::Topology;
 

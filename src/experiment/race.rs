@@ -5,8 +5,8 @@ use serde::Serialize;
 use super::problem::Problem;
 use super::{Experiment, Settings, optimum};
 use crate::Result;
+use crate::base::peers::Alone;
 use crate::linalg::norm;
-use crate::peers::Alone;
 use crate::runtime::{self, Anchor, Finished, Goal, History, Launch, Sample, Status, Watch};
 
 /// One algorithm's cost. For a randomized one, each count is the mean over the seeds.

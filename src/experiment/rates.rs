@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::{Experiment, Method};
 use crate::algorithm::Tuning;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::local::{Constants, Local, Steps};
 use crate::loss::Quadratic;
 use crate::runtime::Status;

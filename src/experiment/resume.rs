@@ -9,8 +9,8 @@ use super::about::About;
 use super::builder::Input;
 use super::problem::Problem;
 use super::{Experiment, Settings};
+use crate::base::peers::Peers;
 use crate::file::is_same_file;
-use crate::peers::Peers;
 use crate::runtime::{Checkpoint, Launch, ask_each};
 use crate::{Error, Result, VERSION};
 

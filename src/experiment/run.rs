@@ -5,10 +5,10 @@ use std::time::Instant;
 use super::about::About;
 use super::problem::Problem;
 use super::{Experiment, Outcome, Settings};
+use crate::base::peers::{Alone, Peers};
 use crate::file::check_outputs;
 use crate::linalg::is_finite;
 use crate::model::Model;
-use crate::peers::{Alone, Peers};
 use crate::runtime::{self, Finished, Goal, Objective, Saver, Saving, Status, Watch};
 use crate::{Result, VERSION};
 

@@ -4,41 +4,50 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
 
 use super::method::Parameters;
 use super::{Method, parse_toml};
 use crate::algorithm::Tuning;
+use crate::base::error::{ensure, printable};
+use crate::base::named::choices;
 use crate::data::{ReadOptions, Split, Task};
-use crate::error::{ensure, printable};
 use crate::local::Local;
 use crate::loss::LossKind;
-use crate::named::named_enum;
 use crate::network::{Compression, LinkModel, Schedule};
 use crate::runtime::{Faults, Workers};
 use crate::topology::{Graph, GraphFormat, Reading, TopologySpec, Weights};
 use crate::{Error, Result};
 
-named_enum! {
-    /// How much each class's rows count.
-    #[derive(Default)]
-    pub enum ClassWeight as "class weight" {
-        /// Every row counts the same.
-        #[default]
-        None = "none",
-        /// Every class counts the same: its rows are weighted inversely to their number.
-        Balanced = "balanced",
-    }
+/// How much each class's rows count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ClassWeight {
+    /// Every row counts the same.
+    #[default]
+    None,
+    /// Every class counts the same: its rows are weighted inversely to their number.
+    Balanced,
 }
 
-named_enum! {
-    /// Where the L2 term draws an intercept.
-    pub enum InterceptToward as "intercept's centre" {
-        /// Lightly, to the best model that has only an intercept. That is nearly to leave it free.
-        Fit = "fit",
-        /// To zero, like any other weight, as LIBLINEAR does.
-        Zero = "zero",
-    }
+choices!(ClassWeight, "class weight");
+
+/// Where the L2 term draws an intercept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum InterceptToward {
+    /// Lightly, to the best model that has only an intercept. That is nearly to leave it free.
+    Fit,
+    /// To zero, like any other weight, as LIBLINEAR does.
+    Zero,
 }
+
+choices!(InterceptToward, "intercept's centre");
 
 /// The settings of an experiment. Each is a flag of `apda run` and a key of its TOML file.
 ///

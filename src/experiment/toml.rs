@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::{Error, Result};
 
 /// A TOML table as JSON values, with numbers as flags would give them: `1e6` is a whole number.

@@ -10,6 +10,9 @@ mod pieces;
 mod text;
 mod workbook;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
+
 pub(crate) use csv::{plain_text, spreadsheet_text, write_csv, write_records};
 pub(crate) use delimited::{Batch, Dialect, Record, Span, most_common};
 pub use input::read_text;
@@ -20,19 +23,24 @@ pub(crate) use pieces::Pieces;
 pub(crate) use text::Text;
 pub(crate) use workbook::sheet_as_csv;
 
-use crate::named::named_enum;
+use crate::base::named::choices;
 
-named_enum! {
-    /// The rules by which tables and graph files are read. Models and checkpoints keep theirs.
-    #[derive(Default)]
-    pub enum ReadingRules as "reading rules" {
-        /// Those of version 1 models and checkpoints, which misread some files.
-        First = "1",
-        /// Today's.
-        #[default]
-        Second = "2",
-    }
+/// The rules by which tables and graph files are read. Models and checkpoints keep theirs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ReadingRules {
+    /// Those of version 1 models and checkpoints, which misread some files.
+    #[strum(serialize = "1")]
+    First,
+    /// Today's.
+    #[default]
+    #[strum(serialize = "2")]
+    Second,
 }
+
+choices!(ReadingRules, "reading rules");
 
 impl ReadingRules {
     /// For what was saved before the rules were recorded.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::{Error, Result};
 
 /// Replaces the file at `path` in one step: a crash or a full disk leaves the old content whole.

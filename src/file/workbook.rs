@@ -8,7 +8,7 @@ use zip::ZipArchive;
 
 use super::input::{Capped, expansion_limit, read_error};
 use super::{Input, Text};
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::limits;
 use crate::{Error, Result};
 

@@ -166,7 +166,7 @@ mod tests {
 
     #[test]
     fn every_layout_matches_a_plain_loop_and_the_portable_path() {
-        let mut random = crate::random::stream(1, "design", &[]);
+        let mut random = crate::base::random::stream(1, "design", &[]);
         // Rows, columns, density, unit values: both dense layouts, both sparse ones, bundles,
         // several blocks by rows and by columns, rows too wide for 16 bits, and rows with nothing
         // in them.

@@ -6,7 +6,7 @@
 use rand::RngExt;
 
 use super::{add_scaled, dot, norm, update};
-use crate::random::stream;
+use crate::base::random::stream;
 
 /// An upper bound on the largest eigenvalue, within `tolerance` of it relatively.
 pub(crate) fn largest_eigenvalue(

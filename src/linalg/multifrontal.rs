@@ -167,7 +167,7 @@ mod tests {
 
     #[test]
     fn a_solve_undoes_the_product_whatever_the_pattern() {
-        let mut random = crate::random::stream(0, "multifrontal", &[]);
+        let mut random = crate::base::random::stream(0, "multifrontal", &[]);
         for (n, links) in [(1, 0), (2, 1), (9, 0), (30, 25), (30, 400), (200, 260), (200, 900)] {
             let mut matrix = sprs::TriMat::new((n, n));
             (0..n).for_each(|i| matrix.add_triplet(i, i, 0.1));

@@ -3,7 +3,7 @@
 use super::simd::vectorized;
 use super::vector::update_and_sum;
 use super::{dot, update, with_scratch};
-use crate::state::State;
+use crate::base::state::State;
 
 /// Steps `s`, and the changes `y` in the loss's gradient over them.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! L-BFGS that keeps what it has learnt of the loss from one prox problem to the next.
 
 use super::{LocalSolver, Subproblem};
+use crate::base::state::State;
 use crate::linalg::{Secants, dot, norm, sum, update, with_scratch};
-use crate::state::State;
 
 /// Limited-memory BFGS. It usually needs a few gradients an iteration, but has no guarantee.
 ///

@@ -9,14 +9,17 @@ mod lbfgs;
 mod steps;
 mod subproblem;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
+
 pub(crate) use apdg_steps::ApdgSteps;
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
 pub use steps::{Constants, Steps};
 pub use subproblem::{Accuracy, Iterate, Prox, Subproblem};
 
-use crate::named::named_enum;
-use crate::state::State;
+use crate::base::named::choices;
+use crate::base::state::State;
 
 /// A method for the local problem. Each client has its own clone, which may remember things.
 pub trait LocalSolver: Send + Sync + CloneSolver {
@@ -78,19 +81,23 @@ impl Guarantee {
     }
 }
 
-named_enum! {
-    /// The built-in local solvers, by name.
-    pub enum Local as "local solver" {
-        /// [`Gd`]
-        Gd = "gd",
-        /// [`FgdGd`]
-        FgdGd = "fgd-gd",
-        /// [`FgdFsfom`]
-        FgdFsfom = "fgd-fsfom",
-        /// [`Lbfgs`]
-        Lbfgs = "lbfgs",
-    }
+/// The built-in local solvers, by name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Local {
+    /// [`Gd`]
+    Gd,
+    /// [`FgdGd`]
+    FgdGd,
+    /// [`FgdFsfom`]
+    FgdFsfom,
+    /// [`Lbfgs`]
+    Lbfgs,
 }
+
+choices!(Local, "local solver");
 
 impl Local {
     /// A fresh solver of this kind.

@@ -3,14 +3,16 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+
+use crate::base::error::ensure;
+use crate::base::named::unknown;
 use crate::data::{Label, Task};
-use crate::error::ensure;
 use crate::linalg::{add_scaled, exp_nonpositive, update, with_scratch};
-use crate::named::{serde_as_text, unknown};
 use crate::{Error, Result};
 
 /// The loss of a row with margin `m = a·x` and label `b`. With two classes, the larger is `b = +1`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
 #[non_exhaustive]
 pub enum LossKind {
     /// `ln(1 + e^(−bm))`, for two classes.
@@ -194,5 +196,3 @@ impl fmt::Display for LossKind {
         }
     }
 }
-
-serde_as_text!(LossKind);

@@ -1,14 +1,15 @@
 //! A linear model's loss on rows of data.
 
+use std::any::Any;
 use std::ops::Range;
 
 use rand::RngExt;
 
 use super::{Loss, LossKind, Ridge, SecondOrder};
 use crate::Result;
+use crate::base::random::stream;
 use crate::data::{Dataset, Label};
 use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
-use crate::random::stream;
 
 /// `weight · Σ loss(a·x, b) + (λ/2)|x|²` over some rows, sparse or dense.
 pub struct Linear {
@@ -126,6 +127,12 @@ impl Linear {
             self.weigh(rows, margins);
         };
         self.design.pass(x, link, Some(out));
+    }
+}
+
+impl dyn Loss + '_ {
+    pub(crate) fn linear(&self) -> Option<&Linear> {
+        (self.curved()? as &dyn Any).downcast_ref()
     }
 }
 

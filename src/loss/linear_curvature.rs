@@ -11,10 +11,6 @@ impl Curved for Linear {
         self.outputs
     }
 
-    fn as_linear(&self) -> Option<&Linear> {
-        Some(self)
-    }
-
     fn hessian(&self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> f64 {
         let (width, classes) = (self.width, out.order() / self.width);
         let pairs = || (0..classes).flat_map(|k| (0..=k).map(move |l| (k, l)));

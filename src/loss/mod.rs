@@ -18,7 +18,7 @@ use second_order::SecondOrder;
 pub(crate) use second_order::{Curved, KEPT, Purpose, remove_common_shift};
 
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 
 /// A smooth, strongly convex function. A run minimizes the mean of its clients' losses.
 ///
@@ -96,10 +96,6 @@ pub trait Loss: Send + Sync {
 impl dyn Loss + '_ {
     pub(crate) fn curved(&self) -> Option<&dyn Curved> {
         self.second_order().map(|known| known.0)
-    }
-
-    pub(crate) fn linear(&self) -> Option<&Linear> {
-        self.curved()?.as_linear()
     }
 }
 

@@ -3,7 +3,7 @@
 use super::second_order::{Curved, Purpose, ROUNDOFF, Rounding};
 use super::{Loss, SecondOrder, check_constants};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::dense::Eigen;
 use crate::linalg::{Triangle, dot, is_finite, update, with_scratch};
 

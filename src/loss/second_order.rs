@@ -3,7 +3,8 @@
 //! A loss that knows none of it still gets a metric, from differences of its gradients. Only the
 //! sharper certificate needs these facts proved.
 
-use super::Linear;
+use std::any::Any;
+
 use crate::linalg::{Triangle, add_scaled, with_scratch};
 
 /// The unit roundoff.
@@ -33,14 +34,10 @@ pub(crate) struct Rounding {
 #[derive(Clone, Copy)]
 pub struct SecondOrder<'a>(pub(crate) &'a dyn Curved);
 
-pub(crate) trait Curved: Sync {
+pub(crate) trait Curved: Any + Sync {
     /// The weight vectors that are laid end to end in the model.
     fn blocks(&self) -> usize {
         1
-    }
-
-    fn as_linear(&self) -> Option<&Linear> {
-        None
     }
 
     /// Writes the Hessian at `x` over `out`'s zeros, and returns the cost in gradients. If `out` is

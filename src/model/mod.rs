@@ -1,6 +1,7 @@
 //! A trained linear model: saving it, predicting with it, and judging it.
 
 mod chances;
+mod coefficient;
 mod confusion;
 mod metrics;
 mod predict;
@@ -10,6 +11,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub use coefficient::Coefficient;
 pub use confusion::Confusion;
 pub(crate) use metrics::{AUC_ROOM, Scores};
 pub use metrics::{ClientMetrics, Evaluation, Metrics};

@@ -8,8 +8,8 @@ use serde::Serialize;
 use super::chances::{chances, likeliest};
 use super::{AUC_ROOM, Confusion, Metrics, Model, Scores};
 use crate::Result;
+use crate::base::error::{ensure, printable};
 use crate::data::{Further, ReadOptions, Store, Task};
-use crate::error::{ensure, printable};
 use crate::file::write_csv;
 use crate::linalg::is_finite;
 

@@ -6,7 +6,7 @@
 use rand::{Rng, RngExt};
 
 use super::Setup;
-use crate::random::stream;
+use crate::base::random::stream;
 use crate::topology::Topology;
 
 /// A link that stays down for longer has outlasted any sensible limit on rounds.

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use rand::{Rng, RngExt};
 
 use super::copies::Copies;
+use super::prox_memory::{ByRows, Memory};
 use super::tally::Tally;
 use super::transit::Transit;
 use super::tree::Depths;
-use super::{Counts, Hub, Mailbox, Setup, Wiring, prox};
+use super::{Counts, Hub, Mailbox, Setup, Wiring};
+use crate::base::random::stream;
+use crate::base::state::State;
 use crate::linalg::{Triangle, is_finite, norm};
 use crate::loss::{Loss, Purpose};
-use crate::random::stream;
-use crate::state::State;
 
 /// What an algorithm can see and do: its own loss, the set-up constants, and its neighbours'
 /// messages. Every gradient, round, message and byte is counted here.
@@ -37,8 +38,8 @@ pub struct Client {
     pub(super) offer: Vec<f64>,
     /// The coordinator's memory, if it lives beside this client and is at rest.
     pub(crate) hub: Option<Box<Hub>>,
-    pub(super) prox: Option<Box<prox::Memory>>,
-    pub(super) by_rows: Option<Box<prox::ByRows>>,
+    pub(super) prox: Option<Box<Memory>>,
+    pub(super) by_rows: Option<Box<ByRows>>,
     /// Working vectors of the mixers.
     pub(super) spare: [Vec<f64>; 2],
     pub(crate) counts: Counts,
@@ -264,7 +265,7 @@ impl Client {
         state.newer_field("client.has_prox", &mut has_prox);
         if has_prox {
             let dimension = self.setup.dimension;
-            self.prox.get_or_insert_with(|| prox::Memory::new(dimension).into()).state(state);
+            self.prox.get_or_insert_with(|| Memory::new(dimension).into()).state(state);
         }
     }
 }

@@ -5,10 +5,11 @@ use std::fmt;
 use std::str::FromStr;
 
 use rand::RngExt;
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use super::Payload;
-use crate::named::{serde_as_text, unknown};
-use crate::random::stream;
+use crate::base::named::unknown;
+use crate::base::random::stream;
 use crate::{Error, Result};
 
 /// A map `C` from a vector to a payload that stands for it.
@@ -74,7 +75,7 @@ impl fmt::Debug for dyn Compressor {
 }
 
 /// The built-in compressors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 #[non_exhaustive]
 pub enum Compression {
     /// `bits:B`: each entry is rounded at random to one of `2^B − 1` even levels. B is 2 to 32.
@@ -181,5 +182,3 @@ impl fmt::Display for Compression {
         }
     }
 }
-
-serde_as_text!(Compression);

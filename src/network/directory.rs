@@ -5,12 +5,8 @@ use std::sync::Arc;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::RwLock;
 
-use super::{Batch, Sleeper, Wiring};
+use super::{Batch, Place, Sleeper, Source, Wiring};
 use crate::topology::Graph;
-
-/// Where batches come from. This process's groups of clients are numbered first, then the
-/// coordinator's, and then each process as a whole.
-pub(crate) type Source = u32;
 
 /// A batch on its way. It goes even with nothing in it, since that is how a neighbour knows that it
 /// has all of a round's mail. It is no message, and is not counted.
@@ -20,14 +16,6 @@ pub(crate) struct Envelope {
     /// Whether its round is even or odd, counted from the last change of the graph.
     pub(crate) parity: usize,
     pub(crate) batch: Arc<Batch>,
-}
-
-/// An actor's packet and first part in its source's batches.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Place {
-    pub(crate) source: Source,
-    pub(crate) packet: u32,
-    pub(crate) part: u32,
 }
 
 /// A channel, with the thread to wake unless it is awake anyway.

@@ -13,9 +13,8 @@ use std::sync::Arc;
 use crossbeam_channel::Receiver;
 use parking_lot::Mutex;
 
-use super::directory::{Address, Place, Source};
-use super::wiring::Port;
-use super::{Batch, Directory, Envelope, Wiring};
+use super::port::Port;
+use super::{Address, Batch, Directory, Envelope, Place, Source, Wiring};
 
 /// A round's batches, in the order of a group's sources.
 pub(super) type Mail = Arc<Vec<Arc<Batch>>>;

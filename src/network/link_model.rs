@@ -5,8 +5,8 @@ use rand::RngExt;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::Result;
-use crate::error::ensure;
-use crate::random::stream;
+use crate::base::error::ensure;
+use crate::base::random::stream;
 
 /// How long messages and gradients take. Every draw is fixed by the run's seed.
 ///
@@ -141,7 +141,7 @@ fn quantity<'de, D: Deserializer<'de>>(
         let names: Vec<_> = units.iter().map(|unit| unit.0).collect();
         serde::de::Error::custom(format!(
             "`{}` is not a number in {}",
-            crate::error::printable(&text),
+            crate::base::error::printable(&text),
             names.join(", ")
         ))
     })

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::batch::Span;
 use super::group::{Group, Mail};
-use super::wiring::Port;
+use super::port::Port;
 use super::{Batch, Directory, Kind, Packet, Part, Payload, Wiring};
 
 /// With more links than this in a group, a round's mail does not stay in the cache.

@@ -1,37 +1,10 @@
 //! A client's own prox, for algorithms that want one without choosing a solver.
 
 use super::Client;
+use super::prox_memory::{ByRows, Memory};
 use crate::linalg::{update, with_scratch};
-use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
-use crate::loss::{RowAccuracy, RowMemory, RowProx};
-use crate::state::State;
-
-/// What one prox leaves for the next: the solver's pairs, and the last point with its gradient.
-pub(super) struct Memory {
-    solver: Lbfgs,
-    last: Iterate,
-}
-
-impl Memory {
-    pub(super) fn new(dimension: usize) -> Self {
-        Self { solver: Lbfgs::default(), last: Iterate::at(vec![f64::NAN; dimension]) }
-    }
-
-    pub(super) fn state(&mut self, state: &mut State) {
-        state.within("client.prox", |state| {
-            state.vector("point", &mut self.last.point);
-            state.vector("gradient", &mut self.last.gradient);
-            self.solver.state(state);
-        });
-    }
-}
-
-/// The same for a prox by rows. The shard is laid out for it when it is first needed.
-#[derive(Default)]
-pub(super) struct ByRows {
-    shard: Option<RowProx>,
-    pub(super) memory: RowMemory,
-}
+use crate::local::{Accuracy, Iterate, Prox};
+use crate::loss::{RowAccuracy, RowProx};
 
 impl Client {
     /// A prox step on [wide](super::Setup::is_wide) shards, with work and memory that follow the shard's

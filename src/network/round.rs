@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::mailbox::Draft;
-use super::wiring::Port;
+use super::port::Port;
 use super::{Client, Kind, Message, Neighbor, Part, Payload, Precision};
 use crate::linalg::{pieces, update};
 

@@ -5,26 +5,17 @@
 //! sends it next time: no error lasts.
 
 use rand::Rng;
-use serde::{Deserialize, Serialize};
 
 use super::batch::Run;
-use super::copies::Copies;
+use super::copies::{Copies, Running};
+use super::port::Port;
 use super::tree::{Role, Route};
-use super::wiring::Port;
 use super::{Client, Kind, Part, Precision, Setup};
+use crate::base::random::stream;
 use crate::linalg::{add_scaled, update, with_scratch};
-use crate::random::stream;
 
 /// Stands in a seed for all of the core's members, who must compress alike.
 const CORE: u64 = u64::MAX;
-
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Running {
-    /// The last vector, less the mean.
-    guess: Vec<f64>,
-    #[serde(skip)]
-    spare: [Vec<f64>; 2],
-}
 
 impl Client {
     /// As [`sum`](Self::sum), through the run's compressor if it has one. It is for one residual in

@@ -8,11 +8,12 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use rand::Rng;
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use crate::error::{ensure, printable};
+use crate::base::error::{ensure, printable};
+use crate::base::named::{counted, unknown};
+use crate::base::random::stream;
 use crate::file::Input;
-use crate::named::{counted, serde_as_text, unknown};
-use crate::random::stream;
 use crate::topology::{Graph, Topology, generate};
 use crate::{Error, Result};
 
@@ -32,7 +33,7 @@ type Rule = dyn Fn(u64, usize, usize) -> bool + Send + Sync;
 /// assert!(Experiment::new(Dataset::wdbc()).schedule(turns).run()?.converged());
 /// # Ok::<(), apda::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, SerializeDisplay, DeserializeFromStr)]
 pub struct Schedule(Kind);
 
 #[derive(Clone)]
@@ -253,8 +254,6 @@ impl PartialEq for Schedule {
         }
     }
 }
-
-serde_as_text!(Schedule);
 
 // A rule must always give the same answer, so a panic can leave nothing half done in it.
 impl UnwindSafe for Schedule {}

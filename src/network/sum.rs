@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::port::Port;
 use super::tree::{Role, Route};
-use super::wiring::Port;
 use super::{Client, Precision};
 use crate::linalg::{add_scaled, with_scratch};
 

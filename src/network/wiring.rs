@@ -2,35 +2,10 @@
 
 use sprs::CsMat;
 
-use super::directory::Place;
+use super::Setup;
+use super::port::{Place, Port};
 use super::tree::{Depths, Role, Roles, Route, Tree};
-use super::{Message, Neighbor, Setup};
 use crate::topology::{Graph, Topology, laplacian};
-
-/// One end of an edge.
-pub(super) struct Port {
-    pub(super) neighbor: u32,
-    /// Where the neighbour's message is found, with its source numbered as in the group's mail.
-    pub(super) from: Place,
-    pub(super) weight: f64,
-    pub(super) leads_out: bool,
-    pub(super) leads_in: bool,
-    pub(super) roles: Roles,
-}
-
-impl Port {
-    pub(super) fn far(&self) -> usize {
-        self.neighbor as usize
-    }
-
-    pub(super) fn neighbor(&self) -> Neighbor {
-        Neighbor { id: self.far(), weight: self.weight }
-    }
-
-    pub(super) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
-        Message { from: self.far(), weight: self.weight, vector }
-    }
-}
 
 /// The links that are up. On a server, the coordinator is the actor after the last client.
 pub(crate) struct Wiring {

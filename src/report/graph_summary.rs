@@ -1,8 +1,8 @@
 //! What is said of a graph.
 
 use super::document::{Columns, Document, Summary, grouped, rounded};
-use crate::error::printable;
-use crate::named::counted;
+use crate::base::error::printable;
+use crate::base::named::counted;
 use crate::topology::{Analysis, Connectivity};
 
 /// Lists longer than this are cut short; the JSON has them whole.

@@ -3,9 +3,9 @@
 use std::fmt;
 
 use super::document::{Columns, Document, Section, Table, grouped, percent, rounded};
-use crate::error::printable;
-use crate::experiment::{Coefficient, Outcome};
-use crate::model::{Confusion, Evaluation, Metrics};
+use crate::base::error::printable;
+use crate::experiment::Outcome;
+use crate::model::{Coefficient, Confusion, Evaluation, Metrics};
 
 const SHOWN_CLIENTS: usize = 30;
 /// The normal distribution's 97.5th percentile.

@@ -4,13 +4,13 @@ use std::fmt;
 
 use super::document::{Columns, Document, Summary, duration, grouped, percent, rounded};
 use super::model_summary::{Room, add_model};
-use crate::error::{list_parts, printable};
+use crate::base::error::{list_parts, printable};
+use crate::base::named::counted;
 use crate::experiment::rates::Rates;
 use crate::experiment::{
     ClassWeight, Comparison, Entry, Outcome, ProblemFacts, Settings, SweepResults,
 };
 use crate::limits::in_units;
-use crate::named::counted;
 use crate::runtime::Status;
 use crate::topology::Analysis;
 

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::document::{Columns, Document, Summary, Table, duration, grouped, rounded};
-use crate::error::printable;
+use crate::base::error::printable;
+use crate::base::named::counted;
 use crate::experiment::{Cell, Group, Settings, Spread, SweepResults};
 use crate::file::plain_text;
-use crate::named::counted;
 use crate::runtime::Status;
 
 /// The settings that the header or the table shows in their own words.

@@ -18,8 +18,8 @@ use super::certificate::Certificate;
 use super::outlook::Outlook;
 use super::schedule::Schedule;
 use super::timeline::{Change, Phases};
+use crate::base::state::Fields;
 use crate::file::write_atomically;
-use crate::state::Fields;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"apda checkpoint\n";

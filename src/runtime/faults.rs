@@ -5,9 +5,9 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use crate::error::{ensure, printable};
-use crate::named::serde_as_text;
+use crate::base::error::{ensure, printable};
 use crate::topology::{Graph, Topology};
 use crate::{Error, Result};
 
@@ -29,7 +29,7 @@ pub struct Faults {
 }
 
 /// A link that is down: `3-4@100..200`, or `3-4@100` for good.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct Outage {
     link: String,
     pub(super) from: u64,
@@ -37,7 +37,7 @@ pub struct Outage {
 }
 
 /// A client that leaves: `7@300`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
 pub struct Departure {
     client: String,
     round: u64,
@@ -170,6 +170,3 @@ impl fmt::Display for Departure {
         write!(formatter, "{}@{}", self.client, self.round)
     }
 }
-
-serde_as_text!(Outage);
-serde_as_text!(Departure);

@@ -5,8 +5,8 @@ use super::command::Network;
 use super::shared::Views;
 use super::timeline::Change;
 use crate::Result;
+use crate::base::peers::Peers;
 use crate::linalg::{distance, norm};
-use crate::peers::Peers;
 use crate::topology::Graph;
 
 /// A larger graph cannot be followed by eye, and would swell the page.

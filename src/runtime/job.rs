@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{Faults, Launch, Workers};
+use crate::base::peers::Peers;
 use crate::loss::Loss;
 use crate::network::Setup;
-use crate::peers::Peers;
 use crate::topology::Topology;
 
 pub(crate) struct Job<'a> {

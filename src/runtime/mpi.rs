@@ -7,7 +7,7 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
 
-use crate::peers::Peers;
+use crate::base::peers::Peers;
 use crate::{Error, Result};
 
 /// The ranks of an MPI job, for [`Experiment::run_on`](crate::Experiment::run_on).

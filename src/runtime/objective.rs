@@ -9,10 +9,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::base::peers::{Peers, within};
 use crate::linalg::{Triangle, add_scaled, norm, update};
 use crate::loss::{Curved, Loss, Purpose};
 use crate::network::{Setup, loss_fault};
-use crate::peers::{Peers, within};
 use crate::{Error, Result};
 
 /// Fewer operations than this take less time than waking a thread.

@@ -13,8 +13,8 @@ use super::relay::{ClusterTraffic, Relay};
 use super::shared::{Activity, ClientView, Shared, Views};
 use super::worker::{Assignment, spin_for};
 use super::{Job, Workers, workers};
+use crate::base::peers::Peers;
 use crate::network::{Directory, Sleeper};
-use crate::peers::Peers;
 use crate::{Error, Result};
 
 /// How often threads that have not finished are checked for a deadlock.

@@ -4,25 +4,31 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
 
 use super::shared::Views;
-use crate::named::named_enum;
+use crate::base::named::choices;
 
-named_enum! {
-    /// Why a run ended.
-    pub enum Status as "status" {
-        /// The tolerance was met.
-        Converged = "converged",
-        /// The rounds ran out, or the tolerance proved out of reach.
-        Limit = "limit",
-        /// The error grew without bound.
-        Diverged = "diverged",
-        /// The run was told to stop.
-        Interrupted = "interrupted",
-        /// Faults split the graph for good.
-        Partitioned = "partitioned",
-    }
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The tolerance was met.
+    Converged,
+    /// The rounds ran out, or the tolerance proved out of reach.
+    Limit,
+    /// The error grew without bound.
+    Diverged,
+    /// The run was told to stop.
+    Interrupted,
+    /// Faults split the graph for good.
+    Partitioned,
 }
+
+choices!(Status, "status");
 
 /// The state of a run after some iteration.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

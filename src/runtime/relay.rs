@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Network;
 use crate::Result;
+use crate::base::peers::Peers;
 use crate::network::{
     Address, Batch, Directory, Envelope, Kind, Packet, Part, Place, Source, Span,
 };
-use crate::peers::Peers;
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -7,9 +7,9 @@ use parking_lot::{Mutex, RwLock};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::base::peers::{Peers, within};
+use crate::base::state::Fields;
 use crate::network::{Counts, Directory, Sleeper};
-use crate::peers::{Peers, within};
-use crate::state::Fields;
 use crate::{Error, Result};
 
 /// Where clients post copies for the monitor. No algorithm can see it.

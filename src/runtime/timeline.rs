@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::command::Network;
 use super::{Faults, Outage};
-use crate::error::{ensure, list_parts, printable};
+use crate::base::error::{ensure, list_parts, printable};
 use crate::network::{Setup, Wiring};
 use crate::topology::{Graph, Topology};
 use crate::{Error, Result};

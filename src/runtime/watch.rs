@@ -9,7 +9,7 @@ use super::shared::{ClientView, Views};
 use super::timeline::Phases;
 use super::{Interrupt, Job, Progress, Saved, Saving};
 use crate::Result;
-use crate::state::Fields;
+use crate::base::state::Fields;
 
 /// A rough count, by which states are batched between processes.
 const VECTORS_IN_A_STATE: usize = 50;

@@ -15,9 +15,9 @@ use super::command::{Command, Network, Until};
 use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
+use crate::base::state::State;
 use crate::loss::Loss;
 use crate::network::{Client, Coordinator, Group, Hub, Mailbox, Server, Setup, Sleeper};
-use crate::state::State;
 
 /// How long a thread waits for mail before it sleeps.
 const SPIN: Duration = Duration::from_micros(150);

@@ -5,9 +5,9 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::named::unknown;
 use crate::limits::THREADS;
-use crate::named::unknown;
 use crate::topology::{Effort, Graph, partition};
 use crate::{Error, Result};
 
@@ -142,7 +142,7 @@ impl Serialize for Workers {
 
 impl<'de> Deserialize<'de> for Workers {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        crate::named::text_or_number(deserializer)?.parse().map_err(serde::de::Error::custom)
+        crate::base::named::text_or_number(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
 

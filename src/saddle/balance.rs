@@ -6,9 +6,9 @@
 use rand::RngExt;
 
 use super::{Operator, Penalty, Saddle, Solver};
+use crate::base::random::stream;
 use crate::linalg::{update, with_scratch};
 use crate::loss::Loss;
-use crate::random::stream;
 
 /// Products with random vectors, which tell each row's length to about a tenth.
 const PROBES: usize = 64;

@@ -2,7 +2,7 @@
 
 use super::{Operator, Penalty};
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::dense::{Eigen, matrix_of};
 use crate::linalg::{Lanczos, distance, dot, largest_eigenvalue, norm, update, with_scratch};
 

@@ -24,10 +24,12 @@ mod operator;
 mod parameters;
 mod penalty;
 mod problem;
+mod solve;
 mod zeros;
 
 pub use iterates::Iterates;
 pub use operator::{Dense, Operator};
 pub use parameters::Solver;
 pub use penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
-pub use problem::{Saddle, Solution};
+pub use problem::Saddle;
+pub use solve::Solution;

@@ -3,7 +3,7 @@
 use sprs::CsMat;
 
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::{add_scaled, dot, sparse_product};
 
 /// A linear map, known by its products. A sprs matrix is one, and so is [`Dense`].

@@ -1,7 +1,7 @@
 //! The solvers, and the parameters that the theorems give each.
 
 use super::{Saddle, coupling};
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::local::{ApdgSteps, Constants, LocalSolver, Steps};
 use crate::{Error, Result};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::{is_finite, norm, sum, update, with_scratch};
 
 /// A proper, closed, convex function `F`. Only [`prox`](Self::prox) is required; what else is known

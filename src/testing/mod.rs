@@ -25,9 +25,9 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::{RngSeed, TestCaseResult};
 use rand::RngExt;
 
+use crate::base::random::stream;
 use crate::linalg::{add_scaled, distance, norm};
 use crate::loss::Quadratic;
-use crate::random::stream;
 use crate::runtime::Outage;
 use crate::topology::{Graph, Topology, Weights};
 use crate::{Outcome, Result};

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::suggest::{multiplicity, suggest};
 use super::{Bottleneck, Graph, Suggestion, Topology, Weights, minimum_edge_cut, minimum_node_cut};
 use crate::Result;
-use crate::named::counted;
+use crate::base::named::counted;
 
 /// The facts of a graph. Nodes are given by [name](Graph::name).
 #[derive(Clone, Debug, Serialize)]

@@ -6,7 +6,7 @@
 use rand::seq::SliceRandom;
 
 use super::Graph;
-use crate::random::stream;
+use crate::base::random::stream;
 
 /// The arcs that are looked at before a search is given up, which take a few seconds.
 const BUDGET: u64 = 400_000_000;

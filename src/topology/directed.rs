@@ -4,7 +4,7 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::{Graph, Topology};
-use crate::error::list_parts;
+use crate::base::error::list_parts;
 use crate::{Error, Result};
 
 impl Topology {

@@ -2,7 +2,7 @@
 
 use sprs::CsMat;
 
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::SparseCholesky;
 use crate::{Result, limits};
 

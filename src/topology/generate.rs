@@ -12,8 +12,8 @@ use super::Graph;
 use super::graph::check_size;
 use super::swaps::shuffled;
 use crate::Result;
-use crate::error::ensure;
-use crate::random::stream;
+use crate::base::error::ensure;
+use crate::base::random::stream;
 
 /// `n` nodes in a cycle.
 pub fn ring(n: usize) -> Result<Graph> {

@@ -3,30 +3,35 @@
 use std::sync::Arc;
 
 use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
+use serde_with::{DeserializeFromStr, SerializeDisplay};
 use sprs::CsMat;
+use strum::{Display, IntoStaticStr, VariantArray};
 
 use super::gossip_matrix::laplacian;
 use super::graph::check_size;
-use super::{Graph, Reading, Spectrum, TopologySpec, optimal, spectrum};
-use crate::error::{ensure, printable};
-use crate::named::named_enum;
+use super::{Graph, Spectrum, optimal, spectrum};
+use crate::base::error::{ensure, printable};
+use crate::base::named::choices;
 use crate::{Error, Result};
 
-named_enum! {
-    /// How a graph's edges are weighted in its gossip matrix.
-    #[derive(Default)]
-    pub enum Weights as "weights" {
-        /// Every edge counts 1: the graph Laplacian.
-        #[default]
-        Laplacian = "laplacian",
-        /// Each edge's own weight, which must be positive.
-        Edge = "edge",
-        /// `1 / (1 + the larger degree of its ends)`, which tames hubs.
-        Metropolis = "metropolis",
-        /// The non-negative weights that minimize χ, to within a few percent. Their mean is 1.
-        Optimal = "optimal",
-    }
+/// How a graph's edges are weighted in its gossip matrix.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Weights {
+    /// Every edge counts 1: the graph Laplacian.
+    #[default]
+    Laplacian,
+    /// Each edge's own weight, which must be positive.
+    Edge,
+    /// `1 / (1 + the larger degree of its ends)`, which tames hubs.
+    Metropolis,
+    /// The non-negative weights that minimize χ, to within a few percent. Their mean is 1.
+    Optimal,
 }
+
+choices!(Weights, "weights");
 
 /// A connected graph, its gossip matrix `W` and bounds on `W`'s spectrum. Cheap to clone.
 ///
@@ -203,19 +208,6 @@ impl Topology {
     /// Whether clients talk through a coordinator.
     pub fn is_server(&self) -> bool {
         self.0.gossip.is_none()
-    }
-}
-
-/// Parses a [`TopologySpec`] and builds it with Laplacian weights and the seed 0.
-impl std::str::FromStr for Topology {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let spec: TopologySpec = text.parse()?;
-        let (graph, arcs) = spec.links(0, Reading::default())?;
-        let topology =
-            if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
-        arcs.into_iter().try_fold(topology?, Self::directed)
     }
 }
 

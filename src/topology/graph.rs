@@ -8,9 +8,9 @@ use petgraph::Undirected;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::visit::{EdgeRef, GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
 
-use crate::error::ensure;
+use crate::base::error::ensure;
+use crate::base::named::counted;
 use crate::limits::{self, CLIENTS, EDGES, in_units};
-use crate::named::counted;
 use crate::{Error, Result};
 
 pub(super) const DIRECTIONS_IGNORED: &str =

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use super::factor::Factor;
 use super::gossip_matrix::laplacian;
 use super::{Graph, spectrum};
+use crate::base::random::stream;
 use crate::linalg::{Secants, add_scaled, dot, update};
-use crate::random::stream;
 use crate::{Error, Result, limits};
 
 /// The powers `p` and `q` of each stage, which starts from the last one's weights.

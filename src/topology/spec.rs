@@ -4,10 +4,11 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+
 use super::graph::DIRECTIONS_IGNORED;
-use super::{Arcs, Graph, Reading, generate};
-use crate::error::{ensure, printable};
-use crate::named::serde_as_text;
+use super::{Arcs, Graph, Reading, Topology, generate};
+use crate::base::error::{ensure, printable};
 use crate::{Error, Result};
 
 /// A generated family with its arguments, or a graph file.
@@ -18,7 +19,7 @@ use crate::{Error, Result};
 /// assert_eq!(spec.graph(0)?.edge_count(), 31);
 /// # Ok::<(), apda::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
 pub struct TopologySpec(Kind);
 
 #[derive(Clone, Debug, PartialEq)]
@@ -233,4 +234,15 @@ impl fmt::Display for TopologySpec {
     }
 }
 
-serde_as_text!(TopologySpec);
+/// Parses a [`TopologySpec`] and builds it with Laplacian weights and the seed 0.
+impl FromStr for Topology {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let spec: TopologySpec = text.parse()?;
+        let (graph, arcs) = spec.links(0, Reading::default())?;
+        let topology =
+            if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
+        arcs.into_iter().try_fold(topology?, Self::directed)
+    }
+}

@@ -4,7 +4,7 @@ use sprs::CsMat;
 
 use super::factor::Factor;
 use crate::Result;
-use crate::error::ensure;
+use crate::base::error::ensure;
 use crate::linalg::dense::{Eigen, matrix_of};
 use crate::linalg::{Lanczos, random_start, sparse_product, sum, update};
 

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use rand::RngExt;
 
 use super::Graph;
-use crate::random::Stream;
+use crate::base::random::Stream;
 
 /// Swaps are drawn this many ahead, so that a large graph's cache misses are waited for together.
 const AHEAD: usize = 64;

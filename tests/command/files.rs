@@ -148,3 +148,44 @@ fn what_cannot_fit_in_the_address_space_is_refused_with_the_estimate() {
         assert_mentions(&crate::ended(limited.unwrap(), 2).1, "would need about");
     }
 }
+
+#[test]
+fn predictions_carry_an_id_and_take_a_threshold() {
+    let desk = Desk::new();
+    desk.run(
+        "run --data clinics.csv --l2 1 --positive ill --class-weight balanced --model model.json",
+        0,
+    );
+    desk.write(
+        "new.csv",
+        "age,clinic,pressure,smoker,patient\n61,north,148,yes,007\n39,north,118,no,=A1\n",
+    );
+    let classes = |flags: &str| {
+        let lines = desk.run(&format!("predict model.json new.csv --id patient {flags}"), 0).0;
+        Vec::from_iter(lines.lines().map(|line| Vec::from_iter(line.split(',').take(2)).join(" ")))
+    };
+    assert_eq!(classes(""), ["patient prediction", "007 ill", "'=A1 well"]);
+    assert_eq!(classes("--threshold 0.99")[1], "007 well");
+    assert_eq!(classes("--threshold 0.01")[2], "'=A1 ill");
+    assert_eq!(desk.json("predict model.json new.csv --id 5", 0)["predictions"][1]["id"], "=A1");
+    let scored = desk.json("predict model.json clinics.csv --threshold 0", 0);
+    assert_eq!(
+        (&scored["metrics"]["recall"], &scored["confusion"]["counts"]),
+        (&1.0.into(), &serde_json::json!([[0, 6], [0, 6]]))
+    );
+    assert_mentions(&desk.run("predict model.json new.csv --id name", 2).1, "no column `name`");
+    assert_mentions(&desk.run("predict model.json new.csv --threshold 50", 2).1, "from 0 to 1");
+}
+
+#[test]
+fn an_older_result_is_repeated_with_the_intercept_that_it_had() {
+    let desk = Desk::new();
+    let mut older = desk.json("run --data clinics.csv --label age --intercept-toward zero", 0);
+    older["settings"].as_object_mut().unwrap().remove("intercept-toward").unwrap();
+    let newer = desk.json("run --data clinics.csv --label age", 0);
+    assert_ne!(older["objective"], newer["objective"]);
+    for result in [older, newer] {
+        desk.write("result.json", &result.to_string());
+        assert_eq!(desk.json("run --config result.json", 0)["weights"], result["weights"]);
+    }
+}

@@ -1,6 +1,6 @@
 //! The actors' iterates against dense computations in the papers' own variables.
 
-use apda::algorithm::{Algorithm, Apda, Dsgd, Nids, Opapc, ProxSkip, Tracking, Tuning};
+use apda::algorithm::{Algorithm, Apda, Apdg, Dsgd, Nids, Opapc, ProxSkip, Tracking, Tuning};
 use apda::local::Gd;
 use apda::testing::{self, topologies};
 use apda::{Experiment, Loss, Outcome, Topology};
@@ -211,6 +211,28 @@ proptest! {
             1,
             &dense::column(&nids.estimates.concat()),
         )?;
+    }
+
+    #[test]
+    fn apdg_follows_its_formulas_with_the_root_of_w((topology, kappa, seed) in networks()) {
+        let root = dense::function_of(&dense::gossip_matrix(&topology), f64::sqrt);
+        let (low, high) = (topology.spectrum().lambda_2, topology.spectrum().lambda_max);
+        let (network, k) = (Network::new(topology, kappa, seed), dense::blockwise(&root, DIMENSION));
+        let (l, mu) = (network.l, network.mu);
+        let (delta, sigma) = ((low / (2.0 * mu * l)).sqrt(), (mu / (2.0 * l)).sqrt());
+        let eta_x = (0.25 / (mu + l * sigma)).min(0.25 * delta / high.sqrt());
+        let eta_y = 0.25 / (high.sqrt() * delta);
+        let (beta_y, tau) = ((0.5 / l).min(0.5 / (eta_y * high)), 1.0 / (1.0 / sigma + 0.5));
+        let theta = 1.0 - (sigma / 2.0).min(eta_x * mu).min(eta_y * beta_y * low);
+        let [mut x, mut x_f, mut y, mut last_y] = [(); 4].map(|()| network.zeros());
+        for _ in 0..ITERATIONS {
+            let x_g = tau * &x + (1.0 - tau) * &x_f;
+            let p = network.all.gradient(&x_g);
+            let next = &x + eta_x * (mu * (&x_g - &x) - &p - &k * (&y + theta * (&y - &last_y)));
+            (last_y, y) = (y.clone(), &y + eta_y * (&k * (&next - beta_y * (&k * &y + p))));
+            (x_f, x) = (x_g + sigma * (&next - &x), next);
+        }
+        network.check(Apdg::default(), 1, &x)?;
     }
 
     #[test]

@@ -1,9 +1,13 @@
-//! The modules keep to the layers of `docs/architecture.md`, so there can be no cycles.
+//! The modules keep to the layers of `docs/architecture.md`, and no files use each other in a circle.
 
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use crate::imports::{self, Module};
 
 /// Each may use only those before it.
-const LAYERS: [&[&str]; 8] = [
+const LAYERS: [&[&str]; 9] = [
+    &["base"],
     &["file", "linalg"],
     &["data", "topology"],
     &["loss", "local"],
@@ -11,46 +15,91 @@ const LAYERS: [&[&str]; 8] = [
     &["saddle", "algorithm"],
     &["runtime"],
     &["experiment"],
-    &["report"],
+    &["report", "testing"],
 ];
 
-fn sources(folder: &Path) -> Vec<PathBuf> {
-    let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    entries.flat_map(|path| if path.is_dir() { sources(&path) } else { vec![path] }).collect()
+fn sources() -> BTreeMap<Module, String> {
+    imports::read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[])
+}
+
+fn faults(files: &BTreeMap<Module, String>) -> Vec<String> {
+    let (uses, mut faults) = (imports::dependencies(files), Vec::new());
+    let depth = |top: &String| {
+        LAYERS.iter().position(|layer| layer.contains(&&**top)).expect("every module has a layer")
+    };
+    let reach = |start: &Module| {
+        let (mut reached, mut next) =
+            (BTreeSet::new(), Vec::from_iter(uses.keys().find(|&file| file == start)));
+        while let Some(file) = next.pop() {
+            next.extend(uses[file].iter().filter(|&other| reached.insert(other)));
+        }
+        reached
+    };
+    for (file, other) in
+        uses.iter().flat_map(|(file, others)| others.iter().map(move |other| (file, other)))
+    {
+        let pair = format!("{} uses {}", file.join("::"), other.join("::"));
+        if file
+            .first()
+            .zip(other.first())
+            .is_some_and(|(own, used)| own != used && depth(used) >= depth(own))
+        {
+            faults.push(format!("{pair}, which is not in an earlier layer"));
+        } else if reach(other).contains(file) {
+            faults.push(format!("{pair}, in a circle"));
+        }
+    }
+    faults
 }
 
 #[test]
-fn no_module_uses_its_own_layer_or_a_later_one() {
-    for (depth, module) in LAYERS
-        .iter()
-        .enumerate()
-        .flat_map(|(depth, layer)| layer.iter().map(move |module| (depth, module)))
-    {
-        for path in sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module)) {
-            let text = std::fs::read_to_string(&path).unwrap();
-            let code = text
-                .lines()
-                .take_while(|&line| line != "mod tests {")
-                .filter(|line| !line.trim_start().starts_with("//"));
-            for (line, other) in code.flat_map(|line| {
-                LAYERS[depth..].concat().into_iter().map(move |other| (line, other))
-            }) {
-                assert!(
-                    other == *module || !line.contains(&format!("crate::{other}::")),
-                    "{}: {line}",
-                    path.display()
-                );
-            }
-        }
+fn no_file_uses_a_later_layer_or_is_in_a_circle() {
+    let faults = faults(&sources());
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn a_fault_is_found_however_it_is_written() {
+    let cases = [
+        ("data::split", "use crate::Experiment;", "uses experiment::builder, which is not"),
+        (
+            "data::split",
+            "use crate::{Result, runtime::{self, Status}};",
+            "uses runtime::progress, which is not",
+        ),
+        (
+            "data::split",
+            "fn f() { assert!(crate::Topology::server(2).is_ok()) }",
+            "uses topology::gossip, which is not",
+        ),
+        ("linalg::vector", "use super::super::loss::Loss as L;", "linalg::vector uses loss"),
+        (
+            "linalg::vector",
+            "use super::{Design, Rows};",
+            "linalg::vector uses linalg::design, in a circle",
+        ),
+    ];
+    for (file, line, expected) in cases {
+        let mut files = sources();
+        files
+            .get_mut(&Vec::from_iter(file.split("::").map(String::from)))
+            .unwrap()
+            .insert_str(0, line);
+        crate::assert_mentions(&faults(&files).join("\n"), expected);
     }
 }
 
 /// Whatever a built-in algorithm can do with its client or learn from set-up, a user's can too.
 #[test]
 fn algorithms_reach_the_network_only_through_its_public_api() {
+    let files = sources();
     let read = |module: &str| {
-        let files = sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module));
-        String::from_iter(files.iter().map(|path| std::fs::read_to_string(path).unwrap()))
+        String::from_iter(
+            files
+                .iter()
+                .filter(|(path, _)| path.first().is_some_and(|top| top == module))
+                .map(|(_, text)| &**text),
+        )
     };
     let word = |text: &str| {
         String::from_iter(text.chars().take_while(|&c| c.is_alphanumeric() || c == '_'))

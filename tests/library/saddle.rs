@@ -12,11 +12,11 @@ use crate::dense::{self, Bowl};
 use crate::{assert_mentions, distance, refusal};
 
 /// Half the squared distance to `point`, so that the problem's solution is a prox of F.
-fn near(point: &[f64]) -> Quadratic {
+pub(crate) fn near(point: &[f64]) -> Quadratic {
     Quadratic::diagonal(vec![1.0; point.len()], point).unwrap()
 }
 
-fn differences(pairs: impl Iterator<Item = (usize, usize)>, nodes: usize) -> CsMat<f64> {
+pub(crate) fn differences(pairs: impl Iterator<Item = (usize, usize)>, nodes: usize) -> CsMat<f64> {
     let pairs: Vec<_> = pairs.collect();
     let mut matrix = TriMat::new((pairs.len(), nodes));
     for (row, (a, b)) in pairs.into_iter().enumerate() {
@@ -45,6 +45,8 @@ fn every_solver_solves_ridge_regression() {
         Solver::Apda,
         Solver::inexact(FgdFsfom),
         Solver::AltGda,
+        Solver::Apdg,
+        Solver::Adaptive,
     ] {
         let solution = problem.solve(solver).unwrap();
         assert!(solution.converged && distance(&solution.x, &dense::values(&exact)) < 1e-7);
@@ -143,6 +145,7 @@ fn without_the_assumption_on_mu_xy_it_says_so_and_still_solves() {
 fn a_solver_that_does_not_apply_is_refused() {
     let problem = Saddle::new(near(&[1.0]), CsMat::<f64>::eye(1), L1::new(1.0));
     assert_mentions(&refusal(problem.solve(Solver::AltGda)), "smooth F*");
+    assert_mentions(&refusal(problem.solve(Solver::Apdg)), "smooth F*");
     assert_mentions(&refusal(problem.solve(Solver::ChambollePockPlain)), "strongly convex F*");
     assert_mentions(
         &refusal(problem.solve(Solver::ProximalPoint { eta_x: 1.0, eta_y: 1.0 })),

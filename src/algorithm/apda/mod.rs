@@ -4,34 +4,42 @@ mod anderson;
 mod metric;
 mod mixing;
 mod proven;
+mod room;
 mod safeguard;
 mod tuned;
 mod tuner;
 
 use std::sync::Arc;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
+
 pub(crate) use metric::metric_words;
 use proven::Proven;
+pub(crate) use room::lbfgs_pairs;
 use tuned::Tuned;
 
 use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::Result;
+use crate::base::named::choices;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
-use crate::named::named_enum;
 use crate::network::{Client, Mixer, Setup};
 
-named_enum! {
-    /// How APDA's parameters are chosen.
-    #[derive(Default)]
-    pub enum Tuning as "tuning" {
-        /// Long steps that adapt during the run, in a metric learnt from the clients' Hessians. No
-        /// theorem covers them, so on growth or stall they back off, in the end to the proven ones.
-        #[default]
-        Auto = "auto",
-        /// Exactly the paper's method, with its theorems' parameters.
-        Theory = "theory",
-    }
+/// How APDA's parameters are chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Tuning {
+    /// Long steps that adapt during the run, in a metric learnt from the clients' Hessians. No
+    /// theorem covers them, so on growth or stall they back off, in the end to the proven ones.
+    #[default]
+    Auto,
+    /// Exactly the paper's method, with its theorems' parameters.
+    Theory,
 }
+
+choices!(Tuning, "tuning");
 
 /// The accelerated primal-dual algorithm of Sadiev, Kovalev and Richtárik (2022).
 ///
@@ -90,6 +98,10 @@ impl Apda {
         Self { local: Some(solver), ..self }
     }
 
+    fn proven(&self, pairs: usize, kappa: f64, x: Vec<f64>, z: Vec<f64>) -> Phase {
+        Phase::Proven(Proven::new((self.mixer, self.exact), self.solver(pairs), kappa, x, z).into())
+    }
+
     /// `pairs` is the room for L-BFGS.
     fn solver(&self, pairs: usize) -> Box<dyn LocalSolver> {
         match &self.local {
@@ -98,13 +110,6 @@ impl Apda {
             None => Box::new(Lbfgs::with_memory(pairs)),
         }
     }
-}
-
-/// More pairs save gradients, so clients keep as many as fit, beside their seven other vectors, in about a
-/// gigabyte in all.
-pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
-    let vectors = (1 << 27) / clients.saturating_mul(dimension).max(1);
-    (vectors.saturating_sub(7) / 2).clamp(3, 20)
 }
 
 impl Algorithm for Apda {
@@ -126,10 +131,20 @@ impl Algorithm for Apda {
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let (pairs, kappa) = (lbfgs_pairs(setup.clients, setup.dimension), setup.kappa());
         let phase = match self.tuning {
-            Tuning::Auto => Phase::Tuned(Tuned::new(self, &setup, self.solver(pairs), x).into()),
-            Tuning::Theory => {
-                Phase::Proven(Proven::new(self, pairs, kappa, x, vec![0.0; setup.dimension]).into())
+            Tuning::Auto => {
+                let prefers_rows = setup.is_wide() && !self.exact && self.local.is_none();
+                Phase::Tuned(
+                    Tuned::new(
+                        (self.mixer, self.exact),
+                        prefers_rows,
+                        &setup,
+                        self.solver(pairs),
+                        x,
+                    )
+                    .into(),
+                )
             }
+            Tuning::Theory => self.proven(pairs, kappa, x, vec![0.0; setup.dimension]),
         };
         ApdaClient { method: self.clone(), pairs, kappa, phase }
     }
@@ -178,8 +193,7 @@ impl ApdaClient {
     fn fall_back(&mut self) {
         if let Phase::Tuned(tuned) = &self.phase {
             let (x, z) = (tuned.estimate().to_vec(), tuned.dual());
-            self.phase =
-                Phase::Proven(Proven::new(&self.method, self.pairs, self.kappa, x, z).into());
+            self.phase = self.method.proven(self.pairs, self.kappa, x, z);
         }
     }
 }

@@ -3,7 +3,6 @@
 //! `K` is a square root of the mixer `M`, which no client could apply. So each keeps its row of
 //! `z = Kᵀy` in place of `y`, and only `M = KᵀK` appears, once an iteration.
 
-use super::Apda;
 use crate::algorithm::{Program, State};
 use crate::linalg::update;
 use crate::local::{Accuracy, Constants, Iterate, LocalSolver, Prox, Steps};
@@ -22,21 +21,16 @@ pub(super) struct Proven {
 }
 
 impl Proven {
-    pub(super) fn new(method: &Apda, pairs: usize, kappa: f64, x: Vec<f64>, z: Vec<f64>) -> Self {
-        let solver = method.solver(pairs);
-        let accuracy =
-            if method.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, kappa) };
+    pub(super) fn new(
+        (mixer, exact): (Mixer, bool),
+        solver: Box<dyn LocalSolver>,
+        kappa: f64,
+        x: Vec<f64>,
+        z: Vec<f64>,
+    ) -> Self {
+        let accuracy = if exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, kappa) };
         let hat = Iterate::at(x.clone());
-        Self {
-            mixer: method.mixer,
-            exact: method.exact,
-            solver,
-            accuracy,
-            x,
-            z_bar: z.clone(),
-            z,
-            hat,
-        }
+        Self { mixer, exact, solver, accuracy, x, z_bar: z.clone(), z, hat }
     }
 
     fn steps(&self, setup: &Setup) -> Steps {

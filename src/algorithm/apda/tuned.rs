@@ -3,9 +3,9 @@
 use super::anderson::Anderson;
 use super::metric::{Agreed, Agreement, Metric, Standpoint, Timing, Verdict};
 use super::mixing::{Mixing, Stage};
+use super::room::lbfgs_pairs;
 use super::safeguard::{Circumstances, Safeguard};
 use super::tuner::{Movement, Parameters, Tuner};
-use super::{Apda, lbfgs_pairs};
 use crate::algorithm::{Program, State};
 use crate::linalg::{distance, dot, pieces, update, with_scratch};
 use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
@@ -40,7 +40,8 @@ pub(super) struct Tuned {
 
 impl Tuned {
     pub(super) fn new(
-        method: &Apda,
+        (mixer, exact): (Mixer, bool),
+        prefers_rows: bool,
         setup: &Setup,
         mut solver: Box<dyn LocalSolver>,
         model: Vec<f64>,
@@ -48,10 +49,10 @@ impl Tuned {
         let metric = Metric::new(setup);
         let (mut x, zeros) = (model.clone(), vec![0.0; model.len()]);
         metric.point_from_model(&mut x);
-        let prefers_rows = setup.is_wide() && !method.exact && method.local.is_none();
+
         Self {
-            mixer: method.mixer,
-            exact: method.exact,
+            mixer,
+            exact,
             prefers_rows,
             timing: solver
                 .as_lbfgs()

@@ -3,8 +3,8 @@
 use super::columns::{Column, Columns, Kind};
 use super::names::{column_name, find_column, is_id_name, is_index_name, name_key};
 use super::profile::{Content, Profile, Sort};
+use crate::base::error::{ensure, printable};
 use crate::data::ReadOptions;
-use crate::error::{ensure, printable};
 use crate::file::ReadingRules;
 use crate::{Error, Result};
 

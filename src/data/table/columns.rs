@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::error::printable;
 use crate::data::{DateOrder, ReadOptions};
-use crate::error::printable;
 use crate::file::ReadingRules;
 
 /// The category of a text column's missing cells.

@@ -9,13 +9,13 @@ use super::moment;
 use super::names::{find_column, name_key};
 use super::plain::short_value;
 use super::reader::{Form, Table};
+use crate::base::error::printable;
+use crate::base::named::counted;
 use crate::data::marks::{Marks, Site};
 use crate::data::store::{Part, Slot};
 use crate::data::{DateOrder, Decimal};
-use crate::error::printable;
 use crate::file::Record;
 use crate::limits;
-use crate::named::counted;
 use crate::{Error, Result};
 
 const UNSEEN: &str = "was not seen in training; it and any others like it count as no category";

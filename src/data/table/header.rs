@@ -6,8 +6,8 @@ use std::path::Path;
 use super::cell::{Missing, is_number, without_unit};
 use super::moment;
 use super::names::name_key;
+use crate::base::error::printable;
 use crate::data::{DateOrder, ReadOptions};
-use crate::error::printable;
 use crate::file::Record;
 use crate::{Error, Result};
 

@@ -7,8 +7,8 @@ use super::cell::{Missing, is_number};
 use super::layout::{self, Layout};
 use super::names::{column_name, find_column, is_id_name};
 use super::tally::{Interest, Tally};
+use crate::base::error::printable;
 use crate::data::{DateOrder, Decimal, ReadOptions};
-use crate::error::printable;
 use crate::file::{Dialect, Pieces, Record, Text};
 use crate::{Error, Result};
 

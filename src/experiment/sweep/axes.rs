@@ -5,8 +5,8 @@ use serde_json::Value;
 
 use super::Removal;
 use crate::Result;
+use crate::base::error::{ensure, printable};
 use crate::data::Split;
-use crate::error::{ensure, printable};
 use crate::experiment::{Experiment, Method, Settings};
 use crate::topology::TopologySpec;
 

@@ -1,31 +1,37 @@
 //! Taking a graph apart, one link or node at a time, until it splits or is gone.
 
 use rand::seq::SliceRandom;
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
 
-use crate::named::named_enum;
-use crate::random::stream;
+use crate::base::named::choices;
+use crate::base::random::stream;
 use crate::topology::{Graph, Topology, Weights, minimum_edge_cut, minimum_node_cut};
 use crate::{Error, Result};
 
-named_enum! {
-    /// What a sweep removes. The most critical link is the one that carries most of the Fiedler
-    /// vector's flow, `w (v_a − v_b)²`; a node counts those of all its links. Both are found anew
-    /// after each removal.
-    pub enum Removal as "removal" {
-        /// Links, in random order.
-        RandomLinks = "random-links",
-        /// Links, the most critical first.
-        CriticalLinks = "critical-links",
-        /// Nodes, in random order. The data is dealt to those that remain.
-        RandomNodes = "random-nodes",
-        /// Nodes, the most critical first. The data is dealt to those that remain.
-        CriticalNodes = "critical-nodes",
-        /// The links of a minimum cut, which split the graph soonest.
-        MinCutLinks = "min-cut-links",
-        /// The nodes of a minimum cut. The data is dealt to those that remain.
-        MinCutNodes = "min-cut-nodes",
-    }
+/// What a sweep removes. The most critical link is the one that carries most of the Fiedler
+/// vector's flow, `w (v_a − v_b)²`; a node counts those of all its links. Both are found anew
+/// after each removal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Removal {
+    /// Links, in random order.
+    RandomLinks,
+    /// Links, the most critical first.
+    CriticalLinks,
+    /// Nodes, in random order. The data is dealt to those that remain.
+    RandomNodes,
+    /// Nodes, the most critical first. The data is dealt to those that remain.
+    CriticalNodes,
+    /// The links of a minimum cut, which split the graph soonest.
+    MinCutLinks,
+    /// The nodes of a minimum cut. The data is dealt to those that remain.
+    MinCutNodes,
 }
+
+choices!(Removal, "removal");
 
 /// What is removed from one graph, in order: edges by their places in it, or nodes.
 pub(super) struct Series {

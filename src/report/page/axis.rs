@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::report::document::rounded;
 
 #[derive(Clone, PartialEq)]

@@ -6,7 +6,7 @@ use plotters::prelude::*;
 
 use super::axis::{Axis, Scale};
 use super::markup::text_width;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::{Error, Result};
 
 const PLOT: (u32, u32) = (530, 400);

@@ -2,7 +2,7 @@
 
 use super::markup::{Svg, text_width};
 use super::ramp::{Ramp, SHADES};
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::experiment::Group;
 use crate::report::document::grouped;
 

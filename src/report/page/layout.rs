@@ -7,9 +7,9 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use crate::Result;
+use crate::base::random::stream;
 use crate::linalg::dense::{Eigen, lower_of};
 use crate::linalg::{dot, update};
-use crate::random::stream;
 use crate::topology::Graph;
 
 /// Graphs up to this size use the distances between all pairs; larger ones, from so many pivots.

@@ -3,7 +3,7 @@
 use super::layout;
 use super::markup::{Svg, escaped, text_width};
 use crate::Result;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::topology::Graph;
 
 /// Beyond this, a drawing is a blot, and a slow one.

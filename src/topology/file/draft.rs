@@ -3,47 +3,57 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use serde_with::{DeserializeFromStr, SerializeDisplay};
+use strum::{Display, IntoStaticStr, VariantArray};
+
 use unicode_normalization::UnicodeNormalization;
 
-use crate::error::printable;
+use crate::base::error::printable;
+use crate::base::named::choices;
 use crate::file::ReadingRules;
-use crate::named::named_enum;
 use crate::topology::graph::{DIRECTIONS_IGNORED, FileWeights, Look, check_size};
 use crate::topology::{Arcs, Graph};
 use crate::{Error, Result};
 
-named_enum! {
-    /// The kinds of graph file.
-    pub enum GraphFormat as "graph format" {
-        /// Two nodes a line, and perhaps a weight. The first line is an edge, unless it names a source
-        /// and a target.
-        Edges = "edges",
-        /// The same, under one line of names or counts.
-        EdgesWithHeader = "edges-with-header",
-        /// A node a line, and then its neighbours.
-        AdjacencyList = "adjlist",
-        /// A dense adjacency, Laplacian or mixing matrix, with or without names.
-        Matrix = "matrix",
-        /// Cytoscape's: a node, a word, and then its neighbours.
-        Sif = "sif",
-        /// The counts of nodes and edges, and then on line `i` the neighbours of node `i`.
-        Metis = "metis",
-        /// Matrix Market.
-        MatrixMarket = "mtx",
-        /// Pajek's `.net`.
-        Pajek = "pajek",
-        /// GraphML.
-        GraphMl = "graphml",
-        /// Gephi's GEXF.
-        Gexf = "gexf",
-        /// GML.
-        Gml = "gml",
-        /// Graphviz's DOT.
-        Dot = "dot",
-        /// networkx's or D3's JSON.
-        Json = "json",
-    }
+/// The kinds of graph file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Display, IntoStaticStr, VariantArray, SerializeDisplay, DeserializeFromStr)]
+#[strum(serialize_all = "kebab-case")]
+#[non_exhaustive]
+pub enum GraphFormat {
+    /// Two nodes a line, and perhaps a weight. The first line is an edge, unless it names a source
+    /// and a target.
+    Edges,
+    /// The same, under one line of names or counts.
+    EdgesWithHeader,
+    /// A node a line, and then its neighbours.
+    #[strum(serialize = "adjlist")]
+    AdjacencyList,
+    /// A dense adjacency, Laplacian or mixing matrix, with or without names.
+    Matrix,
+    /// Cytoscape's: a node, a word, and then its neighbours.
+    Sif,
+    /// The counts of nodes and edges, and then on line `i` the neighbours of node `i`.
+    Metis,
+    /// Matrix Market.
+    #[strum(serialize = "mtx")]
+    MatrixMarket,
+    /// Pajek's `.net`.
+    Pajek,
+    /// GraphML.
+    #[strum(serialize = "graphml")]
+    GraphMl,
+    /// Gephi's GEXF.
+    Gexf,
+    /// GML.
+    Gml,
+    /// Graphviz's DOT.
+    Dot,
+    /// networkx's or D3's JSON.
+    Json,
 }
+
+choices!(GraphFormat, "graph format");
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Reading {

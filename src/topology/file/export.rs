@@ -7,7 +7,7 @@ use std::path::Path;
 use super::draft::Draft;
 use super::edge_list::is_escaped;
 use super::{dot, read};
-use crate::error::{ensure, printable};
+use crate::base::error::{ensure, printable};
 use crate::file::{
     ReadingRules, compressed_as_named, extension, spreadsheet_text, write_atomically, write_csv,
 };

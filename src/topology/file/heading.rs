@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::draft::{Draft, GraphFormat, number};
 use super::edge_list::{Columns, is_blank_weight, weight, width};
 use crate::Result;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::file::Record;
 
 pub(super) const SOURCES: &[&str] =

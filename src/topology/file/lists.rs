@@ -8,7 +8,7 @@ use super::lines::{self, Hints};
 use super::matrix::Matrix;
 use super::{adjacency, heading};
 use crate::Result;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::file::{Record, extension};
 
 const FOREIGN: [(&str, &str); 8] = [

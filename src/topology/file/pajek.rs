@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use super::draft::{Draft, number, weight_of};
 use crate::Result;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::file::{Batch, Dialect, Record};
 
 pub(super) fn recognizes(text: &str) -> bool {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::limits::NESTING;
 use crate::{Error, Result};
 

@@ -5,7 +5,7 @@ use quick_xml::{Reader, XmlVersion};
 
 use super::draft::{Draft, Weight};
 use crate::Result;
-use crate::error::printable;
+use crate::base::error::printable;
 use crate::limits::NESTING;
 
 pub(super) struct Element {

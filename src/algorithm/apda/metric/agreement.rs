@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::newton::{Quadric, Verdict, trial_rounds};
 use super::{Metric, Sketch, Standpoint};
+use crate::base::random::stream;
 use crate::linalg::{Triangle, norm, update};
 use crate::network::{Client, Precision, Setup};
-use crate::random::stream;
 
 /// The step of a difference of gradients, as a share of the point's length.
 const NUDGE: f64 = 1e-6;

@@ -3,9 +3,9 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use crate::base::random::Stream;
 use crate::linalg::dense::{Eigen, lower_of};
 use crate::linalg::{add_scaled, dot, is_finite, update};
-use crate::random::Stream;
 
 /// Curvatures this far below the largest are lost in the sum's single precision.
 const RESOLUTION: f64 = 1e-5;

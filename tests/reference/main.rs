@@ -1,24 +1,43 @@
 //! Real data sets and graphs against answers from scikit-learn, SciPy and networkx.
-//! They run when `APDA_TEST_DATA` names the folder that holds them and `reference.json`.
+//! They show as ignored unless `APDA_TEST_DATA` names the folder that holds them and `reference.json`.
 
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use apda::topology::{Analysis, Graph, Weights};
+use apda::vector::{distance, norm};
 use apda::{Experiment, Method, Split};
+use libtest_mimic::{Arguments, Trial};
 use serde_json::Value;
 
-use crate::{assert_mentions, norm, refusal};
-
-fn folder() -> Option<PathBuf> {
-    let folder = std::env::var_os("APDA_TEST_DATA").map(PathBuf::from);
-    if folder.is_none() {
-        eprintln!("skipped: APDA_TEST_DATA is not set");
-    }
-    folder
+/// Each test, with its name.
+macro_rules! named {
+    ($($test:ident),+ $(,)?) => { [$((stringify!($test), $test as fn(&Path))),+] };
 }
 
-fn reference(section: &str) -> Vec<(PathBuf, Value)> {
-    let Some(folder) = folder() else { return Vec::new() };
+fn main() -> ExitCode {
+    let tests = named![
+        optima,
+        the_optimum_of_news20,
+        graphs,
+        optimal_weights_come_within_three_percent_of_a_dense_search,
+        the_default_beats_its_rivals_on_the_ten_cases,
+        ill_conditioned_data_is_certified_in_hundreds_of_rounds_and_soon_after_it_is_solved,
+        tables_train,
+        a_narrower_test_file_is_scored_as_scikit_learn_scores_it,
+        the_four_hospitals_give_the_odds_ratios_in_the_docs
+    ];
+    let folder = std::env::var_os("APDA_TEST_DATA").map(PathBuf::from);
+    let trial = |(name, test): (&str, fn(&Path))| {
+        let (folder, is_absent) = (folder.clone(), folder.is_none());
+        let run =
+            move || folder.map(|folder| test(&folder)).ok_or("APDA_TEST_DATA is not set".into());
+        Trial::test(name, run).with_ignored_flag(is_absent)
+    };
+    libtest_mimic::run(&Arguments::from_args(), tests.map(trial).into()).exit_code()
+}
+
+fn reference(folder: &Path, section: &str) -> Vec<(PathBuf, Value)> {
     let all: Value =
         serde_json::from_slice(&std::fs::read(folder.join("reference.json")).unwrap()).unwrap();
     all[section]
@@ -29,9 +48,10 @@ fn reference(section: &str) -> Vec<(PathBuf, Value)> {
         .collect()
 }
 
-fn check_optima(large: bool, topology: &str, split: &Split) {
-    for (path, expected) in
-        reference("optima").into_iter().filter(|(path, _)| path.ends_with("news20.bz2") == large)
+fn check_optima(folder: &Path, large: bool, topology: &str, split: &Split) {
+    for (path, expected) in reference(folder, "optima")
+        .into_iter()
+        .filter(|(path, _)| path.ends_with("news20.bz2") == large)
     {
         let experiment = Experiment::from_files([&path])
             .loss(expected["loss"].as_str().unwrap().parse().unwrap())
@@ -50,19 +70,16 @@ fn check_optima(large: bool, topology: &str, split: &Split) {
     }
 }
 
-#[test]
-fn optima() {
-    check_optima(false, "ring:20", &Split::Label);
+fn optima(folder: &Path) {
+    check_optima(folder, false, "ring:20", &Split::Label);
 }
 
-#[test]
-fn the_optimum_of_news20() {
-    check_optima(true, "ring:8", &Split::Iid);
+fn the_optimum_of_news20(folder: &Path) {
+    check_optima(folder, true, "ring:8", &Split::Iid);
 }
 
-#[test]
-fn graphs() {
-    for (path, expected) in reference("graphs") {
+fn graphs(folder: &Path) {
+    for (path, expected) in reference(folder, "graphs") {
         let found = serde_json::to_value(
             Analysis::of(&Graph::read(&path).unwrap(), Weights::Laplacian, 0).unwrap(),
         )
@@ -75,17 +92,13 @@ fn graphs() {
             );
         }
     }
-    for (name, size) in folder().into_iter().flat_map(|folder| {
-        [(folder.join("graphs/ER.gv"), (12, 12)), (folder.join("graphs/Petersen.gv"), (10, 15))]
-    }) {
-        let graph = Graph::read(name).unwrap();
+    for (name, size) in [("graphs/ER.gv", (12, 12)), ("graphs/Petersen.gv", (10, 15))] {
+        let graph = Graph::read(folder.join(name)).unwrap();
         assert_eq!((graph.node_count(), graph.edge_count()), size);
     }
 }
 
-#[test]
-fn optimal_weights_come_within_three_percent_of_a_dense_search() {
-    let Some(folder) = folder() else { return };
+fn optimal_weights_come_within_three_percent_of_a_dense_search(folder: &Path) {
     for (name, chi) in
         [("Geant2012.graphml", 39.5), ("Cogentco.graphml", 555.0), ("karate.gml", 25.7)]
     {
@@ -102,9 +115,7 @@ fn on_file(folder: &Path, name: &str) -> Experiment {
     }
 }
 
-#[test]
-fn the_default_beats_its_rivals_on_the_ten_cases() {
-    let Some(folder) = folder() else { return };
+fn the_default_beats_its_rivals_on_the_ten_cases(folder: &Path) {
     // From an independent prototype: L-BFGS's iterations; then ProxSkip's rounds and OPAPC's
     // gradients, on the complete graph and on the ring.
     let cases = [
@@ -117,7 +128,7 @@ fn the_default_beats_its_rivals_on_the_ten_cases() {
     // Over the five problems on each graph: the gains on ProxSkip, OPAPC and L-BFGS.
     let mut means = [[1.0; 3]; 2];
     for (name, split, kappa, iterations, rivals) in cases {
-        let experiment = on_file(&folder, name).split(split).kappa(kappa).tolerance(1e-5);
+        let experiment = on_file(folder, name).split(split).kappa(kappa).tolerance(1e-5);
         for ((topology, (rounds, gradients)), means) in
             ["complete:20", "ring:20"].into_iter().zip(rivals).zip(&mut means)
         {
@@ -139,16 +150,16 @@ fn the_default_beats_its_rivals_on_the_ten_cases() {
     assert!(means[0][2] > 1.0 && means[1][2] > 3.0, "{means:?}");
 }
 
-#[test]
-fn ill_conditioned_data_is_certified_in_hundreds_of_rounds_and_soon_after_it_is_solved() {
-    let Some(folder) = folder() else { return };
-    let wine = on_file(&folder, "csv/winequality-red.csv")
+fn ill_conditioned_data_is_certified_in_hundreds_of_rounds_and_soon_after_it_is_solved(
+    folder: &Path,
+) {
+    let wine = on_file(folder, "csv/winequality-red.csv")
         .loss(apda::LossKind::Squared)
         .configure(|settings| settings.read.standardize = Some(false));
     let cases = [
-        on_file(&folder, "libsvm/australian"),
-        on_file(&folder, "libsvm/a9a").l2(1e-5),
-        on_file(&folder, "libsvm/a1a").l2(1e-6),
+        on_file(folder, "libsvm/australian"),
+        on_file(folder, "libsvm/a9a").l2(1e-5),
+        on_file(folder, "libsvm/a1a").l2(1e-6),
         wine.l2(1e-6),
     ];
     for experiment in cases {
@@ -160,9 +171,8 @@ fn ill_conditioned_data_is_certified_in_hundreds_of_rounds_and_soon_after_it_is_
     }
 }
 
-#[test]
-fn tables_train() {
-    let Some(folder) = folder().map(|folder| folder.join("csv")) else { return };
+fn tables_train(folder: &Path) {
+    let folder = folder.join("csv");
     let table = |name: &str| Experiment::from_files([folder.join(name)]);
     let hospitals = ["cleveland", "hungarian", "switzerland", "va"]
         .map(|name| folder.join(format!("processed.{name}.data")));
@@ -199,9 +209,8 @@ fn tables_train() {
     assert!(hospitals.iter().all(|path| Experiment::from_files([path]).run().unwrap().converged()));
 }
 
-#[test]
-fn a_narrower_test_file_is_scored_as_scikit_learn_scores_it() {
-    let Some(folder) = folder().map(|folder| folder.join("libsvm")) else { return };
+fn a_narrower_test_file_is_scored_as_scikit_learn_scores_it(folder: &Path) {
+    let folder = folder.join("libsvm");
     let test = Experiment::from_files([folder.join("a9a")])
         .configure(|settings| settings.test = vec![folder.join("a9a.t")])
         .run()
@@ -211,8 +220,7 @@ fn a_narrower_test_file_is_scored_as_scikit_learn_scores_it() {
     let found =
         [test.overall.accuracy, test.overall.log_loss, test.overall.auc].map(Option::unwrap);
     assert!(
-        test.overall.rows == 16_281
-            && crate::distance(&found, &[0.851176, 0.324312, 0.902512]) < 1e-5,
+        test.overall.rows == 16_281 && distance(&found, &[0.851176, 0.324312, 0.902512]) < 1e-5,
         "{found:?}"
     );
 
@@ -223,6 +231,23 @@ fn a_narrower_test_file_is_scored_as_scikit_learn_scores_it() {
         [2707, 6, 1186]
     );
     for (name, cause) in [("invalid", "line 1: `python`"), ("multilabel", "multilabel")] {
-        assert_mentions(&refusal(read(&format!("svmlight_{name}.txt"))), cause);
+        let refusal = read(&format!("svmlight_{name}.txt")).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
     }
+}
+
+fn the_four_hospitals_give_the_odds_ratios_in_the_docs(folder: &Path) {
+    let hospitals = ["cleveland", "hungarian", "switzerland", "va"]
+        .map(|name| folder.join(format!("csv/processed.{name}.data")));
+    let experiment = Experiment::from_files(hospitals).split(Split::Files).positive(1..=4).l2(1e-6);
+    let outcome = experiment.configure(|settings| {
+        settings.read.categorical = vec!["3".into()];
+        settings.read.ignore = ["5", "6", "7", "11", "12", "13"].map(String::from).into();
+    });
+    let found = Vec::from_iter(
+        outcome.run().unwrap().coefficients.iter().skip(1).map(|own| own.odds_ratio.unwrap()),
+    );
+    // From statsmodels, on the pooled rows with means for missing cells.
+    let expected = [1.0312, 4.1396, 1.0, 0.3587, 0.7929, 3.3738, 1.0015, 0.9841, 2.6511, 1.7126];
+    assert!(found.len() == expected.len() && distance(&found, &expected) < 1e-3, "{found:?}");
 }

@@ -1,0 +1,8 @@
+//! What every layer may use.
+
+pub(crate) mod error;
+pub mod limits;
+pub(crate) mod named;
+pub(crate) mod peers;
+pub(crate) mod random;
+pub(crate) mod state;
