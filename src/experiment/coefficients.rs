@@ -3,7 +3,7 @@
 use super::Outcome;
 use super::linear::LinearProblem;
 use crate::Result;
-use crate::linalg::{Cholesky, Triangle, dot};
+use crate::linalg::{Cholesky, Triangle, dot, norm};
 use crate::loss::{LossKind, Purpose};
 use crate::model::Coefficient;
 use crate::runtime::Objective;
@@ -14,6 +14,9 @@ const MOST_WITH_ERRORS: usize = 1000;
 /// The most numbers in all the clients' Hessians.
 const MOST_SUMMED: usize = 5_000_000_000;
 
+const NOT_OPTIMUM: &str =
+    "there are no standard errors, since this is not the optimum of all the rows";
+
 /// The covariance of the weights: `scale · H⁻¹`, or `scale · H⁻¹ B H⁻¹` with the rows' scatter `B`.
 struct Covariance {
     factor: Cholesky,
@@ -23,7 +26,7 @@ struct Covariance {
 
 impl LinearProblem {
     /// The coefficients of the clients' `weights`, and what a reader must know of them. There is no
-    /// `objective` unless the run has reached the optimum of every client's rows.
+    /// `objective` if some clients' rows did not count to the end.
     pub(super) fn coefficients(
         &self,
         weights: &[f64],
@@ -40,10 +43,15 @@ impl LinearProblem {
             (self.schema.width(), &self.schema.label.classes, &self.baseline.shift);
         let is_small = weights.len() <= MOST_WITH_ERRORS
             && outcome.problem.clients * Triangle::size(weights.len()) <= MOST_SUMMED;
-        let covariance = objective
-            .filter(|_| is_small)
-            .map(|objective| self.covariance(weights, outcome, objective));
-        let covariance = covariance.transpose()?.flatten();
+        // Rounding can keep a run from its tolerance along directions that no coefficient depends on.
+        let may_be_optimum = outcome.converged() || outcome.consensus_error < 1e-3 * norm(weights);
+        let covariance = match objective.filter(|_| may_be_optimum) {
+            None => Err(NOT_OPTIMUM),
+            Some(_) if !is_small => {
+                Err("there are no standard errors for a model or a network this large")
+            }
+            Some(objective) => self.covariance(weights, outcome, objective)?,
+        };
 
         let (contrasts, mut all) =
             (self.schema.centred_at(&shift.features).contrasts(), Vec::new());
@@ -62,6 +70,7 @@ impl LinearProblem {
                     value,
                     standard_error: covariance
                         .as_ref()
+                        .ok()
                         .filter(|_| !terms.is_empty())
                         .map(|known| known.deviation(&terms)),
                     odds_ratio: self.kind.has_chances().then(|| value.exp()),
@@ -72,17 +81,13 @@ impl LinearProblem {
         }
 
         let errors = match covariance {
-            Some(Covariance { scatter: None, .. }) => {
+            Ok(Covariance { scatter: None, .. }) => {
                 "standard errors assume independent rows and a true model, and read the L2 term as a prior: they leave out its bias, which a small --l2 removes"
             }
-            Some(_) => {
+            Ok(_) => {
                 "standard errors are sandwich estimates for independent rows: they leave out the L2 term's bias, which a small --l2 removes"
             }
-            None if objective.is_none() => {
-                "there are no standard errors, since this is not the optimum of all the rows"
-            }
-            None if is_small => "there are no standard errors, since the rows are too few",
-            None => "there are no standard errors for a model or a network this large",
+            Err(why) => why,
         };
         let coding = all.iter().any(|coefficient| coefficient.is_reference);
         let coding = coding
@@ -90,17 +95,19 @@ impl LinearProblem {
         Ok((all, coding.into_iter().chain([errors]).map(String::from).collect()))
     }
 
+    /// Or why there is none.
     fn covariance(
         &self,
         weights: &[f64],
         outcome: &Outcome,
         objective: Objective<'_>,
-    ) -> Result<Option<Covariance>> {
+    ) -> Result<Result<Covariance, &'static str>> {
+        const TOO_FEW: &str = "there are no standard errors, since the rows are too few";
         let (rows, order) = (self.rows as f64, weights.len());
         let Some((factor, _)) =
             objective.hessian(weights, order, Purpose::Bound)?.factor_despite(f64::EPSILON)
         else {
-            return Ok(None);
+            return Ok(Err(TOO_FEW));
         };
         let mut covariance = Covariance { factor, scatter: None, scale: rows.recip() };
         if let (LossKind::Squared, Some(rmse)) =
@@ -110,14 +117,25 @@ impl LinearProblem {
             let diagonal = covariance.factor.inverse_diagonal().into_iter().enumerate();
             let fitted: f64 =
                 diagonal.map(|(j, inverse)| 1.0 - self.ridge.at(j, order).0 * inverse).sum();
+            if rows - fitted < 0.5 {
+                return Ok(Err(TOO_FEW));
+            }
             covariance.scale = rmse * rmse / (rows - fitted);
-            return Ok((rows - fitted >= 0.5).then_some(covariance));
-        }
-        // Only a likelihood's curvature tells its variance.
-        if !(self.kind.has_chances() && self.baseline.class_weights.is_empty()) {
+        } else if !(self.kind.has_chances() && self.baseline.class_weights.is_empty()) {
+            // Only a likelihood's curvature tells its variance.
             covariance.scatter = Some(objective.hessian(weights, order, Purpose::Scatter)?);
         }
-        Ok(Some(covariance))
+        if outcome.converged() {
+            return Ok(Ok(covariance));
+        }
+        // Newton's step would move no coefficient by a hundredth of its error.
+        let mut step = objective.gradient(weights)?;
+        covariance.factor.solve(&mut step);
+        Ok(if norm(&step) <= 0.01 * covariance.scale.sqrt() {
+            Ok(covariance)
+        } else {
+            Err(NOT_OPTIMUM)
+        })
     }
 }
 

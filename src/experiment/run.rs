@@ -185,11 +185,9 @@ impl Experiment {
             outcome.model = Some(model);
 
             let (present, setup) = (&vec![true; problem.setup.clients], &problem.setup);
-            let is_optimum = outcome.converged()
-                && self.adversaries.is_empty()
-                && !outcome.history.has_departures();
+            let is_whole = self.adversaries.is_empty() && !outcome.history.has_departures();
             let objective =
-                is_optimum.then_some(Objective { losses: &problem.losses, present, setup, peers });
+                is_whole.then_some(Objective { losses: &problem.losses, present, setup, peers });
             (outcome.coefficients, outcome.coefficient_notes) =
                 linear.coefficients(&mean, &outcome, objective)?;
         }

@@ -13,7 +13,7 @@ pub struct Coefficient {
     pub class: Option<String>,
     /// In the file's own units. A category's is measured from its column's reference.
     pub value: f64,
-    /// From the summed Hessian, if the run converged and the model is small enough.
+    /// From the summed Hessian, if the run reached the optimum and the model is small enough.
     pub standard_error: Option<f64>,
     /// `e^value`, for logistic and softmax loss.
     pub odds_ratio: Option<f64>,

@@ -94,21 +94,30 @@ fn coefficients(outcome: &Outcome, room: Room) -> Option<Section> {
 
     let interval = |own: &&Coefficient| {
         let ends = [-Z_95, Z_95].map(|z| Some(own.value + z * own.standard_error?));
-        let [low, high] = [ends[0]?, ends[1]?]
-            .map(|end| rounded(if own.odds_ratio.is_some() { end.exp() } else { end }));
+        let [low, high] = [ends[0]?, ends[1]?].map(|end| {
+            if own.odds_ratio.is_some() { rounded(end.exp()) } else { to_its_error(end, own) }
+        });
         Some(format!("{low} to {high}"))
     };
     let table = Columns::of(&shown)
         .text("class", |own| own.class.as_deref().map(printable))
         .text("feature", |own| Some(printable(&own.name)))
         .number("coefficient", |own| {
-            Some(if own.is_reference { "reference".into() } else { rounded(own.value) })
+            Some(if own.is_reference { "reference".into() } else { to_its_error(own.value, own) })
         })
         .number("std. error", |own| own.standard_error.map(rounded))
         .number("odds ratio", |own| own.odds_ratio.map(rounded))
         .text("95% interval", interval)
         .table()?;
     Some(Section { title, table })
+}
+
+/// With more digits than usual where a coefficient is known to many.
+fn to_its_error(value: f64, own: &Coefficient) -> String {
+    match own.standard_error.filter(|&error| error > 1e-9 && value.abs() > 100.0 * error) {
+        Some(error) => format!("{value:.*}", (1.0 - error.log10().floor()).max(0.0) as usize),
+        None => rounded(value),
+    }
 }
 
 impl fmt::Display for Metrics {

@@ -37,7 +37,7 @@ pub(super) struct Totals {
 }
 
 impl Objective<'_> {
-    pub(super) fn gradient(&self, x: &[f64]) -> Result<Vec<f64>> {
+    pub(crate) fn gradient(&self, x: &[f64]) -> Result<Vec<f64>> {
         let (mut mean, share) = (self.totals(x, false)?.gradient, self.share());
         update(&mut mean, [], move |total, []| share * total);
         Ok(mean)

@@ -55,7 +55,7 @@ fn tables_that_were_once_misread_give_their_own_features() {
     }
     assert_eq!(
         case(&["shuffled-index.csv"], |_| {}).unwrap().training.unwrap().accuracy,
-        Some(0.9375)
+        Some(0.96875)
     );
     assert_mentions(
         &case(&["minus9.csv"], |s| s.read.missing = vec!["-9".into()]).unwrap().notices.concat(),

@@ -2,7 +2,7 @@
 
 use apda::testing::{self, topologies};
 use apda::{Consensus, Topology};
-use faer::Mat;
+use nalgebra::DMatrix;
 use proptest::prelude::*;
 
 use crate::{assert_mentions, dense, refusal};
@@ -50,14 +50,14 @@ proptest! {
     #[test]
     fn accelerated_gossip_is_the_papers_and_has_its_spectrum(topology in topologies(2..25)) {
         let (n, spectrum) = (topology.clients(), topology.spectrum());
-        let identity = Mat::<f64>::identity(n, n);
+        let identity = DMatrix::<f64>::identity(n, n);
         let rest = Consensus::new(&topology)
             .rounds(spectrum.gossip_rounds())
             .run(dense::rows(&identity))?
             .values;
-        let operator = identity - Mat::from_fn(n, n, |i, j| rest[i][j]);
+        let operator = identity - DMatrix::from_fn(n, n, |i, j| rest[i][j]);
         let (expected, [low, high]) = dense::accelerated_gossip(&topology);
-        prop_assert!((&operator - expected).norm_max() < 1e-11);
+        prop_assert!((&operator - expected).amax() < 1e-11);
 
         let (values, bounds) = (dense::eigenvalues(&operator), spectrum.accelerated());
         prop_assert!(

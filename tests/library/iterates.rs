@@ -1,11 +1,15 @@
 //! The actors' iterates against dense computations in the papers' own variables.
 
+use std::collections::BTreeMap;
+use std::time::Duration;
+
 use apda::algorithm::{Algorithm, Apda, Apdg, Dsgd, Nids, Opapc, ProxSkip, Tracking, Tuning};
 use apda::local::Gd;
 use apda::testing::{self, topologies};
 use apda::{Experiment, Loss, Outcome, Topology};
-use faer::{Col, Mat};
+use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
+use serde::Deserialize;
 
 use crate::dense::{self, Bowl};
 use crate::lyapunov::Lyapunov;
@@ -31,15 +35,15 @@ impl Network {
         Self { topology, all: Bowl::stacked(&parts), parts, l, mu }
     }
 
-    fn zeros(&self) -> Col<f64> {
-        Col::zeros(self.all.b.nrows())
+    fn zeros(&self) -> DVector<f64> {
+        DVector::zeros(self.all.b.nrows())
     }
 
     /// `V = I − W/λmax`, on all variables.
-    fn averaging(&self) -> Mat<f64> {
+    fn averaging(&self) -> DMatrix<f64> {
         let n = self.topology.clients();
         dense::blockwise(
-            &(Mat::<f64>::identity(n, n)
+            &(DMatrix::<f64>::identity(n, n)
                 - dense::gossip_matrix(&self.topology) / self.topology.spectrum().lambda_max),
             DIMENSION,
         )
@@ -51,7 +55,7 @@ impl Network {
         &self,
         algorithm: impl Algorithm,
         rounds: usize,
-        x: &Col<f64>,
+        x: &DVector<f64>,
     ) -> Result<Outcome, TestCaseError> {
         let experiment = Experiment::from_losses(self.parts.iter().map(Bowl::loss))
             .topology(self.topology.clone());
@@ -69,7 +73,7 @@ impl Network {
             2 * self.topology.graph().edge_count() as u64 * outcome.rounds
         );
         let error = crate::distance(&outcome.estimates.concat(), &dense::values(x));
-        prop_assert!(error <= 1e-9 * x.norm_l2(), "{} is off by {error:e}", outcome.algorithm);
+        prop_assert!(error <= 1e-9 * x.norm(), "{} is off by {error:e}", outcome.algorithm);
         Ok(outcome)
     }
 
@@ -77,10 +81,10 @@ impl Network {
     /// Returns x, and the gradients that a client would take.
     fn apda(
         &self,
-        k: &Mat<f64>,
+        k: &DMatrix<f64>,
         [mu_xy, l_xy]: [f64; 2],
         exact: bool,
-    ) -> Result<(Col<f64>, usize), TestCaseError> {
+    ) -> Result<(DVector<f64>, usize), TestCaseError> {
         let (k, root) = (dense::blockwise(k, DIMENSION), (self.l * self.mu).sqrt());
         let eta_x = mu_xy / (if exact { 2.0 } else { 4.0 } * root * l_xy);
         let eta_y = root / (if exact { 1.0 } else { 8.0 } * l_xy * mu_xy);
@@ -106,9 +110,9 @@ impl Network {
         for _ in 0..ITERATIONS {
             let center = &x - eta_x * (&k * &y_bar);
             let exact_prox = self.all.prox(eta_x, &center);
-            let descend = |w: Col<f64>, _| {
+            let descend = |w: DVector<f64>, _| {
                 let slope = self.all.gradient(&w) + (&w - &center) / eta_x;
-                Col::from_fn(w.nrows(), |i| w[i] - own_steps[i / DIMENSION] * slope[i])
+                DVector::from_fn(w.nrows(), |i, _| w[i] - own_steps[i / DIMENSION] * slope[i])
             };
             let x_hat =
                 if exact { exact_prox.clone() } else { (0..steps).fold(x.clone(), descend) };
@@ -121,6 +125,23 @@ impl Network {
         }
         Ok((x, ITERATIONS * (steps + 1)))
     }
+}
+
+/// Each client's `z`, read from a checkpoint by its documented layout.
+fn saved_duals(checkpoint: &[u8]) -> Vec<Vec<f64>> {
+    #[derive(Deserialize)]
+    struct Body {
+        run: Run,
+    }
+    #[derive(Deserialize)]
+    struct Run {
+        clients: Vec<BTreeMap<String, serde_bytes::ByteBuf>>,
+    }
+    let Body { run } = rmp_serde::from_slice(&checkpoint[36..]).unwrap();
+    let dual = |fields: BTreeMap<_, serde_bytes::ByteBuf>| {
+        fields["z"].as_chunks().0.iter().copied().map(f64::from_le_bytes).collect()
+    };
+    run.clients.into_iter().map(dual).collect()
 }
 
 fn networks() -> impl Strategy<Value = (Topology, f64, u64)> {
@@ -188,7 +209,7 @@ proptest! {
         }
         network.check(Tracking::default(), 2, &x)?;
 
-        let local = |x: Col<f64>| (0..3).fold(x, |x, _| &x - gamma * f.gradient(&x));
+        let local = |x: DVector<f64>| (0..3).fold(x, |x, _| &x - gamma * f.gradient(&x));
         network.check(
             Dsgd::default().local_steps(3),
             1,
@@ -233,6 +254,29 @@ proptest! {
             (x_f, x) = (x_g + sigma * (&next - &x), next);
         }
         network.check(Apdg::default(), 1, &x)?;
+    }
+
+    #[test]
+    fn the_duals_sum_to_zero(
+        topology in topologies(2..12),
+        family in 0..4_usize,
+        auto: bool,
+        flaky: bool,
+        rounds in 20..200_u64,
+    ) {
+        let method = [Apda::exact, Apda::inexact, Apda::gossip, Apda::gossip_paper][family]();
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("run.ckpt");
+        Experiment::from_losses(testing::quadratics(topology.clients(), 3, 100.0, rounds)?.0)
+            .topology(topology)
+            .algorithm(method.tuning(if auto { Tuning::Auto } else { Tuning::Theory }))
+            .flaky(if flaky { 0.3 } else { 0.0 })
+            .max_rounds(rounds)
+            .checkpoint(&path, Duration::MAX)
+            .run()?;
+        let duals = saved_duals(&std::fs::read(path).unwrap());
+        prop_assert!(testing::disagreement(&duals) > 1e-3);
+        prop_assert!(crate::norm(&testing::mean(&duals)) < 1e-13 * testing::disagreement(&duals));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use apda::local::Local;
 use apda::saddle::{Dense, Equality, Saddle, Solver, SquaredL2};
 use apda::testing;
-use faer::{Col, Mat};
+use nalgebra::{DMatrix, DVector};
 use proptest::prelude::*;
 use proptest::sample::select;
 
@@ -13,15 +13,15 @@ use crate::dense::{self, Bowl};
 /// − x*⟩`.
 pub(crate) struct Lyapunov {
     weights: [f64; 5],
-    x_star: Col<f64>,
-    y_star: Col<f64>,
+    x_star: DVector<f64>,
+    y_star: DVector<f64>,
     first: f64,
     last: f64,
 }
 
 impl Lyapunov {
-    fn new(weights: [f64; 5], x_star: Col<f64>, y_star: Col<f64>) -> Self {
-        let first = weights[0] * x_star.squared_norm_l2() + weights[1] * y_star.squared_norm_l2();
+    fn new(weights: [f64; 5], x_star: DVector<f64>, y_star: DVector<f64>) -> Self {
+        let first = weights[0] * x_star.norm_squared() + weights[1] * y_star.norm_squared();
         Self { weights, x_star, y_star, first, last: first }
     }
 
@@ -31,8 +31,8 @@ impl Lyapunov {
         mu: f64,
         eta_x: f64,
         eta_y: f64,
-        x_star: Col<f64>,
-        y_star: Col<f64>,
+        x_star: DVector<f64>,
+        y_star: DVector<f64>,
     ) -> Self {
         let (share, gap) = if exact { (1.0, 0.0) } else { (0.5, 1.0 / (8.0 * eta_x)) };
         Self::new([1.0 / eta_x + share * mu, 1.0 / eta_y, 0.5 / eta_y, gap, 2.0], x_star, y_star)
@@ -41,15 +41,15 @@ impl Lyapunov {
     pub(crate) fn check_step(
         &mut self,
         factor: f64,
-        k: &Mat<f64>,
-        [x, next_x]: [&Col<f64>; 2],
-        [y, next_y]: [&Col<f64>; 2],
-        x_hat: &Col<f64>,
-        exact_prox: &Col<f64>,
+        k: &DMatrix<f64>,
+        [x, next_x]: [&DVector<f64>; 2],
+        [y, next_y]: [&DVector<f64>; 2],
+        x_hat: &DVector<f64>,
+        exact_prox: &DVector<f64>,
     ) -> Result<(), TestCaseError> {
         let squares = [next_x - &self.x_star, next_y - &self.y_star, next_y - y, x - exact_prox]
-            .map(|v| v.squared_norm_l2());
-        let cross: f64 = (k.transpose() * (next_y - y)).transpose() * (x_hat - &self.x_star);
+            .map(|v| v.norm_squared());
+        let cross: f64 = (k.transpose() * (next_y - y)).dot(&(x_hat - &self.x_star));
         let value =
             squares.iter().zip(self.weights).map(|(square, weight)| weight * square).sum::<f64>()
                 - self.weights[4] * cross;
@@ -68,8 +68,8 @@ impl Lyapunov {
 /// `min G(x) + (weight/2)|Kx − b|²`, or with no weight `min G(x)` subject to `Kx = b`.
 struct Case {
     g: Bowl,
-    k: Mat<f64>,
-    b: Col<f64>,
+    k: DMatrix<f64>,
+    b: DVector<f64>,
     weight: Option<f64>,
 }
 
@@ -83,10 +83,10 @@ impl Case {
     }
 
     /// The saddle point, from its linear optimality conditions.
-    fn solution(&self) -> (Col<f64>, Col<f64>) {
+    fn solution(&self) -> (DVector<f64>, DVector<f64>) {
         let (m, n) = self.k.shape();
         let system =
-            Mat::from_fn(n + m, n + m, |i, j| match (i.checked_sub(n), j.checked_sub(n)) {
+            DMatrix::from_fn(n + m, n + m, |i, j| match (i.checked_sub(n), j.checked_sub(n)) {
                 (None, None) => self.g.a[(i, j)],
                 (None, Some(row)) => self.k[(row, i)],
                 (Some(row), None) => self.k[(row, j)],
@@ -103,7 +103,7 @@ impl Case {
     fn check(
         &self,
         solver: Solver,
-        theorem: impl Fn(f64, f64, f64, f64, Col<f64>, Col<f64>) -> (Lyapunov, Option<f64>),
+        theorem: impl Fn(f64, f64, f64, f64, DVector<f64>, DVector<f64>) -> (Lyapunov, Option<f64>),
     ) -> Result<(), TestCaseError> {
         let (g, k, b) = (self.g.loss(), Dense::new(dense::rows(&self.k))?, dense::values(&self.b));
         let problem = match self.weight {
@@ -123,7 +123,7 @@ impl Case {
         let factor = stated.unwrap_or(steps.theta);
         prop_assert!((iterates.rate().unwrap() - factor).abs() < 1e-12);
 
-        let mut y_bar = Col::zeros(self.k.nrows());
+        let mut y_bar = DVector::zeros(self.k.nrows());
         for _ in 0..60 {
             let (x, y) = (dense::column(iterates.x()), dense::column(iterates.y()));
             let exact_prox =

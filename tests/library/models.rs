@@ -203,7 +203,7 @@ fn positive_labels_make_two_classes_of_many() {
     let (ill, top) = (trial("ill").run().unwrap(), trial("grade").positive([2.0]).run().unwrap());
     assert_eq!(
         (&top.weights, top.model.as_ref().unwrap().classes()),
-        (&ill.weights, &["0,1", "2"].map(String::from)[..])
+        (&ill.weights, &["0|1", "2"].map(String::from)[..])
     );
     let rest = trial("grade").positive(["0", "1.0", "7"]).run().unwrap();
     assert!(
@@ -219,7 +219,7 @@ fn positive_labels_make_two_classes_of_many() {
     assert_eq!(read.unwrap().confusion.unwrap().counts, ill.training_confusion.unwrap().counts);
 
     let by_arm = |positive: &[&str]| trial("arm").positive(positive).run();
-    assert_eq!(by_arm(&["HIGH", "low"]).unwrap().model.unwrap().classes(), ["control", "high,low"]);
+    assert_eq!(by_arm(&["HIGH", "low"]).unwrap().model.unwrap().classes(), ["control", "high|low"]);
     assert_mentions(&refusal(by_arm(&["hihg"])), "the labels are control, high, low");
     assert_mentions(&refusal(by_arm(&["control", "high", "low"])), "no other class");
     assert_mentions(

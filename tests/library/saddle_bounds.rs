@@ -7,7 +7,7 @@ use apda::saddle::{
 };
 use apda::sprs::CsMat;
 use apda::{Loss, testing};
-use faer::Mat;
+use nalgebra::DMatrix;
 use proptest::prelude::*;
 
 use crate::dense::{self, Bowl};
@@ -112,19 +112,19 @@ impl Planted {
         let (r, d) = (scales(rows, seed ^ 1), scales(columns, seed ^ 2));
         let (Bowl { a, b: w }, plain) =
             (Bowl::random(columns, 10.0, seed), dense::random_matrix(rows, columns, seed ^ 3));
-        let plain = Mat::from_fn(rows, columns, |i, j| plain[(i, j)] + 3.0 * f64::from(i == j));
+        let plain = DMatrix::from_fn(rows, columns, |i, j| plain[(i, j)] + 3.0 * f64::from(i == j));
         let signs = Vec::from_iter(
             (0..rows).map(|i| if i < columns { [1.0, 0.0, -1.0][i % 3] } else { 0.0 }),
         );
         let (linear, kw) = (&a * &w + plain.transpose() * dense::column(&signs), &plain * &w);
-        let a = Mat::from_fn(columns, columns, |i, j| a[(i.max(j), i.min(j))] / (d[i] * d[j]));
+        let a = DMatrix::from_fn(columns, columns, |i, j| a[(i.max(j), i.min(j))] / (d[i] * d[j]));
         Self {
             g: Quadratic::new(
                 dense::rows(&a),
                 Vec::from_iter((0..columns).map(|j| linear[j] / d[j])),
             )
             .unwrap(),
-            k: Dense::new(dense::rows(&Mat::from_fn(rows, columns, |i, j| {
+            k: Dense::new(dense::rows(&DMatrix::from_fn(rows, columns, |i, j| {
                 r[i] * plain[(i, j)] / d[j]
             })))
             .unwrap(),
@@ -281,7 +281,7 @@ fn a_lassos_zeros_are_exact() {
 fn apdg_shrinks_the_error_at_its_rate_which_goes_as_the_root_of_kappa() {
     let k = Dense::new([[2.0, 0.0, 0.0], [0.0, 1.0, 0.0]]).unwrap();
     for weight in [None, Some(0.5), Some(50.0)] {
-        let steps = [1e2, 1e4].map(|kappa: f64| {
+        let steps = [1e4, 1e6].map(|kappa: f64| {
             let diagonal = [3.0, kappa, 1.0];
             let g = Quadratic::diagonal(diagonal, diagonal).unwrap();
             let problem = match weight {

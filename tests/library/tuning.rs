@@ -84,9 +84,9 @@ proptest! {
     ) {
         let (a, b) = (
             dense::random_matrix(rows, 4, seed),
-            dense::random_matrix(rows, 1, !seed).col(0).to_owned(),
+            dense::random_matrix(rows, 1, !seed).column(0).into_owned(),
         );
-        let ridge = a.transpose() * &a + 0.01 * rows as f64 * faer::Mat::<f64>::identity(4, 4);
+        let ridge = a.transpose() * &a + 0.01 * rows as f64 * nalgebra::DMatrix::<f64>::identity(4, 4);
         let optimum = dense::values(&dense::solve(&ridge, &(a.transpose() * &b)));
         let last = graph.node_count() - 1;
         for graph in

@@ -4,5 +4,5 @@
 /// gigabyte in all.
 pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
     let vectors = (1 << 27) / clients.saturating_mul(dimension).max(1);
-    (vectors.saturating_sub(7) / 2).clamp(3, 20)
+    (vectors.saturating_sub(7) / 2).clamp(2, 20)
 }
