@@ -2,9 +2,9 @@
 
     python benches/runs.py DATA_FOLDER SECTION...
 
-The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. The sections are `scale`, `rivals`,
-`searched`, `hard`, `graphs`, `flaky` and `networks`, which need only Python; `tables`, which needs pandas; `loop` and
-`central`, which need scikit-learn; and `decent`, which also needs networkx and decent-bench, and so Python 3.13.
+The folder holds libsvm/, csv/ and graphs/. Build apda in release mode first. The sections are `scale`, `million`,
+`rivals`, `searched`, `hard`, `graphs`, `flaky` and `networks`, which need only Python; `tables`, which needs pandas;
+`loop` and `central`, which need scikit-learn; and `decent`, which also needs networkx, decent-bench and Python 3.13.
 """
 
 import json
@@ -225,6 +225,16 @@ def scale(folder: Path) -> None:
         row(Path(graph).name, f"analysed in {result['wall']:.2g} s", f"{result['gigabytes']:.2f} GB")
 
 
+def million(_: Path) -> None:
+    """Run a million clients to the tolerance, and then time what comes before and after their rounds."""
+    clients = 10**6
+    flags = f"run --synthetic {2 * clients}x10 --kappa 100 --topology regular:{clients}:4"
+    result = apda(flags)
+    cost = 1e6 * result["seconds"]["solve"] / (clients * result["rounds"])
+    row(f"{result['status']} in {result['rounds']} rounds", f"{cost:.2f} µs", f"{result['gigabytes']:.2f} GB")
+    row("with no rounds", apda(f"{flags} --max-rounds 0")["seconds"])
+
+
 def loading(_: Path) -> None:
     """Time the reading of a million rows against pandas."""
     import numpy as np
@@ -323,6 +333,7 @@ def networks(folder: Path) -> None:
 if __name__ == "__main__":
     tables: dict[str, Callable[[Path], None]] = {
         "scale": scale,  # First, since a child's peak memory starts from this process's.
+        "million": million,
         "loop": loop,
         "decent": decent,
         "central": central,

@@ -4,7 +4,7 @@ use apda::loss::Quadratic;
 use apda::saddle::{L1, Saddle, Solver};
 use apda::sprs::TriMat;
 
-const LENGTH: usize = 72;
+const LENGTH: usize = 1000;
 const WEIGHT: f64 = 0.8;
 
 fn main() -> apda::Result<()> {
@@ -18,13 +18,15 @@ fn main() -> apda::Result<()> {
 
     // min |x − noisy|²/2 + WEIGHT · Σ|x[i+1] − x[i]|
     let fidelity = Quadratic::diagonal(vec![1.0; LENGTH], noisy.clone())?;
-    let solution = Saddle::new(fidelity, differences.to_csr::<usize>(), L1::new(WEIGHT))
-        .solve(Solver::Apda)?;
+    let problem = Saddle::new(fidelity, differences.to_csr::<usize>(), L1::new(WEIGHT));
+    let (proven, solution) = (problem.solve(Solver::Apda)?, problem.solve(Solver::Adaptive)?);
+    let jumps = solution.kx.iter().filter(|&&jump| jump != 0.0).count();
     println!("noisy     {}\ndenoised  {}", sparkline(&noisy), sparkline(&solution.x));
-    match solution.rate {
-        Some(rate) => println!("{} iterations, at a proven rate of {rate:.5}", solution.iterations),
-        None => println!("{}", solution.notice.unwrap_or_default()),
-    }
+    println!("{jumps} jumps, and within {:.0e} of the solution", solution.error_bound);
+    println!(
+        "{} iterations with adaptive steps, {} with the proven ones",
+        solution.iterations, proven.iterations
+    );
 
     // The running sum of x − noisy stays within ±WEIGHT, meets that bound at each jump, and ends at
     // 0.
@@ -46,6 +48,7 @@ fn main() -> apda::Result<()> {
 fn sparkline(values: &[f64]) -> String {
     values
         .iter()
+        .step_by(LENGTH / 70)
         .map(|value| ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'][((2.0 * value) as usize).min(7)])
         .collect()
 }

@@ -124,7 +124,7 @@ impl Label {
 
         let name = |classes: &[usize], many: &str| match classes.len() {
             ..=8 => {
-                Vec::from_iter(classes.iter().map(|&class| self.classes[class].as_str())).join(",")
+                Vec::from_iter(classes.iter().map(|&class| self.classes[class].as_str())).join("|")
             }
             _ => many.into(),
         };

@@ -33,7 +33,7 @@ enum Entries {
     /// Stored along the longer side, which is the one that vectorizes.
     Dense { values: Box<[f64]>, by_row: bool },
     /// Stored twice, so that both products read and never scatter.
-    Sparse { by_row: Box<Sliced>, by_column: Box<Sliced> },
+    Sparse { by_row: Sliced, by_column: Sliced },
 }
 
 /// Which lines of a block are multiplied by the vector.
@@ -136,15 +136,13 @@ impl Block {
                 triplets().map(|(i, j, value)| (i, j as u16, value)),
                 width as u16,
                 unit,
-            )
-            .into(),
+            ),
             by_column: Sliced::new(
                 &column_counts,
                 triplets().map(|(i, j, value)| (j, i as u16, value)),
                 height as u16,
                 unit,
-            )
-            .into(),
+            ),
         };
         Self {
             rows: first..first + height,

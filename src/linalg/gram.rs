@@ -18,18 +18,30 @@ impl Design {
         weights: &[f64],
         grams: &mut [Triangle],
     ) -> [usize; 2] {
-        let (mut entries, mut ends, mut columns) = (Vec::new(), vec![0], Vec::new());
+        let (mut entries, mut ends, mut columns): (Vec<(usize, f64)>, _, _) =
+            (Vec::new(), vec![0], Vec::new());
+        let (width, mut counts, mut done) = (grams[0].order(), [0; 2], 0);
+        let (mut marks, mut values) = (vec![0_u64; width.div_ceil(64)], vec![0.0; width]);
         self.visit_rows(rows.clone(), |row| {
-            entries.extend(row);
+            // Marking a row's columns sorts them for less than comparing would.
+            for &(j, value) in row {
+                (marks[j / 64], values[j]) = (marks[j / 64] | 1 << (j % 64), value);
+            }
+            for (first, word) in (0..).step_by(64).zip(&mut marks) {
+                while *word != 0 {
+                    let j = first + word.trailing_zeros() as usize;
+                    entries.push((j, values[j]));
+                    *word &= *word - 1;
+                }
+            }
             ends.push(entries.len());
-        });
-        let (width, mut counts) = (grams[0].order(), [entries.len(), 0]);
-        for first in rows.clone().step_by(TILE) {
-            let height = TILE.min(rows.end - first);
-            let ends = &ends[first - rows.start..][..=height];
+            let height = ends.len() - 1;
+            if height < TILE && done + height < rows.len() {
+                return;
+            }
             let tile = || ends.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
             let pairs: usize = tile().map(|row| Triangle::size(row.len())).sum();
-            counts[1] += pairs;
+            counts = [counts[0] + entries.len(), counts[1] + pairs];
 
             // A pair costs about eight times less in a product of columns than on its own.
             let is_dense = 8 * pairs > (height + 16) * Triangle::size(width);
@@ -41,22 +53,26 @@ impl Design {
                 }
             }
             for (gram, weights) in grams.iter_mut().zip(weights.chunks_exact(rows.len())) {
-                let weights = &weights[first - rows.start..][..height];
+                let weights = &weights[done..][..height];
                 if is_dense {
                     add_columns(&columns, weights, gram);
                 } else {
                     tile().zip(weights).for_each(|(row, &weight)| add_pairs(row, weight, gram));
                 }
             }
-        }
+            done += height;
+            entries.clear();
+            ends.truncate(1);
+        });
         counts
     }
 }
 
+/// The columns of `row` ascend.
 fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
     for (count, &(i, a)) in row.iter().enumerate() {
-        let scaled = weight * a;
-        row[..=count].iter().for_each(|&(j, b)| *gram.at_mut(i, j) += scaled * b);
+        let (scaled, sums) = (weight * a, gram.row_mut(i));
+        row[..=count].iter().for_each(|&(j, b)| sums[j] += scaled * b);
     }
 }
 

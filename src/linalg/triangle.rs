@@ -24,7 +24,8 @@ pub(crate) struct Cholesky(Triangle);
 
 impl Triangle {
     pub(crate) fn zeros(order: usize) -> Self {
-        Self { order, entries: vec![0.0; Self::size(order)] }
+        // Negative zeros are written, where plain ones would be lent by the system, and fault twice when added to.
+        Self { order, entries: vec![-0.0; Self::size(order)] }
     }
 
     pub(crate) fn of_entries(order: usize, entries: Vec<f64>) -> Self {
