@@ -17,8 +17,9 @@ use crate::linalg::Rows;
 impl Dataset {
     /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
     ///
-    /// Notices and preprocessing are not kept. For those, and for a model that can read further
-    /// files, train with [`Experiment::from_files`](crate::Experiment::from_files).
+    /// Notices and preprocessing are not kept, so a table's intercept is a feature like any other. For
+    /// those, and for a model that can read further files,
+    /// train with [`Experiment::from_files`](crate::Experiment::from_files).
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         Source::whole(Origin::Files(&[path.as_ref().into()]), &ReadOptions::default())
     }
