@@ -90,7 +90,7 @@ impl Saddle<'_> {
             };
             let is_stuck = is_stuck && self.tolerance > 0.0;
             // No error is small beside a solution of zero.
-            let is_zero = is_stuck && scaled_size <= bound && bound <= 1e-12 * certificate.scale;
+            let is_zero = is_stuck && scaled_size <= bound && bound <= 1e-9 * certificate.scale;
             let is_exact = is_met(self.tolerance) || is_zero;
             let converged =
                 is_exact || (is_stuck && is_within(PROVABLE)) || (is_by_gap && is_met(PROVABLE));
