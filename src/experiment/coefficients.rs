@@ -82,10 +82,12 @@ impl LinearProblem {
 
         let errors = match covariance {
             Ok(Covariance { scatter: None, .. }) => {
-                "standard errors assume independent rows and a true model, and read the L2 term as a prior: they leave out its bias, which a small --l2 removes"
+                "standard errors assume independent rows and a true model, and read the L2 term as a \
+                 prior: they leave out its bias, which a small --l2 removes"
             }
             Ok(_) => {
-                "standard errors are sandwich estimates for independent rows: they leave out the L2 term's bias, which a small --l2 removes"
+                "standard errors are sandwich estimates for independent rows: they leave out the \
+                 L2 term's bias, which a small --l2 removes"
             }
             Err(why) => why,
         };

@@ -11,6 +11,7 @@ mod method;
 mod network;
 mod optimum;
 mod outcome;
+mod placement;
 mod problem;
 mod race;
 pub mod rates;

@@ -21,6 +21,8 @@ impl Batch {
 
 /// What one actor's messages of a round have in common.
 #[derive(Clone, Copy, Default)]
+// One cache line, and so one miss for a far neighbour.
+#[repr(align(64))]
 pub(crate) struct Packet {
     /// The words that they lie within.
     pub(crate) span: Span,

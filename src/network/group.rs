@@ -7,6 +7,7 @@
 //! No group can be more than one round ahead of a neighbour. So an inbox with room for two batches
 //! from each never fills, and two batches serve for ever.
 
+use std::collections::BTreeSet;
 use std::mem::swap;
 use std::sync::Arc;
 
@@ -73,7 +74,7 @@ impl Group {
         let is_of_clients = actors[0] < wiring.present.len();
         let heard =
             ports.iter().map(|port| port.from.source).chain(is_of_clients.then_some(number));
-        let sources = Vec::from_iter(heard.collect::<std::collections::BTreeSet<_>>());
+        let sources = Vec::from_iter(BTreeSet::from_iter(heard));
         let position = |source: Source| sources.partition_point(|&other| other < source);
         ports.iter_mut().for_each(|port| port.from.source = position(port.from.source) as Source);
         // One envelope in the outbox serves all other processes.

@@ -175,11 +175,8 @@ impl Mailbox {
         let ports = self.group.ports[self.ports.range().start..].iter();
         let ports = ports.take(AHEAD as usize * self.ports().len().min(8));
         let letters = ports.map(|port| Letter { port, batch: &mail[port.from.source as usize] });
-        let header = |letter: Letter<'_>| {
-            letter.packet().waited
-                ^ letter.packet().span.range().start as u64
-                ^ u64::from(letter.part().is_some())
-        };
+        let header =
+            |letter: Letter<'_>| letter.packet().waited ^ u64::from(letter.part().is_some());
         black_box(letters.clone().map(header).fold(0, |all, bits| all ^ bits));
         let ends = |words: &[f64]| {
             words.first().map_or(0, |first| first.to_bits() ^ words[words.len() - 1].to_bits())

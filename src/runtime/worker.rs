@@ -24,7 +24,7 @@ const SPIN: Duration = Duration::from_micros(150);
 
 /// All that a thread is given.
 pub(crate) struct Assignment<'a> {
-    /// Its clients, as they post together.
+    /// Its clients, as they post together. All groups but the last are of one size.
     pub(super) groups: &'a [&'a [usize]],
     /// Those of the whole process, in order.
     pub(super) losses: &'a [(usize, Arc<dyn Loss>)],

@@ -8,6 +8,7 @@ use petgraph::Undirected;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::visit::{EdgeRef, GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
 
+use super::neighbors::Neighbors;
 use crate::base::error::ensure;
 use crate::base::named::counted;
 use crate::limits::{self, CLIENTS, EDGES, in_units};
@@ -26,7 +27,7 @@ pub(crate) type Arcs = Vec<(usize, usize)>;
 #[derive(Clone, Debug)]
 pub struct Graph {
     links: UnGraph<(), f64>,
-    adjacency: Arc<Adjacency>,
+    packed: Arc<Neighbors>,
     /// Empty when each node is named by its number.
     names: Vec<String>,
     /// One for each node, or none.
@@ -35,35 +36,6 @@ pub struct Graph {
     pub(super) notices: Vec<String>,
     /// Whether all nodes are known to look alike, so that any of them tells the diameter.
     pub(super) transitive: bool,
-}
-
-/// Each node's neighbours side by side, highest first. A search is ten times quicker on these than along
-/// petgraph's linked lists.
-#[derive(Debug)]
-struct Adjacency {
-    starts: Vec<u32>,
-    neighbors: Vec<u32>,
-}
-
-impl Adjacency {
-    /// `edges` are in ascending order.
-    fn new(nodes: usize, edges: &[(usize, usize, f64)]) -> Self {
-        let (mut starts, mut neighbors) = (vec![0; nodes + 1], vec![0; 2 * edges.len()]);
-        edges.iter().flat_map(|&(a, b, _)| [a, b]).for_each(|node| starts[node] += 1);
-        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
-        for (node, neighbor) in edges.iter().flat_map(|&(a, b, _)| [(a, b), (b, a)]) {
-            starts[node] -= 1;
-            neighbors[starts[node] as usize] = neighbor as u32;
-        }
-        Self { starts, neighbors }
-    }
-
-    fn of(&self, node: usize) -> &[u32] {
-        match self.starts.get(node..) {
-            Some(&[start, end, ..]) => &self.neighbors[start as usize..end as usize],
-            _ => &[],
-        }
-    }
 }
 
 /// How a file would have a node drawn.
@@ -137,7 +109,7 @@ impl Graph {
             notices.push(format!("merged {repeats} (parallel, or listed in both directions)"));
         }
 
-        let adjacency = Adjacency::new(nodes, &edges).into();
+        let packed = Neighbors::new(nodes, &edges).into();
         let mut links = UnGraph::with_capacity(nodes, edges.len());
         (0..nodes).for_each(|_| _ = links.add_node(()));
         for (a, b, weight) in edges {
@@ -145,7 +117,7 @@ impl Graph {
         }
         Ok(Self {
             links,
-            adjacency,
+            packed,
             names: Vec::new(),
             looks: Arc::default(),
             file_weights: None,
@@ -239,7 +211,7 @@ impl Graph {
 
     /// The nodes next to `node`.
     pub fn neighbors(&self, node: usize) -> impl Iterator<Item = usize> {
-        self.adjacency.of(node).iter().map(|&neighbor| neighbor as usize)
+        self.packed.of(node).iter().map(|&neighbor| neighbor as usize)
     }
 
     /// Whether an edge joins `a` and `b`.
@@ -349,7 +321,7 @@ impl Graph {
     }
 
     pub(crate) fn degrees(&self) -> Vec<usize> {
-        (0..self.node_count()).map(|node| self.adjacency.of(node).len()).collect()
+        (0..self.node_count()).map(|node| self.packed.of(node).len()).collect()
     }
 }
 

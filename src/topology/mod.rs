@@ -22,6 +22,7 @@ pub mod generate;
 mod gossip;
 mod gossip_matrix;
 mod graph;
+mod neighbors;
 mod optimal;
 mod partition;
 mod reach;
