@@ -1,5 +1,6 @@
 //! What every layer may use.
 
+pub(crate) mod cache;
 pub(crate) mod error;
 pub mod limits;
 pub(crate) mod named;

@@ -136,6 +136,16 @@ impl Schema {
 }
 
 impl Finisher<'_> {
+    /// The store's rows, as a [`RowReader`](crate::linalg::RowReader).
+    pub(crate) fn reader(&self, store: &Store) -> impl Fn(&[usize], &mut Vec<(usize, f64)>) {
+        move |coming, out| {
+            if let Store::Sparse(data) = store {
+                data.rows.fetch_ahead(coming);
+            }
+            self.row(store, coming[0], out);
+        }
+    }
+
     /// Overwrites `out` with a row's features that are not zero.
     pub(crate) fn row(&self, store: &Store, row: usize, out: &mut Vec<(usize, f64)>) {
         let Schema { scaling, features, intercept, .. } = self.schema;

@@ -84,8 +84,7 @@ impl LinearProblem {
         let weight = clients as f64 / rows as f64;
         ensure_room_to_pack(&finisher, &training)?;
         let pack = |Part { client, store, mut rows }| {
-            let design =
-                Design::new(&|row, out| finisher.row(&store, row, out), schema.width(), &mut rows);
+            let design = Design::new(&finisher.reader(&store), schema.width(), &mut rows);
             let labels = rows.iter().map(|&row| store.label(row) - baseline.shift.label);
             (
                 client,
@@ -114,10 +113,11 @@ impl LinearProblem {
             .or(settings.l2)
             .unwrap_or(DEFAULT_L2);
         let ridge = Ridge { l2: check_l2(l2)?, intercept: baseline.intercept.clone() };
-        let losses = losses
-            .into_iter()
-            .map(|(client, loss)| (client, Arc::new(loss.with_ridge(ridge.clone()))))
-            .collect();
+        let share =
+            |(client, loss): (usize, Linear)| (client, Arc::new(loss.with_ridge(ridge.clone())));
+        let mut losses = Vec::from_iter(losses.into_iter().map(share));
+        // The list has kept the room of the losses themselves.
+        losses.shrink_to_fit();
 
         let mut problem =
             Self { kind, schema, baseline, ridge, rows, losses, digests, names, tests: held_out };

@@ -11,7 +11,8 @@ use super::bundle::bundle;
 use super::lines::{combine_lines, dot_lines};
 use super::simd::vectorized;
 use super::sliced::{Sliced, Table};
-use super::{RowReader, Rows};
+use super::{RowReader, Rows, add_scaled};
+use crate::base::cache::fetch;
 
 const MOST_ROWS: usize = 2048;
 /// One index of the table is kept for padding.
@@ -22,18 +23,25 @@ pub(super) type Four = [f64; 4];
 
 pub(super) struct Block {
     pub(super) rows: Range<usize>,
-    /// The matrix column behind each of the block's own.
+    /// The number of its own columns.
+    width: usize,
+    /// The matrix column behind each of them. Empty if a dense block has just the first ones, in order.
     columns: Box<[u32]>,
-    /// The further `(own column, matrix column)` pairs of bundles, ascending.
-    bundled: Box<[(u32, u32)]>,
     entries: Entries,
 }
 
 enum Entries {
     /// Stored along the longer side, which is the one that vectorizes.
-    Dense { values: Box<[f64]>, by_row: bool },
-    /// Stored twice, so that both products read and never scatter.
-    Sparse { by_row: Sliced, by_column: Sliced },
+    Dense(Box<[f64]>),
+    Sparse(Box<Sparse>),
+}
+
+/// Stored twice, so that both products read and never scatter.
+struct Sparse {
+    by_row: Sliced,
+    by_column: Sliced,
+    /// The further `(own column, matrix column)` pairs of bundles, ascending.
+    bundled: Box<[(u32, u32)]>,
 }
 
 /// Which lines of a block are multiplied by the vector.
@@ -53,8 +61,8 @@ impl Block {
         marks: &mut [u32],
     ) -> Self {
         let (mut local, mut columns, mut entries) = (Rows::default(), Vec::new(), Vec::new());
-        for &row in chosen.iter().take(MOST_ROWS) {
-            read(row, &mut entries);
+        for next in 0..chosen.len().min(MOST_ROWS) {
+            read(&chosen[next..], &mut entries);
             if local.len() > 0 && columns.len() + entries.len() > MOST_COLUMNS {
                 break;
             }
@@ -76,19 +84,16 @@ impl Block {
         // A row too wide for 16-bit indices is alone in its block, which is then full, and dense.
         let (height, width, unit) = (local.len(), columns.len(), local.is_unit());
         if local.stored() as f64 > if unit { 0.7 } else { 0.25 } * (height * width) as f64 {
-            let (mut values, by_row) = (vec![0.0; height * width], width > height);
+            let mut values = vec![0.0; height * width];
             for i in 0..height {
-                local.row(i).for_each(|(j, value)| {
-                    values[dense_place(by_row, i, j, height, width)] = value
-                });
+                local
+                    .row(i)
+                    .for_each(|(j, value)| values[dense_place(i, j, height, width)] = value);
             }
-            let entries = Entries::Dense { values: values.into(), by_row };
-            return Self {
-                rows: first..first + height,
-                columns: columns.into(),
-                bundled: Box::default(),
-                entries,
-            };
+            let is_plain = columns.iter().copied().eq(0..width as u32);
+            let columns = if is_plain { Box::default() } else { columns.into() };
+            let entries = Entries::Dense(values.into());
+            return Self { rows: first..first + height, width, columns, entries };
         }
         let bundles =
             if unit { bundle(&mut local, width, MOST_COLUMNS - width) } else { Vec::new() };
@@ -130,7 +135,8 @@ impl Block {
         let row_counts: Vec<u32> = row_order.iter().map(|&i| local.row(i).len() as u32).collect();
         let column_counts: Vec<u32> = column_order.iter().map(|&j| counts[j]).collect();
         let (height, width, unit) = (local.len(), column_order.len(), local.is_unit());
-        let entries = Entries::Sparse {
+        let sparse = Sparse {
+            bundled: bundled.into(),
             by_row: Sliced::new(
                 &row_counts,
                 triplets().map(|(i, j, value)| (i, j as u16, value)),
@@ -144,68 +150,80 @@ impl Block {
                 unit,
             ),
         };
-        Self {
-            rows: first..first + height,
-            columns: own_columns.into(),
-            bundled: bundled.into(),
-            entries,
-        }
+        let entries = Entries::Sparse(sparse.into());
+        Self { rows: first..first + height, width, columns: own_columns.into(), entries }
     }
 
-    /// The number of its own columns.
     pub(super) fn width(&self) -> usize {
-        self.columns.len()
+        self.width
+    }
+
+    fn bundled(&self) -> &[(u32, u32)] {
+        if let Entries::Sparse(sparse) = &self.entries { &sparse.bundled } else { &[] }
     }
 
     pub(super) fn entries(&self) -> usize {
         match &self.entries {
-            Entries::Dense { values, .. } => values.len(),
-            Entries::Sparse { by_row, .. } => by_row.work(),
+            Entries::Dense(values) => values.len(),
+            Entries::Sparse(sparse) => sparse.by_row.work(),
         }
     }
 
     pub(super) fn work(&self) -> usize {
         let products = match &self.entries {
-            Entries::Dense { values, .. } => values.len() / 2,
-            Entries::Sparse { by_row, by_column } => by_row.work() + by_column.work(),
+            Entries::Dense(values) => values.len() / 2,
+            Entries::Sparse(sparse) => sparse.by_row.work() + sparse.by_column.work(),
         };
-        products + 3 * (self.columns.len() + self.bundled.len())
+        products + 3 * (self.width + self.bundled().len())
     }
 
-    pub(super) fn gather(&self, x: &[f64], table: &mut [f64]) {
-        table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = x[column as usize]);
-        self.bundled.iter().for_each(|&(own, column)| table[own as usize] += x[column as usize]);
-    }
-
-    pub(super) fn scatter(&self, sums: &[f64], out: &mut [f64]) {
-        self.columns.iter().zip(sums).for_each(|(&column, sum)| out[column as usize] += sum);
-        self.bundled.iter().for_each(|&(own, column)| out[column as usize] += sums[own as usize]);
-    }
-
-    /// Writes to `out` each line's product with the start of `table`. `out` has some room to spare.
-    pub(super) fn multiply(&self, side: Side, table: &mut [f64], out: &mut [f64]) {
-        let (lines, length) = if side == Side::Rows {
-            (self.rows.len(), self.width())
-        } else {
-            (self.width(), self.rows.len())
-        };
+    /// Asks for the start of all that a pass reads. A small block is otherwise one miss after another.
+    pub(super) fn fetch(&self) {
+        fetch(&self.columns[..self.columns.len().min(128)]);
         match &self.entries {
-            Entries::Sparse { by_row, by_column } => {
-                table[length] = 0.0;
-                let matrix = if side == Side::Rows { by_row } else { by_column };
-                matrix.multiply::<1>(whole(table.as_chunks().0), out.as_chunks_mut().0);
-            }
-            Entries::Dense { values, by_row } if *by_row == (side == Side::Rows) => {
-                dot_lines(values, &table[..length], &mut out[..lines])
-            }
-            Entries::Dense { values, .. } => {
-                combine_lines(values, &table[..length], &mut out[..lines])
+            Entries::Dense(values) => fetch(&values[..values.len().min(128)]),
+            Entries::Sparse(sparse) => {
+                fetch(&sparse.bundled[..sparse.bundled.len().min(64)]);
+                sparse.by_row.fetch();
+                sparse.by_column.fetch();
             }
         }
     }
 
+    pub(super) fn gather(&self, x: &[f64], table: &mut [f64]) {
+        if self.columns.is_empty() {
+            return table[..self.width].copy_from_slice(&x[..self.width]);
+        }
+        table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = x[column as usize]);
+        self.bundled().iter().for_each(|&(own, column)| table[own as usize] += x[column as usize]);
+    }
+
+    pub(super) fn scatter(&self, sums: &[f64], out: &mut [f64]) {
+        if self.columns.is_empty() {
+            return add_scaled(&mut out[..self.width], 1.0, &sums[..self.width]);
+        }
+        self.columns.iter().zip(sums).for_each(|(&column, sum)| out[column as usize] += sum);
+        self.bundled().iter().for_each(|&(own, column)| out[column as usize] += sums[own as usize]);
+    }
+
+    /// Writes to `out` each line's product with the start of `table`. `out` has some room to spare.
+    pub(super) fn multiply(&self, side: Side, table: &mut [f64], out: &mut [f64]) {
+        let (height, width) = (self.rows.len(), self.width);
+        let (lines, length) = if side == Side::Rows { (height, width) } else { (width, height) };
+        match &self.entries {
+            Entries::Sparse(sparse) => {
+                table[length] = 0.0;
+                sparse.lines(side).multiply::<1>(whole(table.as_chunks().0), out.as_chunks_mut().0);
+            }
+            Entries::Dense(values) if (width > height) == (side == Side::Rows) => {
+                dot_lines(values, &table[..length], &mut out[..lines])
+            }
+            Entries::Dense(values) => combine_lines(values, &table[..length], &mut out[..lines]),
+        }
+    }
+
     pub(super) fn is_sparse(&self) -> bool {
-        matches!(self.entries, Entries::Sparse { .. })
+        matches!(self.entries, Entries::Sparse(_))
     }
 
     /// For a sparse block, the margins of up to four weight vectors in one pass.
@@ -214,7 +232,7 @@ impl Block {
         let vectors = four(x, margins.len() / height);
         let of = |column: u32| vectors.map(|x| x[column as usize]);
         table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = of(column));
-        for &(own, column) in &self.bundled {
+        for &(own, column) in self.bundled() {
             let (slot, more) = (&mut table[own as usize], of(column));
             *slot = from_fn(|k| slot[k] + more[k]);
         }
@@ -238,18 +256,17 @@ impl Block {
                 .iter()
                 .zip(&*sums)
                 .for_each(|(&column, sum)| out[column as usize] += sum[k]);
-            self.bundled
+            self.bundled()
                 .iter()
                 .for_each(|&(own, column)| out[column as usize] += sums[own as usize][k]);
         }
     }
 
     fn multiply_four(&self, side: Side, table: &[Four], out: &mut [Four]) {
-        if let Entries::Sparse { by_row, by_column } = &self.entries {
-            let matrix = if side == Side::Rows { by_row } else { by_column };
+        if let Entries::Sparse(sparse) = &self.entries {
             vectorized(
                 #[inline(always)]
-                || matrix.multiply(whole(table), out),
+                || sparse.lines(side).multiply(whole(table), out),
             );
         }
     }
@@ -258,20 +275,30 @@ impl Block {
     pub(super) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         let (height, width) = (self.rows.len(), self.width());
         match &self.entries {
-            Entries::Dense { values, by_row } => (0..width)
-                .for_each(|j| visit(j, values[dense_place(*by_row, row, j, height, width)])),
-            Entries::Sparse { by_row, .. } => {
-                by_row.line(row).filter(|&(j, _)| j < width).for_each(|(j, value)| visit(j, value))
+            Entries::Dense(values) => {
+                (0..width).for_each(|j| visit(j, values[dense_place(row, j, height, width)]))
+            }
+            Entries::Sparse(sparse) => {
+                let entries = sparse.by_row.line(row).filter(|&(j, _)| j < width);
+                entries.for_each(|(j, value)| visit(j, value))
             }
         }
     }
 
     /// The matrix columns that one of its own stands for.
     pub(super) fn members(&self, own: usize) -> impl Iterator<Item = usize> {
-        let further = &self.bundled[self.bundled.partition_point(|pair| (pair.0 as usize) < own)..];
-        let further =
-            further.iter().take_while(move |pair| pair.0 as usize == own).map(|pair| pair.1);
-        further.chain([self.columns[own]]).map(|column| column as usize)
+        let bundled = self.bundled();
+        let further = bundled[bundled.partition_point(|pair| (pair.0 as usize) < own)..].iter();
+        let further = further.take_while(move |pair| pair.0 as usize == own).map(|pair| pair.1);
+        let first = self.columns.get(own).copied().unwrap_or(own as u32);
+        further.chain([first]).map(|column| column as usize)
+    }
+}
+
+impl Sparse {
+    #[inline(always)]
+    fn lines(&self, side: Side) -> &Sliced {
+        if side == Side::Rows { &self.by_row } else { &self.by_column }
     }
 }
 
@@ -285,6 +312,6 @@ fn four(all: &[f64], count: usize) -> [&[f64]; 4] {
     from_fn(|k| &all[k.min(count - 1) * length..][..length])
 }
 
-fn dense_place(by_row: bool, row: usize, column: usize, height: usize, width: usize) -> usize {
-    if by_row { row * width + column } else { column * height + row }
+fn dense_place(row: usize, column: usize, height: usize, width: usize) -> usize {
+    if width > height { row * width + column } else { column * height + row }
 }

@@ -4,13 +4,14 @@
 //! shard serves them all at once.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use super::Design;
 use super::simd::vectorized;
 use super::vector::LANES;
 
-/// So many columns of a model stay in the cache.
-const TILE: usize = 1024;
+/// So many columns of a few models stay in the cache.
+const TILE: usize = 512;
 
 pub(crate) struct Columns {
     rows: usize,
@@ -20,26 +21,45 @@ pub(crate) struct Columns {
     /// the loops over them predictable.
     used: Vec<(u32, u32)>,
     entries: Vec<(u32, f64)>,
+    /// Where each tile begins in those two, and where the last one ends.
+    starts: Vec<[usize; 2]>,
+}
+
+/// Some of the columns, for some of the classes. Passes over a model go tile by tile, so that only the
+/// first waits for memory.
+pub(crate) struct Tile<'a> {
+    of: &'a Columns,
+    first_class: usize,
+    pub(crate) columns: Range<usize>,
+    used: &'a [(u32, u32)],
+    entries: &'a [(u32, f64)],
 }
 
 impl Columns {
     /// The design's `rows`, with each column times its `scale`.
     pub(crate) fn new(design: &Design, rows: usize, classes: usize, scale: &[f64]) -> Self {
-        let (mut triplets, mut counts) = (Vec::new(), vec![0; design.width()]);
-        let mut row = 0;
-        design.visit_rows(0..rows, |entries| {
-            for &(column, value) in entries {
-                triplets.push((column, row, value * scale[column]));
-                counts[column] += 1;
-            }
-            row += 1;
+        let width = design.width();
+        let (mut triplets, mut counts) = (Vec::new(), vec![0_u32; width]);
+        design.visit_entries(|row, column, value| {
+            triplets.push((column as u32, row as u32, value * scale[column]));
+            counts[column] += 1;
         });
-        triplets
-            .sort_unstable_by_key(|&(column, row, _)| (column / TILE, counts[column], column, row));
-        let used =
-            triplets.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0 as u32, run.len() as u32));
-        let entries = triplets.iter().map(|&(_, row, value)| (row, value)).collect();
-        Self { rows, width: design.width(), classes, used: used.collect(), entries }
+        let (mut used, mut starts, mut next, mut end) = (vec![], vec![[0; 2]], vec![0; width], 0);
+        for (first, counts) in (0..).step_by(TILE).zip(counts.chunks(TILE)) {
+            let before = used.len();
+            used.extend((first..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0));
+            used[before..].sort_by_key(|&(_, count)| count);
+            for &(column, count) in &used[before..] {
+                (next[column as usize], end) = (end, end + count as usize);
+            }
+            starts.push([used.len(), end]);
+        }
+        let mut entries = vec![(0, 0.0); end];
+        for (column, row, value) in triplets {
+            entries[next[column as usize]] = (row, value);
+            next[column as usize] += 1;
+        }
+        Self { rows, width, classes, used, entries, starts }
     }
 
     /// The length of a vector over the rows.
@@ -55,50 +75,88 @@ impl Columns {
         })
     }
 
-    /// `out = A diag(factor) x`, where `x` has one class's weights after another's.
-    pub(crate) fn multiply(&self, factor: impl Fn(usize) -> f64, x: &[f64], out: &mut [f64]) {
-        self.sweep(None, Some(out), |first, column, lanes| {
-            let (weights, factor) = (x[first * self.width + column..].iter(), factor(column));
-            lanes.iter_mut().zip(weights.step_by(self.width)).for_each(|(to, x)| *to = factor * x);
-        });
-    }
-
-    /// `out += Aᵀ r`.
-    pub(crate) fn add_transposed(&self, r: &[f64], out: &mut [f64]) {
-        self.sweep(Some(r), None, |first, column, lanes| {
-            let weights = out[first * self.width + column..].iter_mut().step_by(self.width);
-            weights.zip(lanes).for_each(|(out, sum)| *out += *sum);
-        });
+    pub(crate) fn tiles(&self) -> impl Iterator<Item = Tile<'_>> {
+        (0..self.classes).step_by(self.lanes()).flat_map(move |first_class| {
+            (0..).step_by(TILE).zip(self.starts.windows(2)).map(move |(first, ends)| Tile {
+                of: self,
+                first_class,
+                columns: first..self.width.min(first + TILE),
+                used: &self.used[ends[0][0]..ends[1][0]],
+                entries: &self.entries[ends[0][1]..ends[1][1]],
+            })
+        })
     }
 
     /// `out = A diag(factor) Aᵀ r`, with nothing of the model's length in between.
     pub(crate) fn gram(&self, factor: &[f64], r: &[f64], out: &mut [f64]) {
-        self.sweep(
-            Some(r),
-            Some(out),
-            #[inline(always)]
-            |_, column, lanes| {
-                let factor = factor[column];
-                lanes.iter_mut().for_each(|sum| *sum *= factor);
-            },
-        );
+        out.fill(0.0);
+        for tile in self.tiles() {
+            tile.sweep(
+                Some(r),
+                Some(out),
+                #[inline(always)]
+                |column, lanes| {
+                    let factor = factor[column];
+                    lanes.iter_mut().for_each(|sum| *sum *= factor);
+                },
+            );
+        }
     }
 
     fn lanes(&self) -> usize {
         if self.classes == 1 { 1 } else { LANES }
     }
+}
 
-    /// Takes each column's product with `input`, lets `between(first class, column, products)` change
-    /// it, and sums the columns under those weights into `output`.
+impl Tile<'_> {
+    /// Its columns' places in a model, which has one class's weights after another's.
+    pub(crate) fn spans(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (Range { start, end }, width) = (self.columns.clone(), self.of.width);
+        let classes = self.first_class..self.of.classes.min(self.first_class + self.of.lanes());
+        classes.map(move |class| class * width + start..class * width + end)
+    }
+
+    /// Adds its part of `A diag(factor) x` to `out`.
+    pub(crate) fn add_product(&self, factor: impl Fn(usize) -> f64, x: &[f64], out: &mut [f64]) {
+        let (x, width) = (&x[self.first_class * self.of.width..], self.of.width);
+        self.sweep(
+            None,
+            Some(out),
+            #[inline(always)]
+            |column, lanes| {
+                let weight = |lane: usize| x.get(lane * width + column).unwrap_or(&0.0);
+                let factor = factor(column);
+                (0..lanes.len()).for_each(|lane| lanes[lane] = factor * weight(lane));
+            },
+        );
+    }
+
+    /// Adds its part of `Aᵀ r` to `out`.
+    pub(crate) fn add_transposed(&self, r: &[f64], out: &mut [f64]) {
+        let (out, width) = (&mut out[self.first_class * self.of.width..], self.of.width);
+        self.sweep(
+            Some(r),
+            None,
+            #[inline(always)]
+            |column, lanes| {
+                for (lane, sum) in lanes.iter().enumerate() {
+                    out.get_mut(lane * width + column).into_iter().for_each(|out| *out += sum);
+                }
+            },
+        );
+    }
+
+    /// Takes each column's product with `input`, lets `between(column, products)` change it, and adds
+    /// the columns under those weights to `output`.
     fn sweep(
         &self,
         input: Option<&[f64]>,
         output: Option<&mut [f64]>,
-        between: impl FnMut(usize, usize, &mut [f64]),
+        between: impl FnMut(usize, &mut [f64]),
     ) {
         vectorized(
             #[inline(always)]
-            move || match self.lanes() {
+            move || match self.of.lanes() {
                 1 => self.sweep_by::<1>(input, output, between),
                 _ => self.sweep_by::<LANES>(input, output, between),
             },
@@ -109,30 +167,26 @@ impl Columns {
     fn sweep_by<const N: usize>(
         &self,
         input: Option<&[f64]>,
-        mut output: Option<&mut [f64]>,
-        mut between: impl FnMut(usize, usize, &mut [f64]),
+        output: Option<&mut [f64]>,
+        mut between: impl FnMut(usize, &mut [f64]),
     ) {
-        output.iter_mut().for_each(|output| output.fill(0.0));
-        for first in (0..self.classes).step_by(N) {
-            let input = input.map(|input| input[first * self.rows..].as_chunks::<N>().0);
-            let mut output =
-                output.as_mut().map(|out| out[first * self.rows..].as_chunks_mut::<N>().0);
-            let mut rest = &self.entries[..];
-            for &(column, count) in &self.used {
-                let (entries, mut sums);
-                ((entries, rest), sums) = (rest.split_at(count as usize), [0.0; N]);
-                if let Some(input) = input {
-                    for &(row, value) in entries {
-                        let of_row = input[row as usize];
-                        sums = from_fn(|k| sums[k] + value * of_row[k]);
-                    }
+        let (first, mut rest) = (self.first_class * self.of.rows, self.entries);
+        let input = input.map(|input| input[first..].as_chunks::<N>().0);
+        let mut output = output.map(|output| output[first..].as_chunks_mut::<N>().0);
+        for &(column, count) in self.used {
+            let (entries, mut sums);
+            ((entries, rest), sums) = (rest.split_at(count as usize), [0.0; N]);
+            if let Some(input) = input {
+                for &(row, value) in entries {
+                    let of_row = input[row as usize];
+                    sums = from_fn(|k| sums[k] + value * of_row[k]);
                 }
-                between(first, column as usize, &mut sums);
-                if let Some(output) = &mut output {
-                    for &(row, value) in entries {
-                        let of_row = output[row as usize];
-                        output[row as usize] = from_fn(|k| of_row[k] + value * sums[k]);
-                    }
+            }
+            between(column as usize, &mut sums);
+            if let Some(output) = &mut output {
+                for &(row, value) in entries {
+                    let of_row = output[row as usize];
+                    output[row as usize] = from_fn(|k| of_row[k] + value * sums[k]);
                 }
             }
         }

@@ -5,13 +5,16 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::RowReader;
 use super::block::{Block, MOST_COLUMNS, Side};
+use super::scratch::aligned;
 use super::vector::LANES;
 
 pub(crate) struct Design {
     width: usize,
-    blocks: Box<[Block]>,
+    blocks: SmallVec<[Block; 1]>,
 }
 
 /// Working space, shared by all the shards of a thread so that it stays in the cache.
@@ -30,14 +33,16 @@ impl Design {
     /// Packs the `chosen` rows, and reorders `chosen` to the order in which they are stored.
     pub(crate) fn new(rows: &RowReader<'_>, width: usize, chosen: &mut [usize]) -> Self {
         SCRATCH.with_borrow_mut(|Scratch { marks, .. }| {
-            grow(marks, width);
-            let (mut blocks, mut start) = (Vec::with_capacity(1), 0);
+            if marks.len() < width {
+                *marks = vec![0; width];
+            }
+            let (mut blocks, mut start) = (SmallVec::new(), 0);
             while start < chosen.len() {
                 let block = Block::new(rows, &mut chosen[start..], start, marks);
                 start = block.rows.end;
                 blocks.push(block);
             }
-            Self { width, blocks: blocks.into() }
+            Self { width, blocks }
         })
     }
 
@@ -70,12 +75,12 @@ impl Design {
         SCRATCH.with_borrow_mut(|Scratch { table, margins, sums, .. }| {
             for block in &self.blocks {
                 let height = block.rows.len();
-                grow(table, block.width().max(MOST_COLUMNS) + 1);
-                grow(margins, vectors * height + LANES);
+                block.fetch();
+                let margins = aligned(margins, vectors * height + LANES);
                 if vectors > 1 && block.is_sparse() {
-                    grow(table, 4 * (MOST_COLUMNS + 1));
-                    grow(sums, 4 * (block.width().max(height) + LANES));
-                    let (table, sums) = (table.as_chunks_mut().0, sums.as_chunks_mut().0);
+                    let table = aligned(table, 4 * (MOST_COLUMNS + 1)).as_chunks_mut().0;
+                    let sums = aligned(sums, 4 * (block.width().max(height) + LANES));
+                    let sums = sums.as_chunks_mut().0;
                     let margins = &mut margins[..vectors * height];
                     for (x, margins) in x.chunks(4 * width).zip(margins.chunks_mut(4 * height)) {
                         block.margins_of_four(x, [table, sums], margins);
@@ -87,7 +92,8 @@ impl Design {
                     }
                     continue;
                 }
-                grow(sums, block.width() + LANES);
+                let table = aligned(table, block.width().max(MOST_COLUMNS) + 1);
+                let sums = aligned(sums, block.width() + LANES);
 
                 for vector in 0..vectors {
                     block.gather(&x[vector * width..], table);
@@ -105,33 +111,31 @@ impl Design {
         });
     }
 
+    pub(super) fn block_of(&self, row: usize) -> &Block {
+        &self.blocks[self.blocks.partition_point(|block| block.rows.end <= row)]
+    }
+
     /// Calls `visit(column, value)` for the entries of one row.
     pub(crate) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        let block = &self.blocks[self.blocks.partition_point(|block| block.rows.end <= row)];
+        let block = self.block_of(row);
         block.visit_row(row - block.rows.start, |own, value| {
             block.members(own).for_each(|column| visit(column, value))
         });
     }
 
-    /// Calls `visit` with the `(column, value)` pairs of each of these rows that are not zero.
-    pub(crate) fn visit_rows(&self, rows: Range<usize>, mut visit: impl FnMut(&[(usize, f64)])) {
-        let (mut entries, first) =
-            (Vec::new(), self.blocks.partition_point(|block| block.rows.end <= rows.start));
-        for block in self.blocks[first..].iter().take_while(|block| block.rows.start < rows.end) {
+    /// Calls `visit(row, column, value)` for all the entries that are not zero.
+    pub(crate) fn visit_entries(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for block in &self.blocks {
             let (mut members, mut ends) = (Vec::new(), vec![0]);
             for own in 0..block.width() {
                 members.extend(block.members(own));
                 ends.push(members.len());
             }
-            for row in rows.start.max(block.rows.start)..rows.end.min(block.rows.end) {
-                entries.clear();
+            for row in block.rows.clone() {
                 block.visit_row(row - block.rows.start, |own, value| {
-                    if value != 0.0 {
-                        entries
-                            .extend(members[ends[own]..ends[own + 1]].iter().map(|&j| (j, value)));
-                    }
+                    let members = members[ends[own]..ends[own + 1]].iter();
+                    members.filter(|_| value != 0.0).for_each(|&j| visit(row, j, value));
                 });
-                visit(&entries);
             }
         }
     }
@@ -146,13 +150,6 @@ impl Design {
             block.scatter(&sums, &mut squares);
         }
         squares
-    }
-}
-
-/// Makes room, without keeping the content. Fresh zeros cost no memory until they are touched.
-fn grow<T: Copy + Default>(buffer: &mut Vec<T>, length: usize) {
-    if buffer.len() < length {
-        *buffer = vec![T::default(); length];
     }
 }
 
@@ -201,7 +198,7 @@ mod tests {
             }
 
             let mut order: Vec<usize> = (0..height).collect();
-            let design = Design::new(&|row, out| rows.copy_row(row, out), width, &mut order);
+            let design = Design::new(&|coming, out| rows.read(coming, out), width, &mut order);
             let product = || {
                 let mut out = vec![0.0; 2 * width];
                 let link = |span: Range<usize>, margins: &mut [f64]| {

@@ -67,6 +67,15 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
 
     /// Goes on until the estimate is `good`, or `steps` have been taken in all.
     pub(crate) fn run(&mut self, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
+        self.run_signed(1.0, steps, good)
+    }
+
+    /// The same for the operator's negative, whose basis is the same. So the steps serve both ends.
+    pub(crate) fn run_negated(&mut self, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
+        self.run_signed(-1.0, steps, good)
+    }
+
+    fn run_signed(&mut self, sign: f64, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
         loop {
             // The first few steps may rest on a lesser eigenvalue, so they are not judged.
             let taken = self.diagonal.len();
@@ -75,7 +84,7 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
                     self.step();
                 }
             }
-            let (value, weights) = self.top_of_tridiagonal();
+            let (value, weights) = self.top_of_tridiagonal(sign);
             let last = weights.len() - 1;
             let error = (self.off_diagonal[last] * weights[last]).abs() + 1e-14 * self.size;
             let top = Ritz { value, error };
@@ -85,9 +94,13 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         }
     }
 
+    pub(crate) fn into_start(self) -> Vec<f64> {
+        self.start
+    }
+
     /// The unit Ritz vector. The basis was not kept, so this repeats every step.
     pub(crate) fn vector(self) -> Vec<f64> {
-        let weights = self.top_of_tridiagonal().1;
+        let weights = self.top_of_tridiagonal(1.0).1;
         let mut vector = vec![0.0; self.current.len()];
         let mut replay = Self::from(self.start, self.operator);
         for weight in weights {
@@ -121,11 +134,11 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         self.size = self.size.max(alpha.abs() + 2.0 * beta);
     }
 
-    /// The largest eigenvalue of the tridiagonal matrix T, and its unit eigenvector.
-    fn top_of_tridiagonal(&self) -> (f64, Vec<f64>) {
+    /// The largest eigenvalue of the tridiagonal matrix T with its diagonal times `sign`, and its unit eigenvector.
+    fn top_of_tridiagonal(&self, sign: f64) -> (f64, Vec<f64>) {
         let (order, size) = (self.diagonal.len(), self.size);
         if !(size > 0.0 && size.is_finite()) {
-            return (self.diagonal[order - 1], vec![1.0; order]);
+            return (sign * self.diagonal[order - 1], vec![1.0; order]);
         }
         // The pivots of (shift·I − T)/size are all positive just when the shift is above the
         // spectrum.
@@ -134,7 +147,7 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         let mut factor = |shift: f64| {
             (0..order).all(|k| {
                 let carried = if k == 0 { 0.0 } else { coupling(k - 1).powi(2) / pivots[k - 1] };
-                pivots[k] = shift - self.diagonal[k] / size - carried;
+                pivots[k] = shift - sign * self.diagonal[k] / size - carried;
                 pivots[k] > 0.0
             })
         };

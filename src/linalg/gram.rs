@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::block::Block;
 use super::simd::vectorized;
 use super::vector::{sum_lanes, update_lanes};
 use super::{Design, Triangle};
@@ -10,7 +11,7 @@ use super::{Design, Triangle};
 const TILE: usize = 128;
 
 impl Design {
-    /// Adds to each of `grams` the outer products of `rows`, under its own run of `weights`.
+    /// Adds to each of `grams` the outer products of one block's `rows`, under its own run of `weights`.
     /// Returns the entries of those rows, and their pairs within a row.
     pub(crate) fn add_grams(
         &self,
@@ -18,26 +19,16 @@ impl Design {
         weights: &[f64],
         grams: &mut [Triangle],
     ) -> [usize; 2] {
-        let (mut entries, mut ends, mut columns): (Vec<(usize, f64)>, _, _) =
-            (Vec::new(), vec![0], Vec::new());
-        let (width, mut counts, mut done) = (grams[0].order(), [0; 2], 0);
-        let (mut marks, mut values) = (vec![0_u64; width.div_ceil(64)], vec![0.0; width]);
-        self.visit_rows(rows.clone(), |row| {
-            // Marking a row's columns sorts them for less than comparing would.
-            for &(j, value) in row {
-                (marks[j / 64], values[j]) = (marks[j / 64] | 1 << (j % 64), value);
-            }
-            for (first, word) in (0..).step_by(64).zip(&mut marks) {
-                while *word != 0 {
-                    let j = first + word.trailing_zeros() as usize;
-                    entries.push((j, values[j]));
-                    *word &= *word - 1;
-                }
-            }
-            ends.push(entries.len());
-            let height = ends.len() - 1;
-            if height < TILE && done + height < rows.len() {
-                return;
+        let (width, mut counts) = (grams[0].order(), [0; 2]);
+        let mut sorter = Sorter::new(self.block_of(rows.start), width);
+        let (mut entries, mut ends, mut columns) = (Vec::new(), vec![0], Vec::new());
+        for first in (0..rows.len()).step_by(TILE) {
+            let height = TILE.min(rows.len() - first);
+            entries.clear();
+            ends.truncate(1);
+            for row in first..first + height {
+                sorter.append(row, &mut entries);
+                ends.push(entries.len());
             }
             let tile = || ends.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
             let pairs: usize = tile().map(|row| Triangle::size(row.len())).sum();
@@ -53,26 +44,78 @@ impl Design {
                 }
             }
             for (gram, weights) in grams.iter_mut().zip(weights.chunks_exact(rows.len())) {
-                let weights = &weights[done..][..height];
+                let weights = &weights[first..][..height];
                 if is_dense {
                     add_columns(&columns, weights, gram);
                 } else {
                     tile().zip(weights).for_each(|(row, &weight)| add_pairs(row, weight, gram));
                 }
             }
-            done += height;
-            entries.clear();
-            ends.truncate(1);
-        });
+        }
         counts
     }
 }
 
-/// The columns of `row` ascend.
+/// Reads a block's rows in the order of the matrix's columns. Marking those sorts them for less than comparing would.
+struct Sorter<'a> {
+    block: &'a Block,
+    /// For each of the block's own columns: one of its members, and a bit for each.
+    leaders: Vec<usize>,
+    members: Vec<u64>,
+    marks: Vec<u64>,
+    /// By matrix column. Only blocks of ones have bundles, so their further members keep the 1 that they start with.
+    values: Vec<f64>,
+}
+
+impl<'a> Sorter<'a> {
+    fn new(block: &'a Block, width: usize) -> Self {
+        let words = width.div_ceil(64);
+        let (mut leaders, mut members) = (vec![0; block.width()], vec![0; block.width() * words]);
+        for (own, leader) in leaders.iter_mut().enumerate() {
+            for j in block.members(own) {
+                members[own * words + j / 64] |= 1 << (j % 64);
+                *leader = j;
+            }
+        }
+        Self { block, leaders, members, marks: vec![0; words], values: vec![1.0; width] }
+    }
+
+    fn append(&mut self, row: usize, entries: &mut Vec<(usize, f64)>) {
+        let Self { block, leaders, members, marks, values } = self;
+        block.visit_row(row, |own, value| {
+            if value != 0.0 {
+                values[leaders[own]] = value;
+                let members = &members[own * marks.len()..];
+                marks.iter_mut().zip(members).for_each(|(marks, members)| *marks |= members);
+            }
+        });
+        for (first, word) in (0..).step_by(64).zip(marks) {
+            let mut left = std::mem::take(word);
+            entries.extend((0..left.count_ones()).map(|_| {
+                let j = first + left.trailing_zeros() as usize;
+                left &= left - 1;
+                (j, values[j])
+            }));
+        }
+    }
+}
+
+/// The columns of `row` ascend. They go two at a time, which halves the loops' unpredictable ends.
 fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
-    for (count, &(i, a)) in row.iter().enumerate() {
-        let (scaled, sums) = (weight * a, gram.row_mut(i));
-        row[..=count].iter().for_each(|&(j, b)| sums[j] += scaled * b);
+    let odd = row.len() % 2;
+    if let [(i, a)] = row[..odd] {
+        gram.row_mut(i)[i] += weight * a * a;
+    }
+    for count in (odd..row.len()).step_by(2) {
+        let [(i, a), (k, b)] = [row[count], row[count + 1]];
+        let (upper, lower) = gram.entries.split_at_mut(Triangle::size(k));
+        let (upper, scaled) = (&mut upper[Triangle::size(i)..][..=i], [weight * a, weight * b]);
+        lower[k] += scaled[1] * b;
+        let lower = &mut lower[..=i];
+        for &(j, c) in &row[..=count] {
+            upper[j] += scaled[0] * c;
+            lower[j] += scaled[1] * c;
+        }
     }
 }
 

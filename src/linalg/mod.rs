@@ -32,7 +32,7 @@ pub use scratch::with_scratch;
 pub(crate) use secants::Secants;
 pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
 pub use vector::{add_scaled, distance, dot, norm, update};
-pub(crate) use vector::{is_finite, pieces, sum};
+pub(crate) use vector::{extend_by_differences, is_finite, pieces, sum};
 
 const ROWS_FOR_A_THREAD: usize = 1 << 14;
 

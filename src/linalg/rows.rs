@@ -1,7 +1,12 @@
 //! A sparse matrix that grows one row at a time.
 
-/// Overwrites its second argument with the `(column, value)` pairs of a row that are not zero.
-pub(crate) type RowReader<'a> = dyn Fn(usize, &mut Vec<(usize, f64)>) + 'a;
+use std::ops::Range;
+
+use crate::base::cache::fetch;
+
+/// Is given the rows that are still to be read. It overwrites its second argument with those of the first one's
+/// `(column, value)` pairs that are not zero.
+pub(crate) type RowReader<'a> = dyn Fn(&[usize], &mut Vec<(usize, f64)>) + 'a;
 
 /// Compressed rows. Zeros are not stored.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,7 +52,7 @@ impl Rows {
     }
 
     /// Keeps the columns in `span`, renumbered from 0, and returns how many entries were dropped.
-    pub(crate) fn keep_columns(&mut self, span: std::ops::Range<usize>) -> usize {
+    pub(crate) fn keep_columns(&mut self, span: Range<usize>) -> usize {
         let (mut read, mut written) = (0, 0);
         for end in &mut self.ends {
             for entry in read..*end {
@@ -84,16 +89,30 @@ impl Rows {
     }
 
     /// As a [`RowReader`].
-    pub(crate) fn copy_row(&self, row: usize, out: &mut Vec<(usize, f64)>) {
+    pub(crate) fn read(&self, coming: &[usize], out: &mut Vec<(usize, f64)>) {
+        self.fetch_ahead(coming);
         out.clear();
-        out.extend(self.row(row));
+        out.extend(self.row(coming[0]));
+    }
+
+    /// A shard's rows are scattered, so it asks early for the place of one, and for the start of a nearer one.
+    pub(crate) fn fetch_ahead(&self, coming: &[usize]) {
+        coming.get(12).into_iter().for_each(|&far| fetch(&self.ends[far.max(1) - 1..=far]));
+        if let Some(Range { start, end }) = coming.get(4).map(|&near| self.span(near)) {
+            fetch(&self.columns[start..end.min(start + 64)]);
+            fetch(&self.values[start..end.min(start + 64)]);
+        }
     }
 
     /// The stored `(column, value)` pairs of one row.
     #[inline]
     pub(crate) fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + use<'_> {
-        let span = if row == 0 { 0 } else { self.ends[row - 1] }..self.ends[row];
-        let columns = self.columns[span.clone()].iter().map(|&column| column as usize);
-        columns.zip(self.values[span].iter().copied())
+        let columns = self.columns[self.span(row)].iter().map(|&column| column as usize);
+        columns.zip(self.values[self.span(row)].iter().copied())
+    }
+
+    #[inline]
+    fn span(&self, row: usize) -> Range<usize> {
+        (if row == 0 { 0 } else { self.ends[row - 1] })..self.ends[row]
     }
 }

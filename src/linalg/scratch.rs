@@ -2,6 +2,9 @@
 
 use std::cell::RefCell;
 
+use super::vector::LANES;
+use crate::base::cache::LINE;
+
 thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 /// Lends `work` `N` vectors of `length`, with whatever content they last had. Calls may nest.
@@ -10,13 +13,29 @@ pub fn with_scratch<const N: usize, R>(
     work: impl FnOnce([&mut [f64]; N]) -> R,
 ) -> R {
     let mut buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
-    if buffer.len() < N * length {
-        buffer.resize(N * length, 0.0);
-    }
-    let mut rest = &mut buffer[..];
+    let stride = length.next_multiple_of(LANES);
+    let mut rest = aligned(&mut buffer, N * stride);
     let result = work(std::array::from_fn(|_| {
-        rest.split_off_mut(..length).expect("the buffer has room for all")
+        &mut rest.split_off_mut(..stride).expect("the buffer has room for all")[..length]
     }));
     SPARE.with_borrow_mut(|spare| spare.push(buffer));
     result
+}
+
+/// Room for `length` numbers in `buffer`, which loses its content if it has to grow. It starts on a line of
+/// the cache, since wide loads and stores that straddle two take twice as long.
+#[inline]
+pub(super) fn aligned(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
+    if buffer.len() < length + LANES {
+        // Fresh zeros cost no memory until they are touched.
+        *buffer = vec![0.0; length + LANES];
+    }
+    let start = to_next_line(buffer);
+    &mut buffer[start..][..length]
+}
+
+/// The numbers that come before a line of the cache begins.
+#[inline(always)]
+pub(super) fn to_next_line(numbers: &[f64]) -> usize {
+    numbers.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>()
 }

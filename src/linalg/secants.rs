@@ -1,7 +1,8 @@
 //! The memory of L-BFGS.
 
+use super::scratch::to_next_line;
 use super::simd::vectorized;
-use super::vector::update_and_sum;
+use super::vector::{LANES, update_and_sum};
 use super::{dot, update, with_scratch};
 use crate::base::state::State;
 
@@ -10,15 +11,19 @@ use crate::base::state::State;
 pub(crate) struct Secants {
     capacity: usize,
     dimension: usize,
-    /// A ring of pairs in one allocation, each as `s`, `y`, `s·s`, `s·y` and `y·y`.
-    ring: Vec<f64>,
-    oldest: usize,
+    /// A ring of pairs in one allocation, each as `s` with `s·s`, and `y` with `s·y` and `y·y`.
+    ring: Box<[f64]>,
+    /// Where it begins, and the room that a vector takes in it.
+    first: u32,
+    stride: usize,
+    oldest: u32,
     count: usize,
 }
 
 impl Secants {
     pub(crate) fn new(pairs: usize) -> Self {
-        Self { capacity: pairs.max(1), dimension: 0, ring: Vec::new(), oldest: 0, count: 0 }
+        let (capacity, ring) = (pairs.max(1), Box::default());
+        Self { capacity, dimension: 0, ring, first: 0, stride: 0, oldest: 0, count: 0 }
     }
 
     /// The two-loop recursion: `direction = −H⁻¹∇Ψ`, where Ψ is the loss plus `pull · |w|²/2`, so
@@ -88,11 +93,10 @@ impl Secants {
         let products @ [ss, sy, yy] = products(s, y);
         if sy > 1e-10 * ss.sqrt() * yy.sqrt() && ss > 1e-280 {
             if self.count == self.capacity {
-                (self.oldest, self.count) = ((self.oldest + 1) % self.capacity, self.count - 1);
+                (self.oldest, self.count) =
+                    ((self.oldest + 1) % self.capacity as u32, self.count - 1);
             }
-            for (room, numbers) in self.room(self.count).into_iter().zip([s, y, &products]) {
-                room.copy_from_slice(numbers);
-            }
+            self.write(self.count, [s, y], products);
             self.count += 1;
         }
     }
@@ -104,8 +108,12 @@ impl Secants {
 
     pub(crate) fn make_room(&mut self, dimension: usize) {
         if self.dimension != dimension {
-            let ring = vec![0.0; self.capacity * (2 * dimension + 3)];
-            *self = Self { dimension, ring, ..Self::new(self.capacity) };
+            // Long vectors start on a line of the cache. Short ones would only lose room by that.
+            let line = if dimension > 4 * LANES { LANES } else { 1 };
+            let stride = (dimension + 2).next_multiple_of(line);
+            let ring = vec![0.0; 2 * stride * self.capacity + line - 1].into_boxed_slice();
+            let first = (to_next_line(&ring) % line) as u32;
+            *self = Self { dimension, ring, first, stride, ..Self::new(self.capacity) };
         }
     }
 
@@ -118,32 +126,33 @@ impl Secants {
         self.make_room(shape.1);
         self.count = if self.ring.is_empty() { 0 } else { shape.2.min(self.capacity) };
         for k in 0..self.count {
-            let [s, y, rest] = self.room(k);
-            state.vector(&format!("lbfgs.s{k}"), s);
-            state.vector(&format!("lbfgs.y{k}"), y);
-            rest.copy_from_slice(&products(s, y));
+            let [mut s, mut y] = self.pair(k).0.map(Vec::from);
+            state.vector(&format!("lbfgs.s{k}"), &mut s);
+            state.vector(&format!("lbfgs.y{k}"), &mut y);
+            self.write(k, [&s, &y], products(&s, &y));
         }
     }
 
     /// The `k`-th oldest.
     #[inline(always)]
     fn pair(&self, k: usize) -> ([&[f64]; 2], [f64; 3]) {
-        let (s, rest) = self.ring[self.start(k)..].split_at(self.dimension);
+        let (s, rest) = self.ring[self.start(k)..].split_at(self.stride);
         let (y, rest) = rest.split_at(self.dimension);
-        ([s, y], [rest[0], rest[1], rest[2]])
+        ([&s[..self.dimension], y], [s[self.dimension], rest[0], rest[1]])
     }
 
-    fn room(&mut self, k: usize) -> [&mut [f64]; 3] {
-        let start = self.start(k);
-        let (s, rest) = self.ring[start..].split_at_mut(self.dimension);
-        let (y, rest) = rest.split_at_mut(self.dimension);
-        [s, y, &mut rest[..3]]
+    fn write(&mut self, k: usize, [s, y]: [&[f64]; 2], [ss, sy, yy]: [f64; 3]) {
+        let (start, dimension) = (self.start(k), self.dimension);
+        let (first, second) = self.ring[start..].split_at_mut(self.stride);
+        first[..dimension].copy_from_slice(s);
+        second[..dimension].copy_from_slice(y);
+        (first[dimension], second[dimension], second[dimension + 1]) = (ss, sy, yy);
     }
 
     #[inline(always)]
     fn start(&self, k: usize) -> usize {
-        let place = self.oldest + k;
-        (2 * self.dimension + 3) * place.checked_sub(self.capacity).unwrap_or(place)
+        let place = self.oldest as usize + k;
+        self.first as usize + 2 * self.stride * place.checked_sub(self.capacity).unwrap_or(place)
     }
 }
 

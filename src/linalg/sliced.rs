@@ -6,6 +6,7 @@
 use std::array::from_fn;
 
 use super::vector::LANES;
+use crate::base::cache::fetch;
 
 /// `K` interleaved vectors to multiply by. Every `u16` is in range, so reading it needs no bounds check.
 pub(super) type Table<const K: usize> = [[f64; K]; 1 << 16];
@@ -53,6 +54,11 @@ impl Sliced {
     /// Entries read in one product, padding included.
     pub(super) fn work(&self) -> usize {
         self.indices.len() * LANES
+    }
+
+    pub(super) fn fetch(&self) {
+        fetch(&self.ends[..self.ends.len().min(16)]);
+        fetch(&self.indices[..self.indices.len().min(64)]);
     }
 
     /// Writes each line's product with `table`. `out` has room for a whole last group.

@@ -62,6 +62,15 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
     update(out, [x], move |out, [x]| out + scale * x);
 }
 
+/// Appends `a − b` to `out`.
+pub(crate) fn extend_by_differences(out: &mut Vec<f64>, a: &[f64], b: &[f64]) {
+    for span in pieces(a.len()) {
+        let start = out.len();
+        out.extend_from_slice(&a[span.clone()]);
+        update(&mut out[start..], [&b[span]], |a, [b]| a - b);
+    }
+}
+
 pub(crate) fn is_finite(a: &[f64]) -> bool {
     // Zero times infinity or NaN is NaN.
     sum([a], |[a]| a * 0.0) == 0.0

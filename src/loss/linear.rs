@@ -7,6 +7,7 @@ use rand::RngExt;
 
 use super::{Loss, LossKind, Ridge, SecondOrder};
 use crate::Result;
+use crate::base::cache::fetch;
 use crate::base::random::stream;
 use crate::data::{Dataset, Label};
 use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
@@ -34,7 +35,7 @@ impl Linear {
         let task = Some(kind.checked()?.task());
         let label = Label::of_numbers(Label::distinct(data.labels.iter().copied(), task), task)?;
         let mut rows = Vec::from_iter(0..data.len());
-        let design = Design::new(&|row, out| data.rows.copy_row(row, out), data.width, &mut rows);
+        let design = Design::new(&|coming, out| data.rows.read(coming, out), data.width, &mut rows);
         let labels = rows.iter().map(|&row| data.labels[row]);
         let (ridge, weight) =
             (Ridge { l2: super::check_l2(l2)?, intercept: None }, 1.0 / data.len() as f64);
@@ -148,6 +149,7 @@ impl Loss for Linear {
     }
 
     fn gradient(&self, x: &[f64], out: &mut [f64]) {
+        fetch(&self.targets[..self.targets.len().min(64)]);
         self.ridge.gradient(x, self.width, out);
         self.design.pass(x, |rows, margins| self.slopes(rows, self.weight, margins), Some(out));
     }

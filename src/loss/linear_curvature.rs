@@ -83,9 +83,7 @@ impl Curved for Linear {
 
     fn feature_sizes(&self) -> Vec<f64> {
         let mut sizes = vec![0.0_f64; self.width];
-        self.design.visit_rows(0..self.targets.len(), |row| {
-            row.iter().for_each(|&(j, value)| sizes[j] = sizes[j].max(value.abs()));
-        });
+        self.design.visit_entries(|_, j, value| sizes[j] = sizes[j].max(value.abs()));
         sizes
     }
 

@@ -8,7 +8,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Linear;
-use crate::linalg::{Columns, add_scaled, dot, norm, pieces, sum, update, with_scratch};
+use crate::base::cache::fetch;
+use crate::linalg::{Columns, add_scaled, dot, norm, sum, update, with_scratch};
 
 const PAIRS: usize = 8;
 
@@ -65,31 +66,38 @@ impl RowProx {
         let Self { columns, ridge, give, last_unit } = &*self;
         let width = give.len();
         with_scratch(columns.length(), |[margins, pull, delta, slopes]| {
-            columns.multiply(|_| 1.0, point, margins);
-            columns.multiply(|column| give[column], slope, pull);
-            let squares = |slope| sum([slope, give], |[slope, give]| give * slope * slope);
-            let problem =
-                Rows { prox: self, loss, pull, free: slope.chunks(width).map(squares).sum() };
+            margins.fill(0.0);
+            pull.fill(0.0);
+            let mut free = 0.0;
+            for tile in columns.tiles() {
+                for span in tile.spans() {
+                    fetch(&point[span.clone()]);
+                    let terms = [&slope[span], &give[tile.columns.clone()]];
+                    free += sum(terms, |[slope, give]| give * slope * slope);
+                }
+                tile.add_product(|column| give[column], slope, pull);
+                tile.add_product(|_| 1.0, point, margins);
+            }
+            let problem = Rows { prox: self, loss, pull, free };
             let products = problem.descend(memory, accuracy, [margins, delta, slopes]);
 
-            columns.add_transposed(delta, slope);
             let mut way = 0.0;
-            for (first, own) in (0..point.len())
-                .step_by(width)
-                .flat_map(|first| pieces(width).map(move |own| (first, own)))
-            {
-                let span = first + own.start..first + own.end;
-                let (step, point) = (&mut slope[span.clone()], &mut point[span.clone()]);
-                update(step, [&give[own.clone()]], |slope, [give]| -give * slope);
-                way += dot(step, step);
-                add_scaled(point, 1.0, step);
-                update(&mut gradient[span], [point, &ridge[own]], |_, [w, ridge]| ridge * w);
+            for tile in columns.tiles() {
+                let [give, ridge] = [give, ridge].map(|each| &each[tile.columns.clone()]);
+                tile.spans().for_each(|span| fetch(&slope[span]));
+                tile.add_transposed(delta, slope);
+                for span in tile.spans() {
+                    let (slope, point) = (&slope[span.clone()], &mut point[span.clone()]);
+                    way += sum([slope, give], |[slope, give]| (give * slope).powi(2));
+                    update(point, [slope, give], |w, [slope, give]| w - give * slope);
+                    update(&mut gradient[span], [point, ridge], |_, [w, ridge]| ridge * w);
+                }
+                tile.add_transposed(slopes, gradient);
             }
             for j in (width - 1..point.len()).step_by(width) {
                 let (l2, centre) = loss.ridge.at(j, width);
                 gradient[j] -= last_unit * l2 * centre;
             }
-            columns.add_transposed(slopes, gradient);
             (way.sqrt(), 2.0 + products as f64)
         })
     }
@@ -218,22 +226,25 @@ impl Rows<'_> {
 impl RowMemory {
     /// The two-loop recursion.
     fn direction(&self, gradient: &[f64], direction: &mut [f64]) {
-        let mut alphas = [0.0; PAIRS];
+        let mut terms = [(0.0, 0.0); PAIRS];
         update(direction, [gradient], |_, [slope]| -slope);
-        for ([s, y], alpha) in self.pairs.iter().zip(&mut alphas).rev() {
-            *alpha = inner(s, direction) / inner(s, y);
+        for ([s, y], (alpha, bend)) in self.pairs.iter().zip(&mut terms).rev() {
+            *bend = inner(s, y);
+            *alpha = inner(s, direction) / *bend;
             add_scaled(direction, -*alpha, y);
         }
-        let scale = self.pairs.last().map_or(1.0, |[s, y]| inner(s, y) / inner(y, y));
+        let newest = self.pairs.iter().zip(terms).next_back();
+        let scale = newest.map_or(1.0, |([_, y], (_, bend))| bend / inner(y, y));
         update(direction, [], move |entry, []| scale * entry);
-        for ([s, y], alpha) in self.pairs.iter().zip(alphas) {
-            add_scaled(direction, alpha - inner(y, direction) / inner(s, y), s);
+        for ([s, y], (alpha, bend)) in self.pairs.iter().zip(terms) {
+            add_scaled(direction, alpha - inner(y, direction) / bend, s);
         }
     }
 
     fn remember(&mut self, s: &[f64], y: &[f64]) {
         // The curvature is at least 1, so a pair with less is rounding's work.
-        if inner(s, y) > 0.5 * inner(s, s) && inner(s, s) > 1e-280 && inner(y, y) > 0.0 {
+        let square = inner(s, s);
+        if inner(s, y) > 0.5 * square && square > 1e-280 && inner(y, y) > 0.0 {
             let mut pair =
                 if self.pairs.len() == PAIRS { self.pairs.remove(0) } else { Default::default() };
             s.clone_into(&mut pair[0]);

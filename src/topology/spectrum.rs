@@ -81,8 +81,9 @@ pub(super) fn bounds(gossip: &CsMat<f64>) -> Result<Spectrum> {
         let negative = eigen.values[0] < -eigen.noise();
         (eigen.values[usize::from(!negative)] - eigen.noise(), eigen.values[n - 1] + eigen.noise())
     } else {
-        let lambda_max = largest(gossip);
-        (second_smallest(gossip, lambda_max, random_start(n), false)?.0, lambda_max)
+        let mut lanczos = negated(gossip, random_start(n));
+        let lambda_max = largest(gossip, &mut lanczos);
+        (second_smallest(gossip, lambda_max, lanczos, false)?.0, lambda_max)
     };
     ensure!(
         lambda_2 > 1e-15 * lambda_max.abs(),
@@ -97,7 +98,8 @@ pub(super) fn fiedler_vector(gossip: &CsMat<f64>, spectrum: Spectrum) -> Result<
     if gossip.rows() <= DENSE_NODES {
         return Ok(dense_eigen(gossip)?.vector(1).to_vec());
     }
-    Ok(second_smallest(gossip, spectrum.lambda_max, random_start(gossip.rows()), true)?.1)
+    let lanczos = negated(gossip, random_start(gossip.rows()));
+    Ok(second_smallest(gossip, spectrum.lambda_max, lanczos, true)?.1)
 }
 
 /// For the first few of `edges`, the eigenvector of λ₂ whose ends differ most there. If λ₂ is not
@@ -111,7 +113,7 @@ pub(super) fn steepest_at(
     if n > DENSE_NODES {
         let from = |(a, b)| {
             let start = (0..n).map(|node| f64::from(node == a) - f64::from(node == b)).collect();
-            Ok(second_smallest(gossip, spectrum.lambda_max, start, true)?.1)
+            Ok(second_smallest(gossip, spectrum.lambda_max, negated(gossip, start), true)?.1)
         };
         return edges.take(1).map(from).collect();
     }
@@ -142,15 +144,23 @@ fn dense(gossip: &CsMat<f64>) -> Vec<f64> {
     matrix_of(gossip.rows(), |x, out| sparse_product(gossip.view(), x, out))
 }
 
-fn largest(gossip: &CsMat<f64>) -> f64 {
+/// Lanczos on `−W`, with the constants sent to the middle of the spectrum. Its ends are then `−λ₂` and `−λmax`.
+fn negated(gossip: &CsMat<f64>, start: Vec<f64>) -> Lanczos<impl FnMut(&[f64], &mut [f64])> {
+    let trace: f64 = gossip.diag_iter().flatten().sum();
+    let middle = trace / (gossip.rows() - 1) as f64;
+    Lanczos::from(start, move |x: &[f64], out: &mut [f64]| {
+        sparse_product(gossip.view(), x, out);
+        let shift = middle * mean(x);
+        update(out, [], |product, []| -shift - product);
+    })
+}
+
+fn largest(gossip: &CsMat<f64>, lanczos: &mut Lanczos<impl FnMut(&[f64], &mut [f64])>) -> f64 {
     // On long rings and paths the top is crowded and Lanczos slow, but Gershgorin's bound is tight.
     let row_size = |row: sprs::CsVecView<'_, f64>| row.data().iter().map(|value| value.abs()).sum();
     let gershgorin = gossip.outer_iterator().map(row_size).fold(0.0, f64::max);
-    let mut lanczos = Lanczos::new(gossip.rows(), |x: &[f64], out: &mut [f64]| {
-        sparse_product(gossip.view(), x, out)
-    });
     let tolerance = if gossip.nnz() > VAST { 1e-3 } else { TOLERANCE };
-    let top = lanczos.run(steps_affordable(gossip), |top| {
+    let top = lanczos.run_negated(steps_affordable(gossip), |top| {
         top.error.min(gershgorin - top.value) <= tolerance * top.value
     });
     gershgorin.min(top.value + top.error)
@@ -163,28 +173,21 @@ fn largest(gossip: &CsMat<f64>) -> f64 {
 fn second_smallest(
     gossip: &CsMat<f64>,
     lambda_max: f64,
-    start: Vec<f64>,
+    mut lanczos: Lanczos<impl FnMut(&[f64], &mut [f64])>,
     with_vector: bool,
 ) -> Result<(f64, Vec<f64>)> {
-    // Flips the spectrum so that λ₂ is on top, and sends the constants to the bottom.
-    let flipped = |x: &[f64], out: &mut [f64]| {
-        sparse_product(gossip.view(), x, out);
-        let mean = mean(x);
-        update(out, [x], |product, [x]| lambda_max * (x - mean) - product);
-    };
-    let mut lanczos = Lanczos::from(start.clone(), flipped);
     let tolerance = if gossip.nnz() > VAST { 1e-2 } else { TOLERANCE };
-    let good = |top: crate::linalg::Ritz| top.error <= tolerance * (lambda_max - top.value).abs();
+    let good = |top: crate::linalg::Ritz| top.error <= tolerance * top.value.abs();
     let first_look = lanczos.run(100, good);
-    let poorly_connected = lambda_max - first_look.value < lambda_max / 300.0;
+    let poorly_connected = -first_look.value < lambda_max / 300.0;
     if !good(first_look)
         && poorly_connected
         && let Some(factor) = Factor::new(gossip)?
     {
-        return Ok(by_inverse(&factor, start, with_vector));
+        return Ok(by_inverse(&factor, lanczos.into_start(), with_vector));
     }
     let top = lanczos.run(5 * steps_affordable(gossip), good);
-    let estimate = lambda_max - top.value;
+    let estimate = -top.value;
     let bound = (estimate - top.error).max(estimate.min(estimate / 2.0));
     Ok((bound, if with_vector { lanczos.vector() } else { Vec::new() }))
 }
