@@ -62,8 +62,7 @@ impl dyn Peers + '_ {
         ask: impl Fn(Range<usize>) -> Result<Vec<(usize, T)>>,
         mut take: impl FnMut(usize, T),
     ) -> Result<()> {
-        let few = ((1 << 20) / (size + 16)).max(2);
-        for range in (0..clients).step_by(few).map(|first| first..clients.min(first + few)) {
+        for range in few_at_a_time(clients, size) {
             range
                 .clone()
                 .zip(self.pool(ask(range)?)?)
@@ -71,6 +70,33 @@ impl dyn Peers + '_ {
         }
         Ok(())
     }
+
+    /// The same for answers of exactly `size` numbers, which need no allocation each. `ask` lists this process's
+    /// clients in a range, and leaves their answers end to end in a vector that it has had before.
+    pub(crate) fn gather_numbers(
+        &self,
+        (clients, size): (usize, usize),
+        ask: impl Fn(Range<usize>, &mut Vec<f64>) -> Result<Vec<usize>>,
+        mut take: impl FnMut(usize, &[f64]),
+    ) -> Result<()> {
+        let mut numbers = Vec::new();
+        for range in few_at_a_time(clients, size) {
+            let mut all = self.share((ask(range, &mut numbers)?, numbers))?;
+            let answers =
+                all.iter().flat_map(|(own, numbers)| own.iter().zip(numbers.chunks(size)));
+            let mut answers = Vec::from_iter(answers);
+            answers.sort_by_key(|(client, _)| **client);
+            answers.into_iter().for_each(|(&client, answer)| take(client, answer));
+            numbers = all.swap_remove(self.rank()).1;
+        }
+        Ok(())
+    }
+}
+
+/// Runs of clients whose answers of `size` numbers take a few megabytes.
+fn few_at_a_time(clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let few = ((1 << 20) / (size + 16)).max(2);
+    (0..clients).step_by(few).map(move |first| first..clients.min(first + few))
 }
 
 /// Those of this process's `own`, which are in order, whose `client` is in `range`.

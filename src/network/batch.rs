@@ -8,15 +8,37 @@ use super::{Precision, Sums};
 pub(crate) struct Batch {
     /// One for each actor, even with nothing to say.
     pub(crate) packets: Vec<Packet>,
-    /// For each actor's links in turn, the message on it if there is one.
+    /// For each actor's links in turn, the message on it if there is one. Empty until some actor needs them.
     pub(crate) parts: Vec<Option<Part>>,
     pub(crate) words: Vec<f64>,
 }
 
 impl Batch {
-    pub(super) fn new(actors: usize, links: usize) -> Self {
-        Self { packets: vec![Packet::default(); actors], parts: vec![None; links], words: vec![] }
+    pub(super) fn new(actors: usize) -> Self {
+        Self { packets: vec![Packet::default(); actors], ..Self::default() }
     }
+
+    /// The message that an actor has for one of its links, whichever way that leads.
+    #[inline]
+    pub(crate) fn part(&self, packet: u32, part: u32) -> Option<Part> {
+        let packet = &self.packets[packet as usize];
+        match packet.audience {
+            Audience::Nobody => None,
+            Audience::All => Some(Part { span: packet.span, saved: 0 }),
+            Audience::Listed => self.parts[part as usize],
+        }
+    }
+}
+
+/// Whom an actor's words are for.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Audience {
+    #[default]
+    Nobody,
+    /// They are one dense message, for every neighbour. This spares gossip the parts.
+    All,
+    /// Its parts tell.
+    Listed,
 }
 
 /// What one actor's messages of a round have in common.
@@ -26,6 +48,7 @@ impl Batch {
 pub(crate) struct Packet {
     /// The words that they lie within.
     pub(crate) span: Span,
+    pub(crate) audience: Audience,
     pub(crate) kind: Kind,
     /// A few numbers that ride along, for the neighbours whose turn it is in a tally.
     pub(crate) rider: Option<Sums>,
@@ -65,7 +88,7 @@ impl Kind {
 }
 
 /// A range in 32 bits, since there may be millions.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Span {
     start: u32,
     end: u32,
@@ -83,7 +106,7 @@ impl Span {
 }
 
 /// One link's message, and what it is charged.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Part {
     pub(crate) span: Span,
     /// The bytes by which its form on a wire is shorter than 8 for each number.

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use rand::{Rng, RngExt};
 
 use super::copies::Copies;
-use super::prox_memory::{ByRows, Memory};
+use super::extras::{Extras, Memory};
 use super::tally::Tally;
 use super::transit::Transit;
 use super::tree::Depths;
 use super::{Counts, Hub, Mailbox, Setup, Wiring};
+use crate::base::cache::fetch;
 use crate::base::random::stream;
 use crate::base::state::State;
 use crate::linalg::{Triangle, is_finite, norm};
@@ -35,17 +36,10 @@ pub struct Client {
     gradient_seconds: f64,
     /// Only over compressed links.
     pub(super) copies: Option<Box<Copies>>,
-    pub(super) offer: Vec<f64>,
     /// The coordinator's memory, if it lives beside this client and is at rest.
     pub(crate) hub: Option<Box<Hub>>,
-    pub(super) prox: Option<Box<Memory>>,
-    pub(super) by_rows: Option<Box<ByRows>>,
-    /// Working vectors of the mixers.
-    pub(super) spare: [Vec<f64>; 2],
+    pub(crate) extras: Option<Box<Extras>>,
     pub(crate) counts: Counts,
-    pub(crate) notices: Vec<String>,
-    /// Why this client cannot go on.
-    pub(crate) fault: Option<String>,
 }
 
 impl Client {
@@ -94,7 +88,7 @@ impl Client {
 
     fn checked_value(&mut self, x: &[f64]) -> f64 {
         let value = self.loss.value(x);
-        self.fault = self.fault.take().or(loss_fault("value", x, &[value]));
+        self.fail(loss_fault("value", x, &[value]));
         value
     }
 
@@ -117,9 +111,9 @@ impl Client {
 
     /// Tells the user something. The same words from several clients are shown once.
     pub fn notice(&mut self, text: impl Into<String>) {
-        let text = text.into();
-        if !self.notices.contains(&text) {
-            self.notices.push(text);
+        let (text, notices) = (text.into(), &mut self.extras().notices);
+        if !notices.contains(&text) {
+            notices.push(text);
         }
     }
 
@@ -145,9 +139,16 @@ impl Client {
     pub(super) fn charge(&mut self, cost: f64, x: &[f64], gradient: &[f64]) {
         self.counts.gradients += cost;
         self.counts.clock += cost * self.gradient_seconds;
-        if self.fault.is_none() {
-            self.fault = loss_fault("gradient", x, gradient);
-        }
+        self.fail(loss_fault("gradient", x, gradient));
+    }
+
+    /// The first cause is the one reported.
+    fn fail(&mut self, cause: Option<String>) {
+        cause.into_iter().for_each(|cause| _ = self.extras().fault.get_or_insert(cause));
+    }
+
+    pub(super) fn extras(&mut self) -> &mut Extras {
+        self.extras.get_or_insert_default()
     }
 }
 
@@ -200,16 +201,11 @@ impl Client {
             step_began: 0,
             woke_at: 0.0,
             copies: None,
-            offer: Vec::new(),
             hub: None,
-            prox: None,
-            by_rows: None,
+            extras: None,
             tally: None,
             gradient_seconds,
-            spare: Default::default(),
             counts: Counts::default(),
-            notices: Vec::new(),
-            fault: None,
         }
     }
 
@@ -219,12 +215,19 @@ impl Client {
         if self.copies.is_some() {
             self.restart_gossip(None);
         }
-        self.offer.clear();
+        self.extras.iter_mut().for_each(|extras| extras.offer.clear());
         (self.setup, self.depths, self.tally) = (Arc::clone(setup), wiring.depths(self.id), None);
+    }
+
+    pub(crate) fn has_failed(&self) -> bool {
+        self.extras.as_ref().is_some_and(|extras| extras.fault.is_some())
     }
 
     /// Begins an iteration, and tells whether this client is awake and free to take a step in it.
     pub(crate) fn wakes(&mut self) -> bool {
+        if size_of_val(&*self.loss) <= 256 {
+            fetch(&*self.loss);
+        }
         self.step_began = self.counts.turn();
         self.copies.iter_mut().for_each(|copies| copies.used = 0);
         if let Some(tick) = self.setup.tick {
@@ -256,16 +259,16 @@ impl Client {
         state.newer_field("client.riders", &mut self.tally);
         state.newer_field("client.transit", &mut self.transit);
         state.newer_field("client.copies", &mut self.copies);
-        state.newer_field("client.offer", &mut self.offer);
+        let Extras { offer, by_rows, prox, .. } = &mut **self.extras.get_or_insert_default();
+        state.newer_field("client.offer", offer);
         self.hub.iter_mut().for_each(|hub| hub.state(state));
         if self.setup.is_wide() {
-            state.newer_field("client.by_rows", &mut self.by_rows.get_or_insert_default().memory);
+            state.newer_field("client.by_rows", &mut by_rows.get_or_insert_default().memory);
         }
-        let mut has_prox = self.prox.is_some();
+        let mut has_prox = prox.is_some();
         state.newer_field("client.has_prox", &mut has_prox);
         if has_prox {
-            let dimension = self.setup.dimension;
-            self.prox.get_or_insert_with(|| Memory::new(dimension).into()).state(state);
+            prox.get_or_insert_with(|| Memory::new(self.setup.dimension).into()).state(state);
         }
     }
 }

@@ -38,16 +38,14 @@ impl Client {
         }
     }
 
-    pub(super) async fn exchange_compressed(
-        &mut self,
-        length: usize,
-        write: impl FnOnce(&mut [f64]),
-    ) {
+    pub(super) async fn exchange_compressed(&mut self, append: impl FnOnce(&mut Vec<f64>)) {
         let mut copies = self.copies.take().unwrap_or_else(|| Copies::from(Some(&[])));
-        let Copies { streams, origin, used, vectors, .. } = &mut *copies;
-        vectors.iter_mut().for_each(|vector| vector.resize(length, 0.0));
-        let [v, difference, seen] = vectors;
-        write(v);
+        let Copies { streams, origin, used, vectors: [v, difference, seen], .. } = &mut *copies;
+        v.clear();
+        append(v);
+        let length = v.len();
+        difference.resize(length, 0.0);
+        seen.resize(length, 0.0);
 
         streams.resize_with(streams.len().max(*used + 1), Vec::new);
         let (all, size) = (&mut streams[*used], length * (1 + self.mailbox.ports().len()));

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::mailbox::Draft;
+use super::draft::Draft;
 use super::{Directory, Hub, Kind, Mailbox, Part, Precision, Setup, Wiring, running};
 use crate::linalg::{add_scaled, update};
 use crate::{Error, Result};
@@ -104,7 +104,7 @@ impl Coordinator {
 }
 
 fn answer_to(draft: &mut Draft<'_>, part: Part, is_owed: impl Fn(usize) -> bool) {
-    for (own, port) in draft.parts.iter_mut().zip(draft.ports) {
+    for (port, own) in draft.ports.iter().zip(draft.parts()) {
         *own = is_owed(port.far()).then_some(part);
     }
 }

@@ -3,7 +3,8 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
-use super::mailbox::{Draft, Letter};
+use super::draft::Draft;
+use super::mailbox::Letter;
 use super::{Client, Kind};
 
 impl Client {
@@ -18,23 +19,23 @@ impl Client {
         let Self { id, setup, mailbox, counts, tally, .. } = self;
         mailbox.post(|draft| {
             finish(draft);
-            let (Draft { packet, parts, .. }, round) = (draft, counts.exchanges);
+            let (packet, round) = (&mut *draft.packet, counts.exchanges);
             packet.rider =
                 tally.as_ref().map(|tally| tally.sums).filter(|_| packet.kind == Kind::Messages);
             (packet.clock, packet.waited) = (counts.clock, counts.waited);
             // The coordinator keeps no accounts, so the way up is charged here.
             if setup.is_server()
-                && let Some(&Some(part)) = parts.first()
+                && let Some(&Some(part)) = draft.parts().first()
             {
-                let ends = [*id, setup.clients];
+                let (ends, packet) = ([*id, setup.clients], &mut *draft.packet);
+                if setup.waits {
+                    packet.waited = setup.next_open(ends, round + counts.waited) - round;
+                }
                 let bytes =
                     part.bytes() + packet.rider.map_or(0, |rider| size_of_val(&rider) as u64);
                 match counts.book(setup, ends, bytes) {
                     Some(delay) => packet.clock += delay,
-                    None => parts[0] = None,
-                }
-                if setup.waits {
-                    packet.waited = setup.next_open(ends, round + counts.waited) - round;
+                    None => draft.parts()[0] = None,
                 }
             }
         });
@@ -76,7 +77,7 @@ impl Client {
     }
 
     fn deliver(&mut self, kind: Kind) {
-        let Self { id, setup, mailbox, depths, counts, transit, step_began, offer, .. } = self;
+        let Self { id, setup, mailbox, depths, counts, transit, step_began, extras, .. } = self;
         let (round, waited) = (counts.exchanges, counts.waited);
         // What a server answers is for the clients that will be awake in the next round.
         let awake_in = if setup.is_served { round + 1 } else { *step_began };
@@ -111,8 +112,7 @@ impl Client {
             }
             let Some(delay) = counts.book(setup, [from, *id], bytes) else { return false };
             if setup.is_served {
-                offer.clear();
-                offer.extend_from_slice(words);
+                words.clone_into(&mut extras.get_or_insert_default().offer);
             }
             let arrival = packet.clock + (1 + wait) as f64 * delay;
             match transit {

@@ -34,8 +34,8 @@ impl Address {
 
 struct Inbox {
     channel: (Sender<Envelope>, Receiver<Envelope>),
-    /// The actors of its group, and their links.
-    shape: (usize, usize),
+    /// The size of its group.
+    actors: usize,
 }
 
 pub(crate) struct Directory {
@@ -71,7 +71,7 @@ impl Directory {
                 places[actor] = Place { source, packet, part: links as u32 };
                 links += degrees.get(actor).unwrap_or(&0);
             }
-            Inbox { channel: bounded(2 * sources.min(links + 1)), shape: (members.len(), links) }
+            Inbox { channel: bounded(2 * sources.min(links + 1)), actors: members.len() }
         };
         let inboxes = (0..).zip(members).map(inbox).collect();
         let sleepers = groups.iter().map(|group| Arc::clone(group.1)).collect();
@@ -113,7 +113,6 @@ impl Directory {
     }
 
     pub(super) fn blank_batch(&self, group: Source) -> Batch {
-        let (actors, links) = self.inboxes[group as usize].shape;
-        Batch::new(actors, links)
+        Batch::new(self.inboxes[group as usize].actors)
     }
 }

@@ -121,6 +121,11 @@ impl Group {
         }
     }
 
+    /// The rounds that it has sent.
+    pub(crate) fn sent(&self) -> u64 {
+        self.rounds.lock().sealed
+    }
+
     /// Whether its actors can go on: they have yet to post, or the round's mail has come.
     pub(crate) fn is_ready(&self) -> bool {
         let mut rounds = self.rounds.lock();

@@ -1,18 +1,18 @@
 //! One actor's side of its group's mail: writing its own messages, and reading those addressed to it.
 
-use std::hint::black_box;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::batch::Span;
+use super::draft::{Draft, fill};
 use super::group::{Group, Mail};
 use super::port::Port;
-use super::{Batch, Directory, Kind, Packet, Part, Payload, Wiring};
+use super::{Batch, Directory, Packet, Part, Payload, Place, Span, Wiring};
+use crate::base::cache::fetch;
 
 /// With more links than this in a group, a round's mail does not stay in the cache.
 const MANY_LINKS: usize = 4096;
-/// The actors whose mail is then fetched at once.
-const AHEAD: u32 = 32;
+/// It is then asked for so many links early.
+const AHEAD: usize = 12;
 
 pub(crate) struct Mailbox {
     group: Arc<Group>,
@@ -28,39 +28,6 @@ pub(crate) struct Mailbox {
     lost: Vec<bool>,
 }
 
-/// An actor's messages of the coming round.
-pub(super) struct Draft<'a> {
-    pub(super) packet: &'a mut Packet,
-    pub(super) ports: &'a [Port],
-    /// One for each port.
-    pub(super) parts: &'a mut [Option<Part>],
-    words: &'a mut Vec<f64>,
-}
-
-impl Draft<'_> {
-    /// Lets `write` add words at the end, and tells where they are.
-    pub(super) fn append(&mut self, write: impl FnOnce(&mut Vec<f64>)) -> Range<usize> {
-        let start = self.words.len();
-        write(self.words);
-        start..self.words.len()
-    }
-
-    /// Adds `length` zeros for `write` to fill.
-    pub(super) fn fill(&mut self, length: usize, write: impl FnOnce(&mut [f64])) -> Range<usize> {
-        let span = self.append(|words| words.resize(words.len() + length, 0.0));
-        write(&mut self.words[span.clone()]);
-        span
-    }
-
-    /// Makes `part` the message on those of these `links` that lead out.
-    pub(super) fn address(&mut self, links: Range<usize>, part: Part) {
-        for (port, own) in self.ports[links.clone()].iter().zip(&mut self.parts[links]) {
-            let is_first = !port.leads_out || own.replace(part).is_none();
-            assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
-        }
-    }
-}
-
 /// What came over one link.
 #[derive(Clone, Copy)]
 pub(super) struct Letter<'a> {
@@ -74,7 +41,8 @@ impl<'a> Letter<'a> {
     }
 
     pub(super) fn part(self) -> Option<Part> {
-        self.batch.parts[self.port.from.part as usize]
+        let Place { packet, part, .. } = self.port.from;
+        self.batch.part(packet, part).filter(|_| self.port.leads_in)
     }
 
     /// The message, if there is one.
@@ -121,10 +89,10 @@ impl Mailbox {
 
     /// Adds a message of so many `bytes` for the neighbours on these `links`.
     pub(super) fn address(&mut self, links: Range<usize>, payload: Payload<'_>, bytes: u64) {
-        self.write(&mut self.group.rounds.lock().draft, |draft| {
-            let words = draft.fill(payload.len(), |words| payload.decode(words));
-            draft.address(links, Part::new(words, bytes));
-        });
+        let mut rounds = self.group.rounds.lock();
+        let mut draft = self.draft(&mut rounds.draft);
+        let words = draft.append(|words| fill(words, payload.len(), |new| payload.decode(new)));
+        draft.address(links, Part::new(words, bytes));
         self.is_drafting = true;
     }
 
@@ -132,22 +100,15 @@ impl Mailbox {
     pub(super) fn post(&mut self, finish: impl FnOnce(&mut Draft<'_>)) {
         self.mail = None;
         let mut rounds = self.group.rounds.lock();
-        self.write(&mut rounds.draft, finish);
+        finish(&mut self.draft(&mut rounds.draft));
         self.group.post(&mut rounds);
         (self.is_drafting, self.posts) = (false, self.posts + 1);
     }
 
-    fn write(&self, batch: &mut Batch, write: impl FnOnce(&mut Draft<'_>)) {
-        let (Batch { packets, parts, words }, ports) = (batch, self.ports());
-        let (packet, parts) =
-            (&mut packets[self.packet as usize], &mut parts[self.part as usize..][..ports.len()]);
-        let start = if self.is_drafting { packet.span.range().start } else { words.len() };
-        if !self.is_drafting {
-            packet.kind = Kind::Messages;
-            parts.fill(None);
-        }
-        write(&mut Draft { packet, ports, parts, words });
-        packet.span = Span::new(start..words.len());
+    #[inline]
+    fn draft<'a>(&'a self, batch: &'a mut Batch) -> Draft<'a> {
+        let place = Place { packet: self.packet, part: self.part, ..Place::default() };
+        Draft::open(batch, place, self.ports(), !self.is_drafting)
     }
 
     /// Takes the mail of the round that it has posted in, if that has all come.
@@ -158,7 +119,7 @@ impl Mailbox {
         }
         self.mail = Some(Arc::clone(&rounds.mail));
         self.lost.clear();
-        if self.packet.is_multiple_of(AHEAD) && self.group.ports.len() > MANY_LINKS {
+        if self.group.ports.len() > MANY_LINKS {
             self.fetch_ahead(&rounds.mail);
         }
         true
@@ -170,18 +131,17 @@ impl Mailbox {
         is_open && self.collect()
     }
 
-    /// Brings the next few actors' mail into the cache. In tight loops, many misses are waited for at once.
+    /// Asks for the words of the next actors' mail, and for the packets that tell where the words after those are.
     fn fetch_ahead(&self, mail: &Mail) {
-        let ports = self.group.ports[self.ports.range().start..].iter();
-        let ports = ports.take(AHEAD as usize * self.ports().len().min(8));
-        let letters = ports.map(|port| Letter { port, batch: &mail[port.from.source as usize] });
-        let header =
-            |letter: Letter<'_>| letter.packet().waited ^ u64::from(letter.part().is_some());
-        black_box(letters.clone().map(header).fold(0, |all, bits| all ^ bits));
-        let ends = |words: &[f64]| {
-            words.first().map_or(0, |first| first.to_bits() ^ words[words.len() - 1].to_bits())
+        let letters = |ahead: usize| {
+            let ports = self.group.ports.iter().skip(self.ports.range().start + ahead);
+            let ports = ports.take(self.ports.range().len().min(AHEAD));
+            ports.map(|port| Letter { port, batch: &mail[port.from.source as usize] })
         };
-        black_box(letters.filter_map(Letter::words).map(ends).fold(0, |all, bits| all ^ bits));
+        letters(2 * AHEAD).for_each(|letter| fetch(letter.packet()));
+        for words in letters(AHEAD).filter_map(Letter::words) {
+            fetch(&words[..words.len().min(32)]);
+        }
     }
 
     /// What it posted in the collected round, with all its words.
@@ -193,8 +153,8 @@ impl Mailbox {
 
     /// Whether it sent a message on this link in the collected round.
     pub(super) fn has_sent(&self, link: usize) -> bool {
-        let part = |mail: &Mail| mail[self.group.own].parts[self.part as usize + link];
-        self.mail.as_ref().and_then(part).is_some()
+        let part = |mail: &Mail| mail[self.group.own].part(self.packet, self.part + link as u32);
+        self.ports()[link].leads_out && self.mail.as_ref().and_then(part).is_some()
     }
 
     /// The collected round, link by link, even where there is no message or it was lost.

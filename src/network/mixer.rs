@@ -1,10 +1,10 @@
 //! Multiplying by the gossip matrix, or by a polynomial in it, through rounds of messages.
 
-use std::mem::{swap, take};
+use std::mem::take;
 use std::ops::Range;
 
 use super::{Client, Setup};
-use crate::linalg::update;
+use crate::linalg::{extend_by_differences, update};
 use crate::topology::Spectrum;
 
 /// A symmetric operator `M` across clients, whose kernel is consensus. Its output sums to zero.
@@ -60,17 +60,17 @@ impl Client {
 
     /// [`chebyshev`](Self::chebyshev) applied to its own result.
     pub async fn chebyshev_twice(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
-        let mut once = take(&mut self.spare[1]);
+        let mut once = take(&mut self.extras().once);
         once.resize(v.len(), 0.0);
         self.chebyshev(rounds, v, &mut once).await;
         self.chebyshev(rounds, &once, out).await;
-        self.spare[1] = once;
+        self.extras().once = once;
     }
 
     /// One round of plain averaging: `v ← (I − W/λmax) v`, over the links that are up. On a server
     /// that is the mean, and where a schedule pairs clients off, each goes half way to its partner.
     pub async fn average(&mut self, v: &mut [f64]) {
-        self.exchange_values(v.iter().copied()).await;
+        self.exchange_appended(|words| words.extend_from_slice(v)).await;
         let paired = self.setup().is_pairwise().then(|| self.received().next()).flatten();
         let scale = paired.map_or(self.setup().spectrum.lambda_max, |(port, _)| 2.0 * port.weight);
         self.add_differences(-scale.recip(), v);
@@ -78,7 +78,7 @@ impl Client {
 
     /// One round, which overwrites `out` with this client's row of `scale · W v`.
     pub async fn gossip(&mut self, scale: f64, v: &[f64], out: &mut [f64]) {
-        self.exchange_values(v.iter().copied()).await;
+        self.exchange_appended(|words| words.extend_from_slice(v)).await;
         self.add_differences_after(|_, out| out.fill(0.0), scale, out);
     }
 
@@ -89,41 +89,44 @@ impl Client {
     /// cancels. This one is for `q_k = v − p_k(W) v` itself, which sums to zero however small it
     /// is.
     pub async fn chebyshev(&mut self, rounds: usize, v: &[f64], out: &mut [f64]) {
+        // From the third round on, each term overwrites the one before last, and the last must land in `out`.
+        let mut spare = if rounds > 2 { take(&mut self.extras().term) } else { Vec::new() };
+        spare.resize(if rounds > 2 { v.len() } else { 0 }, 0.0);
+        let mut omega = 2.0;
+        for round in 0..rounds.max(1) {
+            let is_spare_next = rounds > 2 && (rounds - round).is_multiple_of(2);
+            let last = if rounds <= 2 || is_spare_next { &*out } else { &spare };
+            self.exchange_appended(move |words| match round {
+                0 => words.extend_from_slice(v),
+                _ => extend_by_differences(words, v, last),
+            })
+            .await;
+            let (next, last) =
+                if is_spare_next { (&mut spare[..], &*out) } else { (&mut *out, &spare[..]) };
+            omega = self.chebyshev_term(round, omega, last, next);
+        }
+        if rounds > 2 {
+            self.extras().term = spare;
+        }
+    }
+
+    /// Makes the `next` term from the `last`, which is in `next` itself if it is empty, and returns the new ω.
+    fn chebyshev_term(&self, round: usize, omega: f64, last: &[f64], next: &mut [f64]) -> f64 {
         let Spectrum { lambda_2, lambda_max } = self.setup().spectrum;
         let c_3 = 2.0 / (lambda_max + lambda_2);
+        if round == 0 {
+            self.add_differences_after(|_, next| next.fill(0.0), c_3, next);
+            return omega;
+        }
         // This is 1/c₂, which stays finite at χ = 1.
         let width = (lambda_max - lambda_2) / (lambda_max + lambda_2);
-        if rounds <= 1 {
-            return self.gossip(c_3, v, out).await;
-        }
-
-        let next_omega = |omega: f64| 1.0 / (1.0 - omega * width * width / 4.0);
-        if rounds == 2 {
-            // With no older term, no spare vector is needed.
-            let omega = next_omega(2.0);
-            self.gossip(c_3, v, out).await;
-            self.exchange_values(v.iter().zip(&*out).map(|(v, q)| v - q)).await;
-            let blend = |_, out: &mut [f64]| update(out, [], move |q, []| omega * q);
-            return self.add_differences_after(blend, omega * c_3, out);
-        }
-
-        let mut spare = take(&mut self.spare[0]);
-        spare.resize(v.len(), 0.0);
-        // The two swap at each round, and the last must land in `out`.
-        let (mut q, mut older) =
-            if rounds % 2 == 1 { (out, &mut spare[..]) } else { (&mut spare[..], out) };
-        self.gossip(c_3, v, q).await;
-        let mut omega = 2.0;
-        for round in 1..rounds {
-            omega = next_omega(omega);
-            self.exchange_values(v.iter().zip(&*q).map(|(v, q)| v - q)).await;
-            let blend = |span: Range<usize>, older: &mut [f64]| match round {
-                1 => update(older, [&q[span]], move |_, [q]| omega * q),
-                _ => update(older, [&q[span]], move |older, [q]| older + omega * (q - older)),
-            };
-            self.add_differences_after(blend, omega * c_3, older);
-            swap(&mut q, &mut older);
-        }
-        self.spare[0] = spare;
+        let omega = 1.0 / (1.0 - omega * width * width / 4.0);
+        let blend = |span: Range<usize>, next: &mut [f64]| match round {
+            1 if last.is_empty() => update(next, [], move |q, []| omega * q),
+            1 => update(next, [&last[span]], move |_, [q]| omega * q),
+            _ => update(next, [&last[span]], move |older, [q]| older + omega * (q - older)),
+        };
+        self.add_differences_after(blend, omega * c_3, next);
+        omega
     }
 }

@@ -1,7 +1,7 @@
 //! A client's own prox, for algorithms that want one without choosing a solver.
 
 use super::Client;
-use super::prox_memory::{ByRows, Memory};
+use super::extras::{ByRows, Memory};
 use crate::linalg::{update, with_scratch};
 use crate::local::{Accuracy, Iterate, Prox};
 use crate::loss::{RowAccuracy, RowProx};
@@ -24,7 +24,8 @@ impl Client {
         iterate: &mut Iterate,
     ) -> f64 {
         let loss = self.loss.linear().expect("it took a prox by rows of a loss that has none");
-        let ByRows { shard, memory } = &mut **self.by_rows.get_or_insert_default();
+        let extras = self.extras.get_or_insert_default();
+        let ByRows { shard, memory } = &mut **extras.by_rows.get_or_insert_default();
         let unit = self.setup.units.as_ref().map(|units| &*units.unit);
         let (way, cost) = shard.get_or_insert_with(|| RowProx::new(loss, unit)).solve(
             loss,
@@ -40,7 +41,7 @@ impl Client {
     /// left of the way is at most `accuracy` times the way that it has come. Start from the last
     /// answer: its gradient is remembered, and so is what the steps have learnt of the loss.
     pub fn prox(&mut self, eta: f64, center: &[f64], accuracy: f64, x: &mut [f64]) {
-        let mut memory = self.prox.take().unwrap_or_else(|| Memory::new(x.len()).into());
+        let mut memory = self.extras().prox.take().unwrap_or_else(|| Memory::new(x.len()).into());
         let Memory { solver, last } = &mut *memory;
         if last.point != x {
             last.point.copy_from_slice(x);
@@ -54,6 +55,6 @@ impl Client {
             Prox { x, z_bar, eta, smoothness }.solve(solver, accuracy, last, &mut gradient);
         });
         x.copy_from_slice(&last.point);
-        self.prox = Some(memory);
+        self.extras().prox = Some(memory);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::mailbox::Draft;
+use super::draft::{Draft, fill};
 use super::port::Port;
 use super::{Client, Kind, Message, Neighbor, Part, Payload, Precision};
 use crate::linalg::{pieces, update};
@@ -91,35 +91,22 @@ impl Client {
     /// It is what all gossip is made of. Over compressed links it takes
     /// [`Setup::passes`](super::Setup::passes) rounds, and delivers the vector only nearly.
     pub async fn exchange_with(&mut self, length: usize, write: impl FnOnce(&mut [f64])) {
+        self.exchange_appended(move |words| fill(words, length, write)).await;
+    }
+
+    /// The same for a message that is appended to `words`, with no zeros written first.
+    pub(super) async fn exchange_appended(&mut self, append: impl FnOnce(&mut Vec<f64>)) {
         if self.setup.compressing.is_some() {
             // Boxed, so that other runs' futures need no room for it.
-            return Box::pin(self.exchange_compressed(length, write)).await;
+            return Box::pin(self.exchange_compressed(append)).await;
         }
-        self.post_to_all(|draft| draft.fill(length, write));
-        self.await_mail().await;
-        self.hand_over();
-    }
-
-    /// As [`exchange_with`](Self::exchange_with), with no zeros written first.
-    pub(super) async fn exchange_values(&mut self, values: impl ExactSizeIterator<Item = f64>) {
-        if self.setup.compressing.is_some() {
-            let length = values.len();
-            let write = |draft: &mut [f64]| {
-                draft.iter_mut().zip(values).for_each(|(to, value)| *to = value)
-            };
-            return Box::pin(self.exchange_compressed(length, write)).await;
-        }
-        self.post_to_all(|draft| draft.append(|words| words.extend(values)));
-        self.await_mail().await;
-        self.hand_over();
-    }
-
-    fn post_to_all(&mut self, write: impl FnOnce(&mut Draft<'_>) -> Range<usize>) {
         assert!(!self.mailbox.is_drafting(), "it began an exchange with messages still to be sent");
         self.post(|draft| {
-            let part = Part::dense(write(draft));
+            let part = Part::dense(draft.append(append));
             draft.address(0..draft.ports.len(), part);
         });
+        self.await_mail().await;
+        self.hand_over();
     }
 
     /// `out += scale · W v`, where `v` is what [`exchange_with`](Self::exchange_with) has just sent.
@@ -162,7 +149,7 @@ impl Client {
 
     /// What the algorithm's [`Server`](super::Server) sent for this step, once it has sent anything.
     pub fn offer(&self) -> Option<&[f64]> {
-        Some(&self.offer[..]).filter(|offer| !offer.is_empty())
+        Some(&self.extras.as_ref()?.offer[..]).filter(|offer| !offer.is_empty())
     }
 
     /// In an asynchronous run, the messages that had arrived when this step began and have not been
@@ -199,7 +186,9 @@ impl Client {
                     let words = draft.append(|words| precision.pack(&values[piece.clone()], words));
                     *last = (piece.clone(), Some(Part::dense(words)));
                 }
-                draft.parts[link] = last.1.filter(|_| !piece.is_empty());
+                if !piece.is_empty() {
+                    draft.parts()[link] = last.1;
+                }
             }
         });
     }

@@ -26,11 +26,11 @@ impl Client {
     /// [`restart_gossip`](Self::restart_gossip) the vector is taken to be small, or goes in full.
     #[must_use = "while the graph is split, the values are not summed"]
     pub async fn sum_residual(&mut self, values: &mut [f64]) -> Option<usize> {
-        match self.setup.route.filter(|_| self.setup.compressor().is_some()) {
-            // Boxed, so that other runs' futures need no room for it.
-            Some(route) => Box::pin(self.running_sum(values, route)).await,
-            None => return self.sum_as(values, Precision::Double, values.len()).await,
+        if self.setup.compressor().is_none() || self.setup.is_split() {
+            return self.sum_as(values, Precision::Double, values.len()).await;
         }
+        // Boxed, so that other runs' futures need no room for it.
+        Box::pin(self.running_sum(values, self.route())).await;
         Some(self.setup.present())
     }
 
@@ -84,7 +84,8 @@ impl Client {
                 let (ports, mut part) = (draft.ports, None);
                 for link in (0..ports.len()).filter(|&link| is_due(&ports[link])) {
                     let write = || Part::new(draft.append(|words| words.extend(&*change)), bytes);
-                    draft.parts[link] = Some(*part.get_or_insert_with(write));
+                    let part = *part.get_or_insert_with(write);
+                    draft.parts()[link] = Some(part);
                 }
             });
             self.await_mail().await;

@@ -45,56 +45,60 @@ impl Client {
             !self.setup().is_async(),
             "it took a sum, which an asynchronous run cannot wait for"
         );
-        let Some(route) = self.setup().route else {
+        if self.setup().is_split() {
             self.post_pieces(precision, values, |_, _| 0..0);
             self.await_mail().await;
             return None;
-        };
-        let cuts = Cuts { length: values.len(), piece: words.max(1) * precision.per_word() };
-        match route.shared_out(cuts.pieces()) {
-            Some(turns) => self.share_out(values, precision, cuts, turns).await,
-            None => self.pipeline(values, precision, cuts, route).await,
         }
-        Some(route.members)
-    }
-
-    async fn pipeline(
-        &mut self,
-        values: &mut [f64],
-        precision: Precision,
-        cuts: Cuts,
-        route: Route,
-    ) {
-        let (depths, pieces) = (self.depths, cuts.pieces());
-        for round in 0..route.rounds(pieces) as u64 {
-            let due = |first: Option<u64>| {
-                let piece = cuts.at(round.checked_sub(first?)?);
-                (!piece.is_empty()).then_some(piece)
-            };
-            let leaving = |_, port: &Port| {
-                let firsts = route.departures(pieces, depths, port.roles);
-                due(firsts.up).or(due(firsts.down)).unwrap_or(0..0)
-            };
-            self.post_pieces(precision, values, leaving);
+        let cuts = Cuts { length: values.len(), piece: words.max(1) * precision.per_word() };
+        for round in 0..self.route().rounds(cuts.pieces()) as u64 {
+            self.post_turn(values, precision, cuts, round);
             self.await_mail().await;
-            let mut crossing = 0..0;
-            for (port, words) in self.received() {
-                let firsts = route.arrivals(pieces, depths, port.roles);
-                let (climbing, span) = (due(firsts.up), due(firsts.up).or(due(firsts.down)));
-                let piece = &mut values[span.unwrap_or(0..0)];
-                check_length(words, piece, precision);
-                match climbing {
-                    Some(span) if port.roles.up == Role::Peer => crossing = span,
-                    Some(_) => precision.add(words, piece),
-                    None => {
-                        piece.fill(0.0);
-                        precision.add(words, piece);
-                    }
-                }
-            }
-            self.cross_core(&mut values[crossing], precision);
+            self.take_turn(values, precision, cuts, round);
         }
         precision.round(values);
+        Some(self.setup().present())
+    }
+
+    /// How sums travel, while the graph is whole.
+    pub(super) fn route(&self) -> Route {
+        self.setup.route.expect("the graph is whole")
+    }
+
+    fn post_turn(&mut self, values: &[f64], precision: Precision, cuts: Cuts, round: u64) {
+        let (route, depths) = (self.route(), self.depths);
+        if route.shared_out(cuts.pieces()).is_some() {
+            let shares = self.shares(cuts, round);
+            let piece =
+                |link, _: &Port| if shares.is_adding { shares.of(link) } else { shares.own() };
+            return self.post_pieces(precision, values, piece);
+        }
+        self.post_pieces(precision, values, |_, port| {
+            let firsts = route.departures(cuts.pieces(), depths, port.roles);
+            cuts.due(firsts.up, round).or(cuts.due(firsts.down, round)).unwrap_or(0..0)
+        });
+    }
+
+    fn take_turn(&self, values: &mut [f64], precision: Precision, cuts: Cuts, round: u64) {
+        let (route, mut crossing) = (self.route(), 0..0);
+        if route.shared_out(cuts.pieces()).is_some() {
+            return self.take_shares(values, precision, self.shares(cuts, round));
+        }
+        for (port, words) in self.received() {
+            let firsts = route.arrivals(cuts.pieces(), self.depths, port.roles);
+            let (climbing, falling) = (cuts.due(firsts.up, round), cuts.due(firsts.down, round));
+            let piece = &mut values[climbing.clone().or(falling).unwrap_or(0..0)];
+            check_length(words, piece, precision);
+            match climbing {
+                Some(span) if port.roles.up == Role::Peer => crossing = span,
+                Some(_) => precision.add(words, piece),
+                None => {
+                    piece.fill(0.0);
+                    precision.add(words, piece);
+                }
+            }
+        }
+        self.cross_core(&mut values[crossing], precision);
     }
 
     /// Adds the peers' parts to this client's, in an order that is the same for all of them.
@@ -120,37 +124,48 @@ impl Client {
         peers.for_each(|(_, words)| precision.add(words, own));
     }
 
-    /// Each member of a complete graph adds up every `members`-th piece, and sends it to the rest.
-    async fn share_out(
-        &mut self,
-        values: &mut [f64],
-        precision: Precision,
-        cuts: Cuts,
-        turns: usize,
-    ) {
-        let members = self.neighbors().count() + 1;
-        let own = self.neighbors().filter(|neighbor| neighbor.id < self.id()).count();
-        // A client has no link to itself, so the later members' links come one earlier.
-        let member = move |link: usize| link + usize::from(link >= own);
-        for turn in 0..turns {
-            let piece_of = |member: usize| cuts.at((turn * members + member) as u64);
-            self.post_pieces(precision, values, |link, _| piece_of(member(link)));
-            self.await_mail().await;
-            for (_, words) in self.received() {
-                check_length(words, &values[piece_of(own)], precision);
-                precision.add(words, &mut values[piece_of(own)]);
-            }
-            precision.round(&mut values[piece_of(own)]);
+    fn shares(&self, cuts: Cuts, round: u64) -> Shares {
+        let place = self.neighbors().filter(|neighbor| neighbor.id < self.id()).count();
+        let first = round / 2 * self.setup().present() as u64;
+        Shares { cuts, first, place, is_adding: round.is_multiple_of(2) }
+    }
 
-            self.post_pieces(precision, values, |_, _| piece_of(own));
-            self.await_mail().await;
-            // Only members past the last piece are silent, so no link is skipped before them.
-            for (link, (_, words)) in self.received().enumerate() {
-                let piece = &mut values[piece_of(member(link))];
-                piece.fill(0.0);
-                precision.add(words, piece);
+    fn take_shares(&self, values: &mut [f64], precision: Precision, shares: Shares) {
+        if shares.is_adding {
+            let own = &mut values[shares.own()];
+            for (_, words) in self.received() {
+                check_length(words, own, precision);
+                precision.add(words, own);
             }
+            return precision.round(own);
         }
+        // Only members past the last piece are silent, so no link is skipped before them.
+        for (link, (_, words)) in self.received().enumerate() {
+            let piece = &mut values[shares.of(link)];
+            piece.fill(0.0);
+            precision.add(words, piece);
+        }
+    }
+}
+
+/// On a complete graph, each member adds up one piece in a round, and sends it to the rest in the next.
+#[derive(Clone, Copy)]
+struct Shares {
+    cuts: Cuts,
+    /// The first member's piece, and this client's place among the members.
+    first: u64,
+    place: usize,
+    is_adding: bool,
+}
+
+impl Shares {
+    fn own(self) -> Range<usize> {
+        self.cuts.at(self.first + self.place as u64)
+    }
+
+    /// A client has no link to itself, so the later members' links come one earlier.
+    fn of(self, link: usize) -> Range<usize> {
+        self.cuts.at(self.first + link as u64 + u64::from(link >= self.place))
     }
 }
 
@@ -164,6 +179,11 @@ struct Cuts {
 impl Cuts {
     fn pieces(self) -> usize {
         self.length.div_ceil(self.piece)
+    }
+
+    /// The piece that is on a link in `round`, if the `first` was there in that round.
+    fn due(self, first: Option<u64>, round: u64) -> Option<Range<usize>> {
+        Some(self.at(round.checked_sub(first?)?)).filter(|piece| !piece.is_empty())
     }
 
     /// Empty past the last piece.

@@ -17,7 +17,7 @@ pub(super) enum Command {
 }
 
 /// Where a stretch of iterations ends.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Until {
     pub(super) iterations: u64,
     /// No iteration starts from this exchange on.

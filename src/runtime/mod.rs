@@ -1,5 +1,6 @@
 //! Running the clients: threads, the monitor, faults, checkpoints and MPI.
 
+mod actor;
 mod anchor;
 mod certificate;
 mod checkpoint;

@@ -45,19 +45,36 @@ impl Objective<'_> {
 
     pub(super) fn totals(&self, x: &[f64], with_value: bool) -> Result<Totals> {
         let mut totals = Totals { gradient: vec![0.0; x.len()], lengths: 0.0, value: 0.0 };
-        let ask = |loss: &dyn Loss| {
-            let mut gradient = vec![0.0; x.len()];
-            loss.gradient(x, &mut gradient);
-            let value = if with_value { loss.value(x) } else { 0.0 };
-            let fault = loss_fault("gradient", x, &gradient).or(loss_fault("value", x, &[value]));
-            (fault, norm(&gradient), value, gradient)
+        // Each answer is a gradient, its length and the value.
+        let size = x.len() + 2;
+        let answer = |((client, loss), out): (&(usize, Arc<dyn Loss>), &mut [f64])| {
+            let (gradient, rest) = out.split_at_mut(x.len());
+            guarded(*client, || {
+                loss.gradient(x, gradient);
+                (rest[0], rest[1]) = (norm(gradient), if with_value { loss.value(x) } else { 0.0 });
+            })
+        };
+        let ask = |range, numbers: &mut Vec<f64>| {
+            let own = within(self.losses, |own| own.0, range);
+            numbers.resize(own.len() * size, 0.0);
+            let answers = own.par_iter().zip(numbers.par_chunks_mut(size));
+            answers.with_min_len(self.run(size)).try_for_each(answer)?;
+            Ok(own.iter().map(|own| own.0).collect())
         };
         let mut failure = Ok(());
-        self.gather(x.len(), ask, |client, (fault, length, value, gradient)| {
-            add_scaled(&mut totals.gradient, 1.0, &gradient);
+        self.peers.gather_numbers((self.present.len(), size), ask, |client, answer| {
+            let (gradient, &[length, value]) = answer.split_last_chunk().expect("it has them");
+            if !self.present[client] {
+                return;
+            }
+            add_scaled(&mut totals.gradient, 1.0, gradient);
             totals.lengths += length;
             totals.value += value;
-            if let (Some(cause), Ok(())) = (fault, &failure) {
+            if !(length + value).is_finite()
+                && failure.is_ok()
+                && let Some(cause) =
+                    loss_fault("gradient", x, gradient).or(loss_fault("value", x, &[value]))
+            {
                 failure = Err(Error::Client { client, cause });
             }
         })?;
@@ -113,32 +130,22 @@ impl Objective<'_> {
         (self.present.iter().filter(|&&present| present).count() as f64).recip()
     }
 
+    /// The fewest answers of `size` numbers that are worth handing to a thread.
+    fn run(&self, size: usize) -> usize {
+        ((WORTH_A_THREAD / (self.setup.work + size as f64)) as usize).max(1)
+    }
+
+    /// Asks every built-in loss for about `size` numbers, and hands the answers to `take`.
     fn gather_curved<T: Send + Serialize + DeserializeOwned>(
         &self,
         size: usize,
         ask: impl Fn(&dyn Curved) -> T + Sync,
         mut take: impl FnMut(T),
     ) -> Result<()> {
-        self.gather(
-            size,
-            |loss| loss.curved().map(&ask),
-            |_, own| own.into_iter().for_each(&mut take),
-        )
-    }
-
-    /// Asks every loss for about `size` numbers, and hands the answers to `take`.
-    fn gather<T: Send + Serialize + DeserializeOwned>(
-        &self,
-        size: usize,
-        ask: impl Fn(&dyn Loss) -> T + Sync,
-        mut take: impl FnMut(usize, T),
-    ) -> Result<()> {
-        let run = (WORTH_A_THREAD / (self.setup.work + size as f64)) as usize;
-        let ask = |range| ask_in_runs(within(self.losses, |own| own.0, range), run, &ask);
+        let (run, ask) = (self.run(size), |loss: &dyn Loss| loss.curved().map(&ask));
+        let ask = |range| ask_in_runs(within(self.losses, |own| own.0, range), run, ask);
         self.peers.gather((self.present.len(), size), ask, |client, answer| {
-            if self.present[client] {
-                take(client, answer);
-            }
+            answer.filter(|_| self.present[client]).into_iter().for_each(&mut take);
         })
     }
 }
@@ -157,11 +164,11 @@ fn ask_in_runs<T: Send>(
     run: usize,
     question: impl Fn(&dyn Loss) -> T + Sync,
 ) -> Result<Vec<(usize, T)>> {
-    let ask = |(client, loss): &(usize, Arc<dyn Loss>)| match catch_unwind(AssertUnwindSafe(|| {
-        question(&**loss)
-    })) {
-        Ok(answer) => Ok((*client, answer)),
-        Err(panic) => Err(Error::from_panic(*client, &*panic)),
-    };
-    losses.par_iter().with_min_len(run.max(1)).map(ask).collect()
+    let ask =
+        |(client, loss): &(usize, Arc<dyn Loss>)| guarded(*client, || (*client, question(&**loss)));
+    losses.par_iter().with_min_len(run).map(ask).collect()
+}
+
+fn guarded<T>(client: usize, work: impl FnOnce() -> T) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| Error::from_panic(client, &*panic))
 }

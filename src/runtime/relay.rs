@@ -10,7 +10,7 @@ use super::command::Network;
 use crate::Result;
 use crate::base::peers::Peers;
 use crate::network::{
-    Address, Batch, Directory, Envelope, Kind, Packet, Part, Place, Source, Span,
+    Address, Audience, Batch, Directory, Envelope, Kind, Packet, Part, Place, Source, Span,
 };
 
 /// What the algorithm's rounds cost between processes, since the run began or was resumed.
@@ -139,7 +139,7 @@ impl Border {
         for links in self.links.chunk_by(|a, b| (a.source, a.packet) == (b.source, b.packet)) {
             let batch =
                 &pending[pending.partition_point(|other| other.source < links[0].source)].batch;
-            let Packet { span, kind, rider, clock, waited } =
+            let Packet { span, kind, rider, clock, waited, .. } =
                 &batch.packets[links[0].packet as usize];
             let (words, rider) = (span.range(), rider.as_ref().map_or(&[][..], |sums| sums));
             let kind = Kind::ALL.iter().position(|known| known == kind).unwrap_or(0);
@@ -152,7 +152,7 @@ impl Border {
             out.extend(
                 links
                     .iter()
-                    .flat_map(|link| batch.parts[link.part as usize].map_or([-1.0; 3], part)),
+                    .flat_map(|link| batch.part(link.packet, link.part).map_or([-1.0; 3], part)),
             );
             out.extend(batch.words[words].iter().chain(rider));
         }
@@ -170,8 +170,8 @@ fn unpack(mut rest: &[f64]) -> Batch {
         let first = batch.words.len();
         batch.words.extend(words);
         let (span, kind) = (Span::new(first..batch.words.len()), Kind::ALL[kind as usize]);
-        let packet =
-            Packet { span, kind, rider: rider.try_into().ok(), clock, waited: waited as u64 };
+        let (audience, rider) = (Audience::Listed, rider.try_into().ok());
+        let packet = Packet { span, audience, kind, rider, clock, waited: waited as u64 };
         for &[start, length, bytes] in parts.as_chunks().0 {
             let own = first + start as usize..first + (start + length) as usize;
             batch.packets.push(packet);

@@ -3,14 +3,14 @@
 use std::cell::Cell;
 use std::hint::spin_loop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Wake, Waker};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
+use super::actor::{Actor, Task, advance};
 use super::command::{Command, Network, Until};
 use super::shared::{Activity, ClientView, Shared};
 use crate::Error;
@@ -21,6 +21,10 @@ use crate::network::{Client, Coordinator, Group, Hub, Mailbox, Server, Setup, Sl
 
 /// How long a thread waits for mail before it sleeps.
 const SPIN: Duration = Duration::from_micros(150);
+/// Groups of more clients than this have more memory, all together, than the cache holds.
+const CROWD: usize = 8;
+/// The rounds that such a group takes while it is in the cache, if its neighbours let it.
+const WAVE: usize = 4;
 
 /// All that a thread is given.
 pub(crate) struct Assignment<'a> {
@@ -42,23 +46,24 @@ pub(crate) struct Assignment<'a> {
 
 impl Assignment<'_> {
     /// Its groups on this network, and its clients' mailboxes in order.
-    fn connect(&self, network: &Network) -> (Vec<Arc<Group>>, impl Iterator<Item = Mailbox>) {
+    fn connect(&self, network: &Network) -> (Vec<Team>, impl Iterator<Item = Mailbox>) {
         let form = |clients| Mailbox::of_group(clients, &network.wiring, &self.shared.directory);
-        let (groups, mailboxes): (_, Vec<_>) = self.groups.iter().copied().map(form).unzip();
-        (groups, mailboxes.into_iter().flatten())
+        let (groups, mailboxes): (Vec<_>, Vec<_>) = self.groups.iter().copied().map(form).unzip();
+        let teams = groups.into_iter().map(|group| Team { group, running: 0, sent: 0 }).collect();
+        (teams, mailboxes.into_iter().flatten())
     }
 }
 
 /// The whole life of one thread.
 pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
-    let current = Cell::new(0);
+    let (current, until) = (Cell::new(0), Cell::default());
     let life = || {
         Worker::live(
             assignment,
-            &current,
+            (&current, &until),
             |setup: &Setup, x| algorithm.start(setup.clone(), x),
             |setup, x| algorithm.server(setup, x),
-            advance,
+            |actor| advance(actor, &until),
         )
     };
     if let Err(panic) = catch_unwind(AssertUnwindSafe(life)) {
@@ -77,54 +82,12 @@ pub(super) fn spin_for<T>(channel: &Receiver<T>, may_spin: bool) -> Option<T> {
     channel.try_recv().ok()
 }
 
-struct Actor<P> {
-    client: Client,
-    program: P,
-}
-
-impl<P: Program> Actor<P> {
-    fn state(&mut self, state: &mut State) {
-        self.client.state(state);
-        self.program.state(state);
-    }
-
-    fn post(&mut self, view: &mut ClientView) {
-        let estimate = self.program.estimate();
-        assert!(estimate.len() == view.estimate.len(), "its estimate is not of the model's length");
-        view.estimate.copy_from_slice(estimate);
-        view.counts = self.client.counts;
-        view.next_rounds = self.program.next_rounds(self.client.setup());
-        view.notices.append(&mut self.client.notices);
-    }
-}
-
-/// The future owns the actor while it runs, so one allocation serves for all of its stretches.
-async fn advance<P: Program>(mut actor: Box<Actor<P>>, until: Until) -> Box<Actor<P>> {
-    let Actor { client, program } = &mut *actor;
-    let fits = |client: &Client, program: &P| {
-        let step = program.next_rounds(client.setup()).unwrap_or(until.step);
-        client.counts.exchanges.saturating_add(step as u64) <= until.limit
-    };
-    while client.counts.iterations < until.iterations
-        && client.counts.exchanges < until.pause
-        && client.fault.is_none()
-        && fits(client, program)
-    {
-        if client.wakes() {
-            program.step(client).await;
-        } else {
-            client.sit_out(until.step).await;
-        }
-        client.counts.iterations += 1;
-    }
-    actor
-}
-
-/// An actor is in exactly one of the two.
-struct Task<P, Stretch> {
-    id: usize,
-    resting: Option<Box<Actor<P>>>,
-    running: Pin<Box<Option<Stretch>>>,
+/// A group, and how far its actors are.
+struct Team {
+    group: Arc<Group>,
+    running: usize,
+    /// Rounds, as of its last turn.
+    sent: u64,
 }
 
 /// Set by an actor that completes a round, which makes another pass worthwhile.
@@ -149,8 +112,7 @@ struct Worker<'a, P, Stretch> {
     network: Network,
     /// In the order of the groups.
     tasks: Vec<Task<P, Stretch>>,
-    groups: Vec<Arc<Group>>,
-    running: usize,
+    groups: Vec<Team>,
     coordinator: Option<Coordinator>,
     round_ended: Arc<RoundEnded>,
 }
@@ -158,10 +120,10 @@ struct Worker<'a, P, Stretch> {
 impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stretch> {
     fn live(
         assignment: &'a Assignment<'a>,
-        current: &'a Cell<usize>,
+        (current, until): (&'a Cell<usize>, &Cell<Until>),
         start: impl Fn(&Setup, Vec<f64>) -> P,
         server: impl Fn(&Setup, &[f64]) -> Option<Box<dyn Server>>,
-        advance: impl Fn(Box<Actor<P>>, Until) -> Stretch,
+        advance: impl Fn(Box<Actor<P>>) -> Stretch,
     ) {
         let (shared, network) = (assignment.shared, assignment.network.clone());
         let hub_beside = |network: &Network, id: usize, x: &[f64]| {
@@ -188,7 +150,7 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 )));
             }
             actor.post(&mut view);
-            Task { id: *id, resting: Some(actor), running: Box::pin(None) }
+            Task::new(actor)
         };
         let (groups, mailboxes) = assignment.connect(&network);
         let mut tasks = Vec::with_capacity(assignment.groups.iter().map(|group| group.len()).sum());
@@ -199,7 +161,6 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
             network,
             tasks,
             groups,
-            running: 0,
             coordinator: None,
             round_ended: Arc::default(),
         };
@@ -210,9 +171,10 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
                 .or_else(|| assignment.commands.recv().ok())
         {
             match command {
-                Command::Advance(until) => {
+                Command::Advance(end) => {
+                    until.set(end);
                     worker.pass_hub();
-                    worker.run(|actor| advance(actor, until));
+                    worker.run(&advance);
                     worker.pass_hub();
                 }
 
@@ -280,13 +242,16 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
 
     /// Polls the actors in turn until all have finished their stretch.
     fn run(&mut self, stretch: impl Fn(Box<Actor<P>>) -> Stretch) {
-        for task in self.tasks.iter_mut().filter(|task| self.network.wiring.present[task.id]) {
-            task.running.set(task.resting.take().map(&stretch));
-            self.running += 1;
+        let size = self.assignment.groups[0].len();
+        for (team, tasks) in self.groups.iter_mut().zip(self.tasks.chunks_mut(size)) {
+            for task in tasks.iter_mut().filter(|task| self.network.wiring.present[task.id]) {
+                task.begin(&stretch);
+                team.running += 1;
+            }
         }
         let (assignment, waker) = (self.assignment, Waker::from(Arc::clone(&self.round_ended)));
         let mut idle_since = None;
-        while self.running > 0 && !assignment.shared.is_aborted() {
+        while self.groups.iter().any(|team| team.running > 0) && !assignment.shared.is_aborted() {
             if self.pass(&waker) {
                 idle_since = None;
                 continue;
@@ -304,14 +269,23 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         }
     }
 
-    /// Gives a turn to every actor whose group has its mail, and tells whether any of them got further.
+    /// Gives turns to the groups that have their mail, and tells whether any actor got further.
+    ///
+    /// After each group, the few before it may have the mail for another round, and get a turn again.
     fn pass(&mut self, waker: &Waker) -> bool {
-        let (groups, size) = (self.groups.len(), self.assignment.groups[0].len());
-        // The group before may have been waiting for just this one, and is still in the cache.
-        for group in (0..groups).flat_map(|front| (front.saturating_sub(1)..=front).rev()) {
-            if self.groups[group].is_ready() {
-                (group * size..self.tasks.len().min((group + 1) * size))
-                    .for_each(|task| self.poll(task, waker));
+        let (groups, is_crowded) = (self.groups.len(), self.assignment.groups[0].len() > CROWD);
+        // Without a common end, groups would stay as far apart as they can be, with no room for a wave.
+        let last = self.groups.iter().filter(|team| team.running > 0).map(|team| team.sent).min();
+        let (depth, end) = match last {
+            Some(last) if is_crowded => (WAVE, (last + 1).next_multiple_of(WAVE as u64)),
+            _ => (1, u64::MAX),
+        };
+        for front in 1..groups + depth {
+            for group in (front.saturating_sub(depth)..groups.min(front)).rev() {
+                let team = &self.groups[group];
+                if team.running > 0 && team.sent < end && team.group.is_ready() {
+                    self.give_turn(group, waker);
+                }
             }
         }
 
@@ -324,22 +298,23 @@ impl<'a, P: Program, Stretch: Future<Output = Box<Actor<P>>>> Worker<'a, P, Stre
         useful
     }
 
-    fn poll(&mut self, task: usize, waker: &Waker) {
-        let (shared, task) = (self.assignment.shared, &mut self.tasks[task]);
-        let Some(stretch) = task.running.as_mut().as_pin_mut().filter(|_| !shared.is_aborted())
-        else {
-            return;
-        };
-        self.current.set(task.id);
-        if let Poll::Ready(mut actor) = stretch.poll(&mut Context::from_waker(waker)) {
-            task.running.set(None);
-            actor.post(&mut shared.views.clients[task.id].lock());
-            if let Some(cause) = actor.client.fault.take() {
-                shared.abort(Error::Client { client: task.id, cause });
+    fn give_turn(&mut self, group: usize, waker: &Waker) {
+        let (shared, size) = (self.assignment.shared, self.assignment.groups[0].len());
+        let team = &mut self.groups[group];
+        for task in group * size..self.tasks.len().min((group + 1) * size) {
+            if shared.is_aborted() {
+                return;
             }
-            task.resting = Some(actor);
-            self.running -= 1;
+            self.tasks.get(task + 2).filter(|_| size > CROWD).into_iter().for_each(Task::fetch);
+            let client = self.tasks[task].id;
+            self.current.set(client);
+            let Some(actor) = self.tasks[task].poll(waker) else { continue };
+            actor.post(&mut shared.views.clients[client].lock());
+            let fault = actor.client.extras.as_mut().and_then(|extras| extras.fault.take());
+            fault.into_iter().for_each(|cause| shared.abort(Error::Client { client, cause }));
+            team.running -= 1;
             waker.wake_by_ref();
         }
+        team.sent = team.group.sent();
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::tuner::Movement;
 use crate::linalg::{Triangle, add_scaled, dot, solve_packed, update, with_scratch};
 use crate::local::Iterate;
-use crate::network::Client;
+use crate::network::Setup;
 
 /// The sums that ride along besides one inner product for each remembered iteration.
 const RIDERS: usize = 4;
@@ -68,17 +68,15 @@ impl Anderson {
         self.count = 0;
     }
 
-    /// Finishes an iteration whose prox gave `hat`, having `moved` that far, and returns the whole
-    /// network's movement.
-    pub(super) async fn step(
+    /// What is to be summed after a prox that gave `hat`, having `moved` that far.
+    pub(super) fn message(
         &mut self,
-        client: &mut Client,
-        [x, z]: [&mut [f64]; 2],
+        setup: &Setup,
+        z: &[f64],
         hat: &Iterate,
-        moved: f64,
-        [eta, rho]: [f64; 2],
-    ) -> Movement {
-        let length = x.len();
+        [moved, eta]: [f64; 2],
+    ) -> &mut [f64] {
+        let length = z.len();
         if self.count == self.history.len() {
             self.history.rotate_left(1);
             self.count -= 1;
@@ -96,9 +94,8 @@ impl Anderson {
 
         // The duals sum to zero, so adding them changes nothing, except to undo their drift.
         self.message.clear();
-        // Only changes are compressed, so there the message must not jump with η.
-        let unit = if client.setup().compressor().is_some() { eta } else { 1.0 };
-        self.message.extend(delta_z.iter().zip(&*z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
+        let unit = unit(setup, eta);
+        self.message.extend(delta_z.iter().zip(z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
         self.message
             .iter_mut()
             .zip(&self.base)
@@ -107,9 +104,19 @@ impl Anderson {
         self.message.extend([moved * moved, size, dot(delta_x, delta_x), dot(delta_z, delta_z)]);
         // The earlier Δz sum to zero too, so the mean that this one has yet to lose does not matter.
         self.message.extend(earlier.iter().map(|entry| dot(&entry.residual, &new.residual)));
-        let members = client.sum_residual(&mut self.message).await;
-        let members = members.expect("sums are chosen only while the graph is whole") as f64;
+        &mut self.message
+    }
 
+    /// Finishes the iteration once the message has been summed, and returns the whole network's movement.
+    pub(super) fn finish(
+        &mut self,
+        setup: &Setup,
+        [x, z]: [&mut [f64]; 2],
+        hat: &Iterate,
+        [eta, rho]: [f64; 2],
+    ) -> Movement {
+        let (length, members, unit) = (x.len(), setup.present() as f64, unit(setup, eta));
+        let new = &mut self.history[self.count];
         let (shift, riders) = self.message.split_at_mut(length);
         let (&[primal, size, of_x, of_z], products) =
             riders.split_first_chunk::<RIDERS>().expect("they were sent");
@@ -156,4 +163,9 @@ impl Anderson {
             self.forget();
         }
     }
+}
+
+/// The unit of a message. Only changes are compressed, so there it must not jump with η.
+fn unit(setup: &Setup, eta: f64) -> f64 {
+    if setup.compressor().is_some() { eta } else { 1.0 }
 }

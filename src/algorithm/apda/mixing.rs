@@ -20,6 +20,8 @@ pub(super) enum Mixing {
 pub(super) enum Stage {
     OutOfReach,
     WithinReach,
+    /// One block stands for all, which leaves many local steps to take.
+    ByBlocks,
     Learnt,
 }
 
@@ -42,7 +44,9 @@ impl Mixing {
         let degree = match (mixer, stage) {
             (Mixer::Plain, _) => 1,
             (Mixer::Accelerated, Stage::Learnt) => (root / 5.0).round() as usize,
-            (Mixer::Accelerated, Stage::WithinReach) => (root / 2.0).round() as usize,
+            (Mixer::Accelerated, Stage::WithinReach | Stage::ByBlocks) => {
+                (root / 2.0).round() as usize
+            }
             _ => setup.spectrum.gossip_rounds(),
         };
         Self::Gossip { degree: degree.max(1), twice: mixer == Mixer::AcceleratedTwice }

@@ -133,16 +133,8 @@ impl Algorithm for Apda {
         let phase = match self.tuning {
             Tuning::Auto => {
                 let prefers_rows = setup.is_wide() && !self.exact && self.local.is_none();
-                Phase::Tuned(
-                    Tuned::new(
-                        (self.mixer, self.exact),
-                        prefers_rows,
-                        &setup,
-                        self.solver(pairs),
-                        x,
-                    )
-                    .into(),
-                )
+                let (variant, solver) = ((self.mixer, self.exact), self.solver(pairs));
+                Phase::Tuned(Tuned::new(variant, prefers_rows, &setup, solver, x))
             }
             Tuning::Theory => self.proven(pairs, kappa, x, vec![0.0; setup.dimension]),
         };
@@ -184,8 +176,9 @@ struct ApdaClient {
     phase: Phase,
 }
 
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one")]
 enum Phase {
-    Tuned(Box<Tuned>),
+    Tuned(Tuned),
     Proven(Box<Proven>),
 }
 

@@ -38,6 +38,17 @@ pub(super) struct Tuned {
     pub(super) has_given_up: bool,
 }
 
+/// What an iteration keeps from before its rounds for after them.
+#[derive(Clone, Copy)]
+struct Stride {
+    mixing: Mixing,
+    eta_x: f64,
+    eta_y: f64,
+    rho: f64,
+    /// How far x̂ moved.
+    moved: f64,
+}
+
 impl Tuned {
     pub(super) fn new(
         (mixer, exact): (Mixer, bool),
@@ -49,6 +60,9 @@ impl Tuned {
         let metric = Metric::new(setup);
         let (mut x, zeros) = (model.clone(), vec![0.0; model.len()]);
         metric.point_from_model(&mut x);
+        if !prefers_rows {
+            solver.as_lbfgs().into_iter().for_each(|lbfgs| lbfgs.secants.make_room(x.len()));
+        }
 
         Self {
             mixer,
@@ -83,6 +97,7 @@ impl Tuned {
 
     fn mixing(&self, setup: &Setup) -> Mixing {
         let stage = match () {
+            () if self.metric.is_by_blocks(setup) => Stage::ByBlocks,
             () if self.metric.has_factor() => Stage::Learnt,
             () if self.timing.is_some() && Timing::is_within_reach(setup) => Stage::WithinReach,
             () => Stage::OutOfReach,
@@ -142,15 +157,21 @@ impl Tuned {
         })
     }
 
-    /// The rest of an iteration by gossip. Returns this client's share of the movement.
-    async fn gossip(
-        &mut self,
-        client: &mut Client,
-        parameters: &Parameters,
-        (degree, twice): (usize, bool),
-        moved: f64,
-    ) -> Movement {
-        let Parameters { eta_x, eta_y, beta_y, rho, .. } = *parameters;
+    /// The part of an iteration that comes before its rounds.
+    fn work_alone(&mut self, client: &mut Client) -> Stride {
+        let mixing = self.mixing(client.setup());
+        let parameters = self.tuner.next(client.setup(), mixing);
+        let moved = self.prox(client, &parameters, mixing);
+        self.timing.iter_mut().for_each(|timing| timing.tick(client.setup(), mixing, self.mixer));
+        if let Mixing::Gossip { .. } = mixing {
+            self.prepare_gossip(&parameters);
+        }
+        let Parameters { eta_x, eta_y, rho, .. } = parameters;
+        Stride { mixing, eta_x, eta_y, rho, moved }
+    }
+
+    /// Moves `x`, and writes what is gossiped.
+    fn prepare_gossip(&mut self, &Parameters { eta_x, beta_y, rho, .. }: &Parameters) {
         let Self { x, z, delta_z, u, hat, model, metric, .. } = self;
         let u = if metric.is_diagonal() { model } else { u };
         u.resize(x.len(), 0.0);
@@ -166,14 +187,15 @@ impl Tuned {
                 x_hat + (rho - 1.0) * step - beta_y * (z + g)
             });
         }
+    }
 
-        if twice {
-            client.chebyshev_twice(degree, u, delta_z).await;
-        } else {
-            client.chebyshev(degree, u, delta_z).await;
-        }
+    /// Moves `z` by the gossip's result, and sees to the tally of the network's movement.
+    fn finish_gossip(&mut self, client: &mut Client, stride: Stride) {
+        let Stride { mixing, eta_x, eta_y, moved, .. } = stride;
+        let Self { z, delta_z, u, model, metric, hat, .. } = self;
+        let u = if metric.is_diagonal() { &mut *model } else { u };
         let mut movement = Movement { primal: moved * moved / eta_x, dual: 0.0, size: 0.0 };
-        for span in pieces(x.len()) {
+        for span in pieces(z.len()) {
             let [z, delta_z, u] = [&mut *z, delta_z, u].map(|vector| &mut vector[span.clone()]);
             update(delta_z, [], move |mixed, []| eta_y * mixed);
             update(z, [delta_z], |z, [delta_z]| z + delta_z);
@@ -181,7 +203,28 @@ impl Tuned {
             movement.dual += dot(u, delta_z);
             movement.size += dot(u, u) / eta_x + eta_x * dot(z, z);
         }
-        movement
+        if metric.is_diagonal() {
+            metric.model_at(&hat.point, model);
+        }
+
+        if let Some(total) = client.take_tally() {
+            self.review(client, Movement::of(total), mixing);
+        }
+        let setup = client.setup();
+        let is_free = !client.is_tallying() && !setup.skips_links();
+        if is_free && self.tuner.has_settled(mixing.spread(setup)) {
+            client.start_tally(movement.sums());
+        }
+    }
+
+    fn finish_sum(&mut self, client: &mut Client, Stride { mixing, eta_x, rho, .. }: Stride) {
+        if self.is_by_rows() {
+            self.metric.model_at(&self.hat.point, &mut self.model);
+        }
+        let Self { x, z, hat, anderson, .. } = self;
+        let anderson = anderson.as_mut().expect("it wrote the message");
+        let movement = anderson.finish(client.setup(), [x, z], hat, [eta_x, rho]);
+        self.review(client, movement, mixing);
     }
 
     /// Agrees on a new metric with the other clients, and goes on from x̂ or a Newton point in it.
@@ -302,37 +345,28 @@ impl Program for Tuned {
             return client.round().await.for_each(drop);
         }
 
-        let mixing = self.mixing(client.setup());
-        let parameters = self.tuner.next(client.setup(), mixing);
-        let lends_model = self.is_by_rows()
-            || (self.metric.is_diagonal() && matches!(mixing, Mixing::Gossip { .. }));
-        let moved = self.prox(client, &parameters, mixing);
-        let ideal = Mixing::choose(self.mixer, client.setup(), Stage::Learnt);
-        self.timing.iter_mut().for_each(|timing| timing.tick(client.setup(), mixing, ideal));
-        match mixing {
+        let stride = self.work_alone(client);
+        match stride.mixing {
             Mixing::Sum(_) => {
-                let Self { x, z, hat, .. } = self;
-                let anderson = self
-                    .anderson
-                    .get_or_insert_with(|| new_anderson(client.setup(), &self.tuner).into());
-                let steps = [parameters.eta_x, parameters.rho];
-                let movement = anderson.step(client, [x, z], hat, moved, steps).await;
-                self.review(client, movement, mixing);
+                let Self { z, hat, tuner, anderson, .. } = self;
+                let setup = client.setup();
+                let anderson = anderson.get_or_insert_with(|| new_anderson(setup, tuner).into());
+                let message = anderson.message(setup, z, hat, [stride.moved, stride.eta_x]);
+                client
+                    .sum_residual(message)
+                    .await
+                    .expect("sums are chosen while the graph is whole");
+                self.finish_sum(client, stride);
             }
             Mixing::Gossip { degree, twice } => {
-                let own = self.gossip(client, &parameters, (degree, twice), moved).await;
-                if let Some(total) = client.take_tally() {
-                    self.review(client, Movement::of(total), mixing);
+                let u = if self.metric.is_diagonal() { &self.model } else { &self.u };
+                if twice {
+                    client.chebyshev_twice(degree, u, &mut self.delta_z).await;
+                } else {
+                    client.chebyshev(degree, u, &mut self.delta_z).await;
                 }
-                let setup = client.setup();
-                let is_free = !client.is_tallying() && !setup.skips_links();
-                if is_free && self.tuner.has_settled(mixing.spread(setup)) {
-                    client.start_tally(own.sums());
-                }
+                self.finish_gossip(client, stride);
             }
-        }
-        if lends_model {
-            self.metric.model_at(&self.hat.point, &mut self.model);
         }
     }
 

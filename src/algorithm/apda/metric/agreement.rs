@@ -133,7 +133,7 @@ impl Agreement {
         if self == Self::Whole {
             let point = own.minimizer(pull, &metric);
             newton = own.try_out(client, &point, &metric, at).await;
-            metric.centre = Some(point);
+            metric.centre = Some(point.into());
         }
         if newton == Verdict::Overshot {
             // Where a client's rows are all fitted, its loss is flat, though a wall may be near.

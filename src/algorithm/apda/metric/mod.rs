@@ -37,10 +37,10 @@ pub(super) struct Metric {
     blocks: usize,
     unit: Option<Arc<[f64]>>,
     /// `L`, for the base `L⁻ᵀ`. It is of the whole model, or the same for each weight vector.
-    factor: Option<Cholesky>,
+    factor: Option<Box<Cholesky>>,
     sketch: Option<Box<Sketch>>,
     /// The last Newton point: a model near the optimum that all clients hold.
-    centre: Option<Vec<f64>>,
+    centre: Option<Box<[f64]>>,
 }
 
 impl Metric {
@@ -52,6 +52,11 @@ impl Metric {
     /// Whether it has been fitted to a Hessian in all directions, and not just the steepest.
     pub(super) fn has_factor(&self) -> bool {
         self.factor.is_some()
+    }
+
+    /// Whether one factor stands for all of the model's weight vectors.
+    pub(super) fn is_by_blocks(&self, setup: &Setup) -> bool {
+        self.factor.as_ref().is_some_and(|factor| factor.order() < setup.dimension)
     }
 
     /// Whether it is still set-up's units alone.
@@ -119,7 +124,7 @@ impl Metric {
             (None, None) => factor,
         };
         let (unit, centre) = (self.unit.clone(), self.centre.clone());
-        Self { blocks: self.blocks, unit, factor: Some(factor), sketch: None, centre }
+        Self { blocks: self.blocks, unit, factor: Some(factor.into()), sketch: None, centre }
     }
 
     fn base(

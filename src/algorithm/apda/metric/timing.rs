@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::super::mixing::Mixing;
+use super::super::mixing::{Mixing, Stage};
 use super::super::tuner::Movement;
 use super::{Agreement, Verdict};
-use crate::network::Setup;
+use crate::network::{Mixer, Setup};
 
 /// The numbers that all clients' metrics may hold together: half a gigabyte.
 const BUDGET: usize = 1 << 26;
@@ -37,6 +37,9 @@ pub(in super::super) struct Timing {
     /// Whether, with no metric, the prox is found in the span of the shard's rows.
     #[serde(default)]
     prefers_rows: bool,
+    /// Whether κ has had its say on this graph. It would say the same again.
+    #[serde(skip)]
+    has_weighed_kappa: bool,
 }
 
 impl Timing {
@@ -45,10 +48,13 @@ impl Timing {
     }
 
     /// Counts an iteration, and plans the first agreement if κ alone shows that it will pay.
-    pub(in super::super) fn tick(&mut self, setup: &Setup, mixing: Mixing, ideal: Mixing) {
+    pub(in super::super) fn tick(&mut self, setup: &Setup, mixing: Mixing, mixer: Mixer) {
         self.iterations += 1;
         self.rounds += mixing.rounds(setup).max(1) as u64;
-        if self.last.is_none() && self.iterations as f64 >= 2.0 * mixing.spread(setup) {
+        let is_open = self.last.is_none() && !self.has_weighed_kappa;
+        if is_open && self.iterations as f64 >= 2.0 * mixing.spread(setup) {
+            self.has_weighed_kappa = true;
+            let ideal = Mixing::choose(mixer, setup, Stage::Learnt);
             // The rounds for each factor of e, as fitted to runs without a metric. The guess is
             // rough, so only 8 of a usual run's 14 factors are counted on.
             let pace = 0.6 * setup.kappa().powf(0.3) * mixing.pace(setup);
@@ -107,7 +113,7 @@ impl Timing {
 
     /// After a change of graph, the rate so far says nothing.
     pub(in super::super) fn forget(&mut self) {
-        self.marks = [None; 2];
+        (self.marks, self.has_weighed_kappa) = ([None; 2], false);
     }
 
     /// The cheapest kind of agreement that has not been outgrown, if there is room for any.
@@ -158,8 +164,11 @@ impl Timing {
         // A prox by rows has none, and is given up for a metric.
         let step =
             setup.work + if self.prefers_rows { 5.0 } else { 100.0 } * setup.dimension as f64;
-        agreement.rounds_uncompressed(setup).max(1) as f64
-            * (applying as f64 / (5.0 * step)).max(1.0)
+        let rounds = agreement.rounds_uncompressed(setup).max(1) as f64;
+        // Taking a whole Hessian into the blocks' metric costs a cube, at some eight operations for a step's one.
+        let is_upgrade = (self.last, agreement) == (Some(Agreement::Block), Agreement::Whole);
+        let cube = if is_upgrade { (setup.dimension as f64).powi(3) / 8.0 } else { 0.0 };
+        rounds * (applying as f64 / (5.0 * step)).max(1.0) + cube / step
     }
 }
 
