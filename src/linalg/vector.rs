@@ -64,6 +64,7 @@ pub fn add_scaled(out: &mut [f64], scale: f64, x: &[f64]) {
 
 /// Appends `a − b` to `out`.
 pub(crate) fn extend_by_differences(out: &mut Vec<f64>, a: &[f64], b: &[f64]) {
+    out.reserve(a.len());
     for span in pieces(a.len()) {
         let start = out.len();
         out.extend_from_slice(&a[span.clone()]);

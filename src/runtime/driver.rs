@@ -20,6 +20,8 @@ use crate::Result;
 const DEFAULT_ROUNDS: u64 = 1_000_000;
 /// Clients pause about this often, for progress, interrupts and checkpoints.
 const PAUSE: Duration = Duration::from_millis(100);
+/// A pause copies every model, so with more numbers than this they come up to ten times further apart.
+const QUICK_TO_COPY: f64 = 1e6;
 /// A longer trace is thinned, so that memory does not grow with the rounds.
 const TRACE_ROWS: usize = 100_000;
 
@@ -74,7 +76,7 @@ struct Driver<'a> {
     camera: Camera,
     /// Whether an observer in some process is to be shown the other processes' models.
     shares_models: bool,
-    /// The iterations that take about one [`PAUSE`].
+    /// The iterations from one pause to the next.
     stretch: u64,
     saved_at: Instant,
 }
@@ -258,7 +260,9 @@ impl Driver<'_> {
         let elapsed = start.elapsed();
         self.record.latest.seconds += elapsed.as_secs_f64();
         monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
-        self.stretch = ((iterations as f64 * PAUSE.div_duration_f64(elapsed)) as u64)
+        let numbers = self.job.setup.clients as f64 * self.job.setup.dimension as f64;
+        let pause = PAUSE.mul_f64((numbers / QUICK_TO_COPY).clamp(1.0, 10.0));
+        self.stretch = ((iterations as f64 * pause.div_duration_f64(elapsed)) as u64)
             .clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
         for view in &pool.views().clients {
             std::mem::take(&mut view.lock().notices).into_iter().for_each(|text| self.notice(text));
