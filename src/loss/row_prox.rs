@@ -11,7 +11,7 @@ use super::Linear;
 use crate::base::cache::fetch;
 use crate::linalg::{Columns, add_scaled, dot, norm, sum, update, with_scratch};
 
-const PAIRS: usize = 8;
+const PAIRS: usize = 6;
 
 /// A shard in the variables `w`, where the model is `unit · w`.
 pub(crate) struct RowProx {
@@ -246,7 +246,7 @@ impl RowMemory {
         let square = inner(s, s);
         if inner(s, y) > 0.5 * square && square > 1e-280 && inner(y, y) > 0.0 {
             let mut pair =
-                if self.pairs.len() == PAIRS { self.pairs.remove(0) } else { Default::default() };
+                if self.pairs.len() >= PAIRS { self.pairs.remove(0) } else { Default::default() };
             s.clone_into(&mut pair[0]);
             y.clone_into(&mut pair[1]);
             self.pairs.push(pair);
