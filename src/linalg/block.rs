@@ -1,4 +1,4 @@
-//! Up to a few thousand rows, stored densely or sparsely, whichever is faster.
+//! Up to a few thousand rows, stored densely, sparsely or as bits, whichever is faster.
 //!
 //! A block has columns of its own: only the matrix columns that it uses, and
 //! [bundles](super::bundle) of them. It gathers `x` into those, and scatters its sums back.
@@ -7,6 +7,7 @@ use std::array::from_fn;
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use super::bits::Bits;
 use super::bundle::bundle;
 use super::lines::{combine_lines, dot_lines};
 use super::simd::vectorized;
@@ -25,7 +26,7 @@ pub(super) struct Block {
     pub(super) rows: Range<usize>,
     /// The number of its own columns.
     width: usize,
-    /// The matrix column behind each of them. Empty if a dense block has just the first ones, in order.
+    /// The matrix column behind each of them. Empty if it has just the first ones, in order.
     columns: Box<[u32]>,
     entries: Entries,
 }
@@ -34,6 +35,7 @@ enum Entries {
     /// Stored along the longer side, which is the one that vectorizes.
     Dense(Box<[f64]>),
     Sparse(Box<Sparse>),
+    Bits(Bits),
 }
 
 /// Stored twice, so that both products read and never scatter.
@@ -93,6 +95,10 @@ impl Block {
             let is_plain = columns.iter().copied().eq(0..width as u32);
             let columns = if is_plain { Box::default() } else { columns.into() };
             let entries = Entries::Dense(values.into());
+            return Self { rows: first..first + height, width, columns, entries };
+        }
+        if unit && let Some((bits, width)) = Bits::new(&local, &columns) {
+            let (columns, entries) = (Box::default(), Entries::Bits(bits));
             return Self { rows: first..first + height, width, columns, entries };
         }
         let bundles =
@@ -166,6 +172,7 @@ impl Block {
         match &self.entries {
             Entries::Dense(values) => values.len(),
             Entries::Sparse(sparse) => sparse.by_row.work(),
+            Entries::Bits(_) => self.rows.len() * self.width / 8,
         }
     }
 
@@ -173,6 +180,7 @@ impl Block {
         let products = match &self.entries {
             Entries::Dense(values) => values.len() / 2,
             Entries::Sparse(sparse) => sparse.by_row.work() + sparse.by_column.work(),
+            Entries::Bits(_) => 2 * self.entries(),
         };
         products + 3 * (self.width + self.bundled().len())
     }
@@ -187,6 +195,7 @@ impl Block {
                 sparse.by_row.fetch();
                 sparse.by_column.fetch();
             }
+            Entries::Bits(bits) => bits.fetch(),
         }
     }
 
@@ -215,6 +224,7 @@ impl Block {
                 table[length] = 0.0;
                 sparse.lines(side).multiply::<1>(whole(table.as_chunks().0), out.as_chunks_mut().0);
             }
+            Entries::Bits(bits) => bits.multiply(side, [lines, length], table, out),
             Entries::Dense(values) if (width > height) == (side == Side::Rows) => {
                 dot_lines(values, &table[..length], &mut out[..lines])
             }
@@ -282,6 +292,7 @@ impl Block {
                 let entries = sparse.by_row.line(row).filter(|&(j, _)| j < width);
                 entries.for_each(|(j, value)| visit(j, value))
             }
+            Entries::Bits(bits) => bits.visit_row([height, width], row, |j| visit(j, 1.0)),
         }
     }
 

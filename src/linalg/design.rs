@@ -164,7 +164,7 @@ mod tests {
     #[test]
     fn every_layout_matches_a_plain_loop_and_the_portable_path() {
         let mut random = crate::base::random::stream(1, "design", &[]);
-        // Rows, columns, density, unit values: both dense layouts, both sparse ones, bundles,
+        // Rows, columns, density, unit values: both dense layouts, both sparse ones, bundles, bits,
         // several blocks by rows and by columns, rows too wide for 16 bits, and rows with nothing
         // in them.
         let shapes = [
@@ -172,6 +172,9 @@ mod tests {
             (6, 45, 0.9, false),
             (5000, 40, 0.1, true),
             (3000, 30, 0.4, true),
+            (33, 123, 0.2, true),
+            (64, 256, 0.5, true),
+            (7, 5, 0.5, true),
             (77, 300, 0.05, false),
             (40, 200_000, 0.02, false),
             (3, 150_000, 0.6, true),

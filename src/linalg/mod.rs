@@ -1,6 +1,7 @@
 //! Vector and matrix kernels, and extreme eigenvalues.
 
 mod abreast;
+mod bits;
 mod block;
 mod bundle;
 mod columns;

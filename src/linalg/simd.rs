@@ -22,6 +22,17 @@ pub(super) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(Kernel(kernel))
 }
 
+/// For the rare kernel that needs instructions of its own.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(super) fn avx512() -> Option<pulp::x86::V4> {
+    #[cfg(test)]
+    if PORTABLE.get() {
+        return None;
+    }
+    pulp::x86::V4::try_new()
+}
+
 #[cfg(test)]
 thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
 
