@@ -4,6 +4,7 @@ pub(crate) mod cache;
 pub(crate) mod error;
 pub mod limits;
 pub(crate) mod named;
+pub(crate) mod parallel;
 pub(crate) mod peers;
 pub(crate) mod random;
 pub(crate) mod state;

@@ -33,7 +33,8 @@ pub(crate) trait Peers {
 impl dyn Peers + '_ {
     /// Gives `value` to every process, and returns what each gave, by rank.
     pub(crate) fn share<T: Serialize + DeserializeOwned>(&self, value: T) -> Result<Vec<T>> {
-        if self.size() == 1 {
+        // The constant spares other builds a decoder for each type.
+        if !cfg!(feature = "mpi") || self.size() == 1 {
             return Ok(vec![value]);
         }
         let garbled = |cause: String| Error::Failed(format!("processes disagree: {cause}"));
@@ -50,7 +51,7 @@ impl dyn Peers + '_ {
         own: Vec<(usize, T)>,
     ) -> Result<Vec<T>> {
         let mut all: Vec<_> = self.share(own)?.into_iter().flatten().collect();
-        all.sort_by_key(|(number, _)| *number);
+        all.sort_by_cached_key(|(number, _)| *number);
         Ok(all.into_iter().map(|(_, value)| value).collect())
     }
 
@@ -85,7 +86,7 @@ impl dyn Peers + '_ {
             let answers =
                 all.iter().flat_map(|(own, numbers)| own.iter().zip(numbers.chunks(size)));
             let mut answers = Vec::from_iter(answers);
-            answers.sort_by_key(|(client, _)| **client);
+            answers.sort_by_cached_key(|(client, _)| **client);
             answers.into_iter().for_each(|(&client, answer)| take(client, answer));
             numbers = all.swap_remove(self.rank()).1;
         }

@@ -1,10 +1,10 @@
 //! Imputing and standardising numeric features.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Part;
 use crate::Result;
+use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::linalg::add_scaled;
 
@@ -89,7 +89,7 @@ fn totals(
         (part.client, sums)
     };
     let mut total = vec![[0.0; 2]; width];
-    for sums in peers.pool(parts.par_iter().map(of_part).collect())? {
+    for sums in peers.pool(par_map(parts, of_part))? {
         add_scaled(total.as_flattened_mut(), 1.0, sums.as_flattened());
     }
     Ok(total)

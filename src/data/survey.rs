@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::format::{self, Opened};
@@ -13,6 +12,7 @@ use super::table::{self, Profile, Purpose, Table};
 use super::{Dataset, Label, Marks, ReadOptions, Schema, libsvm};
 use crate::base::error::ensure;
 use crate::base::named::counted;
+use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::file::Input;
 use crate::linalg::Rows;
@@ -56,7 +56,7 @@ impl Survey {
         notices: &mut Vec<String>,
     ) -> Result<Self> {
         let keep_rows = opens.is_some() || peers.size() == 1;
-        let open = |number: usize| {
+        let open = |&number: &usize| -> Result<_> {
             let input = match paths.get(number) {
                 Some(path) => Input::open(path)?,
                 None => Input::of_reader(Path::new("wdbc.csv"), Box::new(WDBC.as_bytes()))?,
@@ -65,11 +65,9 @@ impl Survey {
             Ok((number, read(input, options, site, keep_rows, &mut notices)?, notices))
         };
         let mut spans = vec![0..0; paths.len().max(1)];
-        let numbers = (0..spans.len())
-            .into_par_iter()
-            .filter(|&number| opens.is_none_or(|opens| opens[number]));
+        let numbers = (0..spans.len()).filter(|&number| opens.is_none_or(|opens| opens[number]));
         let (mut files, mut summaries, mut rows) = (Vec::new(), Vec::new(), 0);
-        for opened in numbers.map(open).collect::<Vec<Result<_>>>() {
+        for opened in par_map(&Vec::from_iter(numbers), open) {
             let (number, (file, summary), file_notices) = opened?;
             spans[number] = rows..rows + file.rows();
             rows += file.rows();

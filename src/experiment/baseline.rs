@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::{ClassWeight, InterceptToward, Settings};
 use crate::Result;
 use crate::base::error::ensure;
+use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::data::{Part, Schema, Task};
 use crate::linalg::{add_scaled, dot};
@@ -124,7 +123,7 @@ fn location(kind: LossKind, parts: &[Part], peers: &dyn Peers) -> Result<f64> {
         let own =
             |part: &Part| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
         let (sums, rows): (Vec<f64>, Vec<usize>) =
-            peers.pool(parts.par_iter().map(own).collect())?.into_iter().unzip();
+            peers.pool(par_map(parts, own))?.into_iter().unzip();
         Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
     };
     let mean = mean_of(&|label| label)?;

@@ -118,8 +118,11 @@ impl Consensus {
 
     /// Averages `values`, which has one vector for each client.
     pub fn run(&self, values: impl IntoIterator<Item: Into<Vec<f64>>>) -> Result<Averaged> {
-        let (topology, start): (_, Vec<Vec<f64>>) =
-            (&self.topology, values.into_iter().map(Into::into).collect());
+        self.average(values.into_iter().map(Into::into).collect())
+    }
+
+    fn average(&self, start: Vec<Vec<f64>>) -> Result<Averaged> {
+        let topology = &self.topology;
         ensure!(
             start.len() == topology.clients(),
             "there are {} vectors for {} clients",

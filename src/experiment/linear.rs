@@ -9,6 +9,7 @@ use super::baseline::Baseline;
 use super::{Experiment, Settings};
 use crate::base::error::{ensure, printable};
 use crate::base::named::counted;
+use crate::base::parallel::par_map;
 use crate::base::peers::{Peers, within};
 use crate::data::{Finisher, Further, Part, Schema, Shards, Split};
 use crate::limits;
@@ -76,9 +77,8 @@ impl LinearProblem {
         let centred = schema.centred_at(&baseline.shift.features);
         let (finisher, mut digests) = (centred.finisher(), Vec::new());
         if experiment.checkpoint.is_some() || experiment.resume.is_some() {
-            digests = peers.pool(
-                training.par_iter().map(|part| (part.client, digest(&finisher, part))).collect(),
-            )?;
+            digests =
+                peers.pool(par_map(&training, |part| (part.client, digest(&finisher, part))))?;
         }
 
         let weight = clients as f64 / rows as f64;
@@ -212,8 +212,7 @@ impl LinearProblem {
             loss.visit_margins(weights, |target, margins| scores.add(target, margins));
             (*client, scores)
         };
-        let ask =
-            |range| Ok(within(&self.losses, |own| own.0, range).par_iter().map(score).collect());
+        let ask = |range| Ok(par_map(within(&self.losses, |own| own.0, range), score));
         let mut all = Scores::new(self.kind, 0);
         peers.gather((clients, 64), ask, |_, own| all.absorb(own))?;
         Ok(all)
@@ -238,7 +237,7 @@ impl LinearProblem {
         Ok(Evaluation::of(
             &self.schema.label.classes,
             &self.names,
-            peers.pool(self.losses.par_iter().map(score).collect())?,
+            peers.pool(par_map(&self.losses, score))?,
         ))
     }
 }

@@ -1,11 +1,11 @@
 //! The paper's complexity tables, measured: how rounds and gradients grow with κ and χ.
 
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::{Experiment, Method};
 use crate::algorithm::Tuning;
 use crate::base::error::ensure;
+use crate::base::parallel::par_map;
 use crate::local::{Constants, Local, Steps};
 use crate::loss::Quadratic;
 use crate::runtime::Status;
@@ -111,19 +111,15 @@ impl Rates {
             ),
             over_chi(Method::Apdg, 1000.0, [4, 8, 16, 32], vec![("rounds", 0.5)]),
         ];
-        let fits: Vec<Vec<Fit>> =
-            all.par_iter().with_max_len(1).map(Series::fits).collect::<Result<_>>()?;
+        let fits: Vec<Vec<Fit>> = par_map(&all, Series::fits).into_iter().collect::<Result<_>>()?;
         Ok(Self { fits: fits.concat(), max_kappa, tolerance: TOLERANCE, version: VERSION })
     }
 }
 
 impl Series {
     fn fits(&self) -> Result<Vec<Fit>> {
-        let runs: Vec<_> = self
-            .runs
-            .par_iter()
-            .map(|&(kappa, size)| self.run(kappa, size))
-            .collect::<Result<_>>()?;
+        let runs = par_map(&self.runs, |&(kappa, size)| self.run(kappa, size));
+        let runs: Vec<_> = runs.into_iter().collect::<Result<_>>()?;
         let fit = |&(count, predicted): &(&'static str, f64)| {
             let place = ["rounds", "gradients", "bound"]
                 .iter()

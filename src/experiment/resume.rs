@@ -61,7 +61,11 @@ impl Experiment {
     /// If its data, topology or algorithm was given in code, use
     /// [`resume_from`](Self::resume_from).
     pub fn from_checkpoint(path: impl Into<PathBuf>) -> Result<Self> {
-        let path = path.into();
+        Self::saved_at(path.into())
+    }
+
+    // Not generic, so that each caller does not compile the decoders again.
+    fn saved_at(path: PathBuf) -> Result<Self> {
         let checkpoint = Checkpoint::<About>::read(&path)?;
         let about = &checkpoint.about;
         if !about.complete {
@@ -79,7 +83,10 @@ impl Experiment {
     /// Has this experiment go on from a checkpoint. Running it is refused if it is not the same
     /// one.
     pub fn resume_from(self, path: impl Into<PathBuf>) -> Result<Self> {
-        let path = path.into();
+        self.going_on_from(path.into())
+    }
+
+    fn going_on_from(self, path: PathBuf) -> Result<Self> {
         let checkpoint = Arc::new(Checkpoint::<About>::read(&path)?);
         // A program that predates these cannot have set them.
         let Settings { read, intercept_toward, .. } = checkpoint.about.settings(&path)?;

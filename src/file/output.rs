@@ -15,6 +15,12 @@ pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
+    replace(path, Box::new(write))
+}
+
+type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
+
+fn replace(path: &Path, write: Content<'_>) -> Result<()> {
     let fill = |out: &mut dyn Write| {
         let mut buffered = BufWriter::new(out);
         write(&mut buffered)?;

@@ -6,7 +6,7 @@
 use std::array::from_fn;
 
 use super::Rows;
-use super::block::Side;
+use super::lines::Side;
 use super::vector::LANES;
 use crate::base::cache::fetch;
 

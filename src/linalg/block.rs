@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::bits::Bits;
 use super::bundle::bundle;
-use super::lines::{combine_lines, dot_lines};
+use super::lines::{Side, combine_lines, dot_lines};
 use super::simd::vectorized;
 use super::sliced::{Sliced, Table};
 use super::{RowReader, Rows, add_scaled};
@@ -44,13 +44,6 @@ struct Sparse {
     by_column: Sliced,
     /// The further `(own column, matrix column)` pairs of bundles, ascending.
     bundled: Box<[(u32, u32)]>,
-}
-
-/// Which lines of a block are multiplied by the vector.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Side {
-    Rows,
-    Columns,
 }
 
 impl Block {

@@ -8,7 +8,8 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::RowReader;
-use super::block::{Block, MOST_COLUMNS, Side};
+use super::block::{Block, MOST_COLUMNS};
+use super::lines::Side;
 use super::scratch::aligned;
 use super::vector::LANES;
 

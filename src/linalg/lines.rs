@@ -3,6 +3,13 @@
 use super::simd::vectorized;
 use super::vector::{sum_lanes, update_lanes};
 
+/// Which lines of a matrix are multiplied by the vector.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Rows,
+    Columns,
+}
+
 /// `out[i] = lines[i] · x`.
 pub(super) fn dot_lines(lines: &[f64], x: &[f64], out: &mut [f64]) {
     vectorized(

@@ -77,7 +77,12 @@ impl Model {
 
     /// Writes the model as JSON, atomically. Every float reads back exactly.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), |out| {
+        self.save_at(path.as_ref())
+    }
+
+    // Not generic, so that each caller does not compile it again.
+    fn save_at(&self, path: &Path) -> Result<()> {
+        write_atomically(path, |out| {
             serde_json::to_writer_pretty(&mut *out, self)?;
             writeln!(out)
         })
@@ -85,7 +90,10 @@ impl Model {
 
     /// Reads a model written by this or any earlier release.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
+        Self::load_from(path.as_ref())
+    }
+
+    fn load_from(path: &Path) -> Result<Self> {
         let refuse = |reason: String| Error::in_file(path, reason);
         let json: serde_json::Value = serde_json::from_str(&read_text(path)?)
             .map_err(|error| refuse(format!("this is not a whole apda model: {error}")))?;

@@ -97,11 +97,11 @@ impl Model {
         options: &ReadOptions,
     ) -> Result<Predictions> {
         let mut all = Vec::new();
-        let collect = |some: &Predictions| {
+        let mut collect = |some: &Predictions| {
             all.extend_from_slice(&some.predictions);
             Ok(())
         };
-        let rest = self.stream(path.as_ref(), options, AUC_ROOM, collect)?;
+        let rest = self.stream(path.as_ref(), options, AUC_ROOM, &mut collect)?;
         Ok(Predictions { predictions: all, ..rest })
     }
 
@@ -111,9 +111,9 @@ impl Model {
         &self,
         path: impl AsRef<Path>,
         options: &ReadOptions,
-        visit: impl FnMut(&Predictions) -> Result<()>,
+        mut visit: impl FnMut(&Predictions) -> Result<()>,
     ) -> Result<Predictions> {
-        self.stream(path.as_ref(), options, STREAM_ROOM, visit)
+        self.stream(path.as_ref(), options, STREAM_ROOM, &mut visit)
     }
 
     fn stream(
@@ -121,7 +121,7 @@ impl Model {
         path: &Path,
         options: &ReadOptions,
         room: usize,
-        mut visit: impl FnMut(&Predictions) -> Result<()>,
+        visit: &mut dyn FnMut(&Predictions) -> Result<()>,
     ) -> Result<Predictions> {
         let mut notices = Vec::from_iter(self.doubt());
         let file = Further::open(self.schema(), path, options, &mut notices)?;

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::base::parallel::par_map_in_runs;
 use crate::base::peers::{Peers, within};
 use crate::linalg::{Triangle, add_scaled, norm, update};
 use crate::loss::{Curved, Loss, Purpose};
@@ -166,7 +167,7 @@ fn ask_in_runs<T: Send>(
 ) -> Result<Vec<(usize, T)>> {
     let ask =
         |(client, loss): &(usize, Arc<dyn Loss>)| guarded(*client, || (*client, question(&**loss)));
-    losses.par_iter().with_min_len(run).map(ask).collect()
+    par_map_in_runs(losses, run, ask).into_iter().collect()
 }
 
 fn guarded<T>(client: usize, work: impl FnOnce() -> T) -> Result<T> {

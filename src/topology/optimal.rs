@@ -5,11 +5,11 @@
 //! tends to `log χ` as the powers grow. It needs only sparse products and solves.
 
 use rand::RngExt;
-use rayon::prelude::*;
 
 use super::factor::Factor;
 use super::gossip_matrix::laplacian;
 use super::{Graph, spectrum};
+use crate::base::parallel::par_map;
 use crate::base::random::stream;
 use crate::linalg::{Secants, add_scaled, dot, update};
 use crate::{Error, Result, limits};
@@ -175,7 +175,7 @@ impl Objective<'_> {
             }
             (2.0 * early[power].1, slopes)
         };
-        let parts: Vec<_> = self.probes.par_iter().map(of_probes).collect();
+        let parts: Vec<_> = par_map(&self.probes, of_probes);
         let most = parts.iter().map(|part| part.0).fold(f64::MIN, f64::max);
         let (total, mut slopes) = (
             parts.iter().map(|part| (part.0 - most).exp()).sum::<f64>(),

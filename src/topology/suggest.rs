@@ -1,11 +1,11 @@
 //! The new links that would lower χ most.
 
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::partition::ascending;
 use super::{Graph, Topology, Weights, spectrum};
 use crate::Result;
+use crate::base::parallel::par_map;
 use crate::linalg::dense::Eigen;
 
 /// Up to this many nodes, every absent link is tried.
@@ -96,11 +96,9 @@ impl Search<'_> {
     }
 
     fn best_link(&self, current: &Topology) -> Result<Option<(Link, Topology)>> {
-        let tried = self
-            .finalists(current)?
-            .into_par_iter()
-            .map(|link| Ok((link, self.with(current, &[link])?)));
-        let mut tried: Vec<_> = tried.collect::<Result<_>>()?;
+        let tried =
+            par_map(&self.finalists(current)?, |&link| Ok((link, self.with(current, &[link])?)));
+        let mut tried: Vec<_> = tried.into_iter().collect::<Result<_>>()?;
         // Where λ₂ is repeated, no single link lowers χ. The first finalist then does most for those
         // that follow.
         if tried.iter().any(|(_, new)| new.spectrum().chi() < GAIN * current.spectrum().chi()) {
@@ -164,8 +162,7 @@ impl Search<'_> {
                 .flat_map(|b| (0..b).map(move |a| (a, b)))
                 .filter(|&(a, b)| !graph.has_edge(a, b)),
         );
-        let mut ranked: Vec<_> =
-            absent.into_par_iter().map(|link| (effect(&eigen, link, self.weight), link)).collect();
+        let mut ranked = par_map(&absent, |&link| (effect(&eigen, link, self.weight), link));
         ranked.sort_by(|p, q| p.0.chi.total_cmp(&q.0.chi));
         finalists.truncate(FINALISTS / 4);
         let most_relief = ranked.iter().max_by(|p, q| p.0.relief.total_cmp(&q.0.relief));

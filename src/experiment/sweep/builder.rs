@@ -10,6 +10,7 @@ use super::axes::{Axes, Axis, or_else};
 use super::cases::{Case, cases};
 use super::groups::groups;
 use super::{Cell, Removal, SweepResults};
+use crate::base::parallel::par_map;
 use crate::data::Split;
 use crate::experiment::race::Race;
 use crate::experiment::{Experiment, Method};
@@ -152,7 +153,7 @@ impl Sweep {
             rayon::ThreadPoolBuilder::new().num_threads(settings.workers.threads(all)?).build();
         let pool = pool.map_err(|error| Error::Failed(error.to_string()))?;
         let (cells, problems): (Vec<_>, Vec<_>) =
-            pool.install(|| cases.par_iter().with_max_len(1).map(run_case).unzip());
+            pool.install(|| par_map(&cases, run_case)).into_iter().unzip();
 
         let (cells, mut seen) = (cells.concat(), HashSet::new());
         let (facts, notices): (Vec<_>, Vec<_>) = problems.into_iter().flatten().unzip();

@@ -6,6 +6,7 @@ use super::axes::{Axes, or_else};
 use super::removal::Series;
 use super::{Cell, Removal};
 use crate::base::error::ensure;
+use crate::base::parallel::par_map;
 use crate::base::peers::Alone;
 use crate::experiment::Experiment;
 use crate::experiment::problem::Problem;
@@ -87,7 +88,7 @@ fn topologies(base: &Experiment, axes: &Axes) -> Vec<(Cell, Experiment)> {
 
 /// The stages of each seed's series. They are sampled alike, so that the seeds can be compared.
 fn with_removals(removal: Removal, seeds: Vec<(Cell, Experiment)>) -> Vec<Case> {
-    let all: Vec<_> = seeds.par_iter().map(|(_, whole)| series(removal, whole)).collect();
+    let all: Vec<_> = par_map(&seeds, |(_, whole)| series(removal, whole));
     let longest = all.iter().flatten().map(Series::survived).max().unwrap_or(0);
     let steps = longest.min(MOST_STAGES - 1);
     let of_seed = |((cell, whole), series): ((Cell, Experiment), Result<Series>)| {
@@ -102,13 +103,13 @@ fn with_removals(removal: Removal, seeds: Vec<(Cell, Experiment)>) -> Vec<Case> 
                 .map(|step| step * longest / steps.max(1))
                 .filter(|&count| count <= series.survived()),
         );
-        let stage = |count| {
+        let stage = |&count: &usize| {
             (after(count), series.topology(count).map(|topology| whole.clone().topology(topology)))
         };
         let split = series
             .split_at()
             .map(|count| (after(count), Err(Error::Disconnected { components: Vec::new() })));
-        let mut cases: Vec<Case> = counts.into_par_iter().map(stage).collect();
+        let mut cases: Vec<Case> = par_map(&counts, stage);
         cases.extend(split);
         cases
     };

@@ -27,7 +27,11 @@ impl Graph {
     /// with commas and a header for `.csv` and where the other would not read back the same. A further
     /// `.gz` or `.bz2` compresses it. No two nodes may have the same name.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (path, mut names) = (path.as_ref(), HashSet::new());
+        self.write_to(path.as_ref())
+    }
+
+    fn write_to(&self, path: &Path) -> Result<()> {
+        let mut names = HashSet::new();
         for name in (0..self.node_count()).map(|node| self.name(node)) {
             let shown = printable(&name);
             ensure!(
