@@ -63,7 +63,7 @@ impl dyn Peers + '_ {
         ask: impl Fn(Range<usize>) -> Result<Vec<(usize, T)>>,
         mut take: impl FnMut(usize, T),
     ) -> Result<()> {
-        for range in few_at_a_time(clients, size) {
+        for range in self.few_at_a_time(clients, size) {
             range
                 .clone()
                 .zip(self.pool(ask(range)?)?)
@@ -81,7 +81,7 @@ impl dyn Peers + '_ {
         mut take: impl FnMut(usize, &[f64]),
     ) -> Result<()> {
         let mut numbers = Vec::new();
-        for range in few_at_a_time(clients, size) {
+        for range in self.few_at_a_time(clients, size) {
             let mut all = self.share((ask(range, &mut numbers)?, numbers))?;
             let answers =
                 all.iter().flat_map(|(own, numbers)| own.iter().zip(numbers.chunks(size)));
@@ -92,12 +92,16 @@ impl dyn Peers + '_ {
         }
         Ok(())
     }
-}
 
-/// Runs of clients whose answers of `size` numbers take a few megabytes.
-fn few_at_a_time(clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
-    let few = ((1 << 20) / (size + 16)).max(2);
-    (0..clients).step_by(few).map(move |first| first..clients.min(first + few))
+    /// Runs of clients whose answers of `size` numbers take a few megabytes.
+    fn few_at_a_time(&self, clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
+        let mut few = ((1 << 20) / (size + 16)).max(2);
+        if self.size() == 1 {
+            // With no messages to spare, shorter runs are better: each reuses the last one's memory.
+            few = few.min(few.div_ceil(8).next_multiple_of(rayon::current_num_threads()));
+        }
+        (0..clients).step_by(few).map(move |first| first..clients.min(first + few))
+    }
 }
 
 /// Those of this process's `own`, which are in order, whose `client` is in `range`.

@@ -14,7 +14,7 @@ impl Curved for Linear {
     fn hessian(&self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> f64 {
         let (width, classes) = (self.width, out.order() / self.width);
         let pairs = || (0..classes).flat_map(|k| (0..=k).map(move |l| (k, l)));
-        let mut grams = vec![Triangle::zeros(width); Triangle::size(classes)];
+        let mut grams = Vec::from_iter(pairs().map(|_| Triangle::zeros(width)));
         let (mut weights, mut counts) = (Vec::new(), [0; 2]);
         let link = |rows: Range<usize>, margins: &mut [f64]| {
             weights.resize(grams.len() * rows.len(), 0.0);
