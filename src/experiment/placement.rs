@@ -99,6 +99,6 @@ pub(super) fn ensure_fits(
     let metrics = own * metric_words(clients as usize, length.min(128)) as f64;
     limits::ensure_fits(
         what,
-        8.0 * (vectors * length as f64 + metrics) + 3000.0 * own + 400.0 * edges,
+        8.0 * (vectors * length as f64 + metrics) + 2000.0 * own + 400.0 * edges,
     )
 }
