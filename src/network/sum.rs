@@ -110,9 +110,7 @@ impl Client {
         precision.round(own);
         with_scratch(own.len(), |[earlier]| {
             earlier.fill(0.0);
-            while let Some((_, words)) =
-                peers.next_if(|(port, _)| self.id() > port.neighbor as usize)
-            {
+            while let Some((_, words)) = peers.next_if(|(port, _)| self.id() > port.far()) {
                 precision.add(words, earlier);
             }
             add_scaled(own, 1.0, earlier);

@@ -92,31 +92,19 @@ pub(super) struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub(super) fn new(path: &'a Path, rules: ReadingRules) -> Self {
-        let (
-            numbers,
-            names,
-            looks,
-            edges,
-            pending,
-            unweighed,
-            is_mirrored,
-            is_two_way,
-            is_gossip,
-            notices,
-        ) = Default::default();
         Self {
             path,
             rules,
-            numbers,
-            names,
-            looks,
-            edges,
-            pending,
-            unweighed,
-            is_mirrored,
-            is_two_way,
-            is_gossip,
-            notices,
+            numbers: HashMap::default(),
+            names: Vec::new(),
+            looks: HashMap::default(),
+            edges: Vec::new(),
+            pending: Vec::new(),
+            unweighed: None,
+            is_mirrored: false,
+            is_two_way: false,
+            is_gossip: false,
+            notices: Vec::new(),
         }
     }
 
