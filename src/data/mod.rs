@@ -29,3 +29,6 @@ pub use split::Split;
 pub(crate) use store::{Part, Store};
 
 pub use crate::file::ReadingRules;
+
+/// Something that was assumed, skipped or imputed in reading data.
+pub(crate) type DataNotice = String;

@@ -11,7 +11,7 @@ use crate::base::error::{ensure, printable};
 use crate::base::named::counted;
 use crate::base::parallel::par_map;
 use crate::base::peers::{Peers, within};
-use crate::data::{Finisher, Further, Part, Schema, Shards, Split};
+use crate::data::{DataNotice, Finisher, Further, Part, Schema, Shards, Split};
 use crate::limits;
 use crate::linalg::Design;
 use crate::loss::{Linear, Loss, LossKind, Ridge, check_l2};
@@ -138,14 +138,14 @@ impl LinearProblem {
 
     /// Reads the test files now, so that a fault in them is found before training.
     fn read_tests(&mut self, settings: &Settings, notices: &mut Vec<String>) -> Result<()> {
-        let clients = self.names.len();
+        let (clients, mut of_data) = (self.names.len(), Vec::<DataNotice>::new());
         let is_own =
             |client: &usize| self.losses.binary_search_by_key(client, |(own, _)| *own).is_ok();
         let file_each = settings.split == Split::Files && settings.test.len() == clients;
         for (number, path) in
             settings.test.iter().enumerate().filter(|(number, _)| !file_each || is_own(number))
         {
-            let file = Further::open(&self.schema, path, &settings.read, notices)?;
+            let file = Further::open(&self.schema, path, &settings.read, &mut of_data)?;
             let marks = file.marks()?;
             if marks.labels.iter().all(|label| label.is_nan()) {
                 return Err(Error::in_file(
@@ -193,8 +193,9 @@ impl LinearProblem {
                 .into_iter()
                 .enumerate()
                 .filter(|(client, rows)| is_own(client) && !rows.is_empty());
-            self.tests.extend(file.parts(marks.labels.len(), own.collect(), notices)?);
+            self.tests.extend(file.parts(marks.labels.len(), own.collect(), &mut of_data)?);
         }
+        notices.extend(of_data.iter().map(ToString::to_string));
         self.tests.sort_by_key(|test| test.client);
         Ok(())
     }

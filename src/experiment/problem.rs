@@ -81,7 +81,7 @@ impl Problem {
 
         experiment.announce("dealing the rows");
         let owned: Vec<bool> = placement.rank_of.iter().map(|&rank| rank == peers.rank()).collect();
-        let mut shards = source.deal(&owned, peers)?;
+        let shards = source.deal(&owned, peers)?;
         let load = start.elapsed().as_secs_f64();
         let kind =
             settings.loss.unwrap_or(LossKind::for_classes(shards.schema.label.classes.len()));
@@ -92,7 +92,7 @@ impl Problem {
         let is_tested = settings.holdout.is_some() || !settings.test.is_empty();
         let named = Vec::from_iter(0..if is_tested { clients } else { 0 });
         let names = sites.unwrap_or_else(|| placement.graph.names_of(&named));
-        let mut notices = std::mem::take(&mut shards.notices);
+        let mut notices = Vec::from_iter(shards.notices.iter().map(ToString::to_string));
         experiment.announce("packing the shards");
         let linear = LinearProblem::new(experiment, kind, shards, names, peers, &mut notices)?;
         let losses = linear

@@ -117,7 +117,7 @@ impl Input {
     }
 
     /// The whole file, with `\n` for line ends.
-    pub(crate) fn text(self, notices: &mut Vec<String>) -> Result<String> {
+    pub(crate) fn text(self) -> Result<(String, Option<AssumedEncoding>)> {
         // Markup formats may be one long line, so only a line of nothing but padding is refused.
         let mut chunks = Chunks { breaks: b"\n\r>}];", ..self.chunks(None)? };
         let mut text = String::new();
@@ -127,9 +127,8 @@ impl Input {
             }
             text += &chunk;
         }
-        notices.extend(chunks.notice());
         text.shrink_to_fit();
-        Ok(text)
+        Ok((text, chunks.assumed_encoding()))
     }
 }
 
@@ -196,21 +195,28 @@ impl Chunks {
         Ok((end > 0).then_some((first, text)))
     }
 
-    /// What was assumed of the text so far.
+    /// The notice that is due if some of the text so far was not UTF-8.
+    pub(crate) fn assumed_encoding(&self) -> Option<AssumedEncoding> {
+        self.is_legacy.then(|| AssumedEncoding(self.path.clone()))
+    }
+
     pub(crate) fn notice(&self) -> Option<String> {
-        self.is_legacy.then(|| {
-            format!(
-                "{} is not all UTF-8, so the rest was read as Windows-1252; if names look wrong, \
-                 save it as UTF-8, or for a table give --encoding",
-                self.path.display()
-            )
-        })
+        self.assumed_encoding().map(|notice| notice.to_string())
     }
 }
 
+/// The notice that a file was read in a legacy code page, which its bytes cannot confirm.
+#[derive(Clone, Debug, PartialEq, derive_more::Display)]
+#[display(
+    "{} is not all UTF-8, so the rest was read as Windows-1252; if names look wrong, \
+     save it as UTF-8, or for a table give --encoding",
+    _0.display()
+)]
+pub(crate) struct AssumedEncoding(PathBuf);
+
 /// A whole text file, in any encoding.
 pub fn read_text(path: &Path) -> Result<String> {
-    Input::open(path)?.text(&mut Vec::new())
+    Ok(Input::open(path)?.text()?.0)
 }
 
 /// The file's extension in lower case, looking past that of a compressor.

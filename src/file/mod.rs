@@ -16,7 +16,7 @@ use strum::{Display, IntoStaticStr, VariantArray};
 pub(crate) use csv::{plain_text, spreadsheet_text, write_csv, write_records};
 pub(crate) use delimited::{Batch, Dialect, Record, Span, most_common};
 pub use input::read_text;
-pub(crate) use input::{Chunks, Input, extension};
+pub(crate) use input::{AssumedEncoding, Chunks, Input, extension};
 pub use output::{check_outputs, write_atomically};
 pub(crate) use output::{compressed_as_named, is_same_file};
 pub(crate) use pieces::Pieces;

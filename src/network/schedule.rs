@@ -136,7 +136,8 @@ fn read(
     graph: &Graph,
     notices: &mut Vec<String>,
 ) -> Result<HashSet<(u64, usize, usize)>> {
-    let (text, mut listed) = (Input::open(path)?.text(notices)?, Vec::new());
+    let ((text, encoding), mut listed) = (Input::open(path)?.text()?, Vec::new());
+    notices.extend(encoding.map(|notice| notice.to_string()));
     let numbers: std::collections::HashMap<_, _> =
         (0..graph.node_count()).map(|node| (graph.name(node), node)).collect();
     for (number, line) in (1..).zip(text.lines()) {

@@ -171,7 +171,15 @@ impl Graph {
         Ok((plain, graph.edge_references().map(ends).collect()))
     }
 
-    pub(crate) fn noting(mut self, notice: &str) -> Self {
+    /// The same graph with each weight's absolute value, and a notice that says why.
+    pub(crate) fn with_positive_weights(&self) -> Self {
+        self.with_edges(self.edges().map(|(a, b, weight)| (a, b, weight.abs()))).noting(
+            "what was left of the gossip matrix was not semi-definite, \
+             so its negative weights were made positive",
+        )
+    }
+
+    pub(super) fn noting(mut self, notice: &str) -> Self {
         self.notices.push(notice.into());
         self
     }

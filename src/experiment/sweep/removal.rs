@@ -118,10 +118,8 @@ impl Series {
         if let Some(weights) = self.weights {
             return Topology::weighted(graph, weights);
         }
-        Topology::as_weighted(graph.clone()).or_else(|_| {
-            let positive = graph.with_edges(graph.edges().map(|(a, b, weight)| (a, b, weight.abs())));
-            Topology::as_weighted(positive.noting("what was left of the gossip matrix was not semi-definite, so its negative weights were made positive"))
-        })
+        Topology::as_weighted(graph.clone())
+            .or_else(|_| Topology::as_weighted(graph.with_positive_weights()))
     }
 
     /// The largest component after so many removals, with its nodes' numbers in the whole; and whether it

@@ -30,7 +30,8 @@ impl Graph {
         reading: Reading,
     ) -> Result<(Self, Arcs)> {
         let mut draft = Draft::new(path, reading.rules);
-        let text = Input::open(path)?.text(&mut draft.notices)?;
+        let (text, encoding) = Input::open(path)?.text()?;
+        draft.notices.extend(encoding.as_ref().map(crate::file::AssumedEncoding::to_string));
         parse(text, reading.format, draft)
     }
 }
