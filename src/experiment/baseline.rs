@@ -9,7 +9,7 @@ use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::data::{Part, Schema, Task};
 use crate::linalg::{add_scaled, dot};
-use crate::loss::{Intercept, LossKind, remove_common_shift};
+use crate::loss::{Intercept, InterceptFit, LabelFunction, LabelSummary, LossKind};
 
 /// The least share of λ that an intercept bears. A smaller one would only make κ worse.
 const LIGHTEST: f64 = 1e-3;
@@ -85,19 +85,17 @@ impl Baseline {
         let evenness = counts.iter().map(|count| classes * count / rows).fold(1.0, f64::min);
         let slack = (2.0 / evenness.sqrt() - 1.0) * if schema.is_centred() { 1.0 } else { 3.0 };
         let weighed = |count: f64| if is_balanced && count >= 1.0 { rows / classes } else { count };
-        let mut centres = match (kind, &Vec::from_iter(counts.into_iter().map(weighed))[..]) {
-            (LossKind::Logistic, [negative, positive]) => vec![(positive / negative).ln()],
-            (LossKind::SquaredHinge, [negative, positive]) => {
-                vec![(positive - negative) / (positive + negative)]
-            }
-            (LossKind::Softmax, counts) => counts.iter().map(|count| count.ln()).collect(),
-            _ => {
-                baseline.shift.label = location(kind, parts, peers)?;
+        let labels = LabelSummary {
+            class_counts: &Vec::from_iter(counts.into_iter().map(weighed)),
+            mean_of: &|term| mean_over_labels(term, parts, peers),
+        };
+        let centres = match kind.with(|loss| loss.fit_intercept(&labels))? {
+            InterceptFit::Margins(centres) => centres,
+            InterceptFit::Location(location) => {
+                baseline.shift.label = location;
                 vec![0.0]
             }
         };
-        let vectors = centres.len();
-        remove_common_shift(&mut centres, vectors);
         baseline.intercept =
             Some(Intercept { share: slack.powi(-2).max(LIGHTEST), centres }.into());
         if offsets.iter().any(|&offset| offset != 0.0) {
@@ -117,27 +115,9 @@ fn class_counts(schema: &Schema, parts: &[Part], peers: &dyn Peers) -> Result<Ve
     Ok(all)
 }
 
-/// The number that a regression's loss puts nearest to all the labels.
-fn location(kind: LossKind, parts: &[Part], peers: &dyn Peers) -> Result<f64> {
-    let mean_of = |term: &(dyn Fn(f64) -> f64 + Sync)| -> Result<f64> {
-        let own =
-            |part: &Part| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
-        let (sums, rows): (Vec<f64>, Vec<usize>) =
-            peers.pool(par_map(parts, own))?.into_iter().unzip();
-        Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
-    };
-    let mean = mean_of(&|label| label)?;
-    let LossKind::Huber(threshold) = kind else { return Ok(mean) };
-    // Most labels are within this of the mean, so the root is too.
-    let reach = threshold + 2.0 * mean_of(&|label| (label - mean).abs())?;
-    // Where a whole interval is best, rounding must not choose within it.
-    let mut ends = [-1e-9, 1e-9].map(|tilt| (tilt * threshold, mean));
-    for (tilt, end) in &mut ends {
-        for halving in 1..=44 {
-            let (at, step) = (*end, reach * 0.5_f64.powi(halving));
-            let pull = mean_of(&move |label| (label - at).clamp(-threshold, threshold))?;
-            *end += step.copysign(pull + *tilt);
-        }
-    }
-    Ok(ends[0].1.midpoint(ends[1].1))
+/// The mean of `term(label)` over all clients' rows.
+fn mean_over_labels(term: &LabelFunction<'_>, parts: &[Part], peers: &dyn Peers) -> Result<f64> {
+    let own = |part: &Part| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
+    let (sums, rows): (Vec<f64>, Vec<usize>) = peers.pool(par_map(parts, own))?.into_iter().unzip();
+    Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
 }

@@ -4,7 +4,7 @@ use super::Outcome;
 use super::linear::LinearProblem;
 use crate::Result;
 use crate::linalg::{Cholesky, Triangle, dot, norm};
-use crate::loss::{LossKind, Purpose};
+use crate::loss::{Purpose, StandardErrors};
 use crate::model::Coefficient;
 use crate::runtime::Objective;
 
@@ -55,18 +55,21 @@ impl LinearProblem {
 
         let (contrasts, mut all) =
             (self.schema.centred_at(&shift.features).contrasts(), Vec::new());
-        let is_softmax = self.kind == LossKind::Softmax;
-        for class in usize::from(is_softmax)..weights.len() / width {
+        let has_reference = self.kind.describe().first_class_is_reference;
+        for class in usize::from(has_reference)..weights.len() / width {
             for contrast in &contrasts {
                 let own = contrast.terms.iter().map(|&(j, factor)| (class * width + j, factor));
-                let first =
-                    contrast.terms.iter().filter(|_| is_softmax).map(|&(j, factor)| (j, -factor));
+                let first = contrast
+                    .terms
+                    .iter()
+                    .filter(|_| has_reference)
+                    .map(|&(j, factor)| (j, -factor));
                 let terms = Vec::from_iter(own.chain(first));
                 let start = if contrast.is_intercept { shift.label } else { 0.0 };
                 let value = terms.iter().fold(start, |sum, &(j, factor)| sum + factor * weights[j]);
                 all.push(Coefficient {
                     name: contrast.name.clone(),
-                    class: classes.get(class).filter(|_| is_softmax).cloned(),
+                    class: classes.get(class).filter(|_| has_reference).cloned(),
                     value,
                     standard_error: covariance
                         .as_ref()
@@ -112,20 +115,25 @@ impl LinearProblem {
             return Ok(Err(TOO_FEW));
         };
         let mut covariance = Covariance { factor, scatter: None, scale: rows.recip() };
-        if let (LossKind::Squared, Some(rmse)) =
-            (self.kind, outcome.training.and_then(|fit| fit.rmse))
-        {
-            // A weight uses up a degree of freedom only as far as the L2 term leaves it free.
-            let diagonal = covariance.factor.inverse_diagonal().into_iter().enumerate();
-            let fitted: f64 =
-                diagonal.map(|(j, inverse)| 1.0 - self.ridge.at(j, order).0 * inverse).sum();
-            if rows - fitted < 0.5 {
-                return Ok(Err(TOO_FEW));
+        match (self.kind.describe().standard_errors, outcome.training.and_then(|fit| fit.rmse)) {
+            (StandardErrors::Residuals, Some(rmse)) => {
+                // A weight uses up a degree of freedom only as far as the L2 term leaves it free.
+                let diagonal = covariance.factor.inverse_diagonal().into_iter().enumerate();
+                let fitted: f64 =
+                    diagonal.map(|(j, inverse)| 1.0 - self.ridge.at(j, order).0 * inverse).sum();
+                if rows - fitted < 0.5 {
+                    return Ok(Err(TOO_FEW));
+                }
+                covariance.scale = rmse * rmse / (rows - fitted);
             }
-            covariance.scale = rmse * rmse / (rows - fitted);
-        } else if !(self.kind.has_chances() && self.baseline.class_weights.is_empty()) {
-            // Only a likelihood's curvature tells its variance.
-            covariance.scatter = Some(objective.hessian(weights, order, Purpose::Scatter)?);
+            // With class weights, the loss is no longer a likelihood.
+            (StandardErrors::Likelihood, _) if self.baseline.class_weights.is_empty() => {}
+            (
+                StandardErrors::Likelihood | StandardErrors::Residuals | StandardErrors::Sandwich,
+                _,
+            ) => {
+                covariance.scatter = Some(objective.hessian(weights, order, Purpose::Scatter)?);
+            }
         }
         if outcome.converged() {
             return Ok(Ok(covariance));

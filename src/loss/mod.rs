@@ -1,21 +1,25 @@
-//! What each client minimizes: the [`Loss`] trait, linear models and quadratics.
+//! What each client minimizes: the [`Loss`] trait, and the built-in [`Linear`] and [`Quadratic`].
+//!
+//! A linear model sums a loss over rows of data, and [`LossKind`] says which.
 
-mod kind;
+// `row_loss` states what a loss of one row must tell, `kinds` has a file for each such loss, and
+// `linear` sums one over a shard. `second_order` is what the built-in losses know beyond `Loss`.
+mod kinds;
 mod linear;
-mod linear_curvature;
 mod quadratic;
-mod ridge;
-mod row_prox;
+mod row_loss;
 mod second_order;
 
-pub use kind::LossKind;
-pub(crate) use kind::probabilities;
+pub use kinds::LossKind;
 pub use linear::Linear;
+pub(crate) use linear::{Intercept, Ridge, RowAccuracy, RowMemory, RowProx};
 pub use quadratic::Quadratic;
-pub(crate) use ridge::{Intercept, Ridge};
-pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
+pub(crate) use row_loss::{InterceptFit, LabelFunction, LabelSummary, StandardErrors};
+pub(crate) use second_order::HessianUse as Purpose; // RENAME
+pub(crate) use second_order::KEPT_CURVATURE as KEPT; // RENAME
+pub(crate) use second_order::KnownCurvature as Curved; // RENAME
 use second_order::SecondOrder;
-pub(crate) use second_order::{Curved, KEPT, Purpose, remove_common_shift};
+pub(crate) use second_order::{HessianUse, KEPT_CURVATURE, KnownCurvature, remove_common_shift};
 
 use crate::Result;
 use crate::base::error::ensure;
@@ -94,7 +98,8 @@ pub trait Loss: Send + Sync {
 }
 
 impl dyn Loss + '_ {
-    pub(crate) fn curved(&self) -> Option<&dyn Curved> {
+    /// What a built-in loss knows of its Hessian; `None` for a user's own loss.
+    pub(crate) fn curved(&self) -> Option<&dyn KnownCurvature> {
         self.second_order().map(|known| known.0)
     }
 }
@@ -135,6 +140,7 @@ pub(crate) fn check_constants(smoothness: f64, strong_convexity: f64) -> Result<
     Ok(())
 }
 
+/// Checks the strength λ of the L2 term.
 pub(crate) fn check_l2(l2: f64) -> Result<f64> {
     ensure!(
         l2 > 0.0 && l2.is_finite(),

@@ -1,6 +1,6 @@
 //! The general convex quadratic.
 
-use super::second_order::{Curved, Purpose, ROUNDOFF, Rounding};
+use super::second_order::{HessianUse, KnownCurvature, ROUNDOFF, Rounding};
 use super::{Loss, SecondOrder, check_constants};
 use crate::Result;
 use crate::base::error::ensure;
@@ -157,8 +157,8 @@ impl Loss for Quadratic {
     }
 }
 
-impl Curved for Quadratic {
-    fn hessian(&self, x: &[f64], _: Purpose, out: &mut Triangle) -> f64 {
+impl KnownCurvature for Quadratic {
+    fn hessian(&self, x: &[f64], _: HessianUse, out: &mut Triangle) -> f64 {
         (0..x.len()).for_each(|i| self.row(i).for_each(|(j, entry)| *out.at_mut(i, j) = *entry));
         1.0
     }

@@ -12,7 +12,7 @@ pub(super) const ROUNDOFF: f64 = f64::EPSILON / 2.0;
 
 /// What a Hessian is wanted for.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Purpose {
+pub(crate) enum HessianUse {
     /// To take steps in. A row of Huber's loss that is past its threshold has no curvature, and far
     /// from the optimum all may be. So it is given this share of its chord's.
     Metric { softness: f64 },
@@ -30,11 +30,11 @@ pub(crate) struct Rounding {
     pub(crate) margins: f64,
 }
 
-/// The way in to [`Curved`], which no one outside the crate can make.
+/// The way in to [`KnownCurvature`], which no one outside the crate can make.
 #[derive(Clone, Copy)]
-pub struct SecondOrder<'a>(pub(crate) &'a dyn Curved);
+pub struct SecondOrder<'a>(pub(crate) &'a dyn KnownCurvature);
 
-pub(crate) trait Curved: Any + Sync {
+pub(crate) trait KnownCurvature: Any + Sync {
     /// The weight vectors that are laid end to end in the model.
     fn blocks(&self) -> usize {
         1
@@ -45,7 +45,7 @@ pub(crate) trait Curved: Any + Sync {
     ///
     /// Softmax ignores a shift common to all classes, and the optimum has none. So curvature is
     /// added along such shifts, which leaves the optimum where it is and damps rounding.
-    fn hessian(&self, x: &[f64], purpose: Purpose, out: &mut Triangle) -> f64;
+    fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64;
 
     /// The rounding in the gradient at `x`.
     fn rounding(&self, x: &[f64]) -> Rounding;
@@ -61,7 +61,7 @@ pub(crate) trait Curved: Any + Sync {
         Vec::new()
     }
 
-    /// Whether the Hessian is at least [`KEPT`] times that at `x`, wherever every margin is within
+    /// Whether the Hessian is at least [`KEPT_CURVATURE`] times that at `x`, wherever every margin is within
     /// `radius` of its value at `y`.
     fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> bool {
         let _ = (x, y, radius);
@@ -70,7 +70,7 @@ pub(crate) trait Curved: Any + Sync {
 }
 
 /// The share of its curvature that a loss must keep.
-pub(crate) const KEPT: f64 = 2.0 / 3.0;
+pub(crate) const KEPT_CURVATURE: f64 = 2.0 / 3.0;
 
 /// Softmax ignores a shift that is common to all classes, so the L2 term leaves none at the optimum.
 pub(crate) fn remove_common_shift(x: &mut [f64], blocks: usize) {

@@ -1,6 +1,6 @@
 //! From a row's margins to its class and the chance of each.
 
-use crate::loss::{LossKind, probabilities};
+use crate::loss::LossKind;
 
 /// The class that the margins point to. Of two, it is the second if its log odds are past `cut`.
 pub(super) fn likeliest(margins: &[f64], cut: f64) -> usize {
@@ -14,11 +14,5 @@ pub(super) fn likeliest(margins: &[f64], cut: f64) -> usize {
 }
 
 pub(super) fn chances(loss: LossKind, margins: &[f64]) -> Option<Vec<f64>> {
-    let mut chances = match loss {
-        LossKind::Logistic => vec![0.0, margins[0]],
-        LossKind::Softmax => margins.to_vec(),
-        _ => return None,
-    };
-    probabilities(&mut chances, 1);
-    Some(chances)
+    loss.describe().chances.map(|chances| chances(margins))
 }

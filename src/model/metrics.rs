@@ -135,7 +135,7 @@ impl Scores {
         let class = target.max(0.0) as usize;
         self.classes = margins.len().max(2);
         self.pairs.add(class, likeliest(margins, self.cut));
-        self.total += self.loss.of_row(margins, &[target])(0);
+        self.total += self.loss.with(|loss| loss.value(margins, &[target], 0));
         if self.room > 0 {
             let room = (self.room / margins.len()).max(LEAST_ROOM);
             self.rankings.resize_with(margins.len(), || Ranking::new(room));

@@ -1,11 +1,21 @@
-//! A linear model's loss on rows of data.
+//! A linear model's loss on one shard of rows.
+//!
+//! This file has its value and gradient. `ridge` is its L2 term, `hessian` its second-order facts,
+//! and `row_prox` a prox for shards with far more features than rows.
+
+mod hessian;
+mod ridge;
+mod row_prox;
 
 use std::any::Any;
 use std::ops::Range;
 
 use rand::RngExt;
 
-use super::{Loss, LossKind, Ridge, SecondOrder};
+pub(crate) use ridge::{Intercept, Ridge};
+pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
+
+use super::{Loss, LossKind, SecondOrder};
 use crate::Result;
 use crate::base::cache::fetch;
 use crate::base::random::stream;
@@ -14,16 +24,16 @@ use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
 
 /// `weight · Σ loss(a·x, b) + (λ/2)|x|²` over some rows, sparse or dense.
 pub struct Linear {
-    pub(super) kind: LossKind,
-    pub(super) design: Design,
-    pub(super) width: usize,
-    pub(super) outputs: usize,
+    kind: LossKind,
+    design: Design,
+    width: usize,
+    outputs: usize,
     /// In the design's order: ±1, a class's number, or a value to predict.
-    pub(super) targets: Box<[f64]>,
-    pub(super) weight: f64,
+    targets: Box<[f64]>,
+    weight: f64,
     /// A factor on each row's loss. Empty if all are 1.
-    pub(super) row_weights: Box<[f64]>,
-    pub(super) ridge: Ridge,
+    row_weights: Box<[f64]>,
+    ridge: Ridge,
     /// The smoothness of the data's term alone.
     data_smoothness: f64,
 }
@@ -76,13 +86,14 @@ impl Linear {
     }
 
     /// Replaces some rows' margins by the loss's derivatives in them, times `weight`.
-    pub(super) fn slopes(&self, rows: Range<usize>, weight: f64, margins: &mut [f64]) {
-        self.kind.slopes(margins, &self.targets[rows.clone()], weight);
+    fn slopes(&self, rows: Range<usize>, weight: f64, margins: &mut [f64]) {
+        let targets = &self.targets[rows.clone()];
+        self.kind.with(|loss| loss.slopes(margins, targets, weight));
         self.weigh(rows, margins);
     }
 
     /// Applies the rows' own weights to runs of values, one for each of them.
-    pub(super) fn weigh(&self, rows: Range<usize>, values: &mut [f64]) {
+    fn weigh(&self, rows: Range<usize>, values: &mut [f64]) {
         if let Some(weights) = self.row_weights.get(rows).filter(|weights| !weights.is_empty()) {
             for run in values.chunks_mut(weights.len()) {
                 update(run, [weights], |value, [weight]| weight * value);
@@ -91,9 +102,8 @@ impl Linear {
     }
 
     fn total(&self, rows: Range<usize>, margins: &[f64]) -> f64 {
-        let of_row = self.kind.of_row(margins, &self.targets[rows.clone()]);
-        let weight = |row: usize| self.row_weights.get(rows.start + row).unwrap_or(&1.0);
-        (0..rows.len()).map(|row| weight(row) * of_row(row)).sum()
+        let weights = self.row_weights.get(rows.clone()).unwrap_or_default();
+        self.kind.with(|loss| loss.total(margins, &self.targets[rows], weights))
     }
 
     /// Whether its rows are so few and so sparse, beside its features, that a prox is soonest found in
@@ -121,7 +131,7 @@ impl Linear {
 
     /// `out = weight · curvature · AᵀA x`, for one weight vector: the bound on the data's Hessian.
     fn curvature_product(&self, x: &[f64], out: &mut [f64]) {
-        let scale = self.weight * self.kind.curvature();
+        let scale = self.weight * self.kind.describe().most_curvature;
         out.fill(0.0);
         let link = |rows, margins: &mut [f64]| {
             update(margins, [], move |m, []| scale * m);
@@ -167,7 +177,7 @@ impl Loss for Linear {
     }
 
     fn curvature(&self) -> Option<Vec<f64>> {
-        let scale = self.weight * self.kind.curvature();
+        let scale = self.weight * self.kind.describe().most_curvature;
         let entry = |(j, squares): (usize, f64)| scale * squares + self.ridge.at(j, self.width).0;
         let diagonal =
             Vec::from_iter(self.design.column_squares().into_iter().enumerate().map(entry));
