@@ -25,7 +25,7 @@ impl Coping {
         }
     }
 
-    /// For a method that needs only averaging that keeps the mean.
+    /// For a method that only needs each round to keep the clients' mean.
     pub fn by_averaging(setup: &Setup) -> Self {
         if setup.is_balanced() && setup.compressor().is_none() {
             Self::Skips
@@ -34,12 +34,13 @@ impl Coping {
         }
     }
 
-    /// For a method that can do with sums alone.
+    /// For a method that communicates by [sums](crate::network::Client::sum) alone.
     pub fn by_sums(setup: &Setup) -> Self {
         if setup.is_async() || setup.compressor().is_some() { Self::Cannot } else { Self::Waits }
     }
 
-    /// For a method that has a part of its own on a server.
+    /// For a method with its own [server](crate::network::Server), which hears from a sample of the
+    /// clients in each round.
     pub fn by_sampling(setup: &Setup) -> Self {
         let suits = setup.is_server() && !setup.is_async() && setup.compressor().is_none();
         if suits { Self::Skips } else { Self::Cannot }

@@ -3,51 +3,25 @@
 //! An algorithm is written once, from one client's point of view. Its `async fn step` awaits each
 //! exchange with the neighbours, and runs unchanged on a thread pool, a thread each, or MPI.
 
+// `apda` is this crate's own family, `rivals` the methods that it is compared with, and `averaging`
+// the rules that only find a mean. `coping` and `memory` serve all three.
 mod apda;
 mod averaging;
 mod coping;
-mod either;
-mod lead;
+mod memory;
+mod rivals;
 
+pub(crate) use apda::metric_words;
 pub use apda::{Apda, Tuning};
-pub(crate) use apda::{lbfgs_pairs, metric_words};
 pub(crate) use averaging::{Gossip, PushSum};
 pub use coping::Coping;
+pub(crate) use memory::lbfgs_pairs;
+pub use rivals::*;
 
-use crate::base::error::ensure;
 pub use crate::base::state::State;
 use crate::limits::LOCAL_STEPS;
 use crate::network::{Client, Server, Setup};
 use crate::{Error, Result};
-
-/// Hands `$macro` a line for each rival: its variant of [`Method`](crate::Method), its name, its
-/// file and type, and the settings that it takes, each through the builder method of the same name.
-macro_rules! rivals {
-    ($macro:ident) => {
-        $macro! {
-            ProxSkip = "proxskip": proxskip::ProxSkip(step, frequency);
-            Dsgd = "dsgd": dsgd::Dsgd(step, local_steps, batch);
-            Nids = "nids": nids::Nids(step);
-            Tracking = "tracking": tracking::Tracking(step);
-            Opapc = "opapc": opapc::Opapc(step, momentum);
-            Lbfgs = "lbfgs": lbfgs::SummedLbfgs();
-            Admm = "admm": admm::Admm(step);
-            PushPull = "push-pull": push_pull::PushPull(step);
-            Scaffold = "scaffold": scaffold::Scaffold(step, local_steps);
-            FiveGcs = "5gcs": five_gcs::FiveGcs(step);
-            Apdg = "apdg": apdg::Apdg();
-        }
-    };
-}
-
-macro_rules! modules {
-    ($($variant:ident = $name:literal: $file:ident::$type:ident $settings:tt;)+) => {
-        $(mod $file; pub use $file::$type;)+
-    };
-}
-
-rivals!(modules);
-pub(crate) use rivals;
 
 /// A method with its parameters: what is the same for all clients.
 ///
@@ -61,18 +35,21 @@ pub trait Algorithm: Send + Sync + 'static {
         String::new()
     }
 
-    /// One client's program, starting from `x`. It is called on the client's own thread: at the
-    /// start with zeros or the experiment's own point, and with the client's estimate if another client leaves.
+    /// Makes one client's program, starting from `x`. It is called on that client's own thread. At
+    /// the start of a run `x` is zeros or the experiment's own point; if another client leaves, it
+    /// is called again with this client's estimate.
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program;
 
-    /// Its own part on a server, starting from `x`. Without one, a server answers with the mean.
+    /// The method's own program for a server, starting from `x`. By default a server answers with
+    /// the mean of what it is sent.
     fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
         let _ = (setup, x);
         None
     }
 
-    /// The most rounds in one step, so that a limit on rounds is never overrun. A client that sits a
-    /// step out lets just so many go by. Over compressed links, each counts [`Setup::passes`] times.
+    /// The most rounds in one step, so that a limit on rounds is never overrun. A client that is
+    /// asleep for a step lets this many rounds go by. Over compressed links, each of them counts
+    /// [`Setup::passes`] times.
     fn rounds_per_step(&self, setup: &Setup) -> usize {
         let _ = setup;
         1
@@ -83,7 +60,8 @@ pub trait Algorithm: Send + Sync + 'static {
         false
     }
 
-    /// What it does about links that are down, or that it cannot run on this network at all.
+    /// What the method does about links that are down, or that it cannot run on this network at
+    /// all.
     fn coping(&self, setup: &Setup) -> Coping {
         let _ = setup;
         Coping::Skips
@@ -95,7 +73,8 @@ pub trait Algorithm: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Whether it wants a preconditioner from set-up, and time to recover if its error blows up.
+    /// Whether the method adapts as it runs. Set-up then gives it a diagonal preconditioner, and
+    /// the monitor gives it time to recover if its error blows up.
     fn is_self_tuning(&self) -> bool {
         false
     }
@@ -103,14 +82,16 @@ pub trait Algorithm: Send + Sync + 'static {
 
 /// One client's state, and its step.
 pub trait Program {
-    /// One iteration. Await nothing but `client`'s methods: there is no other reactor.
+    /// One iteration. Await nothing but `client`'s methods, since no async runtime is there to wake
+    /// anything else.
     fn step(&mut self, client: &mut Client) -> impl Future<Output = ()>;
 
     /// This client's current model.
     fn estimate(&self) -> &[f64];
 
-    /// The rounds in the next step, if they vary or it takes a [sum](Client::sum). It must be the
-    /// same for all clients, and stands in for [`Algorithm::rounds_per_step`].
+    /// The rounds in the next step, for a program whose steps vary in length or take a
+    /// [sum](Client::sum). All clients must give the same number. It then replaces
+    /// [`Algorithm::rounds_per_step`].
     fn next_rounds(&self, setup: &Setup) -> Option<usize> {
         let _ = setup;
         None
@@ -122,23 +103,13 @@ pub trait Program {
     }
 }
 
-/// The rounds in which a method sends two vectors. Taking turns over a schedule, each might only
-/// ever meet half of the links, so there they go together.
-fn rounds_for_two(setup: &Setup) -> usize {
-    if setup.is_changing() && setup.compressor().is_none() { 1 } else { 2 }
-}
-
-/// A parameter that may have been left to its default.
+/// The text of a parameter that may have been left to its default.
 fn or_default(value: Option<impl ToString>) -> String {
     value.map_or("default".into(), |value| value.to_string())
 }
 
-fn check_factor(name: &str, factor: f64) -> Result<()> {
-    ensure!(factor > 0.0 && factor.is_finite(), "{name} must be a positive number, not {factor}");
-    Ok(())
-}
-
-/// Nothing can stop a run within an iteration, so one that would seem to hang is refused.
+/// Refuses an iteration of so many local steps that the run would seem to hang: nothing can stop a
+/// run within an iteration.
 fn check_local_steps(steps: f64, setup: &Setup) -> Result<()> {
     if steps <= LOCAL_STEPS as f64 {
         return Ok(());

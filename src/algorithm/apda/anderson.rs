@@ -1,34 +1,45 @@
 //! Anderson acceleration, for networks on which an iteration takes an exact sum.
 //!
-//! The iteration is then a map from one `(x, z)` to the next. Its last few results are combined so
-//! as to make their residuals cancel. The inner products for that ride on the iteration's own sum.
+//! With `g = ∇f(x̂)`, and `M` taking away the mean over clients, such an iteration is the map
+//!
+//! ```text
+//! Δx = −η (g + z),          η Δz = M (x̂ + Δx)
+//! x⁺ = x̂ + (ρ − 1) Δx,      z⁺ = z + ρ Δz
+//! ```
+//!
+//! Its last few images `(x⁺, z⁺)` are combined so that their residuals `(Δx, η Δz)` come nearest to
+//! cancelling. The inner products for that are appended to the iteration's own sum, and so cost no
+//! further round.
 
 use serde::{Deserialize, Serialize};
 
-use super::tuner::Movement;
+use super::constants::ANDERSON_RIDGE;
+use super::movement::Movement;
 use crate::linalg::{Triangle, add_scaled, dot, solve_packed, update, with_scratch};
 use crate::local::Iterate;
 use crate::network::Setup;
 
-/// The sums that ride along besides one inner product for each remembered iteration.
-const RIDERS: usize = 4;
-/// Keeps the weights moderate where residuals are nearly dependent.
-const RIDGE: f64 = 1e-8;
+/// The scalars that follow the vector in a message, before one for each remembered iteration.
+const SCALARS: usize = 4;
 
+/// One client's part of the last few iterations.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Anderson {
     /// Oldest first. The first `count` are in use.
     history: Vec<Entry>,
     count: usize,
-    /// The last mean. Messages are taken relative to it, so that small differences do not cancel.
+    /// The last mean of `x̂ + Δx`. Messages are taken relative to it, so that they stay small and
+    /// keep their digits.
     mean: Vec<f64>,
-    /// Duals that sum to zero, or none. They too are left out of messages.
+    /// Dual variables that sum to zero over the clients, and so can be subtracted from messages
+    /// too. Empty if there are none.
     #[serde(default)]
     base: Vec<f64>,
     #[serde(skip)]
     message: Vec<f64>,
 }
 
+/// One remembered iteration.
 #[derive(Clone, Serialize, Deserialize)]
 struct Entry {
     /// `Δx` and then `η Δz`.
@@ -57,24 +68,26 @@ impl Anderson {
         }
     }
 
-    /// Starts from an `x` that all clients hold, and a `z` that sums to zero, so that even its first
-    /// message is small.
-    pub(super) fn around(self, x: &[f64], z: &[f64]) -> Self {
-        Self { mean: x.to_vec(), base: z.to_vec(), ..self }
+    /// Takes messages relative to an `x` that all clients hold and a `z` that sums to zero, so that even
+    /// the first message is small.
+    pub(super) fn centre_on(&mut self, x: &[f64], z: &[f64]) {
+        self.mean.copy_from_slice(x);
+        self.base = z.to_vec();
     }
 
-    /// To be called when the map changes.
+    /// Drops the history, which no longer holds once the steps have changed.
     pub(super) fn forget(&mut self) {
         self.count = 0;
     }
 
-    /// What is to be summed after a prox that gave `hat`, having `moved` that far.
+    /// Begins an iteration whose prox `moved` x̂ to `hat`, and returns what is to be summed.
     pub(super) fn message(
         &mut self,
         setup: &Setup,
         z: &[f64],
         hat: &Iterate,
-        [moved, eta]: [f64; 2],
+        moved: f64,
+        eta: f64,
     ) -> &mut [f64] {
         let length = z.len();
         if self.count == self.history.len() {
@@ -82,17 +95,19 @@ impl Anderson {
             self.count -= 1;
             self.history[..self.count].iter_mut().for_each(|entry| _ = entry.products.remove(0));
         }
-        let (new, earlier) = self.history[..=self.count].split_last_mut().expect("it has room");
+        let (new, earlier) =
+            self.history[..=self.count].split_last_mut().expect("an entry is free");
 
-        // x̂ is the exact prox from x' = x̂ − Δx, however few the local steps were. So taking x' for
-        // x keeps their error out of the history.
+        // However few the local steps were, x̂ is the exact prox from the point x̂ − Δx. Using that
+        // point in place of x keeps the local solver's error out of the history.
         let (delta_x, delta_z) = new.residual.split_at_mut(length);
         update(delta_x, [&hat.gradient, z], move |_, [g, z]| -eta * (g + z));
         update(delta_z, [&hat.point, &self.mean, delta_x], |_, [x_hat, mean, dx]| {
             (x_hat - mean) + dx
         });
 
-        // The duals sum to zero, so adding them changes nothing, except to undo their drift.
+        // The dual variables should sum to zero, so adding them only undoes their drift by
+        // rounding.
         self.message.clear();
         let unit = unit(setup, eta);
         self.message.extend(delta_z.iter().zip(z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
@@ -102,32 +117,39 @@ impl Anderson {
             .for_each(|(entry, base)| *entry -= eta / unit * base);
         let size = dot(&hat.point, &hat.point) / eta + eta * dot(z, z);
         self.message.extend([moved * moved, size, dot(delta_x, delta_x), dot(delta_z, delta_z)]);
-        // The earlier Δz sum to zero too, so the mean that this one has yet to lose does not matter.
+        // The new Δz still includes the network's mean. That does not change these products,
+        // because each earlier Δz sums to zero over the clients.
         self.message.extend(earlier.iter().map(|entry| dot(&entry.residual, &new.residual)));
         &mut self.message
     }
 
-    /// Finishes the iteration once the message has been summed, and returns the whole network's movement.
+    /// Finishes the iteration once the message has been summed, and returns the whole network's
+    /// movement.
     pub(super) fn finish(
         &mut self,
         setup: &Setup,
-        [x, z]: [&mut [f64]; 2],
+        x: &mut [f64],
+        z: &mut [f64],
         hat: &Iterate,
-        [eta, rho]: [f64; 2],
+        eta: f64,
+        rho: f64,
     ) -> Movement {
-        let (length, members, unit) = (x.len(), setup.present() as f64, unit(setup, eta));
+        let length = x.len();
+        let members = setup.present() as f64;
+        let unit = unit(setup, eta);
         let new = &mut self.history[self.count];
-        let (shift, riders) = self.message.split_at_mut(length);
-        let (&[primal, size, of_x, of_z], products) =
-            riders.split_first_chunk::<RIDERS>().expect("they were sent");
+        let (shift, scalars) = self.message.split_at_mut(length);
+        let (&[primal, size, x_squares, z_squares], products) =
+            scalars.split_first_chunk::<SCALARS>().expect("the scalars were sent");
         update(shift, [], move |total, []| unit * total / members);
         add_scaled(&mut self.mean, 1.0, shift);
-        let dual = (of_z - members * dot(shift, shift)).max(0.0);
+        // `shift` is now the mean that Δz has yet to lose, which takes this much off its squares.
+        let dual = (z_squares - members * dot(shift, shift)).max(0.0);
         new.products.clear();
-        new.products.extend(products.iter().chain(&[of_x + dual]));
+        new.products.extend(products.iter().chain(&[x_squares + dual]));
 
-        let ((delta_x, delta_z), (next_x, next_z)) =
-            (new.residual.split_at_mut(length), new.image.split_at_mut(length));
+        let (delta_x, delta_z) = new.residual.split_at_mut(length);
+        let (next_x, next_z) = new.image.split_at_mut(length);
         add_scaled(delta_z, -1.0, shift);
         update(next_x, [&hat.point, delta_x], move |_, [x_hat, dx]| x_hat + (rho - 1.0) * dx);
         update(next_z, [z, delta_z], move |_, [z, dz]| z + rho / eta * dz);
@@ -142,11 +164,13 @@ impl Anderson {
     fn extrapolate(&mut self, x: &mut [f64], z: &mut [f64]) {
         let (count, length) = (self.count, x.len());
         let (newest, earlier) = self.history[..count].split_last().expect("one was just added");
+        // The best weights that add up to 1 are proportional to G⁻¹1, for the residuals' Gram
+        // matrix G.
         let is_solved = with_scratch(Triangle::size(self.history.len()), |[gram, weights]| {
             let products = earlier.iter().chain([newest]).flat_map(|entry| &entry.products);
             gram.iter_mut().zip(products).for_each(|(entry, product)| *entry = *product);
             weights.fill(1.0);
-            if !solve_packed(gram, RIDGE, &mut weights[..count]) {
+            if !solve_packed(gram, ANDERSON_RIDGE, &mut weights[..count]) {
                 return false;
             }
             let total: f64 = weights[..count].iter().sum();
@@ -165,7 +189,8 @@ impl Anderson {
     }
 }
 
-/// The unit of a message. Only changes are compressed, so there it must not jump with η.
+/// What a message is divided by. A compressor sends only the change since the last message, so
+/// under compression a message must not jump when η changes.
 fn unit(setup: &Setup, eta: f64) -> f64 {
     if setup.compressor().is_some() { eta } else { 1.0 }
 }

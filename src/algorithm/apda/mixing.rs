@@ -1,51 +1,53 @@
-//! How an iteration of the tuned method mixes: by an exact sum, or by so many rounds of gossip.
+//! How an automatically tuned iteration mixes: by an exact sum, or by some rounds of gossip.
 
+use super::constants::*;
 use crate::network::{Mixer, Setup};
 use crate::topology::Spectrum;
 
-/// A sum is taken where it needs at most this share of `√χ` rounds.
-const SUM_SHARE: f64 = 0.7;
-
+/// The operator `M` of one iteration.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Mixing {
+pub(crate) enum Mixing {
     /// The exact mean, in this many rounds.
     Sum(usize),
     /// Chebyshev gossip of this degree, once or twice over.
     Gossip { degree: usize, twice: bool },
 }
 
-/// How far a run is with its metric. A low degree of gossip takes the fewest rounds and a high one
-/// the fewest gradients, and a metric leaves gradients to spare.
+/// How far a run has come with its metric. The better the metric, the lower the degree of gossip.
 #[derive(Clone, Copy)]
-pub(super) enum Stage {
-    OutOfReach,
-    WithinReach,
-    /// One block stands for all, which leaves many local steps to take.
+pub(super) enum MetricStage {
+    /// There is no factor of a Hessian, and the model is too large to count on one.
+    NotExpected,
+    /// There is none yet, but the model is small.
+    Expected,
+    /// One factor stands for all classes, which still leaves many local steps to take.
     ByBlocks,
-    Learnt,
+    /// The whole Hessian has been factored.
+    Whole,
 }
 
 impl Mixing {
-    /// What `mixer` becomes on this graph. Only plain accelerated gossip is the tuner's to change;
-    /// the others are kept for study, except where one round gives the exact mean anyway.
-    pub(super) fn choose(mixer: Mixer, setup: &Setup, stage: Stage) -> Self {
-        let root = setup.spectrum.chi().sqrt();
-        // A sum takes the graph's diameter, which hubs and bottlenecks leave far below √χ.
-        let affordable = if mixer == Mixer::Accelerated { SUM_SHARE * root } else { 0.0 };
+    /// What `mixer` becomes on this graph. Only [`Mixer::Accelerated`] is changed freely. The others
+    /// are there to be studied, so they give way only to a sum that takes a single round.
+    pub(super) fn choose(mixer: Mixer, setup: &Setup, stage: MetricStage) -> Self {
         if setup.skips_links() {
             return Self::Gossip { degree: 1, twice: false };
         }
-        let sum = setup.sum_rounds(1);
-        // A harsh compressor loses too much on the way through a tree.
+        // A sum takes the graph's diameter, which hubs and bottlenecks leave far below √χ.
+        let root_chi = setup.spectrum.chi().sqrt();
+        let affordable = if mixer == Mixer::Accelerated { SUM_SHARE * root_chi } else { 0.0 };
+        let sum_rounds = setup.sum_rounds(1);
+        // A compressor that needs several passes loses too much on the way through a tree.
         let can_sum = !setup.is_split() && setup.passes() == 1;
-        if setup.is_directed() || (can_sum && sum as f64 <= affordable.max(1.0)) {
-            return Self::Sum(sum * setup.passes());
+        if setup.is_directed() || (can_sum && sum_rounds as f64 <= affordable.max(1.0)) {
+            return Self::Sum(sum_rounds * setup.passes());
         }
+        let root_chi_over = |divisor: f64| (root_chi / divisor).round() as usize;
         let degree = match (mixer, stage) {
             (Mixer::Plain, _) => 1,
-            (Mixer::Accelerated, Stage::Learnt) => (root / 5.0).round() as usize,
-            (Mixer::Accelerated, Stage::WithinReach | Stage::ByBlocks) => {
-                (root / 2.0).round() as usize
+            (Mixer::Accelerated, MetricStage::Whole) => root_chi_over(DEGREE_DIVISOR_IN_METRIC),
+            (Mixer::Accelerated, MetricStage::Expected | MetricStage::ByBlocks) => {
+                root_chi_over(DEGREE_DIVISOR)
             }
             _ => setup.spectrum.gossip_rounds(),
         };
@@ -66,14 +68,15 @@ impl Mixing {
         Spectrum::new(once.lambda_2.powi(power), once.lambda_max.powi(power))
     }
 
-    /// The root of the operator's condition number. Iterations grow in step with it.
-    pub(super) fn spread(self, setup: &Setup) -> f64 {
+    /// How many times more iterations this takes than an exact mean would: the root of the
+    /// operator's condition number.
+    pub(super) fn slowdown(self, setup: &Setup) -> f64 {
         self.spectrum(setup).chi().sqrt()
     }
 
-    /// The rounds for each factor of e in the error, on a problem with no κ to speak of. A lone
-    /// client has no rounds, so its iterations stand in for them.
+    /// The rounds for each factor of e in the error, on a perfectly conditioned loss. A lone client
+    /// has no rounds, so its iterations are counted instead.
     pub(super) fn pace(self, setup: &Setup) -> f64 {
-        self.rounds(setup).max(1) as f64 * self.spread(setup)
+        self.rounds(setup).max(1) as f64 * self.slowdown(setup)
     }
 }

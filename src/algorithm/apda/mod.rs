@@ -1,25 +1,32 @@
-//! The APDA family: one update, with a choice of mixer, prox and tuning.
+//! The APDA family: one primal-dual update, with a choice of mixer, prox and tuning.
+//!
+//! `proven` is the paper's method. `auto_tuned` is the default: it runs the update in `relaxed`,
+//! with long steps from `step_sizes`, in a preconditioner from `metric`. `mixing` chooses between
+//! gossip and an exact sum, `anderson` accelerates the sums, and `safeguard` calls for shorter
+//! steps if the long ones fail. Every fitted number is in `constants`.
 
 mod anderson;
+mod auto_tuned;
+mod constants;
 mod metric;
 mod mixing;
+mod movement;
 mod proven;
-mod room;
+mod relaxed;
 mod safeguard;
-mod tuned;
-mod tuner;
+mod step_sizes;
 
 use std::sync::Arc;
 
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 use strum::{Display, IntoStaticStr, VariantArray};
 
+use auto_tuned::AutoTuned;
 pub(crate) use metric::metric_words;
-use proven::Proven;
-pub(crate) use room::lbfgs_pairs;
-use tuned::Tuned;
+use proven::{Proven, Variant};
+use safeguard::Remedy;
 
-use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
+use super::{Algorithm, Coping, Program, State, check_local_steps, lbfgs_pairs, or_default};
 use crate::Result;
 use crate::base::named::choices;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
@@ -55,8 +62,7 @@ choices!(Tuning, "tuning");
 /// ```
 #[derive(Clone)]
 pub struct Apda {
-    mixer: Mixer,
-    exact: bool,
+    variant: Variant,
     tuning: Tuning,
     local: Option<Arc<dyn LocalSolver>>,
 }
@@ -64,23 +70,27 @@ pub struct Apda {
 impl Apda {
     /// Algorithm 1: the prox is solved to rounding, and each iteration takes one round.
     pub fn exact() -> Self {
-        Self { exact: true, ..Self::inexact() }
+        Self::of(Variant { mixer: Mixer::Plain, exact: true })
     }
 
     /// Algorithm 2: an inexact prox and one round an iteration; `O(√(κχ) + χ)` rounds in all.
     pub fn inexact() -> Self {
-        Self { mixer: Mixer::Plain, exact: false, tuning: Tuning::Auto, local: None }
+        Self::of(Variant { mixer: Mixer::Plain, exact: false })
     }
 
     /// Algorithm 3, fused so that accelerated gossip is applied once an iteration (`K = √AG`);
     /// `O(√(κχ))` rounds in all.
     pub fn gossip() -> Self {
-        Self { mixer: Mixer::Accelerated, ..Self::inexact() }
+        Self::of(Variant { mixer: Mixer::Accelerated, exact: false })
     }
 
     /// Algorithm 3 with the paper's own iterates (`K = AG`), at twice the rounds an iteration.
     pub fn gossip_paper() -> Self {
-        Self { mixer: Mixer::AcceleratedTwice, ..Self::inexact() }
+        Self::of(Variant { mixer: Mixer::AcceleratedTwice, exact: false })
+    }
+
+    fn of(variant: Variant) -> Self {
+        Self { variant, tuning: Tuning::Auto, local: None }
     }
 
     /// Sets how the parameters are chosen.
@@ -99,14 +109,19 @@ impl Apda {
     }
 
     fn proven(&self, pairs: usize, kappa: f64, x: Vec<f64>, z: Vec<f64>) -> Phase {
-        Phase::Proven(Proven::new((self.mixer, self.exact), self.solver(pairs), kappa, x, z).into())
+        Phase::Proven(Proven::new(self.variant, self.solver(pairs), kappa, x, z).into())
     }
 
-    /// `pairs` is the room for L-BFGS.
+    /// Whether the number of local steps is Theorem 8's, and not found by watching the prox's error.
+    fn has_fixed_steps(&self) -> bool {
+        self.tuning == Tuning::Theory && !self.variant.exact
+    }
+
+    /// A client's own local solver. If that is the default L-BFGS, it keeps this many `pairs`.
     fn solver(&self, pairs: usize) -> Box<dyn LocalSolver> {
         match &self.local {
             Some(solver) => solver.clone_solver(),
-            None if self.tuning == Tuning::Theory && !self.exact => Box::new(FgdFsfom),
+            None if self.has_fixed_steps() => Box::new(FgdFsfom),
             None => Box::new(Lbfgs::with_memory(pairs)),
         }
     }
@@ -114,8 +129,8 @@ impl Apda {
 
 impl Algorithm for Apda {
     fn name(&self) -> String {
-        let name = match self.mixer {
-            _ if self.exact => "apda",
+        let name = match self.variant.mixer {
+            _ if self.variant.exact => "apda",
             Mixer::Plain => "apda-inexact",
             Mixer::Accelerated => "apda-gossip",
             Mixer::AcceleratedTwice => "apda-gossip-paper",
@@ -132,9 +147,14 @@ impl Algorithm for Apda {
         let (pairs, kappa) = (lbfgs_pairs(setup.clients, setup.dimension), setup.kappa());
         let phase = match self.tuning {
             Tuning::Auto => {
-                let prefers_rows = setup.is_wide() && !self.exact && self.local.is_none();
-                let (variant, solver) = ((self.mixer, self.exact), self.solver(pairs));
-                Phase::Tuned(Tuned::new(variant, prefers_rows, &setup, solver, x))
+                let prefers_rows = setup.is_wide() && !self.variant.exact && self.local.is_none();
+                Phase::Auto(AutoTuned::new(
+                    self.variant,
+                    prefers_rows,
+                    &setup,
+                    self.solver(pairs),
+                    x,
+                ))
             }
             Tuning::Theory => self.proven(pairs, kappa, x, vec![0.0; setup.dimension]),
         };
@@ -142,13 +162,13 @@ impl Algorithm for Apda {
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
-        self.mixer.rounds(setup)
+        self.variant.mixer.rounds(setup)
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
         match (self.tuning, Coping::on_fixed_graph(setup)) {
-            // On one-way links it mixes by sums.
-            (Tuning::Auto, _) if self.mixer == Mixer::Accelerated && !setup.is_async() => {
+            // The default can even run on one-way links, where it mixes by sums.
+            (Tuning::Auto, _) if self.variant.mixer == Mixer::Accelerated && !setup.is_async() => {
                 Coping::Waits
             }
             // Long steps are unstable if links drop out of the gossip.
@@ -158,8 +178,7 @@ impl Algorithm for Apda {
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {
-        let is_fixed = self.tuning == Tuning::Theory && !self.exact;
-        let guarantee = self.solver(1).guarantee().filter(|_| is_fixed);
+        let guarantee = self.solver(1).guarantee().filter(|_| self.has_fixed_steps());
         check_local_steps(guarantee.map_or(0, |bound| bound.steps(setup.kappa())) as f64, setup)
     }
 
@@ -168,9 +187,10 @@ impl Algorithm for Apda {
     }
 }
 
+/// One client's program. An automatically tuned run may end in the proven method.
 struct ApdaClient {
+    /// These three are kept to start the proven method, even while a checkpoint is being restored.
     method: Apda,
-    /// What the proven method would start with.
     pairs: usize,
     kappa: f64,
     phase: Phase,
@@ -178,15 +198,16 @@ struct ApdaClient {
 
 #[expect(clippy::large_enum_variant, reason = "the large one is the usual one")]
 enum Phase {
-    Tuned(Tuned),
+    Auto(AutoTuned),
     Proven(Box<Proven>),
 }
 
 impl ApdaClient {
+    /// Goes on from the present iterates with the proven method.
     fn fall_back(&mut self) {
-        if let Phase::Tuned(tuned) = &self.phase {
-            let (x, z) = (tuned.estimate().to_vec(), tuned.dual());
-            self.phase = self.method.proven(self.pairs, self.kappa, x, z);
+        if let Phase::Auto(AutoTuned { apda, .. }) = &self.phase {
+            self.phase =
+                self.method.proven(self.pairs, self.kappa, apda.model.clone(), apda.dual());
         }
     }
 }
@@ -194,24 +215,25 @@ impl ApdaClient {
 impl Program for ApdaClient {
     async fn step(&mut self, client: &mut Client) {
         match &mut self.phase {
-            Phase::Tuned(tuned) => tuned.step(client).await,
+            Phase::Auto(auto) => {
+                if auto.step(client).await == Some(Remedy::ProvenMethod) {
+                    self.fall_back();
+                }
+            }
             Phase::Proven(proven) => proven.step(client).await,
-        }
-        if matches!(&self.phase, Phase::Tuned(tuned) if tuned.has_given_up) {
-            self.fall_back();
         }
     }
 
     fn next_rounds(&self, setup: &Setup) -> Option<usize> {
         match &self.phase {
-            Phase::Tuned(tuned) => tuned.next_rounds(setup),
+            Phase::Auto(auto) => Some(auto.next_rounds(setup)),
             Phase::Proven(_) => None,
         }
     }
 
     fn estimate(&self) -> &[f64] {
         match &self.phase {
-            Phase::Tuned(tuned) => tuned.estimate(),
+            Phase::Auto(auto) => &auto.apda.model,
             Phase::Proven(proven) => proven.estimate(),
         }
     }
@@ -223,7 +245,7 @@ impl Program for ApdaClient {
             self.fall_back();
         }
         match &mut self.phase {
-            Phase::Tuned(tuned) => tuned.state(state),
+            Phase::Auto(auto) => auto.state(state),
             Phase::Proven(proven) => proven.state(state),
         }
     }

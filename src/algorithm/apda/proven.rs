@@ -8,9 +8,16 @@ use crate::linalg::update;
 use crate::local::{Accuracy, Constants, Iterate, LocalSolver, Prox, Steps};
 use crate::network::{Client, Mixer, Setup};
 
+/// Which of the paper's algorithms is run.
+#[derive(Clone, Copy)]
+pub(super) struct Variant {
+    pub(super) mixer: Mixer,
+    /// Whether the prox is solved to rounding, as in Algorithm 1.
+    pub(super) exact: bool,
+}
+
 pub(super) struct Proven {
-    mixer: Mixer,
-    exact: bool,
+    variant: Variant,
     solver: Box<dyn LocalSolver>,
     accuracy: Accuracy,
     x: Vec<f64>,
@@ -22,22 +29,23 @@ pub(super) struct Proven {
 
 impl Proven {
     pub(super) fn new(
-        (mixer, exact): (Mixer, bool),
+        variant: Variant,
         solver: Box<dyn LocalSolver>,
         kappa: f64,
         x: Vec<f64>,
         z: Vec<f64>,
     ) -> Self {
-        let accuracy = if exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, kappa) };
+        let accuracy =
+            if variant.exact { Accuracy::EXACT } else { Accuracy::proven(&*solver, kappa) };
         let hat = Iterate::at(x.clone());
-        Self { mixer, exact, solver, accuracy, x, z_bar: z.clone(), z, hat }
+        Self { variant, solver, accuracy, x, z_bar: z.clone(), z, hat }
     }
 
     fn steps(&self, setup: &Setup) -> Steps {
-        let spectrum = self.mixer.spectrum(setup);
+        let spectrum = self.variant.mixer.spectrum(setup);
         let (l_xy, mu_xy) = (spectrum.lambda_max.sqrt(), spectrum.lambda_2.sqrt());
         let constants = Constants::new(setup.smoothness, setup.strong_convexity, l_xy, mu_xy);
-        if self.exact { Steps::exact(constants) } else { Steps::inexact(constants) }
+        if self.variant.exact { Steps::exact(constants) } else { Steps::inexact(constants) }
     }
 }
 
@@ -53,10 +61,11 @@ impl Program for Proven {
         prox.solve(&mut *self.solver, self.accuracy, hat, &mut |w, out| client.gradient(w, out));
         update(x, [&hat.gradient, z_bar], move |x, [g, z_bar]| x - eta_x * (g + z_bar));
 
-        // z⁺ = z + η_y M (x̂ − β_y (z + g)), the only communication.
+        // z⁺ = z + η_y M (x̂ − β_y (z + g)), the only communication; then z̄⁺ = z⁺ + θ (z⁺ − z). To
+        // save memory, x̂ is overwritten by what is mixed, and z̄ by the result.
         let Iterate { point: u, gradient: g } = hat;
         update(u, [z, g], move |x_hat, [z, g]| x_hat - beta_y * (z + g));
-        client.mix(self.mixer, u, z_bar).await;
+        client.mix(self.variant.mixer, u, z_bar).await;
         update(z, [z_bar], move |z, [mixed]| z + eta_y * mixed);
         update(z_bar, [z], move |mixed, [z]| z + theta * eta_y * mixed);
     }

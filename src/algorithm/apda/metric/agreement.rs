@@ -1,21 +1,20 @@
-//! Summing the clients' Hessians, so that all of them hold the same new metric.
+//! An agreement: summing the clients' Hessians, so that all of them hold the same new metric.
+//!
+//! The Hessians are summed in the present metric, so what one agreement cannot resolve at the
+//! precision of its numbers, the next one can.
 
 use serde::{Deserialize, Serialize};
 
-use super::newton::{Quadric, Verdict, trial_rounds};
-use super::{Metric, Sketch, Standpoint};
+use super::newton::{NewtonOutcome, QuadraticModel, trial_rounds};
+use super::{ClientPoint, Metric, Sketch};
+use crate::algorithm::apda::constants::*;
 use crate::base::random::stream;
 use crate::linalg::{Triangle, norm, update};
 use crate::network::{Client, Precision, Setup};
 
-/// The step of a difference of gradients, as a share of the point's length.
-const NUDGE: f64 = 1e-6;
-/// After an overshoot, a new metric lengthens the steps at most this many times.
-const TRUST: f64 = 20.0;
-
 /// What is summed.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(in super::super) enum Agreement {
+pub(crate) enum Agreement {
     /// The Hessian's triangle.
     Whole,
     /// One block, which stands for the Hessian in each of the model's weight vectors.
@@ -24,23 +23,33 @@ pub(in super::super) enum Agreement {
     Sketch(usize),
 }
 
-/// What came of it.
-pub(in super::super) enum Agreed {
+/// The curvature that a client adds where its Hessian may have too little.
+#[derive(Clone, Copy)]
+pub(crate) struct Damping {
+    /// The curvature, in the present metric, for which the present steps would be right.
+    pub(crate) suited_curvature: f64,
+    /// See [`Client::hessian`].
+    pub(crate) softness: f64,
+}
+
+/// The result of an agreement.
+pub(crate) enum NewMetric {
     /// The mean Hessian is about the identity.
-    Whitened { metric: Metric, newton: Verdict },
-    /// The steepest directions are `flatter` times less steep, and of about this `smoothness`.
+    Whitened { metric: Metric, newton: NewtonOutcome },
+    /// The largest curvature is `flatter` times less than before, and is now about `smoothness`.
     Flattened { metric: Metric, flatter: f64, smoothness: f64 },
 }
 
 impl Agreement {
-    /// With the trial of a Newton step, if one follows.
-    pub(in super::super) fn rounds(self, setup: &Setup) -> usize {
+    /// The rounds that it takes, with the trial of a Newton step if one follows.
+    pub(crate) fn rounds(self, setup: &Setup) -> usize {
         self.rounds_in(self.precision(setup), setup)
     }
 
-    /// A compressor's user counts bytes, so coarse numbers must not make an agreement seem cheap.
+    /// The rounds by which it is priced. Someone who compresses is counting bytes, so coarser
+    /// numbers must not make an agreement seem cheap.
     pub(super) fn rounds_uncompressed(self, setup: &Setup) -> usize {
-        self.rounds_in(self.fine_precision(setup), setup)
+        self.rounds_in(self.uncompressed_precision(setup), setup)
     }
 
     fn rounds_in(self, precision: Precision, setup: &Setup) -> usize {
@@ -48,104 +57,114 @@ impl Agreement {
         setup.sum_rounds(words) + if self == Self::Whole { trial_rounds(setup) } else { 0 }
     }
 
+    /// How many numbers each client adds to the sum.
     pub(super) fn numbers(self, setup: &Setup) -> usize {
         match self {
-            Self::Whole => Self::pull_at(setup) + setup.dimension,
+            Self::Whole => Self::descent_offset(setup) + setup.dimension,
             Self::Block => Triangle::size(setup.dimension / setup.blocks),
             Self::Sketch(rank) => rank * setup.dimension,
         }
     }
 
-    /// Where the pull follows the Hessian. It may be far smaller, so they share no coarse word.
-    fn pull_at(setup: &Setup) -> usize {
+    /// Where the Newton step's right-hand side starts in the sum, after the Hessian. Coarse numbers
+    /// share an exponent within a word, and this vector may be far smaller, so it starts a new
+    /// word.
+    fn descent_offset(setup: &Setup) -> usize {
         let word = setup.compressor().map_or(1, |_| Precision::Coarse.per_word());
         Triangle::size(setup.dimension).next_multiple_of(word)
     }
 
-    /// Under compression, all but the smallest agreements would otherwise outweigh all the gossip.
+    /// Under compression, agreements are sent more coarsely too. All but the smallest would
+    /// otherwise outweigh all the gossip.
     fn precision(self, setup: &Setup) -> Precision {
-        match (self.fine_precision(setup), setup.compressor()) {
+        match (self.uncompressed_precision(setup), setup.compressor()) {
             (Precision::Single, Some(_)) if !matches!(self, Self::Sketch(_)) => Precision::Coarse,
             (_, Some(_)) => Precision::Single,
             (fine, None) => fine,
         }
     }
 
-    /// Single precision halves the pieces. Where that saves next to nothing, double is surer.
-    fn fine_precision(self, setup: &Setup) -> Precision {
+    fn uncompressed_precision(self, setup: &Setup) -> Precision {
+        let rounds = |words: usize| setup.sum_rounds(words) as f64;
         let numbers = self.numbers(setup);
-        let is_cheap = 4 * setup.sum_rounds(numbers) <= 5 * setup.sum_rounds(numbers.div_ceil(2));
+        let is_cheap = rounds(numbers) <= DOUBLE_PRECISION_PREMIUM * rounds(numbers.div_ceil(2));
         if is_cheap { Precision::Double } else { Precision::Single }
     }
 
-    /// Each client takes its Hessian where it stands. It is summed in the present metric, so
-    /// what one agreement cannot resolve, the next can. Gives `None` if the sum is of no use.
-    pub(in super::super) async fn reach(
+    /// Carries out the agreement, with each client's Hessian taken `at` its own point. A Newton step
+    /// moves that point. Gives `None` if the sum is of no use.
+    pub(crate) async fn reach(
         self,
         client: &mut Client,
         metric: &Metric,
-        at: &mut Standpoint,
-    ) -> Option<Agreed> {
+        at: &mut ClientPoint,
+        damping: Damping,
+    ) -> Option<NewMetric> {
         let base = Metric { sketch: None, ..metric.clone() };
-        match self {
-            Self::Sketch(rank) => {
-                let (length, last) = (at.model.len(), metric.sketch.as_deref());
-                let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
-                let probes = Sketch::probes(last, rank, length, random);
-                let mut products = probes.clone();
-                products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
-                self.average(client, &base, &mut products).await?;
-                let sketch = Sketch::of(&probes, &products, length, last)?;
-                let flatter = last.map_or(sketch.top(), |last| last.floor) / sketch.floor;
-                let smoothness = 3.0 * sketch.floor;
-                let metric = Metric { sketch: Some(sketch.into()), ..base };
-                Some(Agreed::Flattened { metric, flatter, smoothness })
-            }
-            Self::Whole | Self::Block => self.whiten(client, base, at).await,
-        }
+        let Self::Sketch(rank) = self else { return self.whiten(client, base, at, damping).await };
+
+        let (length, last) = (at.model.len(), metric.sketch.as_deref());
+        let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
+        let probes = Sketch::probes(last, rank, length, random);
+        let mut products = probes.clone();
+        products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
+        self.average(client, &base, &mut products).await?;
+        let sketch = Sketch::from_products(&probes, &products, length, last)?;
+        Some(NewMetric::Flattened {
+            flatter: last.map_or(sketch.top(), |last| last.floor) / sketch.floor,
+            smoothness: SKETCH_SMOOTHNESS * sketch.floor,
+            metric: Metric { sketch: Some(sketch.into()), ..base },
+        })
     }
 
+    /// Sums and factors the whole Hessian or one block. With the whole, it also tries a Newton step.
     async fn whiten(
         self,
         client: &mut Client,
         base: Metric,
-        at: &mut Standpoint,
-    ) -> Option<Agreed> {
+        at: &mut ClientPoint,
+        damping: Damping,
+    ) -> Option<NewMetric> {
         let order = at.model.len() / if self == Self::Block { base.blocks } else { 1 };
-        let own = Quadric { metric: &base, hessian: &own_hessian(client, &base, at, order) };
-        let mut mean = own.hessian.clone();
-        let pull_at = Self::pull_at(client.setup());
+        let hessian = own_hessian(client, &base, &at.model, order, damping.softness);
+        let own = QuadraticModel { metric: &base, hessian: &hessian };
+        let mut mean = hessian.clone();
+        let offset = Self::descent_offset(client.setup());
         if self == Self::Whole {
-            mean.entries.resize(pull_at, 0.0);
-            mean.entries.extend(own.pull(at));
+            mean.entries.resize(offset, 0.0);
+            mean.entries.extend(own.descent(at));
         }
         self.average(client, &base, &mut mean.entries).await?;
-        let pull = mean.entries.get(pull_at..).unwrap_or_default().to_vec();
+        let descent = mean.entries.get(offset..).unwrap_or_default().to_vec();
         mean.entries.truncate(Triangle::size(order));
 
-        let noise = match self.precision(client.setup()) {
-            Precision::Coarse => 5e-4 * (order as f64).sqrt(),
-            Precision::Single => 2e-7 * (order as f64).sqrt(),
-            Precision::Double => 1e-14 * order as f64,
+        let ridge = match self.precision(client.setup()) {
+            Precision::Coarse => COARSE_RIDGE * (order as f64).sqrt(),
+            Precision::Single => SINGLE_RIDGE * (order as f64).sqrt(),
+            Precision::Double => DOUBLE_RIDGE * order as f64,
         };
-        let metric_of = |hessian: &Triangle| Some(base.refined(hessian.factor_despite(noise)?.0));
-        let (mut metric, mut newton) = (metric_of(&mean)?, Verdict::NotTaken);
+        let metric_of = |hessian: &Triangle| Some(base.refined(hessian.factor_despite(ridge)?.0));
+        let mut metric = metric_of(&mean)?;
+        let mut newton = NewtonOutcome::NotTaken;
         if self == Self::Whole {
-            let point = own.minimizer(pull, &metric);
-            newton = own.try_out(client, &point, &metric, at).await;
+            let point = own.minimizer(descent, &metric);
+            newton = own.try_step(client, &point, &metric, at).await;
             metric.centre = Some(point.into());
         }
-        if newton == Verdict::Overshot {
-            // Where a client's rows are all fitted, its loss is flat, though a wall may be near.
-            (0..order).for_each(|j| *mean.at_mut(j, j) += at.stiffness / TRUST);
+        if newton == NewtonOutcome::Overshot {
+            // A loss whose rows are all well fitted is flat, though it may rise steeply nearby. Added
+            // curvature keeps the steps from growing without bound in such directions.
+            (0..order)
+                .for_each(|j| *mean.at_mut(j, j) += damping.suited_curvature / MOST_LENGTHENING);
             metric = metric_of(&mean)?;
         }
-        Some(Agreed::Whitened { metric, newton })
+        Some(NewMetric::Whitened { metric, newton })
     }
 
+    /// Replaces `values` by their mean over the clients.
     async fn average(self, client: &mut Client, base: &Metric, values: &mut [f64]) -> Option<()> {
         let setup = client.setup();
-        // Only the loss's own units can be outside the range of single precision.
+        // With no preconditioner at all, the values could be beyond the range of single precision.
         let scale = if base.unit.is_none() && !base.has_factor() { setup.smoothness } else { 1.0 };
         update(values, [], move |value, []| value / scale);
         let members = client.sum_as(values, self.precision(setup), setup.dimension).await?;
@@ -154,30 +173,38 @@ impl Agreement {
     }
 }
 
-/// This client's Hessian in `metric`: from its loss if that can tell, else a column a gradient.
-fn own_hessian(client: &mut Client, metric: &Metric, at: &Standpoint, order: usize) -> Triangle {
+/// This client's Hessian in `metric`. A built-in loss gives it; for any other, each column is a
+/// difference of gradients.
+fn own_hessian(
+    client: &mut Client,
+    metric: &Metric,
+    model: &[f64],
+    order: usize,
+    softness: f64,
+) -> Triangle {
     let mut entries = Vec::new();
-    if client.hessian(&at.model, order, at.softness, &mut entries) {
+    if client.hessian(model, order, softness, &mut entries) {
         return metric.hessian_from_model(Triangle::of_entries(order, entries));
     }
-    let mut product = hessian_products(client, metric, &at.model);
+    let mut product = hessian_products(client, metric, model);
     Triangle::of_columns(order, |j, column| {
         (0..order).for_each(|i| column[i] = f64::from(i == j));
         product(column);
     })
 }
 
-/// Multiplies unit vectors by the Hessian at `model`, in `metric`, at one gradient each.
+/// A function that multiplies a unit vector by the Hessian at `model`, in `metric`. It takes a
+/// finite difference, and so costs one gradient.
 fn hessian_products(client: &mut Client, metric: &Metric, model: &[f64]) -> impl FnMut(&mut [f64]) {
     let (mut nearby, mut gradient) = (model.to_vec(), model.to_vec());
     client.gradient(model, &mut gradient);
     metric.point_from_model(&mut nearby);
-    let nudge = NUDGE * Some(norm(&nearby)).filter(|&length| length > 0.0).unwrap_or(1.0);
+    let step = DIFFERENCE_STEP * Some(norm(&nearby)).filter(|&length| length > 0.0).unwrap_or(1.0);
     move |v| {
         metric.point_to_model(v);
-        update(&mut nearby, [model, v], move |_, [x, v]| x + nudge * v);
+        update(&mut nearby, [model, v], move |_, [x, v]| x + step * v);
         client.gradient(&nearby, v);
-        update(v, [&gradient], move |there, [here]| (there - here) / nudge);
+        update(v, [&gradient], move |there, [here]| (there - here) / step);
         metric.gradient_from_model(v);
     }
 }

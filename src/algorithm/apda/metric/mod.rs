@@ -1,45 +1,50 @@
-//! A metric that all clients share, learnt from the sum of their Hessians.
+//! The metric: a preconditioner that all clients share, learnt from the sum of their Hessians.
 //!
 //! The method works in `w`, where the model is `x = T w`. The optimum is the same for any `T`, and
 //! if `TᵀHT` is near the identity, all that is left of κ is how much the clients differ.
+//!
+//! This file applies `T`. `planner` decides when to learn a new one, and an `agreement` learns it:
+//! from the whole Hessian, which also gives a `newton` step, or from a low-rank `sketch`.
 
 mod agreement;
 mod newton;
+mod planner;
 mod sketch;
-mod timing;
 
 use std::sync::Arc;
 
-pub(super) use agreement::{Agreed, Agreement};
-pub(super) use newton::Verdict;
+pub(super) use agreement::{Agreement, Damping, NewMetric};
+pub(super) use newton::NewtonOutcome;
+pub(super) use planner::Planner;
+pub(crate) use planner::metric_words;
 use sketch::Sketch;
-pub(super) use timing::Timing;
-pub(crate) use timing::metric_words;
+
+use crate::algorithm::State;
 
 use crate::linalg::{Cholesky, Triangle, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;
 
-/// Where a client stands at an agreement. The vectors are in the loss's own variables.
-pub(super) struct Standpoint {
+/// A client's iterates at an agreement, in the loss's own variables.
+pub(crate) struct ClientPoint {
     pub(super) model: Vec<f64>,
     pub(super) gradient: Vec<f64>,
     pub(super) dual: Vec<f64>,
-    /// The curvature, in the present metric, that the present steps would suit.
-    pub(super) stiffness: f64,
-    /// See [`Client::hessian`](crate::network::Client::hessian).
-    pub(super) softness: f64,
 }
 
-/// `T`, as a base and then a sketch. The base is set-up's units until there is a factor.
+/// `T = B S`. The base `B` is diagonal until a Hessian has been factored, and `S` is a sketch's map
+/// or the identity.
 #[derive(Clone)]
-pub(super) struct Metric {
+pub(crate) struct Metric {
+    /// The number of weight vectors in the model.
     blocks: usize,
+    /// Set-up's diagonal preconditioner.
     unit: Option<Arc<[f64]>>,
-    /// `L`, for the base `L⁻ᵀ`. It is of the whole model, or the same for each weight vector.
+    /// The `L` of the base `B = L⁻ᵀ`. It is of the whole model, or one for every weight vector.
     factor: Option<Box<Cholesky>>,
     sketch: Option<Box<Sketch>>,
-    /// The last Newton point: a model near the optimum that all clients hold.
+    /// The last Newton point, which all clients hold. The next Newton step is computed relative to
+    /// it.
     centre: Option<Box<[f64]>>,
 }
 
@@ -49,7 +54,8 @@ impl Metric {
         Self { blocks: setup.blocks, unit, factor: None, sketch: None, centre: None }
     }
 
-    /// Whether it has been fitted to a Hessian in all directions, and not just the steepest.
+    /// Whether the metric has been fitted to a Hessian in all directions, and not just the
+    /// steepest.
     pub(super) fn has_factor(&self) -> bool {
         self.factor.is_some()
     }
@@ -59,19 +65,19 @@ impl Metric {
         self.factor.as_ref().is_some_and(|factor| factor.order() < setup.dimension)
     }
 
-    /// Whether it is still set-up's units alone.
+    /// Whether nothing has been learnt yet, so that only set-up's units apply.
     pub(super) fn is_diagonal(&self) -> bool {
         self.factor.is_none() && self.sketch.is_none()
     }
 
-    pub(super) fn state(&mut self, state: &mut crate::algorithm::State) {
+    pub(super) fn state(&mut self, state: &mut State) {
         state.newer_field("metric.factor", &mut self.factor);
         state.newer_field("metric.sketch", &mut self.sketch);
         state.newer_field("metric.centre", &mut self.centre);
     }
 
-    /// The model at `w`. Rounding in a learnt metric stirs up a shift common to all classes, which
-    /// only λ would pull back, so that is left out.
+    /// Writes the model at `w`. Rounding in a learnt metric adds a shift common to all classes,
+    /// which only λ would pull back, so that shift is removed.
     pub(super) fn model_at(&self, w: &[f64], model: &mut [f64]) {
         if let Some(unit) = self.unit.as_ref().filter(|_| self.is_diagonal()) {
             return update(model, [w, unit], |_, [w, unit]| w * unit);
@@ -86,28 +92,28 @@ impl Metric {
     /// `w ← T w`.
     fn point_to_model(&self, w: &mut [f64]) {
         self.sketch.iter().for_each(|sketch| sketch.flatten(w));
-        self.base(w, Cholesky::solve_transposed, |w, unit| w * unit);
+        self.apply_base(w, Cholesky::solve_transposed, |w, unit| w * unit);
     }
 
     /// `x ← T⁻¹ x`.
     pub(super) fn point_from_model(&self, x: &mut [f64]) {
-        self.base(x, Cholesky::multiply_transposed, |x, unit| x / unit);
+        self.apply_base(x, Cholesky::multiply_transposed, |x, unit| x / unit);
         self.sketch.iter().for_each(|sketch| sketch.steepen(x));
     }
 
     /// `g ← Tᵀ g`. Dual variables change as gradients do.
     pub(super) fn gradient_from_model(&self, g: &mut [f64]) {
-        self.base(g, Cholesky::solve, |g, unit| g * unit);
+        self.apply_base(g, Cholesky::solve, |g, unit| g * unit);
         self.sketch.iter().for_each(|sketch| sketch.flatten(g));
     }
 
     /// `g ← T⁻ᵀ g`.
     pub(super) fn gradient_to_model(&self, g: &mut [f64]) {
         self.sketch.iter().for_each(|sketch| sketch.steepen(g));
-        self.base(g, Cholesky::multiply, |g, unit| g / unit);
+        self.apply_base(g, Cholesky::multiply, |g, unit| g / unit);
     }
 
-    /// A Hessian of the whole model or of one weight vector, in the base.
+    /// `BᵀHB`, for a Hessian `H` of the whole model or of one weight vector.
     fn hessian_from_model(&self, hessian: Triangle) -> Triangle {
         match (&self.factor, &self.unit) {
             (Some(factor), _) => hessian.whitened(factor),
@@ -116,7 +122,7 @@ impl Metric {
         }
     }
 
-    /// The metric in which a Hessian is the identity, given its `factor` in the base.
+    /// The metric in which a Hessian `H` is the identity, given the `factor` of `BᵀHB`.
     fn refined(&self, factor: Cholesky) -> Self {
         let factor = match (&self.factor, &self.unit) {
             (Some(base), _) => factor.premultiplied(base),
@@ -127,7 +133,8 @@ impl Metric {
         Self { blocks: self.blocks, unit, factor: Some(factor.into()), sketch: None, centre }
     }
 
-    fn base(
+    /// Applies `B`, its transpose or an inverse to `v`, in whichever form the base has.
+    fn apply_base(
         &self,
         v: &mut [f64],
         by_factor: fn(&Cholesky, &mut [f64]),

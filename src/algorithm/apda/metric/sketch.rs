@@ -3,19 +3,19 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use crate::algorithm::apda::constants::{CORE_RESOLUTION, LEAST_SKETCH_FLOOR, SKETCH_RESOLUTION};
 use crate::base::random::Stream;
 use crate::linalg::dense::{Eigen, lower_of};
 use crate::linalg::{add_scaled, dot, is_finite, update};
-
-/// Curvatures this far below the largest are lost in the sum's single precision.
-const RESOLUTION: f64 = 1e-5;
 
 /// A symmetric map that brings the curvature along each of its directions down to a floor.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Sketch {
     /// Orthonormal, laid end to end, steepest first.
     directions: Vec<f64>,
+    /// The Hessian's eigenvalue in each direction.
     curvatures: Vec<f64>,
+    /// The curvature that all the directions have once they are flattened.
     pub(super) floor: f64,
 }
 
@@ -33,19 +33,24 @@ impl Sketch {
         probes
     }
 
-    /// From the probes `Ω` and their `products` `Y = HΩ`: the eigenvectors of `Y (ΩᵀY)⁻¹ Yᵀ`.
-    /// Here `H` is as `last` has flattened it, so each sketch sees further down than the last.
-    pub(super) fn of(
+    /// The eigenvectors of `Y (ΩᵀY)⁻¹ Yᵀ`, from the `probes` Ω and their `products` `Y = HΩ`. Here `H` is
+    /// the Hessian as the `last` sketch flattened it, so each sketch reaches further down the spectrum.
+    pub(super) fn from_products(
         probes: &[f64],
         products: &[f64],
         length: usize,
         last: Option<&Self>,
     ) -> Option<Self> {
-        let mut root =
-            Self::principal(probes, products, length, |top| 1e-2 * RESOLUTION * top)?.directions;
-        last.iter()
-            .for_each(|last| root.chunks_mut(length).for_each(|column| last.steepen(column)));
-        let least = |top: f64| RESOLUTION * last.map_or(top, |last| last.floor.max(1e-7 * top));
+        // First R = Y (ΩᵀY)^(−½), so that the approximation is R Rᵀ, with the last flattening undone.
+        let least = |top: f64| CORE_RESOLUTION * SKETCH_RESOLUTION * top;
+        let mut root = Self::principal(probes, products, length, least)?.directions;
+        if let Some(last) = last {
+            root.chunks_mut(length).for_each(|column| last.steepen(column));
+        }
+        // Then the eigenvectors of R Rᵀ, from those of the small RᵀR.
+        let least = |top: f64| {
+            SKETCH_RESOLUTION * last.map_or(top, |last| last.floor.max(LEAST_SKETCH_FLOOR * top))
+        };
         let mut sketch = Self::principal(&root, &root, length, least)?;
         if sketch.directions.len() < probes.len() {
             // Whatever was left out is flatter than this.
@@ -54,9 +59,11 @@ impl Sketch {
         Some(sketch)
     }
 
-    /// `B V Λ^(−½)` and `Λ`, where `AᵀB = V Λ Vᵀ`, down to `least(the largest)`.
+    /// The columns of `B V Λ^(−½)` and the diagonal of Λ, where `AᵀB = V Λ Vᵀ`. Only eigenvalues
+    /// above `least(the largest)` are kept.
     fn principal(a: &[f64], b: &[f64], length: usize, least: impl Fn(f64) -> f64) -> Option<Self> {
-        let (rank, column) = (a.len() / length, |k: usize| k * length..(k + 1) * length);
+        let rank = a.len() / length;
+        let column = |k: usize| k * length..(k + 1) * length;
         let product = |i, j| dot(&a[column(i)], &b[column(j)]);
         let eigen = Eigen::of(lower_of(rank, |i, j| 0.5 * (product(i, j) + product(j, i)))).ok()?;
         let values = &eigen.values;
@@ -78,6 +85,7 @@ impl Sketch {
         self.curvatures[0]
     }
 
+    /// Applies the map to `v`.
     pub(super) fn flatten(&self, v: &mut [f64]) {
         self.stretch(v, |curvature| (self.floor / curvature).sqrt());
     }

@@ -2,16 +2,29 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Algorithm, Coping, Program, State, lbfgs_pairs};
+use crate::algorithm::{Algorithm, Coping, Program, State, lbfgs_pairs};
 use crate::linalg::{dot, update};
 use crate::local::{Lbfgs, LocalSolver};
 use crate::network::{Client, Precision, Setup};
 
+/// Armijo's constant, at its textbook value.
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+/// Near the optimum, values within this share of each other are taken to differ only by rounding.
+const VALUE_NOISE: f64 = 1e-8;
+/// A step is then judged by its final slope, which may rise at most this share as fast as it fell.
+const MOST_RISE: f64 = 0.9;
+/// A step this short is accepted regardless, so that a search always ends.
+const LEAST_LENGTH: f64 = 1e-20;
+/// A rejected step is cut to between these shares of its length, in case the cubic fits badly.
+const LEAST_CUT: f64 = 0.02;
+const MOST_CUT: f64 = 0.8;
+
 /// L-BFGS (Liu and Nocedal, 1989) on the mean loss, as one would run it on a cluster: each client
 /// takes a gradient, all [sum](Client::sum) them, and all take the same step.
 ///
-/// It keeps 20 pairs, scales large features down to size 1, and tries the unit step
-/// first. The loss's value rides on the sum, so a trial costs one sum, which is an iteration.
+/// It keeps 20 pairs, scales large features down to size 1, and tries the unit step first. The
+/// loss's value is summed with its gradient, so each trial step costs one sum, which is one
+/// iteration.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct SummedLbfgs;
@@ -62,10 +75,11 @@ struct LbfgsClient {
     gradient: Vec<f64>,
     direction: Vec<f64>,
     trial: Vec<f64>,
+    /// The gradient at `trial`, and then the value.
     message: Vec<f64>,
 }
 
-/// A backtracking line search from `x`.
+/// A backtracking line search: the value and slope at `x`, and the length of the step on trial.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Search {
     value: f64,
@@ -76,17 +90,19 @@ struct Search {
 impl Search {
     /// Armijo's condition, or Hager and Zhang's stand-in for it where values drown in rounding.
     fn accepts(self, value: f64, slope: f64) -> bool {
-        value <= self.value + 1e-4 * self.length * self.slope
-            || (value <= self.value + 1e-8 * self.value.abs() && slope <= -0.9 * self.slope)
-            || self.length < 1e-20
+        value <= self.value + SUFFICIENT_DECREASE * self.length * self.slope
+            || (value <= self.value + VALUE_NOISE * self.value.abs()
+                && slope <= -MOST_RISE * self.slope)
+            || self.length < LEAST_LENGTH
     }
 
-    /// Goes to the minimum of the cubic that fits both ends, kept away from them.
+    /// Shortens the step to the minimum of the cubic that fits the values and slopes at both ends.
     fn shortened(self, value: f64, slope: f64) -> Self {
         let bend = self.slope + slope - 3.0 * (value - self.value) / self.length;
         let root = (bend * bend - self.slope * slope).sqrt();
         let share = 1.0 - (slope + root - bend) / (slope - self.slope + 2.0 * root);
-        Self { length: self.length * if share > 0.02 { share.min(0.8) } else { 0.02 }, ..self }
+        let share = if share > LEAST_CUT { share.min(MOST_CUT) } else { LEAST_CUT };
+        Self { length: self.length * share, ..self }
     }
 }
 
@@ -100,20 +116,22 @@ impl Program for LbfgsClient {
         let Some(clients) = client.sum_as(message, Precision::Double, words).await else {
             return;
         };
-        let (value, found) = (message[dimension] / clients as f64, &mut message[..dimension]);
-        update(found, [unit], move |total, [unit]| unit * total / clients as f64);
+        let value = message[dimension] / clients as f64;
+        let trial_gradient = &mut message[..dimension];
+        update(trial_gradient, [unit], move |total, [unit]| unit * total / clients as f64);
 
-        let slope = dot(found, direction);
+        let slope = dot(trial_gradient, direction);
         let search = match self.search {
             Some(search) if !search.accepts(value, slope) => search.shortened(value, slope),
             last => {
+                // The trial is accepted, and gives a pair unless it was the starting point.
                 if last.is_some() {
                     update(direction, [trial, x, unit], |_, [new, old, unit]| (new - old) / unit);
-                    update(gradient, [found], |old, [new]| new - old);
+                    update(gradient, [trial_gradient], |old, [new]| new - old);
                     memory.secants.remember(direction, gradient);
                 }
                 x.copy_from_slice(trial);
-                gradient.copy_from_slice(found);
+                gradient.copy_from_slice(trial_gradient);
                 memory.secants.direction(gradient, 0.0, self.smoothness, direction);
                 Search { value, slope: dot(gradient, direction), length: 1.0 }
             }

@@ -1,38 +1,26 @@
-//! ProxSkip.
+//! ProxSkip: local gradient steps, with communication at random times.
 
-use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps};
+use super::check_positive;
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
 
-/// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a coin
-/// that all clients share comes up, with probability `p`.
-///
-/// It takes `O(√(κχ))` rounds and `O(κ)` gradients. An iteration here is one round, with the local
-/// steps before it.
-#[derive(Clone, Copy, Debug)]
-pub struct ProxSkip {
-    step: f64,
-    frequency: f64,
-}
-
-impl Default for ProxSkip {
-    fn default() -> Self {
-        Self { step: 1.0, frequency: 1.0 }
+settings! {
+    /// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a coin
+    /// that all clients share comes up, with probability `p`.
+    ///
+    /// It takes `O(√(κχ))` rounds and `O(κ)` gradients. An iteration here is one round, with the local
+    /// steps before it.
+    pub struct ProxSkip {
+        /// Sets `γ = step / L`. The default is 1.
+        step: f64 = 1.0,
+        /// Sets `p = min(1, frequency · √(χ/κ))`. The default is 1.
+        frequency: f64 = 1.0,
     }
 }
 
 impl ProxSkip {
-    /// Sets `γ = step / L`. The default is 1.
-    pub fn step(self, step: f64) -> Self {
-        Self { step, ..self }
-    }
-
-    /// Sets `p = min(1, frequency · √(χ/κ))`. The default is 1.
-    pub fn frequency(self, frequency: f64) -> Self {
-        Self { frequency, ..self }
-    }
-
     fn probability(&self, setup: &Setup) -> f64 {
         (self.frequency * (setup.spectrum.chi() / setup.kappa()).sqrt()).min(1.0)
     }
@@ -60,8 +48,8 @@ impl Algorithm for ProxSkip {
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {
-        check_factor("the step", self.step)?;
-        check_factor("the frequency", self.frequency)?;
+        check_positive("the step", self.step)?;
+        check_positive("the frequency", self.frequency)?;
         check_local_steps(self.probability(setup).recip(), setup)
     }
 }
@@ -69,6 +57,7 @@ impl Algorithm for ProxSkip {
 struct ProxSkipClient {
     method: ProxSkip,
     x: Vec<f64>,
+    /// The control variate, which tends to this client's gradient at the optimum.
     h: Vec<f64>,
     scratch: Vec<f64>,
 }
@@ -80,7 +69,8 @@ impl Program for ProxSkipClient {
         let (gamma, lambda_max) = (method.step / setup.smoothness, setup.spectrum.lambda_max);
         let p = method.probability(setup);
 
-        // The tosses before the coin comes up are geometric, so one draw stands for them all.
+        // The number of tosses before the coin comes up is geometric, so one shared draw stands for
+        // all.
         let skipped = ((1.0 - client.random(0)).ln() / (-p).ln_1p()) as u64;
         for _ in 0..=skipped {
             client.gradient(x, scratch);

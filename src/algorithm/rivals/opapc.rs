@@ -1,34 +1,20 @@
-//! OPAPC.
+//! The optimal proximal alternating predictor-corrector method.
 
-use super::{Algorithm, Coping, Program, State, check_factor};
+use super::check_positive;
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Mixer, Setup};
 
-/// OPAPC (Kovalev, Salim and Richtárik, 2020): Nesterov's acceleration over accelerated gossip.
-///
-/// It is optimal in both `O(√(κχ))` rounds and `O(√κ)` gradients.
-#[derive(Clone, Copy, Debug)]
-pub struct Opapc {
-    step: f64,
-    momentum: f64,
-}
-
-impl Default for Opapc {
-    fn default() -> Self {
-        Self { step: 1.0, momentum: 1.0 }
-    }
-}
-
-impl Opapc {
-    /// Sets `η = step / (4τL)`. The default is 1.
-    pub fn step(self, step: f64) -> Self {
-        Self { step, ..self }
-    }
-
-    /// Sets `τ = min(1, momentum · √(λ₁/(λ₂κ)) / 2)`. The default is 1.
-    pub fn momentum(self, momentum: f64) -> Self {
-        Self { momentum, ..self }
+settings! {
+    /// OPAPC (Kovalev, Salim and Richtárik, 2020): Nesterov's acceleration over accelerated gossip.
+    ///
+    /// It is optimal in both `O(√(κχ))` rounds and `O(√κ)` gradients.
+    pub struct Opapc {
+        /// Sets `η = step / (4τL)`. The default is 1.
+        step: f64 = 1.0,
+        /// Sets `τ = min(1, momentum · √(λ₁/(λ₂κ)) / 2)`. The default is 1.
+        momentum: f64 = 1.0,
     }
 }
 
@@ -62,8 +48,8 @@ impl Algorithm for Opapc {
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
-        check_factor("the step", self.step)?;
-        check_factor("the momentum", self.momentum)
+        check_positive("the step", self.step)?;
+        check_positive("the momentum", self.momentum)
     }
 }
 
@@ -83,12 +69,14 @@ impl Program for OpapcClient {
         let (spectrum, mu) = (Mixer::Accelerated.spectrum(setup), setup.strong_convexity);
         let tau = (method.momentum * (spectrum.chi() / setup.kappa()).sqrt() / 2.0).min(1.0);
         let eta = method.step / (4.0 * tau * setup.smoothness);
-        let (theta, shrink) = (1.0 / (eta * spectrum.lambda_max), 1.0 / (1.0 + eta * mu));
+        let theta = 1.0 / (eta * spectrum.lambda_max);
+        let shrink = 1.0 / (1.0 + eta * mu);
 
-        // Until the end of the step, x_f holds x_g.
+        // x_g = τx + (1 − τ)x_f, kept in x_f, and u = (x − η(∇f(x_g) − μx_g + y)) / (1 + ημ).
         update(x_f, [x], move |x_f, [x]| tau * x + (1.0 - tau) * x_f);
         client.gradient(x_f, u);
         update(u, [x, x_f, y], move |g, [x, x_g, y]| shrink * (x - eta * (g - mu * x_g + y)));
+        // y⁺ = y + θ AG(u), and x⁺ is u with y⁺ in place of y.
         client.mix(Mixer::Accelerated, u, mixed).await;
         add_scaled(y, theta, mixed);
         add_scaled(u, -shrink * eta * theta, mixed);

@@ -1,36 +1,22 @@
-//! SCAFFOLD.
+//! SCAFFOLD: federated averaging with control variates.
 
-use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps, or_default};
+use super::check_positive;
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::base::error::ensure;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Server, Setup};
 
-/// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that cancel
-/// each client's drift. It needs only a sample of the clients in each round.
-///
-/// Its messages hold two vectors each way, which shows in its bytes and not in its rounds.
-#[derive(Clone, Copy, Debug)]
-pub struct Scaffold {
-    step: Option<f64>,
-    local_steps: usize,
-}
-
-impl Default for Scaffold {
-    fn default() -> Self {
-        Self { step: None, local_steps: 10 }
-    }
-}
-
-impl Scaffold {
-    /// Sets `η = step / L`. The default, `1/K`, is safe; 1 is often far quicker.
-    pub fn step(self, step: f64) -> Self {
-        Self { step: Some(step), ..self }
-    }
-
-    /// Sets `K`, the steps between rounds. The default is 10.
-    pub fn local_steps(self, local_steps: usize) -> Self {
-        Self { local_steps, ..self }
+settings! {
+    /// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that cancel
+    /// each client's drift. It needs only a sample of the clients in each round.
+    ///
+    /// Its messages hold two vectors each total_step, which shows in its bytes and not in its rounds.
+    pub struct Scaffold {
+        /// Sets `η = step / L`. The default, `1/K`, is safe; 1 is often far quicker.
+        step: f64,
+        /// Sets `K`, the steps between rounds. The default is 10.
+        local_steps: usize = 10,
     }
 }
 
@@ -44,7 +30,8 @@ impl Algorithm for Scaffold {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let (zeros, steps) = (vec![0.0; x.len()], self.local_steps);
+        let steps = self.local_steps;
+        let zeros = vec![0.0; x.len()];
         let eta = self.step.unwrap_or(1.0 / steps as f64) / setup.smoothness;
         let shared = [x, zeros.clone()].concat();
         ScaffoldClient { eta, steps, c: zeros, upload: shared.clone(), shared }
@@ -62,7 +49,7 @@ impl Algorithm for Scaffold {
     fn check(&self, setup: &Setup) -> Result<()> {
         ensure!(self.local_steps > 0, "--local-steps must be at least 1");
         check_local_steps(self.local_steps as f64, setup)?;
-        self.step.map_or(Ok(()), |step| check_factor("the step", step))
+        check_positive("the step", self.step)
     }
 }
 
@@ -71,8 +58,9 @@ struct ScaffoldClient {
     steps: usize,
     /// The server's `x` and then `c̄`, as last heard.
     shared: Vec<f64>,
+    /// This client's control variate. The server's `c̄` is the mean of them all.
     c: Vec<f64>,
-    /// `y` and then `Δ`.
+    /// The local model `y`, and then the change in `c`.
     upload: Vec<f64>,
 }
 
@@ -80,15 +68,17 @@ impl Program for ScaffoldClient {
     async fn step(&mut self, client: &mut Client) {
         let Self { eta, steps, shared, c, upload } = self;
         client.offer().into_iter().for_each(|offer| shared.copy_from_slice(offer));
-        let (eta, (x, c_bar), (y, delta)) =
-            (*eta, shared.split_at(c.len()), upload.split_at_mut(c.len()));
+        let eta = *eta;
+        let (x, c_bar) = shared.split_at(c.len());
+        let (y, delta) = upload.split_at_mut(c.len());
         y.copy_from_slice(x);
         for _ in 0..*steps {
             client.gradient(y, delta);
             update(y, [delta, c, c_bar], move |y, [g, c, c_bar]| y - eta * (g - c + c_bar));
         }
-        let way = *steps as f64 * eta;
-        update(delta, [x, y, c_bar], move |_, [x, y, c_bar]| (x - y) / way - c_bar);
+        // c⁺ = c − c̄ + (x − y)/(Kη).
+        let total_step = *steps as f64 * eta;
+        update(delta, [x, y, c_bar], move |_, [x, y, c_bar]| (x - y) / total_step - c_bar);
         add_scaled(c, 1.0, delta);
         client.exchange(upload).await.for_each(drop);
     }
@@ -110,9 +100,9 @@ struct ScaffoldServer {
 
 impl Server for ScaffoldServer {
     fn serve(&mut self, mean: &[f64], senders: usize) -> &[f64] {
-        let ((y, delta), (x, c_bar)) =
-            (mean.split_at(mean.len() / 2), self.shared.split_at_mut(mean.len() / 2));
-        x[..y.len()].copy_from_slice(y);
+        let (y, delta) = mean.split_at(mean.len() / 2);
+        let (x, c_bar) = self.shared.split_at_mut(y.len());
+        x.copy_from_slice(y);
         add_scaled(c_bar, senders as f64 / self.clients, delta);
         &self.shared
     }

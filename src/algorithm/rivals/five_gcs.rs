@@ -1,35 +1,29 @@
-//! 5GCS.
+//! 5GCS: local training with a server that samples its clients.
 
-use super::{Algorithm, Coping, Program, State, check_factor};
+use super::check_positive;
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Server, Setup};
 
-/// The prox's error, as a share of its move.
-const ACCURACY: f64 = 0.05;
+/// The prox's error, as a share of its move. The steps are those for an exact prox, so it is small.
+const PROX_ERROR: f64 = 0.05;
+/// The most that `γμ` may be. The prox of `f − μ|x|²/2` is taken as one of `f`, which needs `γμ < 1`.
+const MOST_GAMMA_MU: f64 = 0.5;
 
-/// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of its
-/// `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of `f − μ|x|²/2`.
-#[derive(Clone, Copy, Debug)]
-pub struct FiveGcs {
-    step: f64,
-}
-
-impl Default for FiveGcs {
-    fn default() -> Self {
-        Self { step: 1.0 }
+settings! {
+    /// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of its
+    /// `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of `f − μ|x|²/2`.
+    pub struct FiveGcs {
+        /// Sets `γ = step · √(2c / (n (L − μ) μ))`, up to `1/(2μ)`. The default is 1.
+        step: f64 = 1.0,
     }
 }
 
 impl FiveGcs {
-    /// Sets `γ = step · √(2c / (n (L − μ) μ))`, up to `1/(2μ)`. The default is 1.
-    pub fn step(self, step: f64) -> Self {
-        Self { step }
-    }
-
     fn gamma(self, setup: &Setup) -> f64 {
         let (share, mu) = (setup.awake_share(), setup.strong_convexity);
-        (self.step * (2.0 * share / (setup.kappa() - 1.0)).sqrt()).min(0.5) / mu
+        (self.step * (2.0 * share / (setup.kappa() - 1.0)).sqrt()).min(MOST_GAMMA_MU) / mu
     }
 }
 
@@ -43,8 +37,14 @@ impl Algorithm for FiveGcs {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let (zeros, gamma) = (vec![0.0; x.len()], self.gamma(&setup));
-        FiveGcsClient { gamma, y: x.clone(), u: zeros.clone(), spare: zeros, x_hat: x }
+        let zeros = vec![0.0; x.len()];
+        FiveGcsClient {
+            gamma: self.gamma(&setup),
+            y: x.clone(),
+            u: zeros.clone(),
+            buffer: zeros,
+            x_hat: x,
+        }
     }
 
     fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
@@ -62,34 +62,34 @@ impl Algorithm for FiveGcs {
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
-        check_factor("the step", self.step)
+        check_positive("the step", self.step)
     }
 }
 
 struct FiveGcsClient {
     gamma: f64,
-    /// The server's, as last heard.
+    /// The server's model, as last heard.
     x_hat: Vec<f64>,
     y: Vec<f64>,
     u: Vec<f64>,
-    spare: Vec<f64>,
+    buffer: Vec<f64>,
 }
 
 impl Program for FiveGcsClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x_hat, y, u, spare } = self;
+        let Self { gamma, x_hat, y, u, buffer } = self;
         client.offer().into_iter().for_each(|offer| x_hat.copy_from_slice(offer));
         let (t, mu) = (gamma.recip(), client.setup().strong_convexity);
 
         // y ≈ argmin φ(y) + t|y − x̂|²/2 − u·y, where φ = f − μ|y|²/2.
-        update(spare, [x_hat, u], move |_, [x_hat, u]| (t * x_hat + u) / (t - mu));
-        client.prox((t - mu).recip(), spare, ACCURACY, y);
+        update(buffer, [x_hat, u], move |_, [x_hat, u]| (t * x_hat + u) / (t - mu));
+        client.prox((t - mu).recip(), buffer, PROX_ERROR, y);
 
         // u⁺ = ∇φ(y), and its change goes to the server.
-        client.gradient(y, spare);
-        update(spare, [y, u], move |g, [y, u]| g - mu * y - u);
-        add_scaled(u, 1.0, spare);
-        client.exchange(spare).await.for_each(drop);
+        client.gradient(y, buffer);
+        update(buffer, [y, u], move |g, [y, u]| g - mu * y - u);
+        add_scaled(u, 1.0, buffer);
+        client.exchange(buffer).await.for_each(drop);
     }
 
     fn estimate(&self) -> &[f64] {

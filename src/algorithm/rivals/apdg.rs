@@ -1,6 +1,6 @@
-//! APDG.
+//! The accelerated primal-dual gradient method, which takes no local steps.
 
-use super::{Algorithm, Coping, Program, State};
+use crate::algorithm::{Algorithm, Coping, Program, State};
 use crate::linalg::{add_scaled, update, with_scratch};
 use crate::local::{ApdgSteps, Constants, Steps};
 use crate::network::{Client, Setup};
@@ -41,28 +41,25 @@ struct ApdgClient {
 
 impl Program for ApdgClient {
     async fn step(&mut self, client: &mut Client) {
-        let (Self { x, x_f, z, delta_z }, setup) = (self, client.setup());
+        let Self { x, x_f, z, delta_z } = self;
+        let setup = client.setup();
         let (mu, spectrum) = (setup.strong_convexity, setup.spectrum);
-        let constants = Constants::new(
-            setup.smoothness,
-            mu,
-            spectrum.lambda_max.sqrt(),
-            spectrum.lambda_2.sqrt(),
-        );
-        let apdg = ApdgSteps::new(constants, 0.0, 0.0);
-        let (Steps { eta_x, eta_y, beta_y, theta }, [sigma, _], [tau, _]) =
-            (apdg.steps, apdg.sigma, apdg.tau());
+        let (l_xy, mu_xy) = (spectrum.lambda_max.sqrt(), spectrum.lambda_2.sqrt());
+        let apdg = ApdgSteps::new(Constants::new(setup.smoothness, mu, l_xy, mu_xy), 0.0, 0.0);
+        let Steps { eta_x, eta_y, beta_y, theta } = apdg.steps;
+        let (sigma, tau) = (apdg.sigma[0], apdg.tau()[0]);
 
-        // x_f holds x_g until the primal step is known, and delta_z then holds what is gossiped.
+        // To save memory, x_f holds x_g until the primal step is known, and delta_z then holds the
+        // vector to be gossiped.
         update(x_f, [x], move |x_f, [x]| tau * x + (1.0 - tau) * x_f);
-        with_scratch(x.len(), |[p, step]| {
-            client.gradient(x_f, p);
-            update(step, [x_f, x, p, z, delta_z], move |_, [x_g, x, p, z, delta_z]| {
-                eta_x * (mu * (x_g - x) - (p + z) - theta * delta_z)
+        with_scratch(x.len(), |[g, step]| {
+            client.gradient(x_f, g);
+            update(step, [x_f, x, g, z, delta_z], move |_, [x_g, x, g, z, delta_z]| {
+                eta_x * (mu * (x_g - x) - (g + z) - theta * delta_z)
             });
             add_scaled(x, 1.0, step);
             add_scaled(x_f, sigma, step);
-            update(delta_z, [x, z, p], move |_, [x, z, p]| x - beta_y * (z + p));
+            update(delta_z, [x, z, g], move |_, [x, z, g]| x - beta_y * (z + g));
         });
         client.exchange_with(x.len(), |sent| sent.copy_from_slice(delta_z)).await;
         delta_z.fill(0.0);

@@ -1,42 +1,24 @@
 //! Decentralized SGD with local steps.
 
-use super::{Algorithm, Coping, Program, State, check_factor, check_local_steps, or_default};
+use super::check_positive;
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::base::error::ensure;
 use crate::linalg::add_scaled;
 use crate::network::{Client, Setup};
 
-/// D-SGD (Koloskova et al., 2020): some local steps, then one round of averaging. On a server it
-/// is FedAvg.
-///
-/// Its step is constant, so on unlike clients it stalls short of the optimum.
-#[derive(Clone, Copy, Debug)]
-pub struct Dsgd {
-    step: f64,
-    local_steps: usize,
-    batch: Option<usize>,
-}
-
-impl Default for Dsgd {
-    fn default() -> Self {
-        Self { step: 1.0, local_steps: 10, batch: None }
-    }
-}
-
-impl Dsgd {
-    /// Sets `γ = step / L`. The default is 1.
-    pub fn step(self, step: f64) -> Self {
-        Self { step, ..self }
-    }
-
-    /// Sets the steps between rounds. The default is 10.
-    pub fn local_steps(self, local_steps: usize) -> Self {
-        Self { local_steps, ..self }
-    }
-
-    /// Estimates each gradient from this many random rows, in place of the whole shard.
-    pub fn batch(self, rows: usize) -> Self {
-        Self { batch: Some(rows), ..self }
+settings! {
+    /// D-SGD (Koloskova et al., 2020): some local steps, then one round of averaging. On a server it
+    /// is FedAvg.
+    ///
+    /// Its step is constant, so on unlike clients it stalls short of the optimum.
+    pub struct Dsgd {
+        /// Sets `γ = step / L`. The default is 1.
+        step: f64 = 1.0,
+        /// Sets the steps between rounds. The default is 10.
+        local_steps: usize = 10,
+        /// Estimates each gradient from this many random rows, in place of the whole shard.
+        batch: usize,
     }
 }
 
@@ -46,12 +28,8 @@ impl Algorithm for Dsgd {
     }
 
     fn parameters(&self) -> String {
-        format!(
-            "step {}, {} local steps and batch {}",
-            self.step,
-            self.local_steps,
-            or_default(self.batch)
-        )
+        let Self { step, local_steps, batch } = *self;
+        format!("step {step}, {local_steps} local steps and batch {}", or_default(batch))
     }
 
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
@@ -72,7 +50,7 @@ impl Algorithm for Dsgd {
             "--local-steps and --batch must be at least 1"
         );
         check_local_steps(self.local_steps as f64, setup)?;
-        check_factor("the step", self.step)
+        check_positive("the step", self.step)
     }
 }
 

@@ -1,24 +1,25 @@
 //! Gradient tracking.
 
-use super::{Algorithm, Coping, Program, State, check_factor, or_default, rounds_for_two};
+use super::{check_positive, rounds_for_two_vectors};
 use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State, or_default};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
 
-/// Gradient tracking: `x⁺ = Vx − γs` and `s⁺ = Vs + ∇f(x⁺) − ∇f(x)`, with `V = I − W/λmax`.
-///
-/// One gradient and two rounds an iteration. On a changing graph it is DIGing (Nedić, Olshevsky and
-/// Shi), and steps before it averages, over whichever links are up, with both vectors in one message.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tracking {
-    step: Option<f64>,
-}
+/// The default `γL`, just inside the limit of 0.5 for stability on quadratics.
+const STEP: f64 = 0.45;
+/// The default on a changing graph, where some short schedules make [`STEP`] diverge.
+const CHANGING_STEP: f64 = 0.15;
 
-impl Tracking {
-    /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5. On a
-    /// changing graph it is 0.15, since some schedules of a few rounds make 0.45 diverge.
-    pub fn step(self, step: f64) -> Self {
-        Self { step: Some(step) }
+settings! {
+    /// Gradient tracking: `x⁺ = Vx − γs` and `s⁺ = Vs + ∇f(x⁺) − ∇f(x)`, with `V = I − W/λmax`.
+    ///
+    /// One gradient and two rounds an iteration. On a changing graph it is DIGing (Nedić, Olshevsky and
+    /// Shi), and steps before it averages, over whichever links are up, with both vectors in one message.
+    pub struct Tracking {
+        /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5. On a
+        /// changing graph it is 0.15, since some schedules of a few rounds make 0.45 diverge.
+        step: f64,
     }
 }
 
@@ -33,18 +34,13 @@ impl Algorithm for Tracking {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let zeros = vec![0.0; x.len()];
-        TrackingClient {
-            gamma: self.step.unwrap_or(if setup.is_changing() { 0.15 } else { 0.45 })
-                / setup.smoothness,
-            offset: zeros.clone(),
-            s: zeros.clone(),
-            both: zeros.repeat(2),
-            x,
-        }
+        let step = self.step.unwrap_or(if setup.is_changing() { CHANGING_STEP } else { STEP });
+        let gamma = step / setup.smoothness;
+        TrackingClient { gamma, offset: zeros.clone(), both: zeros.repeat(2), s: zeros, x }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
-        rounds_for_two(setup)
+        rounds_for_two_vectors(setup)
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
@@ -52,7 +48,7 @@ impl Algorithm for Tracking {
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
-        self.step.map_or(Ok(()), |step| check_factor("the step", step))
+        check_positive("the step", self.step)
     }
 }
 
@@ -77,7 +73,7 @@ impl Program for TrackingClient {
             if client.setup().is_changing() { (gamma, 0.0) } else { (0.0, gamma) };
         update(&mut both[..length], [x, s], move |_, [x, s]| x - before * s);
         both[length..].copy_from_slice(s);
-        for part in both.chunks_mut(2 * length / rounds_for_two(client.setup())) {
+        for part in both.chunks_mut(2 * length / rounds_for_two_vectors(client.setup())) {
             client.average(part).await;
         }
         update(x, [&both[..length], s], move |_, [averaged, s]| averaged - after * s);

@@ -1,0 +1,120 @@
+//! Push-Pull: gradient tracking over one-way links.
+
+use super::{check_positive, rounds_for_two_vectors};
+use crate::Result;
+use crate::algorithm::{Algorithm, Coping, Program, State, or_default};
+use crate::linalg::{add_scaled, update};
+use crate::network::{Client, Setup};
+
+/// The default `αL`, our own choice: a little below the stability limit of gradient tracking.
+const STEP: f64 = 0.4;
+/// Around a one-way ring, the stable step falls as the cube of the ring's length. So where a sum
+/// takes `h` rounds over one-way links, the default is at most this fitted number over `h³`.
+const RING_STEP: f64 = 100.0;
+
+settings! {
+    /// Push-Pull (Pu, Shi, Xu and Nedić): gradient tracking for one-way links.
+    ///
+    /// `x⁺ = R(x − αs)` and `s⁺ = Cs + ∇f(x⁺) − ∇f(x)`, where `R` takes the mean of what arrives and
+    /// `C` shares out what leaves. One gradient and two rounds an iteration. On a changing graph, both
+    /// vectors go in one message.
+    pub struct PushPull {
+        /// Sets `α = step / L`. The default is 0.4, or less where one-way paths are long.
+        step: f64,
+    }
+}
+
+impl Algorithm for PushPull {
+    fn name(&self) -> String {
+        "push-pull".into()
+    }
+
+    fn parameters(&self) -> String {
+        format!("step {}", or_default(self.step))
+    }
+
+    fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
+        let is_one_way = setup.is_directed() && !setup.is_balanced();
+        let hops = if is_one_way { setup.sum_rounds(1) as f64 } else { 1.0 };
+        let step = self.step.unwrap_or((RING_STEP / hops.powi(3)).min(STEP));
+        let zeros = vec![0.0; x.len()];
+        PushPullClient {
+            alpha: step / setup.smoothness,
+            outgoing: zeros.repeat(2),
+            offset: zeros,
+            x,
+        }
+    }
+
+    fn rounds_per_step(&self, setup: &Setup) -> usize {
+        rounds_for_two_vectors(setup)
+    }
+
+    fn coping(&self, setup: &Setup) -> Coping {
+        // A share of `s` that is lost on the way would move the optimum.
+        if setup.is_async() || setup.is_server() || setup.compressor().is_some() {
+            Coping::Cannot
+        } else {
+            Coping::Skips
+        }
+    }
+
+    fn check(&self, _: &Setup) -> Result<()> {
+        check_positive("the step", self.step)
+    }
+}
+
+struct PushPullClient {
+    alpha: f64,
+    x: Vec<f64>,
+    /// `s − ∇f(x)`, whose network-wide total is zero.
+    offset: Vec<f64>,
+    /// What is sent: `x − αs`, and then a share of `s`.
+    outgoing: Vec<f64>,
+}
+
+impl Program for PushPullClient {
+    async fn step(&mut self, client: &mut Client) {
+        let Self { alpha, x, offset, outgoing } = self;
+        let (length, rounds) = (x.len(), rounds_for_two_vectors(client.setup()));
+        let (stepped, s) = outgoing.split_at_mut(length);
+        client.gradient(x, s);
+        add_scaled(s, 1.0, offset);
+        add_scaled(x, -*alpha, s);
+        stepped.copy_from_slice(x);
+
+        // The first round carries x, and the last carries s.
+        let mut heard = 1.0;
+        for round in 0..rounds {
+            let (has_x, has_s) = (round == 0, round + 1 == rounds);
+            if has_s {
+                // This client keeps one share of s, and gives one to each receiver.
+                let receivers = client.out_neighbors().count() as f64;
+                let s = &mut outgoing[length..];
+                update(s, [], move |s, []| s / (receivers + 1.0));
+                add_scaled(offset, -receivers, s);
+            }
+            let part = 2 * length / rounds;
+            for message in client.exchange(&outgoing[round * part..][..part]).await {
+                if has_x {
+                    heard += 1.0;
+                    let theirs = &message.vector[..length];
+                    update(x, [theirs], move |mean, [theirs]| mean + (theirs - mean) / heard);
+                }
+                if has_s {
+                    add_scaled(offset, 1.0, &message.vector[part - length..]);
+                }
+            }
+        }
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn state(&mut self, state: &mut State) {
+        state.field("alpha", &mut self.alpha);
+        state.vector("x", &mut self.x);
+        state.vector("offset", &mut self.offset);
+    }
+}
