@@ -8,8 +8,9 @@ use apda::topology::generate;
 use apda::{Consensus, Dataset, Loss, LossKind, Topology, Workers, testing};
 use criterion::Criterion;
 
+/// One logistic gradient, for each layout of a shard.
 fn gradients(criterion: &mut Criterion) {
-    // The same number of non-zeros a row as a9a.
+    // The shape of the a9a data: 123 features, of which the thinned cases keep about 14 a row.
     let thinned = |keep: fn(usize, f64) -> f64| {
         let rows = testing::vectors(32_000, 123, 0).into_iter().map(|row| {
             Vec::from_iter(row.into_iter().enumerate().map(|(j, value)| keep(j, value)))
@@ -33,6 +34,7 @@ fn gradients(criterion: &mut Criterion) {
     }
 }
 
+/// One round of gossip on a ring, for each way of using threads.
 fn rounds(criterion: &mut Criterion) {
     let (ring, values) =
         (Topology::new(generate::ring(100).unwrap()).unwrap(), testing::vectors(100, 123, 0));
@@ -51,6 +53,7 @@ fn rounds(criterion: &mut Criterion) {
     }
 }
 
+/// Building a topology, nearly all of which is finding the ends of its spectrum.
 fn spectra(criterion: &mut Criterion) {
     for spec in ["grid:50x50", "regular:2500:4"] {
         criterion.bench_function(&format!("spectrum/{spec}"), |bencher| {

@@ -1,60 +1,23 @@
-//! Vector and matrix kernels, and extreme eigenvalues.
+//! The numerical kernels. All fix the order of their sums, so any processor gives the same bits.
+//!
+//! `vector` has the element-wise kernels that the rest are written with. `design` multiplies by a
+//! shard's data, and `sparse` by any other sparse matrix. `factor` applies inverses, and `eigen`
+//! finds eigenvalues.
 
-mod abreast;
-mod bits;
-mod block;
-mod bundle;
-mod columns;
-pub(crate) mod dense;
 mod design;
 mod eigen;
-mod exp;
-mod gram;
-mod lines;
-mod multifrontal;
-mod rows;
-mod scratch;
-mod secants;
-mod simd;
-mod sliced;
-mod substitution;
-mod triangle;
+mod factor;
+mod sparse;
 mod vector;
 
-use rayon::prelude::*;
-
-pub(crate) use columns::Columns;
-pub(crate) use design::Design;
-pub(crate) use eigen::{Lanczos, Ritz, largest_eigenvalue, random_start};
-pub(crate) use exp::exp_nonpositive;
-pub(crate) use multifrontal::SparseCholesky;
-pub(crate) use rows::{RowReader, Rows};
-pub use scratch::with_scratch;
-pub(crate) use secants::Secants;
-pub(crate) use triangle::{Cholesky, Triangle, solve_packed};
-pub use vector::{add_scaled, distance, dot, norm, update};
-pub(crate) use vector::{extend_by_differences, is_finite, pieces, sum};
-
-const ROWS_FOR_A_THREAD: usize = 1 << 14;
-
-/// `out = matrix · x`, for a matrix stored by rows or by columns.
-pub(crate) fn sparse_product(matrix: sprs::CsMatView<'_, f64>, x: &[f64], out: &mut [f64]) {
-    let (starts, indices, values) = (matrix.proper_indptr(), matrix.indices(), matrix.data());
-    let line = |ends: &[usize]| indices[ends[0]..ends[1]].iter().zip(&values[ends[0]..ends[1]]);
-    if matrix.is_csr() {
-        let rows = |(chunk, out): (usize, &mut [f64])| {
-            for (out, ends) in out.iter_mut().zip(starts[chunk * ROWS_FOR_A_THREAD..].windows(2)) {
-                *out = line(ends).map(|(&j, value)| value * x[j]).sum();
-            }
-        };
-        if out.len() <= ROWS_FOR_A_THREAD {
-            return rows((0, out));
-        }
-        out.par_chunks_mut(ROWS_FOR_A_THREAD).enumerate().for_each(rows);
-    } else {
-        out.fill(0.0);
-        for (x, ends) in x.iter().zip(starts.windows(2)) {
-            line(ends).for_each(|(&i, value)| out[i] += value * x);
-        }
-    }
-}
+pub(crate) use crate::linalg as dense; // RENAME
+pub(crate) use design::{Columns, Design, GramWork, RowReader, Rows};
+pub(crate) use eigen::{
+    Eigen, Lanczos, Ritz, largest_eigenvalue, lower_of, matrix_of, random_start,
+};
+pub(crate) use factor::{
+    Cholesky, LEAST_SQUARED_STEP, Secants, SparseCholesky, Triangle, solve_packed,
+};
+pub(crate) use sparse::sparse_product;
+pub use vector::{add_scaled, distance, dot, norm, update, with_scratch};
+pub(crate) use vector::{exp_nonpositive, extend_by_differences, is_finite, pieces, sum};

@@ -1,21 +1,25 @@
 //! The parameters of APDG (Kovalev, Gasnikov and Richtárik, 2022).
 //!
-//! They are those on which two independent implementations agree, and were not checked against its paper.
+//! They are those on which two independent implementations agree, and were not checked against its
+//! paper.
 
 use super::{Constants, Steps};
 
 #[derive(Clone, Copy)]
 pub(crate) struct ApdgSteps {
-    /// Its `theta` is also the factor by which the squared error is to shrink.
+    /// The step sizes. Their `theta` is also the factor by which the squared error shrinks in a
+    /// step.
     pub(crate) steps: Steps,
+    /// The weight of the primal correction.
     pub(crate) beta_x: f64,
-    /// For `x` and for `y`: the weight of the newest step in the slow sequence.
+    /// `[σ_x, σ_y]`: the share of each step that the slow sequences `x_f` and `y_f` take.
     pub(crate) sigma: [f64; 2],
 }
 
 impl ApdgSteps {
-    /// `l_y` and `mu_y` are those of `F*`. Either `mu_y` or the constants' `mu_xy` must be positive; where
-    /// both are, this takes the case with the better rate.
+    /// `l_y` and `mu_y` are the smoothness and strong convexity of `F*`. Either `mu_y` or the
+    /// constants' `mu_xy` must be positive. Each gives its own case of the method, and if both do,
+    /// this takes the one with the better rate.
     pub(crate) fn new(constants: Constants, l_y: f64, mu_y: f64) -> Self {
         let Constants { l_x, mu_x, l_xy, mu_xy } = constants;
         let sigma_x = (mu_x / (2.0 * l_x)).sqrt();
@@ -42,7 +46,7 @@ impl ApdgSteps {
         if is_coupled { by_coupling() } else { by_convexity() }
     }
 
-    /// The weights of the iterates in the points where gradients are taken.
+    /// `[τ_x, τ_y]`: the weight of the fast iterates in the points where gradients are taken.
     pub(crate) fn tau(&self) -> [f64; 2] {
         self.sigma.map(|sigma| (sigma.recip() + 0.5).recip())
     }

@@ -56,6 +56,7 @@ fn gradient_descent(psi: &mut Subproblem<'_>, steps: usize) {
     }
 }
 
+/// Nesterov's fast gradient method.
 fn fast_gradient(psi: &mut Subproblem<'_>, steps: usize) {
     let mut t = 1.0_f64;
     momentum_steps(psi, steps, |i| {
@@ -66,6 +67,8 @@ fn fast_gradient(psi: &mut Subproblem<'_>, steps: usize) {
     });
 }
 
+/// OGM-G, which minimizes the gradient's norm. Its weights are computed backwards from the last
+/// step, so it must know `steps` in advance.
 fn ogm_g(psi: &mut Subproblem<'_>, steps: usize) {
     with_scratch(steps + 1, |[t]| {
         t[steps] = 1.0;

@@ -4,6 +4,17 @@ use super::{LocalSolver, Subproblem};
 use crate::base::state::State;
 use crate::linalg::{Secants, dot, norm, sum, update, with_scratch};
 
+/// The pairs kept by default. More save gradients, and cost memory and arithmetic.
+const PAIRS: usize = 8;
+/// A step has overshot if its final slope rises more than this share as fast as it first fell. That
+/// is lenient, since each further trial costs a gradient.
+const OVERSHOOT: f64 = 0.8;
+/// Such a step is cut to between these shares of its length, in case the secant fits badly.
+const LEAST_CUT: f64 = 0.05;
+const MOST_CUT: f64 = 0.6;
+/// After this many trials a search has met rounding error, and takes the last.
+const MOST_TRIALS: usize = 30;
+
 /// Limited-memory BFGS. It usually needs a few gradients an iteration, but has no guarantee.
 ///
 /// Its pairs are differences of the loss's gradient rather than of Ψ's, so they stay true when the
@@ -16,7 +27,7 @@ pub struct Lbfgs {
 
 impl Default for Lbfgs {
     fn default() -> Self {
-        Self::with_memory(8)
+        Self::with_memory(PAIRS)
     }
 }
 
@@ -35,34 +46,14 @@ impl LocalSolver for Lbfgs {
                 if psi.is_solved() {
                     return;
                 }
-                self.secants.direction(
-                    psi.gradient(),
-                    psi.eta().recip(),
-                    psi.smoothness(),
-                    direction,
-                );
-                // A step that cannot change the point means that rounding has been reached.
-                let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
-                if sum([psi.point(), direction], moves) == 0.0
-                    || norm(direction) < 0.1 * f64::EPSILON * norm(psi.point())
-                {
+                let pull = psi.eta().recip();
+                self.secants.direction(psi.gradient(), pull, psi.smoothness(), direction);
+                if is_lost_in_rounding(direction, psi.point()) {
                     return;
                 }
                 start.copy_from_slice(psi.point());
                 start_gradient.copy_from_slice(psi.loss_gradient());
-
-                // Back off while the slope has turned well uphill, which means a long overshoot.
-                let (downhill, mut length) = (-dot(psi.gradient(), direction), 1.0);
-                for _ in 0..30 {
-                    update(trial, [start, direction], move |_, [w, d]| w + length * d);
-                    psi.move_to(trial);
-                    let uphill = dot(psi.gradient(), direction);
-                    if psi.is_solved() || uphill <= 0.8 * downhill {
-                        break;
-                    }
-                    let secant = downhill / (downhill + uphill);
-                    length *= if secant > 0.05 { secant.min(0.6) } else { 0.05 };
-                }
+                search(psi, start, direction, trial);
                 update(start, [psi.point()], |old, [new]| new - old);
                 update(start_gradient, [psi.loss_gradient()], |old, [new]| new - old);
                 self.secants.remember(start, start_gradient);
@@ -76,5 +67,28 @@ impl LocalSolver for Lbfgs {
 
     fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {
         Some(self)
+    }
+}
+
+/// Whether `step` is too short to change any coordinate of `point`, or far below its rounding as a
+/// whole.
+fn is_lost_in_rounding(step: &[f64], point: &[f64]) -> bool {
+    let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
+    sum([point, step], moves) == 0.0 || norm(step) < 0.1 * f64::EPSILON * norm(point)
+}
+
+/// Moves `psi` from `start` along `direction`: the whole way, unless that overshoots.
+fn search(psi: &mut Subproblem<'_>, start: &[f64], direction: &[f64], trial: &mut [f64]) {
+    let downhill = -dot(psi.gradient(), direction);
+    let mut length = 1.0;
+    for _ in 0..MOST_TRIALS {
+        update(trial, [start, direction], move |_, [w, d]| w + length * d);
+        psi.move_to(trial);
+        let uphill = dot(psi.gradient(), direction);
+        if psi.is_solved() || uphill <= OVERSHOOT * downhill {
+            return;
+        }
+        let secant = downhill / (downhill + uphill);
+        length *= if secant > LEAST_CUT { secant.min(MOST_CUT) } else { LEAST_CUT };
     }
 }

@@ -3,6 +3,8 @@
 //! Between exchanges a client approximately minimizes
 //! `Ψ(w) = f(w) + |w − (x − η z̄)|² / (2η)`, which needs no communication.
 
+// `subproblem` is Ψ and its stopping rules, and `gradient` and `lbfgs` are its solvers. The step
+// sizes are here because both the saddle solvers and the client programs use them.
 mod apdg_steps;
 mod gradient;
 mod lbfgs;
@@ -28,7 +30,8 @@ pub trait LocalSolver: Send + Sync + CloneSolver {
     fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize);
 
     /// What the method is proven to achieve. With a guarantee, theory mode takes the theorem's
-    /// number of steps. Without, it runs until the inequality that the proof needs is seen to hold.
+    /// number of steps. Without one, it takes steps until the inequality that the proof needs is
+    /// seen to hold.
     fn guarantee(&self) -> Option<Guarantee> {
         None
     }
@@ -38,14 +41,15 @@ pub trait LocalSolver: Send + Sync + CloneSolver {
         let _ = state;
     }
 
-    /// What a checkpoint knows it by.
+    /// The name by which a checkpoint tells that the solver is still the same.
     #[doc(hidden)]
     fn type_name(&self) -> &'static str {
         let name = std::any::type_name::<Self>();
         name.split('<').next().and_then(|path| path.rsplit("::").next()).unwrap_or(name)
     }
 
-    /// A learnt metric has no known smoothness, so only a solver that needs none can work in one.
+    /// The solver as L-BFGS, if it is that. A learnt preconditioner has no known smoothness, and
+    /// only L-BFGS can do without one.
     #[doc(hidden)]
     fn as_lbfgs(&mut self) -> Option<&mut Lbfgs> {
         None

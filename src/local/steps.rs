@@ -15,7 +15,7 @@ pub struct Constants {
 }
 
 impl Constants {
-    /// From the four, in the order of the fields.
+    /// Takes the constants in the order of the fields.
     pub fn new(l_x: f64, mu_x: f64, l_xy: f64, mu_xy: f64) -> Self {
         Self { l_x, mu_x, l_xy, mu_xy }
     }
@@ -59,6 +59,7 @@ impl Steps {
         f64::min(1.0 / l_x, 1.0 / (2.0 * l_xy * l_xy * eta_y))
     }
 
+    /// Adds β_y, and a θ that is the slower of the primal and dual rates.
     fn complete(constants: Constants, eta_x: f64, eta_y: f64, primal_rate: f64) -> Self {
         let beta_y = Self::beta_y(constants.l_x, constants.l_xy, eta_y);
         let dual_rate = 1.0 - constants.mu_xy.powi(2) * beta_y * eta_y;

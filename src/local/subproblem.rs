@@ -3,6 +3,12 @@
 use super::LocalSolver;
 use crate::linalg::{distance, norm, update, with_scratch};
 
+/// The limit on gradients for a prox that must reach its accuracy. It only keeps a run from
+/// hanging.
+const MOST_GRADIENTS: usize = 100_000;
+/// Steps of `1/L` can stop moving the point `w` while `|∇Ψ|` is still this share of `L|w|`.
+const STALL: f64 = 16.0 * f64::EPSILON;
+
 /// A point with the loss's gradient there.
 pub struct Iterate {
     /// The point.
@@ -12,7 +18,7 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    /// With a gradient of zeros, to be filled in.
+    /// An iterate whose gradient is zeros, to be filled in.
     pub fn at(point: Vec<f64>) -> Self {
         Self { gradient: vec![0.0; point.len()], point }
     }
@@ -22,7 +28,7 @@ impl Iterate {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Accuracy {
-    /// After this many.
+    /// After this many steps.
     Steps(usize),
     /// Once `η|∇Ψ(w)| ≤ ratio · |w − x|`.
     Relative {
@@ -35,12 +41,12 @@ pub enum Accuracy {
 
 impl Accuracy {
     /// As exact as rounding allows.
-    pub const EXACT: Self = Self::Relative { ratio: 1e-13, most: 100_000 };
+    pub const EXACT: Self = Self::Relative { ratio: 1e-13, most: MOST_GRADIENTS };
 
     /// What Theorem 8 asks of this solver.
     pub fn proven(solver: &dyn LocalSolver, kappa: f64) -> Self {
         // The proof needs η|∇Ψ(w)| ≤ |x − w*|/√20, and |x − w*| ≥ |x − w| − η|∇Ψ(w)|.
-        let observed = Self::Relative { ratio: 1.0 / (1.0 + 20_f64.sqrt()), most: 100_000 };
+        let observed = Self::Relative { ratio: 1.0 / (1.0 + 20_f64.sqrt()), most: MOST_GRADIENTS };
         solver.guarantee().map_or(observed, |guarantee| Self::Steps(guarantee.steps(kappa)))
     }
 }
@@ -79,20 +85,7 @@ impl Prox<'_> {
             psi.assess();
             match accuracy {
                 Accuracy::Steps(steps) => solver.solve(&mut psi, steps),
-                Accuracy::Relative { most, .. } => {
-                    // Some methods must know their horizon, so it doubles until it is enough.
-                    let mut steps = 2;
-                    while !psi.solved && psi.evaluations < most {
-                        let (before, residual) = (psi.evaluations, norm(psi.residual));
-                        solver.solve(&mut psi, steps.min(most - before));
-                        // Steps of 1/L stop moving the point while the residual is still this
-                        // large.
-                        let floor = 16.0 * f64::EPSILON * psi.smoothness() * norm(psi.point());
-                        psi.solved |= psi.evaluations == before
-                            || (residual..=floor).contains(&norm(psi.residual));
-                        steps = steps.saturating_mul(2);
-                    }
-                }
+                Accuracy::Relative { most, .. } => psi.solve_to_accuracy(solver, most),
             }
         });
     }
@@ -104,7 +97,9 @@ pub struct Subproblem<'a> {
     accuracy: Accuracy,
     iterate: &'a mut Iterate,
     gradient: &'a mut dyn FnMut(&[f64], &mut [f64]),
+    /// `∇Ψ` at the iterate.
     residual: &'a mut [f64],
+    /// The gradients taken so far.
     evaluations: usize,
     solved: bool,
 }
@@ -169,15 +164,32 @@ impl Subproblem<'_> {
         self.solved
     }
 
+    /// Calls `solver` until the point is good enough, rounding stalls it, or `most` gradients are
+    /// spent.
+    fn solve_to_accuracy(&mut self, solver: &mut dyn LocalSolver, most: usize) {
+        // Some methods must know their number of steps in advance, so it doubles until it is
+        // enough.
+        let mut steps = 2;
+        while !self.solved && self.evaluations < most {
+            let (spent, residual) = (self.evaluations, norm(self.residual));
+            solver.solve(self, steps.min(most - spent));
+            let floor = STALL * self.smoothness() * norm(self.point());
+            self.solved |=
+                self.evaluations == spent || (residual..=floor).contains(&norm(self.residual));
+            steps = steps.saturating_mul(2);
+        }
+    }
+
     fn evaluate(&mut self) {
         (self.gradient)(&self.iterate.point, &mut self.iterate.gradient);
         self.evaluations += 1;
         self.assess();
     }
 
+    /// Computes `∇Ψ` at the iterate, and whether that is small enough.
     fn assess(&mut self) {
-        let (Prox { x, z_bar, eta, .. }, Iterate { point, gradient }) =
-            (&self.prox, &*self.iterate);
+        let Prox { x, z_bar, eta, .. } = &self.prox;
+        let Iterate { point, gradient } = &*self.iterate;
         let pull = eta.recip();
         update(self.residual, [gradient, z_bar, point, x], move |_, [g, z_bar, w, x]| {
             (g + z_bar) + pull * (w - x)

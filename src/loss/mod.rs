@@ -24,6 +24,10 @@ pub(crate) use second_order::{HessianUse, KEPT_CURVATURE, KnownCurvature, remove
 use crate::Result;
 use crate::base::error::ensure;
 
+/// The relative tolerance of the smoothness in set-up's units. Only adaptive steps use that number,
+/// and they correct it.
+const ROUGH_TOLERANCE: f64 = 1e-2;
+
 /// A smooth, strongly convex function. A run minimizes the mean of its clients' losses.
 ///
 /// The step sizes and the stopping certificate rest on the two constants, so they must be true

@@ -1,11 +1,14 @@
 //! The general convex quadratic.
 
 use super::second_order::{HessianUse, KnownCurvature, ROUNDOFF, Rounding};
-use super::{Loss, SecondOrder, check_constants};
+use super::{Loss, ROUGH_TOLERANCE, SecondOrder, check_constants};
 use crate::Result;
 use crate::base::error::ensure;
-use crate::linalg::dense::Eigen;
-use crate::linalg::{Triangle, dot, is_finite, update, with_scratch};
+use crate::linalg::{Eigen, Triangle, dot, is_finite, largest_eigenvalue, update, with_scratch};
+
+/// Mirrored entries may differ by this share of their diagonal's size, as they do when the matrix
+/// is itself a rounded product.
+const ASYMMETRY: f64 = 1e-12;
 
 /// `xᵀAx/2 − b·x`, with `A` symmetric and positive definite.
 #[derive(Clone, Debug)]
@@ -23,7 +26,8 @@ impl Quadratic {
         rows: impl IntoIterator<Item: AsRef<[f64]>>,
         linear: impl Into<Vec<f64>>,
     ) -> Result<Self> {
-        let (linear, mut matrix) = (linear.into(), Vec::new());
+        let linear = linear.into();
+        let mut matrix = Vec::new();
         let n = linear.len();
         for row in rows {
             ensure!(
@@ -39,18 +43,19 @@ impl Quadratic {
         );
         let symmetric = |i: usize, j: usize| {
             (matrix[i * n + j] - matrix[j * n + i]).abs()
-                <= 1e-12 * (matrix[i * n + i] * matrix[j * n + j]).abs().sqrt()
+                <= ASYMMETRY * (matrix[i * n + i] * matrix[j * n + j]).abs().sqrt()
         };
         ensure!(
             (0..n).all(|i| (0..i).all(|j| symmetric(i, j))),
             "a quadratic's matrix must be symmetric"
         );
         let eigen = Eigen::without_vectors(matrix.clone())?;
-        let (mut strong_convexity, smoothness) =
-            (eigen.values[0] - eigen.noise(), eigen.values[n - 1] + eigen.noise());
+        let mut strong_convexity = eigen.values[0] - eigen.noise();
+        let smoothness = eigen.values[n - 1] + eigen.noise();
         let least = (0..n).map(|i| matrix[i * n + i]).fold(f64::MAX, f64::min);
         if strong_convexity < eigen.noise() && least > 0.0 {
-            // Variables in very unlike units hide the least eigenvalue, until the diagonal is evened out.
+            // With variables in very unlike units, the least eigenvalue is lost in rounding. It is
+            // at least the least diagonal entry times that of the matrix scaled to a unit diagonal.
             let root = |i: usize| matrix[i * n + i].sqrt();
             let evened = (0..n * n).map(|at| matrix[at] / root(at / n) / root(at % n));
             let eigen = Eigen::without_vectors(evened.collect())?;
@@ -134,13 +139,8 @@ impl Loss for Quadratic {
 
     fn curvature(&self) -> Option<Vec<f64>> {
         let n = self.linear.len();
-        Some(
-            self.matrix
-                .iter()
-                .step_by(if self.matrix.len() == n { 1 } else { n + 1 })
-                .copied()
-                .collect(),
-        )
+        let stride = if self.matrix.len() == n { 1 } else { n + 1 };
+        Some(self.matrix.iter().step_by(stride).copied().collect())
     }
 
     fn second_order(&self) -> Option<SecondOrder<'_>> {
@@ -149,7 +149,7 @@ impl Loss for Quadratic {
 
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {
         let mut x = vec![0.0; unit.len()];
-        crate::linalg::largest_eigenvalue(unit.len(), 1e-2, |w, out| {
+        largest_eigenvalue(unit.len(), ROUGH_TOLERANCE, |w, out| {
             update(&mut x, [w, unit], |_, [w, unit]| unit * w);
             self.multiply(&x, out);
             update(out, [unit], |out, [unit]| unit * out);
@@ -175,6 +175,7 @@ impl KnownCurvature for Quadratic {
     }
 
     fn rounding(&self, x: &[f64]) -> Rounding {
+        // A sum's error is taken to grow as the root of its number of terms.
         let in_row = |(i, b): (usize, &f64)| {
             let terms: f64 = self.row(i).map(|(j, entry)| (entry * x[j]).abs()).sum();
             ROUNDOFF * (b.abs() + (1.0 + (self.row(i).count() as f64).sqrt() / 2.0) * terms)

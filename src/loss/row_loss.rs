@@ -1,7 +1,7 @@
 //! Everything that differs between the losses of a linear model.
 //!
-//! The rest of the crate asks [`RowLoss`] and never tests which loss it has, so a new loss cannot be
-//! mistaken for an old one: it does not compile until it has answered every question here.
+//! The rest of the crate asks [`RowLoss`] and never tests which loss it has, so a new loss cannot
+//! be mistaken for an old one: it does not compile until it has answered every question here.
 
 use super::second_order::HessianUse;
 use crate::Result;
@@ -9,15 +9,12 @@ use crate::data::Task;
 
 /// The loss of one row, as a function of its margins `a·x` and its target.
 ///
-/// Methods work on a block of rows, so that their loops vectorize. Where a model has a weight vector
-/// for each class, `margins` holds all rows' margins for the first class, then for the second, and
-/// so on.
+/// Methods work on a block of rows, so that their loops vectorize. Where a model has a weight
+/// vector for each class, `margins` holds all rows' margins for the first class, then for the
+/// second, and so on.
 pub(crate) trait RowLoss {
     /// What is known of the loss without any data.
     fn describe(&self) -> Description;
-
-    /// Refuses a parameter that is out of range.
-    fn check(&self) -> Result<()>;
 
     /// The loss of one `row` of the block.
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64;
@@ -31,13 +28,18 @@ pub(crate) trait RowLoss {
     /// run that is to stand for every class.
     fn curvatures(&self, margins: &mut [f64], targets: &[f64], usage: HessianUse, out: &mut [f64]);
 
-    /// Whether a row's curvature is at least [`KEPT_CURVATURE`](super::KEPT_CURVATURE) times that at
-    /// the margin `before`, for every margin within `radius` of `after`. The certificate rests on
-    /// this, so `true` must be provable.
+    /// Whether a row's curvature is at least [`KEPT_CURVATURE`](super::KEPT_CURVATURE) times that
+    /// at the margin `before`, for every margin within `radius` of `after`. The certificate rests
+    /// on this, so `true` must be provable.
     fn keeps_curvature(&self, before: f64, after: f64, radius: f64, target: f64) -> bool;
 
     /// The best model that has an intercept and no features.
     fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit>;
+
+    /// Refuses a parameter that is out of range, if the loss has one.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
 
     /// The block's total loss. `weights` is empty if all rows count alike.
     fn total(&self, margins: &[f64], targets: &[f64], weights: &[f64]) -> f64 {
@@ -54,8 +56,8 @@ pub(crate) struct Description {
     pub(crate) task: Task,
     /// An upper bound on the second derivative in the margins.
     pub(crate) most_curvature: f64,
-    /// Whether a slope is a difference of numbers near 1, so that its rounding error does not shrink
-    /// with it.
+    /// Whether a slope is a difference of numbers near 1, so that its rounding error does not
+    /// shrink with it.
     pub(crate) slope_cancels: bool,
     /// `None` unless the margins are log odds.
     pub(crate) chances: Option<Chances>,

@@ -68,8 +68,8 @@ impl Anderson {
         }
     }
 
-    /// Takes messages relative to an `x` that all clients hold and a `z` that sums to zero, so that even
-    /// the first message is small.
+    /// Takes messages relative to an `x` that all clients hold and a `z` that sums to zero, so that
+    /// even the first message is small.
     pub(super) fn centre_on(&mut self, x: &[f64], z: &[f64]) {
         self.mean.copy_from_slice(x);
         self.base = z.to_vec();
@@ -106,8 +106,7 @@ impl Anderson {
             (x_hat - mean) + dx
         });
 
-        // The dual variables should sum to zero, so adding them only undoes their drift by
-        // rounding.
+        // The duals should sum to zero, so adding them only undoes their drift by rounding.
         self.message.clear();
         let unit = unit(setup, eta);
         self.message.extend(delta_z.iter().zip(z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
@@ -164,8 +163,7 @@ impl Anderson {
     fn extrapolate(&mut self, x: &mut [f64], z: &mut [f64]) {
         let (count, length) = (self.count, x.len());
         let (newest, earlier) = self.history[..count].split_last().expect("one was just added");
-        // The best weights that add up to 1 are proportional to G⁻¹1, for the residuals' Gram
-        // matrix G.
+        // The best weights with a total of 1 are proportional to G⁻¹1, for the Gram matrix G.
         let is_solved = with_scratch(Triangle::size(self.history.len()), |[gram, weights]| {
             let products = earlier.iter().chain([newest]).flat_map(|entry| &entry.products);
             gram.iter_mut().zip(products).for_each(|(entry, product)| *entry = *product);

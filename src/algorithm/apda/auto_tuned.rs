@@ -182,7 +182,8 @@ impl AutoTuned {
         self.forget_measurements(client);
 
         // After a Newton step all clients hold the same x, so compressed messages can be taken
-        // relative to it. A mixer that is applied twice also sends differences, which are not near x.
+        // relative to it. A mixer that is applied twice also sends differences, which are not near
+        // x.
         let shares_x = newton == NewtonOutcome::Taken;
         let is_near_x = shares_x && self.apda.variant.mixer != Mixer::AcceleratedTwice;
         client.restart_gossip(is_near_x.then_some(&self.apda.x));

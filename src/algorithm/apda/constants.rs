@@ -1,7 +1,8 @@
 //! Every tuned number of `--tuning auto`, with its reason.
 //!
-//! No theorem gives these. Unless a comment derives a value, it was fitted to benchmark runs, and the
-//! comment says what it trades off. A *residual* here is always a squared movement of the iterates.
+//! No theorem gives these. Unless a comment derives a value, it was fitted to benchmark runs, and
+//! the comment says what it trades off. A *residual* here is always a squared movement of the
+//! iterates.
 
 /// The step sizes for one kind of iteration.
 ///
@@ -49,14 +50,15 @@ pub(super) const WHITENED_STEP: f64 = 1.5;
 /// guess is more often too short than too long.
 pub(super) const LEAST_STEP_FACTOR: f64 = 0.01;
 pub(super) const MOST_STEP_FACTOR: f64 = 1000.0;
-/// η_x is multiplied by this root of primal over dual movement. A higher root is slower but steadier.
+/// η_x is multiplied by this root of primal over dual movement. A higher root is slower but
+/// steadier.
 pub(super) const BALANCE_ROOT: f64 = 3.0;
 /// The most that one measurement changes `ln η_x`, so that an outlier does little harm.
 pub(super) const MOST_CORRECTION: f64 = 1.0;
 /// Corrections shrink by this factor each time that they change direction, so that η_x settles.
 pub(super) const GAIN_DECAY: f64 = 0.9;
 /// In the whole Hessian's metric, the slow directions are those in which clients differ, and they
-/// need shorter steps. There, primal movement and the corrections both count only this much.
+/// need shorter steps. There, the primal movement and each correction are both multiplied by this.
 pub(super) const WHITENED_BALANCE: f64 = 0.5;
 /// New steps cost Anderson acceleration its history. So with sums the steps are judged over this
 /// many iterations, and changed only if the mean correction reaches [`SUM_DEAD_BAND`].
@@ -88,7 +90,8 @@ pub(super) const SMALL_MODEL: usize = 400;
 
 // Anderson acceleration.
 
-/// A ridge on its least squares, which keeps the weights moderate if residuals are nearly dependent.
+/// A ridge on its least squares, which keeps the weights moderate if residuals are nearly
+/// dependent.
 pub(super) const ANDERSON_RIDGE: f64 = 1e-8;
 /// The most iterations remembered under compression, since each adds 8 bytes to every message.
 pub(super) const COMPRESSED_ANDERSON_DEPTH: usize = 6;
@@ -108,31 +111,33 @@ pub(super) const BASE_PATIENCE: f64 = 100.0;
 /// The further ones, in units of `slowdown · √κ`. The proven parameters need about 1.4.
 pub(super) const PROVEN_PATIENCE: f64 = 2.0;
 
-// When to agree on a metric. Progress is counted in factors of e in the error, and prices in rounds.
+// When to agree on a metric. Progress is counted in factors of e in the error, and prices in
+// rounds.
 
 /// The numbers that all clients' metrics may hold together: half a gigabyte.
 pub(super) const METRIC_BUDGET: usize = 1 << 26;
 /// An agreement must be expected to save this many times its price.
 pub(super) const MARGIN: f64 = 1.2;
-/// The margin instead while the run has cost less than [`LONG_RUN`] times that price. The run may be
+/// This margin applies instead until the run has cost [`LONG_RUN`] times that price. The run may be
 /// nearly over, and a needless agreement would then be a large part of it.
 pub(super) const EARLY_MARGIN: f64 = 6.0;
 pub(super) const LONG_RUN: f64 = 3.0;
 /// The first agreement is considered from κ alone, after this many iterations for each unit of the
 /// mixer's slowdown. Hessians taken sooner are further from those at the optimum.
 pub(super) const WARM_UP: f64 = 2.0;
-/// Without a metric, a factor of e takes about `PACE_FACTOR · κ^PACE_EXPONENT` times the rounds that
-/// the mixer alone would need. This is a fit to measured runs.
+/// Without a metric, a factor of e takes about `PACE_FACTOR · κ^PACE_EXPONENT` times the rounds
+/// that the mixer alone would need. This is a fit to measured runs.
 pub(super) const PACE_FACTOR: f64 = 0.6;
 pub(super) const PACE_EXPONENT: f64 = 0.3;
 /// That fit is rough, so only this many of a usual run's 14 factors of e are counted on.
 pub(super) const FACTORS_COUNTED_ON: f64 = 8.0;
 /// The method does not know the tolerance. The usual one, 1e-6, is met once the iterates move by
-/// about `e^(−FACTORS_IN_A_RUN)` of their size; at least [`LEAST_FACTORS_LEFT`] are assumed to remain.
+/// about `e^(−FACTORS_IN_A_RUN)` of their size; at least [`LEAST_FACTORS_LEFT`] are assumed to
+/// remain.
 pub(super) const FACTORS_IN_A_RUN: f64 = 16.0;
 pub(super) const LEAST_FACTORS_LEFT: f64 = 2.0;
-/// The rate is measured from a residual that is renewed whenever the rounds have grown this much, so
-/// that the rate is recent and yet not noisy.
+/// The rate is measured from a residual that is renewed whenever the rounds have grown this much,
+/// so that the rate is recent and yet not noisy.
 pub(super) const MARK_SPACING: f64 = 1.5;
 /// The least fall in `ln(residual)` that is assumed, so that a stalled run has a finite pace.
 pub(super) const LEAST_FALL: f64 = 1e-9;
@@ -161,8 +166,8 @@ pub(super) const DENSE_SPEED: f64 = 8.0;
 
 // Agreeing on a metric.
 
-/// The step of a finite difference of gradients, as a share of the point's length. A longer step has
-/// more truncation error, and a shorter one more rounding error.
+/// The step of a finite difference of gradients, as a share of the point's length. A longer step
+/// has more truncation error, and a shorter one more rounding error.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 /// Double precision is surer, so it is used if it takes at most this many times single's rounds.
 pub(super) const DOUBLE_PRECISION_PREMIUM: f64 = 1.25;
@@ -177,8 +182,9 @@ pub(super) const OVERSHOOT: f64 = 1.5;
 pub(super) const MOST_LENGTHENING: f64 = 20.0;
 /// A Newton step is kept if the next one's squared length would be at most this share of its own.
 pub(super) const CONTRACTION: f64 = 0.5;
-/// Rows of Huber's loss that have no curvature are lent some, since far from the optimum all rows
-/// may have none. The loan shrinks by this factor with each Newton step, [`MOST_SOFTENINGS`] times.
+/// Far from the optimum, every row of Huber's loss may be past its threshold and have no curvature.
+/// Such rows are given their chord's, times this factor for each Newton step that has succeeded, up
+/// to [`MOST_SOFTENINGS`] of them.
 pub(super) const SOFTENING: f64 = 0.1;
 pub(super) const MOST_SOFTENINGS: u32 = 6;
 

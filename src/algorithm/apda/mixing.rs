@@ -27,8 +27,8 @@ pub(super) enum MetricStage {
 }
 
 impl Mixing {
-    /// What `mixer` becomes on this graph. Only [`Mixer::Accelerated`] is changed freely. The others
-    /// are there to be studied, so they give way only to a sum that takes a single round.
+    /// What `mixer` becomes on this graph. Only [`Mixer::Accelerated`] is changed freely. The
+    /// others are there to be studied, so they give way only to a sum that takes a single round.
     pub(super) fn choose(mixer: Mixer, setup: &Setup, stage: MetricStage) -> Self {
         if setup.skips_links() {
             return Self::Gossip { degree: 1, twice: false };

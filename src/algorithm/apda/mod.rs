@@ -112,7 +112,8 @@ impl Apda {
         Phase::Proven(Proven::new(self.variant, self.solver(pairs), kappa, x, z).into())
     }
 
-    /// Whether the number of local steps is Theorem 8's, and not found by watching the prox's error.
+    /// Whether the number of local steps is Theorem 8's, and not found by watching the prox's
+    /// error.
     fn has_fixed_steps(&self) -> bool {
         self.tuning == Tuning::Theory && !self.variant.exact
     }

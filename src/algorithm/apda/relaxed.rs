@@ -9,8 +9,8 @@
 //! Δz ← η_y M (x̂ + (ρ − 1) Δx − β_y (z + g)),   z ← z + Δz
 //! ```
 //!
-//! At ρ = 1 that is the paper's update. An iteration by an exact sum has the same prox with no `Δz`,
-//! and [`Anderson`] does the rest. The caller chooses the steps, and does the communicating.
+//! At ρ = 1 that is the paper's update. An iteration by an exact sum has the same prox with no
+//! `Δz`, and [`Anderson`] does the rest. The caller chooses the steps, and does the communicating.
 
 use super::anderson::Anderson;
 use super::metric::{ClientPoint, Metric};
@@ -33,8 +33,8 @@ pub(super) struct RelaxedApda {
     pub(super) x: Vec<f64>,
     pub(super) z: Vec<f64>,
     delta_z: Vec<f64>,
-    /// The vector that is gossiped. In a diagonal metric this stays empty to save memory, and `model`
-    /// holds that vector, since `model` is then cheap to compute again.
+    /// The vector that is gossiped. In a diagonal metric this stays empty to save memory, and
+    /// `model` holds that vector, since `model` is then cheap to compute again.
     u: Vec<f64>,
     /// x̂, and `g` once `has_gradient`.
     hat: Iterate,
@@ -113,7 +113,8 @@ impl RelaxedApda {
             gradient(&hat.point, &mut hat.gradient);
         }
         if is_by_rows && let Accuracy::Relative { ratio, .. } = accuracy {
-            // The gradient of the prox problem borrows the room of `model`, which is restored later.
+            // The gradient of the prox problem borrows the room of `model`, which is restored
+            // later.
             let slope = model;
             let pull = eta.recip();
             let theta = f64::from(matches!(mixing, Mixing::Gossip { .. }));

@@ -1,7 +1,7 @@
 //! Choosing the step sizes during the run.
 //!
-//! The best η_x depends on the curvature near the optimum, which no bound tells. So it starts from a
-//! guess, and is corrected until the primal and dual variables move about equally far.
+//! The best η_x depends on the curvature near the optimum, which no bound tells. So it starts from
+//! a guess, and is corrected until the primal and dual variables move about equally far.
 
 use serde::{Deserialize, Serialize};
 

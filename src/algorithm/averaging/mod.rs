@@ -1,4 +1,5 @@
-//! The rules behind [`Consensus`](crate::Consensus), which only average the clients' starting vectors.
+//! The rules behind [`Consensus`](crate::Consensus), which only average the clients' starting
+//! vectors.
 //!
 //! `gossip` needs links that keep the mean, and `push_sum` also works on one-way and lossy links.
 

@@ -6,8 +6,8 @@ use crate::algorithm::{Algorithm, Coping, Program, State};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Neighbor, Setup};
 
-/// A client with no more weight than this stops sending. If it heard little, it would otherwise give
-/// its weight away until `u/w` was a ratio of rounding errors.
+/// A client with no more weight than this stops sending. If it heard little, it would otherwise
+/// give its weight away until `u/w` was a ratio of rounding errors.
 const LEAST_WEIGHT: f64 = 1e-3;
 
 /// Each client shares out a vector `u` and a weight `w`, and `u/w` tends to the mean. Where

@@ -8,24 +8,25 @@ use crate::algorithm::{Algorithm, Coping, Program, State};
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Message, Neighbor, Setup};
 
-// These are our own choices, fitted to benchmark runs.
+// These numbers are our own choices.
 
-/// The share of the way to a neighbour's message that a dual variable goes. A half is plain ADMM, and
-/// convergence is proved for any share below 1.
+/// The share of the way to a neighbour's message that a dual variable goes. A half is plain ADMM,
+/// and convergence is proved for any share below 1.
 const RELAXATION: f64 = 0.85;
 /// The default penalty ρ, in units of `√(Lμ / (λ₂ λmax))`. More favours agreement between the
 /// clients, and less favours each one's own loss.
 const PENALTY: f64 = 0.3;
 /// The prox's error, as a share of its move. Less costs gradients, and more costs rounds.
 const PROX_ERROR: f64 = 0.1;
-/// A client with no links takes a prox step of this many times `1/μ`, which nearly minimizes its loss.
+/// A client with no links takes a prox step of this many times `1/μ`, which nearly minimizes its
+/// loss.
 const LONE_STEP: f64 = 10.0;
 
 settings! {
     /// Relaxed edge ADMM, after Bastianello, Carli, Schenato and Todescato.
     ///
-    /// The two ends of a link need agree on nothing, so a message may be late or lost. That makes it
-    /// the method for asynchronous runs. An iteration is an inexact prox and one round.
+    /// The two ends of a link need agree on nothing, so a message may be late or lost. That makes
+    /// it the method for asynchronous runs. An iteration is an inexact prox and one round.
     pub struct Admm {
         /// Sets the penalty `ρ = 0.3 √(Lμ / (λ₂ λmax)) / step`. The default is 1.
         step: f64 = 1.0,

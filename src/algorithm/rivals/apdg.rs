@@ -5,7 +5,8 @@ use crate::linalg::{add_scaled, update, with_scratch};
 use crate::local::{ApdgSteps, Constants, Steps};
 use crate::network::{Client, Setup};
 
-/// APDG (Kovalev, Gasnikov and Richtárik, 2022), with `K` a root of the gossip matrix and `z = Kᵀy`.
+/// APDG (Kovalev, Gasnikov and Richtárik, 2022), with `K` a root of the gossip matrix and
+/// `z = Kᵀy`.
 ///
 /// One gradient and one round an iteration, and `O(√(κχ) + χ)` iterations. It leaves out the primal
 /// correction `β_x`, which would cost a second vector. Its constants come from two independent

@@ -8,8 +8,8 @@ use crate::linalg::add_scaled;
 use crate::network::{Client, Setup};
 
 settings! {
-    /// D-SGD (Koloskova et al., 2020): some local steps, then one round of averaging. On a server it
-    /// is FedAvg.
+    /// D-SGD (Koloskova et al., 2020): some local steps, then one round of averaging. On a server
+    /// it is FedAvg.
     ///
     /// Its step is constant, so on unlike clients it stalls short of the optimum.
     pub struct Dsgd {

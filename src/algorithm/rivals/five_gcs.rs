@@ -8,12 +8,14 @@ use crate::network::{Client, Server, Setup};
 
 /// The prox's error, as a share of its move. The steps are those for an exact prox, so it is small.
 const PROX_ERROR: f64 = 0.05;
-/// The most that `γμ` may be. The prox of `f − μ|x|²/2` is taken as one of `f`, which needs `γμ < 1`.
+/// The most that `γμ` may be. The prox of `f − μ|x|²/2` is taken as one of `f`, which needs
+/// `γμ < 1`.
 const MOST_GAMMA_MU: f64 = 0.5;
 
 settings! {
-    /// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of its
-    /// `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of `f − μ|x|²/2`.
+    /// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of
+    /// its `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of
+    /// `f − μ|x|²/2`.
     pub struct FiveGcs {
         /// Sets `γ = step · √(2c / (n (L − μ) μ))`, up to `1/(2μ)`. The default is 1.
         step: f64 = 1.0,

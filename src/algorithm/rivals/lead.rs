@@ -6,10 +6,12 @@ use crate::algorithm::State;
 use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
 
-/// The most that a copy moves towards a message (α), and the least of the last factor in the dual
-/// step (γ). Our own rules shrink both steps with the compressor's gain, since the harsher the
-/// compressor, the less a message can be trusted.
+// The harsher the compressor, the less a message can be trusted, so both of LEAD's steps shrink
+// with the compressor's gain. These rules are our own.
+
+/// A copy moves the share `α = min(gain, MOST_ALPHA)` of the way to each message.
 const MOST_ALPHA: f64 = 0.5;
+/// The dual step is `γ = gain² · max(gain, LEAST_GAMMA_FACTOR)`.
 const LEAST_GAMMA_FACTOR: f64 = 0.5;
 
 /// What a client keeps besides NIDS's vectors. It sends only its compressed difference `q` from a

@@ -1,8 +1,8 @@
 //! The methods that APDA is compared with, one to a file.
 //!
 //! Each file has the method's numbers, its settings, its [`Algorithm`](super::Algorithm), and then
-//! one client's update in its paper's symbols. To add a method, write such a file and give it a line
-//! in `rivals!`; its name, its flags and its parameter search follow from that line.
+//! one client's update in its paper's symbols. To add a method, write such a file and give it a
+//! line in `rivals!`; its name, its flags and its parameter search follow from that line.
 
 mod lead;
 

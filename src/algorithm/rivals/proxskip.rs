@@ -7,11 +7,11 @@ use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Setup};
 
 settings! {
-    /// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a coin
-    /// that all clients share comes up, with probability `p`.
+    /// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a
+    /// coin that all clients share comes up, with probability `p`.
     ///
-    /// It takes `O(√(κχ))` rounds and `O(κ)` gradients. An iteration here is one round, with the local
-    /// steps before it.
+    /// It takes `O(√(κχ))` rounds and `O(κ)` gradients. An iteration here is one round, with the
+    /// local steps before it.
     pub struct ProxSkip {
         /// Sets `γ = step / L`. The default is 1.
         step: f64 = 1.0,

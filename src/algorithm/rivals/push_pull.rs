@@ -15,9 +15,9 @@ const RING_STEP: f64 = 100.0;
 settings! {
     /// Push-Pull (Pu, Shi, Xu and Nedić): gradient tracking for one-way links.
     ///
-    /// `x⁺ = R(x − αs)` and `s⁺ = Cs + ∇f(x⁺) − ∇f(x)`, where `R` takes the mean of what arrives and
-    /// `C` shares out what leaves. One gradient and two rounds an iteration. On a changing graph, both
-    /// vectors go in one message.
+    /// `x⁺ = R(x − αs)` and `s⁺ = Cs + ∇f(x⁺) − ∇f(x)`, where `R` takes the mean of what arrives
+    /// and `C` shares out what leaves. One gradient and two rounds an iteration. On a changing
+    /// graph, both vectors go in one message.
     pub struct PushPull {
         /// Sets `α = step / L`. The default is 0.4, or less where one-way paths are long.
         step: f64,

@@ -8,10 +8,10 @@ use crate::linalg::{add_scaled, update};
 use crate::network::{Client, Server, Setup};
 
 settings! {
-    /// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that cancel
-    /// each client's drift. It needs only a sample of the clients in each round.
+    /// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that
+    /// cancel each client's drift. It needs only a sample of the clients in each round.
     ///
-    /// Its messages hold two vectors each total_step, which shows in its bytes and not in its rounds.
+    /// Its messages hold two vectors each way, which shows in its bytes and not in its rounds.
     pub struct Scaffold {
         /// Sets `η = step / L`. The default, `1/K`, is safe; 1 is often far quicker.
         step: f64,

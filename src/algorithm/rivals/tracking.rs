@@ -14,11 +14,12 @@ const CHANGING_STEP: f64 = 0.15;
 settings! {
     /// Gradient tracking: `x⁺ = Vx − γs` and `s⁺ = Vs + ∇f(x⁺) − ∇f(x)`, with `V = I − W/λmax`.
     ///
-    /// One gradient and two rounds an iteration. On a changing graph it is DIGing (Nedić, Olshevsky and
-    /// Shi), and steps before it averages, over whichever links are up, with both vectors in one message.
+    /// One gradient and two rounds an iteration. On a changing graph it is DIGing (Nedić, Olshevsky
+    /// and Shi), and steps before it averages, over whichever links are up, with both vectors in
+    /// one message.
     pub struct Tracking {
-        /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5. On a
-        /// changing graph it is 0.15, since some schedules of a few rounds make 0.45 diverge.
+        /// Sets `γ = step / L`. The default is 0.45: on quadratics, the method is stable below 0.5.
+        /// On a changing graph it is 0.15, since some schedules of a few rounds make 0.45 diverge.
         step: f64,
     }
 }
@@ -68,7 +69,8 @@ impl Program for TrackingClient {
         let (gamma, length) = (*gamma, x.len());
         client.gradient(x, s);
         add_scaled(s, 1.0, offset);
-        // Stepping before averaging stays stable on changing graphs, where the plain order need not.
+        // Stepping before averaging stays stable on changing graphs, where the plain order need
+        // not.
         let (before, after) =
             if client.setup().is_changing() { (gamma, 0.0) } else { (0.0, gamma) };
         update(&mut both[..length], [x, s], move |_, [x, s]| x - before * s);

@@ -22,10 +22,6 @@ impl RowLoss for Logistic {
         }
     }
 
-    fn check(&self) -> Result<()> {
-        Ok(())
-    }
-
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         // This form of ln(1 + eᵗ) cannot overflow.
         let t = -targets[row] * margins[row];

@@ -21,10 +21,6 @@ impl RowLoss for Softmax {
         }
     }
 
-    fn check(&self) -> Result<()> {
-        Ok(())
-    }
-
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         let classes = || margins[row..].iter().step_by(targets.len());
         let top = classes().fold(f64::MIN, |top, &m| top.max(m));

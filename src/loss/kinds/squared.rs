@@ -21,10 +21,6 @@ impl RowLoss for Squared {
         }
     }
 
-    fn check(&self) -> Result<()> {
-        Ok(())
-    }
-
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         0.5 * (margins[row] - targets[row]).powi(2)
     }

@@ -21,10 +21,6 @@ impl RowLoss for SquaredHinge {
         }
     }
 
-    fn check(&self) -> Result<()> {
-        Ok(())
-    }
-
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         (1.0 - targets[row] * margins[row]).max(0.0).powi(2)
     }

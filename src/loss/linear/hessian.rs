@@ -3,9 +3,17 @@
 use std::ops::Range;
 
 use super::Linear;
-use crate::linalg::{Triangle, dot, update};
+use crate::linalg::{GramWork, Triangle, dot, update};
 use crate::loss::row_loss::class_pairs;
 use crate::loss::second_order::{HessianUse, KnownCurvature, ROUNDOFF, Rounding};
+
+/// The roundoffs in a margin or in one term of a gradient, relative to its size. This model of
+/// rounding is not a worst case; a property test holds it against optima of 32 digits.
+const TERM_ROUNDOFFS: f64 = 3.0;
+/// A sum adds one more roundoff for each this many of the root of its number of terms.
+const ROOT_TERMS_PER_ROUNDOFF: f64 = 3.0;
+/// Rows are summed block by block, so the error stops growing at about this many terms.
+const MOST_TERMS: f64 = 1e4;
 
 impl KnownCurvature for Linear {
     fn blocks(&self) -> usize {
@@ -15,9 +23,11 @@ impl KnownCurvature for Linear {
     fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64 {
         let (width, classes) = (self.width, out.order() / self.width);
         let pairs = || class_pairs(classes);
+        // The Hessian's block for each pair of classes is a weighted Gram matrix of the rows.
         let mut grams = Vec::from_iter(pairs().map(|_| Triangle::zeros(width)));
-        let (mut weights, mut counts) = (Vec::new(), [0; 2]);
-        let link = |rows: Range<usize>, margins: &mut [f64]| {
+        let mut weights = Vec::new();
+        let mut work = GramWork::default();
+        let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             weights.resize(grams.len() * rows.len(), 0.0);
             if usage == HessianUse::Scatter {
                 self.slopes(rows.clone(), 1.0, margins);
@@ -30,10 +40,9 @@ impl KnownCurvature for Linear {
                 self.kind.with(|loss| loss.curvatures(margins, targets, usage, &mut weights));
                 self.weigh(rows.clone(), &mut weights);
             }
-            let more = self.design.add_grams(rows, &weights, &mut grams);
-            counts = [counts[0] + more[0], counts[1] + more[1]];
+            self.design.add_grams(rows, &weights, &mut grams, &mut work);
         };
-        self.design.pass(x, link, None);
+        self.design.pass(x, on_margins, None);
 
         for ((k, l), gram) in pairs().zip(&grams) {
             for i in 0..width {
@@ -45,33 +54,37 @@ impl KnownCurvature for Linear {
         if usage != HessianUse::Scatter {
             (0..out.order()).for_each(|j| *out.at_mut(j, j) += self.ridge.at(j, width).0);
         }
-        // A gradient multiplies by each entry twice for each class, and the margins are half of it.
-        0.5 + (grams.len() * counts[1]) as f64 / (2 * self.outputs * counts[0].max(1)) as f64
+        // A gradient multiplies by each entry twice for each class. The margins took half of that,
+        // and each Gram matrix took one product for each pair of entries.
+        0.5 + (grams.len() * work.pairs) as f64 / (2 * self.outputs * work.entries.max(1)) as f64
     }
 
     fn rounding(&self, x: &[f64]) -> Rounding {
-        let (mut slopes, rows) = (0.0, self.targets.len() as f64);
-        let link = |rows: Range<usize>, margins: &mut [f64]| {
+        let rows = self.targets.len() as f64;
+        let mut squared_slopes = 0.0;
+        let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             self.slopes(rows, self.weight, margins);
-            slopes += dot(margins, margins);
+            squared_slopes += dot(margins, margins);
         };
-        self.design.pass(x, link, None);
+        self.design.pass(x, on_margins, None);
         let heaviest = self.weight * self.row_weights.iter().copied().fold(1.0, f64::max);
         if self.kind.describe().slope_cancels {
             // Each such slope has an error of about one roundoff, however small the slope is.
-            slopes += heaviest.powi(2) * rows / (4.0 + rows);
+            squared_slopes += heaviest.powi(2) * rows / (4.0 + rows);
         }
 
-        // Cauchy and Schwarz bound each sum's terms, and errors grow as the root of their number.
+        // By Cauchy-Schwarz, a coordinate's terms add up to at most its column's length times the
+        // slopes' length.
         let mut lengths = self.design.column_squares();
         update(&mut lengths, [], |squares, []| squares.sqrt());
-        let growth = ROUNDOFF * (3.0 + rows.min(1e4).sqrt() / 3.0);
+        let growth =
+            ROUNDOFF * (TERM_ROUNDOFFS + rows.min(MOST_TERMS).sqrt() / ROOT_TERMS_PER_ROUNDOFF);
         let in_sum = |(j, (x, length)): (usize, (&f64, &f64))| {
             let (l2, centre) = self.ridge.at(j, self.width);
-            growth * length * slopes.sqrt() + 2.0 * ROUNDOFF * l2 * (x.abs() + centre.abs())
+            growth * length * squared_slopes.sqrt() + 2.0 * ROUNDOFF * l2 * (x.abs() + centre.abs())
         };
         let terms = |x: &[f64]| -> f64 { x.iter().zip(&lengths).map(|(x, a)| x.abs() * a).sum() };
-        let margins = x.chunks(self.width).map(|x| (3.0 * ROUNDOFF * terms(x)).powi(2));
+        let margins = x.chunks(self.width).map(|x| (TERM_ROUNDOFFS * ROUNDOFF * terms(x)).powi(2));
         Rounding {
             sums: x.iter().zip(lengths.iter().cycle()).enumerate().map(in_sum).collect(),
             margins: heaviest * self.kind.describe().most_curvature * margins.sum::<f64>(),
@@ -86,7 +99,7 @@ impl KnownCurvature for Linear {
 
     fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> bool {
         let mut kept = true;
-        let link = |rows: Range<usize>, margins: &mut [f64]| {
+        let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             let (before, after) = margins.split_at(margins.len() / 2);
             let targets = self.targets[rows].iter().cycle();
             let mut margins = before.iter().zip(after).zip(targets);
@@ -95,7 +108,7 @@ impl KnownCurvature for Linear {
                     .all(|((&before, &after), &b)| loss.keeps_curvature(before, after, radius, b))
             });
         };
-        self.design.pass(&[x, y].concat(), link, None);
+        self.design.pass(&[x, y].concat(), on_margins, None);
         kept
     }
 }

@@ -15,18 +15,31 @@ use rand::RngExt;
 pub(crate) use ridge::{Intercept, Ridge};
 pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
 
-use super::{Loss, LossKind, SecondOrder};
+use super::{Loss, LossKind, ROUGH_TOLERANCE, SecondOrder};
 use crate::Result;
 use crate::base::cache::fetch;
 use crate::base::random::stream;
 use crate::data::{Dataset, Label};
 use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
 
+/// The relative tolerance of the smoothness. It is tight because `--kappa` derives λ from it.
+const SMOOTHNESS_TOLERANCE: f64 = 1e-9;
+/// A prox is found in the span of the rows only with more features than this. With fewer, a whole
+/// Hessian is cheap to sum, and saves more rounds.
+const WIDE_FEATURES: usize = 400;
+/// That prox also needs this many features for each row, and at most this many entries for each
+/// weight, counting up to this many classes. Otherwise its vectors and passes save too little over
+/// the model's. The value is fitted.
+const WIDE_RATIO: usize = 4;
+/// Roughly the operations in turning one margin into a slope.
+const SLOPE_WORK: usize = 4;
+
 /// `weight · Σ loss(a·x, b) + (λ/2)|x|²` over some rows, sparse or dense.
 pub struct Linear {
     kind: LossKind,
     design: Design,
     width: usize,
+    /// The number of weight vectors, each of `width` weights.
     outputs: usize,
     /// In the design's order: ±1, a class's number, or a value to predict.
     targets: Box<[f64]>,
@@ -47,13 +60,14 @@ impl Linear {
         let mut rows = Vec::from_iter(0..data.len());
         let design = Design::new(&|coming, out| data.rows.read(coming, out), data.width, &mut rows);
         let labels = rows.iter().map(|&row| data.labels[row]);
-        let (ridge, weight) =
-            (Ridge { l2: super::check_l2(l2)?, intercept: None }, 1.0 / data.len() as f64);
+        let ridge = Ridge { l2: super::check_l2(l2)?, intercept: None };
+        let weight = 1.0 / data.len() as f64;
         Ok(Self::on_design(kind, design, &label, labels, (weight, &[])).with_ridge(ridge))
     }
 
-    /// The loss of one shard, as yet without its regularizer. `labels` are in the design's order, and
-    /// `class_weights` may be empty.
+    /// The loss of one shard, as yet without its L2 term. `labels` are in the design's order,
+    /// `weight` multiplies the sum over rows, and `class_weights` is empty if all classes count
+    /// alike.
     pub(crate) fn on_design(
         kind: LossKind,
         design: Design,
@@ -62,22 +76,22 @@ impl Linear {
         (weight, class_weights): (f64, &[f64]),
     ) -> Self {
         let targets: Box<[f64]> = labels.map(|value| kind.target(label, value)).collect();
-        let of_row = |target: &f64| class_weights.get(target.max(0.0) as usize).copied();
-        let (width, outputs) = (design.width(), kind.outputs(label.classes.len()));
-        let (row_weights, ridge) = (targets.iter().map_while(of_row).collect(), Ridge::default());
+        // A target of −1 is the first class.
+        let class_weight = |target: &f64| class_weights.get(target.max(0.0) as usize).copied();
         let mut loss = Self {
             kind,
+            width: design.width(),
+            outputs: kind.outputs(label.classes.len()),
+            row_weights: targets.iter().map_while(class_weight).collect(),
             design,
-            width,
-            outputs,
             targets,
             weight,
-            row_weights,
-            ridge,
+            ridge: Ridge::default(),
             data_smoothness: 0.0,
         };
-        loss.data_smoothness =
-            largest_eigenvalue(loss.width, 1e-9, |x, out| loss.curvature_product(x, out));
+        loss.data_smoothness = largest_eigenvalue(loss.width, SMOOTHNESS_TOLERANCE, |x, out| {
+            loss.curvature_product(x, out)
+        });
         loss
     }
 
@@ -92,7 +106,7 @@ impl Linear {
         self.weigh(rows, margins);
     }
 
-    /// Applies the rows' own weights to runs of values, one for each of them.
+    /// Multiplies `values`, which has one or more runs over these `rows`, by the rows' own weights.
     fn weigh(&self, rows: Range<usize>, values: &mut [f64]) {
         if let Some(weights) = self.row_weights.get(rows).filter(|weights| !weights.is_empty()) {
             for run in values.chunks_mut(weights.len()) {
@@ -106,42 +120,41 @@ impl Linear {
         self.kind.with(|loss| loss.total(margins, &self.targets[rows], weights))
     }
 
-    /// Whether its rows are so few and so sparse, beside its features, that a prox is soonest found in
-    /// their span.
+    /// Whether the rows are so few and so sparse, for the number of features, that a prox is found
+    /// soonest in their span.
     pub(crate) fn is_wide(&self) -> bool {
-        self.width > 400
-            && self.width >= 4 * self.targets.len()
-            && self.design.entries() <= 4 * self.width * self.outputs.min(4)
+        self.width > WIDE_FEATURES
+            && self.width >= WIDE_RATIO * self.targets.len()
+            && self.design.entries() <= WIDE_RATIO * self.width * self.outputs.min(WIDE_RATIO)
     }
 
     /// Calls `visit(target, margins)` for each row.
     pub(crate) fn visit_margins(&self, x: &[f64], mut visit: impl FnMut(f64, &[f64])) {
         let mut of_row = vec![0.0; self.outputs];
-        let link = |rows: Range<usize>, margins: &mut [f64]| {
+        let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             for (row, &target) in self.targets[rows.clone()].iter().enumerate() {
-                of_row
-                    .iter_mut()
-                    .zip(margins[row..].iter().step_by(rows.len()))
-                    .for_each(|(out, m)| *out = *m);
+                let margins = margins[row..].iter().step_by(rows.len());
+                of_row.iter_mut().zip(margins).for_each(|(out, m)| *out = *m);
                 visit(target, &of_row);
             }
         };
-        self.design.pass(x, link, None);
+        self.design.pass(x, on_margins, None);
     }
 
     /// `out = weight · curvature · AᵀA x`, for one weight vector: the bound on the data's Hessian.
     fn curvature_product(&self, x: &[f64], out: &mut [f64]) {
         let scale = self.weight * self.kind.describe().most_curvature;
         out.fill(0.0);
-        let link = |rows, margins: &mut [f64]| {
+        let on_margins = |rows, margins: &mut [f64]| {
             update(margins, [], move |m, []| scale * m);
             self.weigh(rows, margins);
         };
-        self.design.pass(x, link, Some(out));
+        self.design.pass(x, on_margins, Some(out));
     }
 }
 
 impl dyn Loss + '_ {
+    /// The loss as a built-in linear model, if it is one.
     pub(crate) fn linear(&self) -> Option<&Linear> {
         (self.curved()? as &dyn Any).downcast_ref()
     }
@@ -169,11 +182,11 @@ impl Loss for Linear {
     }
 
     fn strong_convexity(&self) -> f64 {
-        self.ridge.least()
+        self.ridge.least_curvature()
     }
 
     fn work(&self) -> f64 {
-        (self.outputs * (self.design.work() + 4 * self.targets.len())) as f64
+        (self.outputs * (self.design.work() + SLOPE_WORK * self.targets.len())) as f64
     }
 
     fn curvature(&self) -> Option<Vec<f64>> {
@@ -189,12 +202,12 @@ impl Loss for Linear {
     }
 
     fn smoothness_in_units(&self, unit: &[f64]) -> f64 {
-        // Each feature's largest unit over the classes bounds them all.
+        // Each feature's largest unit over the classes gives a bound for every class.
         let mut widest = vec![0.0; self.width];
         unit.chunks_exact(self.width)
             .for_each(|unit| update(&mut widest, [unit], |most, [unit]| most.max(unit)));
         let mut x = vec![0.0; self.width];
-        largest_eigenvalue(self.width, 1e-2, |w, out| {
+        largest_eigenvalue(self.width, ROUGH_TOLERANCE, |w, out| {
             update(&mut x, [w, &widest], |_, [w, unit]| unit * w);
             self.curvature_product(&x, out);
             update(out, [&x, &widest], |out, [x, unit]| unit * (out + self.ridge.l2 * x));

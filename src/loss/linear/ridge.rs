@@ -4,21 +4,23 @@ use std::sync::Arc;
 
 use crate::linalg::{dot, update};
 
-/// `(λ/2)|x|²`, unless there is an `intercept`.
+/// The term `(λ/2)|x|²`, except that an `intercept` has a term of its own.
 #[derive(Clone, Default)]
 pub(crate) struct Ridge {
     pub(crate) l2: f64,
     pub(crate) intercept: Option<Arc<Intercept>>,
 }
 
-/// The last of each weight vector is drawn to that vector's centre, with a `share` of λ.
+/// The last weight of each weight vector is drawn towards that vector's entry of `centres` instead
+/// of zero, and with only this `share` of λ.
 pub(crate) struct Intercept {
     pub(crate) share: f64,
     pub(crate) centres: Vec<f64>,
 }
 
 impl Ridge {
-    pub(super) fn least(&self) -> f64 {
+    /// The term's least curvature, which is the loss's strong convexity.
+    pub(super) fn least_curvature(&self) -> f64 {
         self.l2 * self.intercept.as_ref().map_or(1.0, |intercept| intercept.share)
     }
 
@@ -26,7 +28,7 @@ impl Ridge {
     pub(crate) fn at(&self, j: usize, width: usize) -> (f64, f64) {
         match &self.intercept {
             Some(intercept) if j % width == width - 1 => {
-                (self.least(), intercept.centres[j / width])
+                (self.least_curvature(), intercept.centres[j / width])
             }
             _ => (self.l2, 0.0),
         }
@@ -46,7 +48,7 @@ impl Ridge {
         update(out, [x], move |_, [x]| l2 * x);
         if let Some(intercept) = &self.intercept {
             for (j, centre) in (width - 1..).step_by(width).zip(&intercept.centres) {
-                out[j] = self.least() * (x[j] - centre);
+                out[j] = self.least_curvature() * (x[j] - centre);
             }
         }
     }

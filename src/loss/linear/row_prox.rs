@@ -1,24 +1,43 @@
 //! A linear model's prox, found in the span of its rows.
 //!
-//! Write the prox problem as `Ψ(w) = φ(A w) + wᵀD w/2 − b·w`, where the diagonal `D` holds the L2 term
-//! and `1/η`. From a point where Ψ has the slope σ, the answer is `−D⁻¹(σ + Aᵀδ)` away, for a δ with one
-//! number for each row and class. With `G = A D⁻¹ Aᵀ`, L-BFGS on δ in the inner product of `G` needs
-//! one product with `G` a step, and no vector as long as the model.
+//! Write the prox problem as `Ψ(w) = φ(A w) + wᵀD w/2 − b·w`, where the diagonal `D` holds the L2
+//! term and `1/η`. From a point where Ψ has the gradient σ, the answer is `−D⁻¹(σ + Aᵀδ)` away, for
+//! a δ with one number for each row and class. With `G = A D⁻¹ Aᵀ`, L-BFGS on δ in the inner
+//! product of `G` needs one product with `G` a step, and no vector as long as the model.
+//!
+//! To take such inner products without further passes, L-BFGS's vectors are *doubled*: each is
+//! followed by its product with `G`.
 
 use serde::{Deserialize, Serialize};
 
 use super::Linear;
 use crate::base::cache::fetch;
-use crate::linalg::{Columns, add_scaled, dot, norm, sum, update, with_scratch};
+use crate::linalg::{
+    Columns, LEAST_SQUARED_STEP, add_scaled, dot, norm, sum, update, with_scratch,
+};
 
+/// L-BFGS's pairs. More save products with `G`, and each makes a step dearer.
 const PAIRS: usize = 6;
+/// The true curvature in δ is at least 1, so a pair that shows less than this is rounding error.
+const LEAST_CURVATURE: f64 = 0.5;
+/// A gradient below this share of the rows' slopes is rounding error.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// A line search ends once its slope is this share of the first, or after [`MOST_TRIALS`]. Trials
+/// need no pass over the shard, so it can afford to be fairly exact.
+const FLAT_ENOUGH: f64 = 0.2;
+const MOST_TRIALS: usize = 20;
+/// Each trial keeps this share of the bracket away from its ends, so that the bracket shrinks.
+const BRACKET_MARGIN: f64 = 0.02;
+/// Passing from the model to the rows and back costs about this many gradients.
+const CONVERSION_COST: f64 = 2.0;
 
 /// A shard in the variables `w`, where the model is `unit · w`.
 pub(crate) struct RowProx {
     columns: Columns,
-    /// The L2 term's curvature in each feature, and `D⁻¹`.
+    /// The L2 term's curvature in each feature.
     ridge: Vec<f64>,
-    give: Vec<f64>,
+    /// The diagonal of `D⁻¹`, for the present η.
+    inverse_d: Vec<f64>,
     /// The unit of the last feature, which may be an intercept with a centre.
     last_unit: f64,
 }
@@ -27,11 +46,12 @@ pub(crate) struct RowProx {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct RowMemory {
     eta: f64,
-    /// Oldest first: a step and the change of slope over it, each followed by its product with `G`.
+    /// Oldest first: a step in δ and the change in the gradient over it, both doubled.
     pairs: Vec<[Vec<f64>; 2]>,
 }
 
-/// How far to solve: until the slope is this `ratio` of the way come, or for at `most` so many steps.
+/// How far to solve: until the error is about this `ratio` of the distance moved, or for at `most`
+/// this many steps.
 pub(crate) struct RowAccuracy {
     pub(crate) ratio: f64,
     pub(crate) most: usize,
@@ -46,12 +66,12 @@ impl RowProx {
             columns,
             ridge: unit.iter().enumerate().map(ridge).collect(),
             last_unit: unit[loss.width - 1],
-            give: unit,
+            inverse_d: unit,
         }
     }
 
-    /// Moves `point` to the prox, and overwrites `gradient` with the loss's there. `slope` is Ψ's at
-    /// the start, and is used up. Returns the way come, and the work in gradients.
+    /// Moves `point` to the prox, and overwrites `gradient` with the loss's gradient there. `slope`
+    /// is σ, and is overwritten. Returns the distance moved, and the work in gradients.
     pub(crate) fn solve(
         &mut self,
         loss: &Linear,
@@ -62,91 +82,104 @@ impl RowProx {
         if std::mem::replace(&mut memory.eta, eta) != eta {
             memory.pairs.clear();
         }
-        update(&mut self.give, [&self.ridge], move |_, [ridge]| (ridge + eta.recip()).recip());
-        let Self { columns, ridge, give, last_unit } = &*self;
-        let width = give.len();
-        with_scratch(columns.length(), |[margins, pull, delta, slopes]| {
+        update(&mut self.inverse_d, [&self.ridge], move |_, [ridge]| (ridge + eta.recip()).recip());
+        let Self { columns, ridge, inverse_d, last_unit } = &*self;
+        let width = inverse_d.len();
+        with_scratch(columns.length(), |[margins, free_shift, delta, slopes]| {
+            // From the model to the rows.
             margins.fill(0.0);
-            pull.fill(0.0);
-            let mut free = 0.0;
+            free_shift.fill(0.0);
+            let mut free_move = 0.0;
             for tile in columns.tiles() {
                 for span in tile.spans() {
                     fetch(&point[span.clone()]);
-                    let terms = [&slope[span], &give[tile.columns.clone()]];
-                    free += sum(terms, |[slope, give]| give * slope * slope);
+                    let terms = [&slope[span], &inverse_d[tile.columns.clone()]];
+                    free_move += sum(terms, |[slope, inverse_d]| inverse_d * slope * slope);
                 }
-                tile.add_product(|column| give[column], slope, pull);
+                tile.add_product(|column| inverse_d[column], slope, free_shift);
                 tile.add_product(|_| 1.0, point, margins);
             }
-            let problem = Rows { prox: self, loss, pull, free };
-            let products = problem.descend(memory, accuracy, [margins, delta, slopes]);
+            let problem = RowProblem { prox: self, loss, free_shift, free_move };
+            let products = problem.descend(memory, accuracy, margins, delta, slopes);
 
-            let mut way = 0.0;
+            // From the rows back to the model, where `slope` becomes σ + Aᵀδ.
+            let mut squared_move = 0.0;
             for tile in columns.tiles() {
-                let [give, ridge] = [give, ridge].map(|each| &each[tile.columns.clone()]);
+                let [inverse_d, ridge] = [inverse_d, ridge].map(|each| &each[tile.columns.clone()]);
                 tile.spans().for_each(|span| fetch(&slope[span]));
                 tile.add_transposed(delta, slope);
                 for span in tile.spans() {
                     let (slope, point) = (&slope[span.clone()], &mut point[span.clone()]);
-                    way += sum([slope, give], |[slope, give]| (give * slope).powi(2));
-                    update(point, [slope, give], |w, [slope, give]| w - give * slope);
+                    squared_move +=
+                        sum([slope, inverse_d], |[slope, inverse_d]| (inverse_d * slope).powi(2));
+                    update(point, [slope, inverse_d], |w, [slope, inverse_d]| {
+                        w - inverse_d * slope
+                    });
                     update(&mut gradient[span], [point, ridge], |_, [w, ridge]| ridge * w);
                 }
                 tile.add_transposed(slopes, gradient);
             }
+            // An intercept is drawn towards its centre, and not towards zero.
             for j in (width - 1..point.len()).step_by(width) {
                 let (l2, centre) = loss.ridge.at(j, width);
                 gradient[j] -= last_unit * l2 * centre;
             }
-            (way.sqrt(), 2.0 + products as f64)
+            (squared_move.sqrt(), CONVERSION_COST + products as f64)
         })
     }
 }
 
 /// The problem in δ.
-struct Rows<'a> {
+struct RowProblem<'a> {
     prox: &'a RowProx,
     loss: &'a Linear,
-    /// `A D⁻¹ σ` and `σᵀ D⁻¹ σ`.
-    pull: &'a [f64],
-    free: f64,
+    /// `A D⁻¹ σ`: how far the margins fall at δ = 0.
+    free_shift: &'a [f64],
+    /// `σᵀ D⁻¹ σ`: the squared distance moved at δ = 0, in the norm of `D`.
+    free_move: f64,
 }
 
-impl Rows<'_> {
-    /// Takes `margins` from the starting point's to the answer's, leaves δ and the rows' `slopes` there,
-    /// and returns the number of products with `G`.
+impl RowProblem<'_> {
+    /// Runs L-BFGS on δ, and returns the number of products with `G`. `margins` goes from the
+    /// starting point's to the answer's, and `slopes` gets the loss's derivatives in them.
     fn descend(
         &self,
         memory: &mut RowMemory,
         RowAccuracy { ratio, most }: RowAccuracy,
-        [margins, delta, slopes]: [&mut [f64]; 3],
+        margins: &mut [f64],
+        delta: &mut [f64],
+        slopes: &mut [f64],
     ) -> usize {
         let length = delta.len();
         with_scratch(2 * length, |[rest, gradient, last, step]| {
             let (first_slopes, first_margins) = rest.split_at_mut(length);
             self.slopes(margins, first_slopes);
             first_margins.copy_from_slice(margins);
-            add_scaled(margins, -1.0, self.pull);
+            add_scaled(margins, -1.0, self.free_shift);
             self.slopes(margins, slopes);
             delta.fill(0.0);
             let mut products = 0;
             loop {
                 products += 1;
+                // At the answer, δ equals the change in the rows' slopes.
                 let (own, image) = gradient.split_at_mut(length);
                 update(own, [first_slopes, delta, slopes], |_, [first, delta, now]| {
                     (first - now) + delta
                 });
-                self.prox.columns.gram(&self.prox.give, own, image);
-                let is_rounding = norm(own) <= 16.0 * f64::EPSILON * norm(slopes);
+                self.prox.columns.gram(&self.prox.inverse_d, own, image);
+                let is_rounding = norm(own) <= ROUNDING * norm(slopes);
                 if products > 1 {
                     update(last, [gradient], |last, [now]| now - last);
                     memory.remember(step, last);
                 }
-                // The square of the way come, in the norm of `D`.
-                let moved = |[delta, pull, first, now]: [f64; 4]| delta * (pull + (first - now));
-                let way = self.free + sum([delta, self.pull, first_margins, margins], moved);
-                let is_short = inner(gradient, gradient) > ratio * ratio * way;
-                if !is_short || is_rounding || products >= most {
+                // The squared distance moved so far, in the norm of D.
+                let moved = |[delta, free_shift, first, now]: [f64; 4]| {
+                    delta * (free_shift + (first - now))
+                };
+                let squared_move =
+                    self.free_move + sum([delta, self.free_shift, first_margins, margins], moved);
+                let is_too_rough = inner(gradient, gradient) > ratio * ratio * squared_move;
+                if !is_too_rough || is_rounding || products >= most {
                     return products;
                 }
                 memory.direction(gradient, step);
@@ -159,42 +192,47 @@ impl Rows<'_> {
         })
     }
 
-    /// Cuts `step` to about the best length and takes it, unless it leads nowhere. A trial needs no pass
-    /// over the shard.
+    /// Scales `step` to about the best length, and moves `margins` and `slopes` along it. Returns
+    /// false if it does not lead downhill.
     fn search(
         &self,
         step: &mut [f64],
-        start: f64,
+        first_slope: f64,
         margins: &mut [f64],
         slopes: &mut [f64],
     ) -> bool {
-        let (bend, image) = (inner(step, step), &step[margins.len()..]);
-        if !(start < 0.0 && bend > 0.0) {
+        let curvature = inner(step, step);
+        let image = &step[margins.len()..];
+        if !(first_slope < 0.0 && curvature > 0.0) {
             return false;
         }
         let length = with_scratch(margins.len(), |[trial, before]| {
             before.copy_from_slice(slopes);
-            // The loss only adds curvature, so the best length is within this.
-            let (mut low, mut high) = ((0.0, start), (-start / bend, None));
-            let mut length = high.0.min(1.0);
-            for tries in 1.. {
+            // The loss only adds curvature, so the best length is between `low` and `high`.
+            let (mut low, mut low_slope) = (0.0, first_slope);
+            let (mut high, mut high_slope) = (-first_slope / curvature, None);
+            let mut length = high.min(1.0);
+            for trials in 1.. {
                 update(trial, [margins, image], move |_, [margin, image]| margin - length * image);
                 self.slopes(trial, slopes);
                 let change = sum([before, slopes, image], |[old, new, image]| (old - new) * image);
-                let slope = start + length * bend + change;
-                if slope.abs() <= -0.2 * start || tries == 20 {
+                let slope = first_slope + length * curvature + change;
+                if slope.abs() <= -FLAT_ENOUGH * first_slope || trials == MOST_TRIALS {
                     break;
                 }
-                let other =
-                    if slope < 0.0 { high.1.map_or(low, |there| (high.0, there)) } else { low };
+                // The secant goes to the far side of the minimum, if a slope is known there.
+                let (other, other_slope) = match high_slope {
+                    Some(high_slope) if slope < 0.0 => (high, high_slope),
+                    _ => (low, low_slope),
+                };
                 if slope < 0.0 {
-                    low = (length, slope)
+                    (low, low_slope) = (length, slope);
                 } else {
-                    high = (length, Some(slope))
+                    (high, high_slope) = (length, Some(slope));
                 }
-                let secant = length + slope * (other.0 - length) / (slope - other.1);
-                let room = 0.02 * (high.0 - low.0);
-                length = secant.max(low.0 + room.min(low.0)).min(high.0 - room);
+                let secant = length + slope * (other - length) / (slope - other_slope);
+                let room = BRACKET_MARGIN * (high - low);
+                length = secant.max(low + room.min(low)).min(high - room);
             }
             margins.copy_from_slice(trial);
             length
@@ -203,6 +241,8 @@ impl Rows<'_> {
         true
     }
 
+    /// The loss's derivatives in `margins`. The loss wants one class after another, so both are
+    /// reordered on the way.
     fn slopes(&self, margins: &[f64], out: &mut [f64]) {
         let Linear { targets, outputs, weight, .. } = self.loss;
         out.fill(0.0);
@@ -224,27 +264,29 @@ impl Rows<'_> {
 }
 
 impl RowMemory {
-    /// The two-loop recursion.
+    /// L-BFGS's two-loop recursion, in the inner product of `G`.
     fn direction(&self, gradient: &[f64], direction: &mut [f64]) {
         let mut terms = [(0.0, 0.0); PAIRS];
         update(direction, [gradient], |_, [slope]| -slope);
-        for ([s, y], (alpha, bend)) in self.pairs.iter().zip(&mut terms).rev() {
-            *bend = inner(s, y);
-            *alpha = inner(s, direction) / *bend;
+        for ([s, y], (alpha, curvature)) in self.pairs.iter().zip(&mut terms).rev() {
+            *curvature = inner(s, y);
+            *alpha = inner(s, direction) / *curvature;
             add_scaled(direction, -*alpha, y);
         }
         let newest = self.pairs.iter().zip(terms).next_back();
-        let scale = newest.map_or(1.0, |([_, y], (_, bend))| bend / inner(y, y));
+        let scale = newest.map_or(1.0, |([_, y], (_, curvature))| curvature / inner(y, y));
         update(direction, [], move |entry, []| scale * entry);
-        for ([s, y], (alpha, bend)) in self.pairs.iter().zip(terms) {
-            add_scaled(direction, alpha - inner(y, direction) / bend, s);
+        for ([s, y], (alpha, curvature)) in self.pairs.iter().zip(terms) {
+            add_scaled(direction, alpha - inner(y, direction) / curvature, s);
         }
     }
 
     fn remember(&mut self, s: &[f64], y: &[f64]) {
-        // The curvature is at least 1, so a pair with less is rounding's work.
         let square = inner(s, s);
-        if inner(s, y) > 0.5 * square && square > 1e-280 && inner(y, y) > 0.0 {
+        if inner(s, y) > LEAST_CURVATURE * square
+            && square > LEAST_SQUARED_STEP
+            && inner(y, y) > 0.0
+        {
             let mut pair =
                 if self.pairs.len() >= PAIRS { self.pairs.remove(0) } else { Default::default() };
             s.clone_into(&mut pair[0]);
@@ -254,7 +296,7 @@ impl RowMemory {
     }
 }
 
-/// `aᵀG b`, of two vectors that are each followed by their product with `G`.
+/// `aᵀG b`, for two doubled vectors.
 fn inner(a: &[f64], b: &[f64]) -> f64 {
     dot(&a[..a.len() / 2], &b[b.len() / 2..])
 }

@@ -12,7 +12,7 @@ use crate::base::random::stream;
 use crate::linalg::{Triangle, norm, update};
 use crate::network::{Client, Precision, Setup};
 
-/// What is summed.
+/// What the clients sum.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Agreement {
     /// The Hessian's triangle.
@@ -91,8 +91,8 @@ impl Agreement {
         if is_cheap { Precision::Double } else { Precision::Single }
     }
 
-    /// Carries out the agreement, with each client's Hessian taken `at` its own point. A Newton step
-    /// moves that point. Gives `None` if the sum is of no use.
+    /// Carries out the agreement, with each client's Hessian taken `at` its own point. A Newton
+    /// step moves that point. Gives `None` if the sum is of no use.
     pub(crate) async fn reach(
         self,
         client: &mut Client,
@@ -117,7 +117,8 @@ impl Agreement {
         })
     }
 
-    /// Sums and factors the whole Hessian or one block. With the whole, it also tries a Newton step.
+    /// Sums and factors the whole Hessian or one block. With the whole, it also tries a Newton
+    /// step.
     async fn whiten(
         self,
         client: &mut Client,
@@ -152,8 +153,8 @@ impl Agreement {
             metric.centre = Some(point.into());
         }
         if newton == NewtonOutcome::Overshot {
-            // A loss whose rows are all well fitted is flat, though it may rise steeply nearby. Added
-            // curvature keeps the steps from growing without bound in such directions.
+            // A loss whose rows are all well fitted is flat, though it may rise steeply nearby.
+            // Added curvature keeps the steps from growing without bound in such directions.
             (0..order)
                 .for_each(|j| *mean.at_mut(j, j) += damping.suited_curvature / MOST_LENGTHENING);
             metric = metric_of(&mean)?;

@@ -1,8 +1,8 @@
 //! The Newton step that a sum of whole Hessians brings almost free.
 //!
 //! Each client's Hessian and gradient give a quadratic model of its loss. The point that minimizes
-//! their sum costs one more vector in the agreement. A second, short sum of the true gradients there
-//! tells whether the models held, and gives the dual variables that go with the point.
+//! their sum costs one more vector in the agreement. A second, short sum of the true gradients
+//! there tells whether the models held, and gives the dual variables that go with the point.
 
 use super::{ClientPoint, Metric};
 use crate::algorithm::apda::constants::{CONTRACTION, OVERSHOOT};
@@ -58,7 +58,8 @@ impl QuadraticModel<'_> {
         descent
     }
 
-    /// The minimizer of the mean model, given the mean `descent` and the metric of the mean Hessian.
+    /// The minimizer of the mean model, given the mean `descent` and the metric of the mean
+    /// Hessian.
     pub(super) fn minimizer(&self, mut descent: Vec<f64>, whitened: &Metric) -> Vec<f64> {
         self.metric.gradient_to_model(&mut descent);
         whitened.gradient_from_model(&mut descent);

@@ -31,7 +31,8 @@ pub(crate) struct Planner {
     /// Iterations and their rounds since the last agreement.
     iterations: u64,
     rounds: u64,
-    /// Two earlier residuals with their rounds, the older first. The pace is measured from the older.
+    /// Two earlier residuals with their rounds, the older first. The pace is measured from the
+    /// older.
     marks: [Option<(f64, u64)>; 2],
     /// Whether, with no metric, the prox is found in the span of the shard's rows.
     #[serde(default)]
@@ -124,8 +125,8 @@ impl Planner {
         self.has_considered_kappa = false;
     }
 
-    /// The agreement to consider next. Blocks and ever larger sketches lead up to the whole Hessian,
-    /// and are skipped unless they are far cheaper. `None` if nothing fits in memory.
+    /// The agreement to consider next. Blocks and ever larger sketches lead up to the whole
+    /// Hessian, and are skipped unless they are far cheaper. `None` if nothing fits in memory.
     fn candidate(&self, setup: &Setup) -> Option<Agreement> {
         if setup.is_split() {
             return None;

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithm::apda::constants::{CORE_RESOLUTION, LEAST_SKETCH_FLOOR, SKETCH_RESOLUTION};
 use crate::base::random::Stream;
-use crate::linalg::dense::{Eigen, lower_of};
-use crate::linalg::{add_scaled, dot, is_finite, update};
+use crate::linalg::{Eigen, add_scaled, dot, is_finite, lower_of, update};
 
 /// A symmetric map that brings the curvature along each of its directions down to a floor.
 #[derive(Clone, Serialize, Deserialize)]
@@ -33,15 +32,17 @@ impl Sketch {
         probes
     }
 
-    /// The eigenvectors of `Y (ΩᵀY)⁻¹ Yᵀ`, from the `probes` Ω and their `products` `Y = HΩ`. Here `H` is
-    /// the Hessian as the `last` sketch flattened it, so each sketch reaches further down the spectrum.
+    /// The eigenvectors of `Y (ΩᵀY)⁻¹ Yᵀ`, from the `probes` Ω and their `products` `Y = HΩ`. Here
+    /// `H` is the Hessian as the `last` sketch flattened it, so each sketch reaches further down
+    /// the spectrum.
     pub(super) fn from_products(
         probes: &[f64],
         products: &[f64],
         length: usize,
         last: Option<&Self>,
     ) -> Option<Self> {
-        // First R = Y (ΩᵀY)^(−½), so that the approximation is R Rᵀ, with the last flattening undone.
+        // First R = Y (ΩᵀY)^(−½), so that the approximation is R Rᵀ, with the last flattening
+        // undone.
         let least = |top: f64| CORE_RESOLUTION * SKETCH_RESOLUTION * top;
         let mut root = Self::principal(probes, products, length, least)?.directions;
         if let Some(last) = last {

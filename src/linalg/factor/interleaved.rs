@@ -1,43 +1,55 @@
 //! Solving with a packed lower triangle for several vectors at once.
 //!
-//! The vectors are interleaved, so one entry of the triangle serves them all in one instruction, and no
-//! sum has to cross lanes.
+//! The vectors are interleaved, so one entry of the triangle serves them all in one instruction,
+//! and no sum has to cross lanes.
 
 use std::array::from_fn;
 
-use super::simd::vectorized;
-use super::substitution::{band, minus, over, row, solve_corner, solve_corner_back};
-use super::vector::LANES;
-use super::with_scratch;
+use super::substitution::{band, divided, minus, row, solve_corner, solve_corner_back};
+use crate::linalg::vector::LANES;
+use crate::linalg::vector::vectorized;
+use crate::linalg::with_scratch;
 
-/// `v ← L⁻¹ v`, or `L⁻ᵀ v`, for each run of `order` numbers in `vectors`.
-pub(super) fn solve_each(lower: &[f64], order: usize, vectors: &mut [f64], is_transposed: bool) {
+/// Which system is solved.
+#[derive(Clone, Copy)]
+pub(super) enum Solve {
+    /// `v ← L⁻¹ v`.
+    Lower,
+    /// `v ← L⁻ᵀ v`.
+    Transposed,
+}
+
+/// Solves for each run of `order` numbers in `vectors`, eight runs at a time, or four if no more
+/// are left.
+pub(super) fn solve_each(lower: &[f64], order: usize, vectors: &mut [f64], which: Solve) {
     with_scratch(LANES * order, |[room]| {
         for few in vectors.chunks_mut(LANES * order.max(1)) {
             if few.len() <= 4 * order {
-                solve::<4>(lower, few, &mut room.as_chunks_mut().0[..order], is_transposed);
+                solve::<4>(lower, few, &mut room.as_chunks_mut().0[..order], which);
             } else {
-                solve::<LANES>(lower, few, room.as_chunks_mut().0, is_transposed);
+                solve::<LANES>(lower, few, room.as_chunks_mut().0, which);
             }
         }
     });
 }
 
-fn solve<const K: usize>(lower: &[f64], few: &mut [f64], v: &mut [[f64; K]], is_transposed: bool) {
+/// Interleaves up to `K` vectors into `v`, solves there, and copies them back.
+fn solve<const K: usize>(lower: &[f64], few: &mut [f64], v: &mut [[f64; K]], which: Solve) {
     v.fill([0.0; K]);
     for (lane, vector) in few.chunks_exact(v.len()).enumerate() {
         v.iter_mut().zip(vector).for_each(|(lanes, entry)| lanes[lane % K] = *entry);
     }
-    vectorized(
-        #[inline(always)]
-        || if is_transposed { backward(lower, v) } else { forward(lower, v) },
-    );
+    vectorized!(|| match which {
+        Solve::Lower => forward(lower, v),
+        Solve::Transposed => backward(lower, v),
+    });
     for (lane, vector) in few.chunks_exact_mut(v.len()).enumerate() {
         v.iter().zip(vector).for_each(|(lanes, entry)| *entry = lanes[lane % K]);
     }
 }
 
-/// The rows that are left over from eights are the first, which are short.
+/// Forward substitution, eight rows at a time. Any rows left over are taken singly, and are the
+/// first ones, since those are short.
 #[inline(always)]
 fn forward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
     let odd = v.len() % LANES;
@@ -46,12 +58,12 @@ fn forward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
         for j in 0..i {
             v[i] = minus(v[i], row[j], v[j]);
         }
-        v[i] = over(v[i], row[i]);
+        v[i] = divided(v[i], row[i]);
     }
     for first in (odd..v.len()).step_by(LANES) {
         let (solved, rest) = v.split_at_mut(first);
-        let (rows, mut x): (_, [[f64; K]; LANES]) =
-            (band::<1>(lower, first, solved.len()), from_fn(|k| rest[k]));
+        let rows = band::<1>(lower, first, solved.len());
+        let mut x: [[f64; K]; LANES] = from_fn(|k| rest[k]);
         for (j, &known) in solved.iter().enumerate() {
             for k in 0..LANES {
                 x[k] = minus(x[k], rows[k][j][0], known);
@@ -61,6 +73,7 @@ fn forward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
     }
 }
 
+/// Back substitution, over the same groups of rows in reverse.
 #[inline(always)]
 fn backward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
     let odd = v.len() % LANES;
@@ -79,7 +92,7 @@ fn backward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
     }
     for i in (0..odd).rev() {
         let row = row(lower, i);
-        v[i] = over(v[i], row[i]);
+        v[i] = divided(v[i], row[i]);
         for j in 0..i {
             v[j] = minus(v[j], row[j], v[i]);
         }

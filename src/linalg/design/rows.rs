@@ -4,11 +4,16 @@ use std::ops::Range;
 
 use crate::base::cache::fetch;
 
-/// Is given the rows that are still to be read. It overwrites its second argument with those of the first one's
-/// `(column, value)` pairs that are not zero.
+/// Reads the first of the rows in its first argument, and may prefetch the later ones. It
+/// overwrites its second argument with that row's `(column, value)` pairs, leaving out zeros.
 pub(crate) type RowReader<'a> = dyn Fn(&[usize], &mut Vec<(usize, f64)>) + 'a;
 
-/// Compressed rows. Zeros are not stored.
+/// How many rows ahead a row's bounds are prefetched, and then the start of its entries. The bounds
+/// must have arrived before the entries can be asked for.
+const BOUNDS_AHEAD: usize = 12;
+const ENTRIES_AHEAD: usize = 4;
+
+/// Compressed sparse rows. Zeros are not stored.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Rows {
     ends: Vec<usize>,
@@ -73,12 +78,13 @@ impl Rows {
         self.ends.len()
     }
 
+    /// The number of entries.
     pub(crate) fn stored(&self) -> usize {
         self.values.len()
     }
 
     /// Whether every stored value is 1.
-    pub(super) fn is_unit(&self) -> bool {
+    pub(super) fn is_all_ones(&self) -> bool {
         self.values.iter().all(|&value| value == 1.0)
     }
 
@@ -95,10 +101,12 @@ impl Rows {
         out.extend(self.row(coming[0]));
     }
 
-    /// A shard's rows are scattered, so it asks early for the place of one, and for the start of a nearer one.
+    /// Prefetches some of the `coming` rows, since a shard's rows are scattered over the data.
     pub(crate) fn fetch_ahead(&self, coming: &[usize]) {
-        coming.get(12).into_iter().for_each(|&far| fetch(&self.ends[far.max(1) - 1..=far]));
-        if let Some(Range { start, end }) = coming.get(4).map(|&near| self.span(near)) {
+        if let Some(&far) = coming.get(BOUNDS_AHEAD) {
+            fetch(&self.ends[far.max(1) - 1..=far]);
+        }
+        if let Some(Range { start, end }) = coming.get(ENTRIES_AHEAD).map(|&near| self.span(near)) {
             fetch(&self.columns[start..end.min(start + 64)]);
             fetch(&self.values[start..end.min(start + 64)]);
         }

@@ -1,26 +1,37 @@
 //! The eigenvalues and eigenvectors of a small dense symmetric matrix.
 //!
-//! Reflections make it tridiagonal, and shifted QR steps diagonal. As in every kernel here the order of
-//! each sum is fixed, so clients on unlike processors get the same bits.
+//! Householder reflections make the matrix tridiagonal, and shifted QR steps then make it diagonal.
 
-use super::simd::vectorized;
-use super::{add_scaled, dot, is_finite, norm, update};
+use crate::linalg::vector::vectorized;
+use crate::linalg::{add_scaled, dot, is_finite, norm, update};
 use crate::{Error, Result};
 
+// The matrix is scaled so that its largest entry is 1, and these sizes are relative to that.
+
+/// A length below this is taken as zero, since its square is near underflow.
+const NEGLIGIBLE: f64 = 1e-150;
+/// An off-diagonal entry is dropped once it is rounding error next to its diagonal neighbours, or
+/// next to this if they are smaller. Without the floor, a block of near-zeros might never split.
+const LEAST_NEIGHBOURS: f64 = 1e-3;
+/// An eigenvalue usually takes two or three QR steps, so this many each means a failure.
+const MOST_STEPS: usize = 40;
+
+/// An eigendecomposition `V diag(λ) Vᵀ`.
 pub(crate) struct Eigen {
     /// Ascending.
     pub(crate) values: Vec<f64>,
-    /// End to end, if they were asked for.
+    /// The eigenvectors end to end, if they were asked for.
     vectors: Vec<f64>,
 }
 
 impl Eigen {
-    /// Of the matrix whose rows lie end to end in `entries`. Only its lower triangle is read.
+    /// Decomposes the matrix whose rows lie end to end in `entries`. Only its lower triangle is
+    /// read.
     pub(crate) fn of(entries: Vec<f64>) -> Result<Self> {
         Self::find(entries, true)
     }
 
-    /// Several times quicker.
+    /// As [`of`](Self::of), for the eigenvalues alone, which is several times quicker.
     pub(crate) fn without_vectors(entries: Vec<f64>) -> Result<Self> {
         Self::find(entries, false)
     }
@@ -30,9 +41,9 @@ impl Eigen {
         (0..n).for_each(|i| (0..i).for_each(|j| entries[j * n + i] = entries[i * n + j]));
         let size = entries.iter().fold(f64::MIN_POSITIVE, |most, entry| most.max(entry.abs()));
         update(&mut entries, [], |entry, []| entry / size);
-        let (mut diagonal, mut beside) = tridiagonalize(&mut entries, n);
+        let (mut diagonal, mut off_diagonal) = tridiagonalize(&mut entries, n);
         let mut vectors = if with_vectors { reflected_axes(&entries, n) } else { Vec::new() };
-        if !(is_finite(&entries) && diagonalize(&mut diagonal, &mut beside, &mut vectors)) {
+        if !(is_finite(&entries) && diagonalize(&mut diagonal, &mut off_diagonal, &mut vectors)) {
             return Err(Error::invalid(
                 "a matrix's eigenvalues could not be found; are its entries finite?",
             ));
@@ -46,7 +57,7 @@ impl Eigen {
         })
     }
 
-    /// The unit vector of the `k`-th value.
+    /// The unit eigenvector of the `k`-th eigenvalue.
     pub(crate) fn vector(&self, k: usize) -> &[f64] {
         &self.vectors[k * self.values.len()..][..self.values.len()]
     }
@@ -80,26 +91,26 @@ pub(crate) fn matrix_of(
     matrix
 }
 
-/// The matrix of this `order` with each `entry(i, j)` of its lower triangle.
+/// A square matrix with `entry(i, j)` in its lower triangle, and zeros above.
 pub(crate) fn lower_of(order: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     let places = (0..order).flat_map(|i| (0..order).map(move |j| (i, j)));
     places.map(|(i, j)| if j <= i { entry(i, j) } else { 0.0 }).collect()
 }
 
-/// Returns the diagonal and what is beside it. Right of the diagonal, row `k` is left holding the `v` of
-/// the reflection `I − v vᵀ` that cleared it.
+/// Returns the diagonal and the off-diagonal. Right of the diagonal, row `k` of `matrix` is left
+/// holding the `v` of the reflection `I − v vᵀ` that cleared it.
 fn tridiagonalize(matrix: &mut [f64], n: usize) -> (Vec<f64>, Vec<f64>) {
-    let (mut beside, mut product) = (vec![0.0; n], vec![0.0; n]);
+    let (mut off_diagonal, mut product) = (vec![0.0; n], vec![0.0; n]);
     for k in 0..n.saturating_sub(1) {
         let (above, below) = matrix.split_at_mut((k + 1) * n);
         let (v, w) = (&mut above[k * n + k + 1..], &mut product[k + 1..]);
-        if norm(&v[1..]) < 1e-150 {
-            beside[k] = v[0];
+        if norm(&v[1..]) < NEGLIGIBLE {
+            off_diagonal[k] = v[0];
             v.fill(0.0);
             continue;
         }
-        beside[k] = -norm(v).copysign(v[0]);
-        v[0] -= beside[k];
+        off_diagonal[k] = -norm(v).copysign(v[0]);
+        v[0] -= off_diagonal[k];
         let scale = 2_f64.sqrt() / norm(v);
         update(v, [], |entry, []| scale * entry);
         w.iter_mut().zip(below.chunks(n)).for_each(|(w, row)| *w = dot(&row[k + 1..], v));
@@ -108,10 +119,11 @@ fn tridiagonalize(matrix: &mut [f64], n: usize) -> (Vec<f64>, Vec<f64>) {
             update(&mut row[k + 1..], [v, w], move |entry, [v, w]| entry - (own_v * w + own_w * v));
         }
     }
-    ((0..n).map(|k| matrix[k * n + k]).collect(), beside)
+    ((0..n).map(|k| matrix[k * n + k]).collect(), off_diagonal)
 }
 
-/// Each axis after all the reflections, the last first.
+/// The product of the reflections, as the image of each axis. The QR steps rotate these into
+/// eigenvectors.
 fn reflected_axes(reflections: &[f64], n: usize) -> Vec<f64> {
     let mut axes = lower_of(n, |i, j| f64::from(i == j));
     for k in (0..n).rev() {
@@ -123,38 +135,39 @@ fn reflected_axes(reflections: &[f64], n: usize) -> Vec<f64> {
     axes
 }
 
-/// QR steps with Wilkinson's shift, whose rotations the `vectors` follow. Tells whether they converged.
-fn diagonalize(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64]) -> bool {
+/// Takes QR steps with Wilkinson's shift, and rotates any `vectors` alike. Returns whether they
+/// converged.
+fn diagonalize(diagonal: &mut [f64], off_diagonal: &mut [f64], vectors: &mut [f64]) -> bool {
     let n = diagonal.len();
     let mut last = n.saturating_sub(1);
-    for _ in 0..=40 * n {
-        // The largest entry was 1.
+    for _ in 0..=MOST_STEPS * n {
+        // The next step is on the last run `first..=last` of rows that are still coupled.
         let is_linked = |k: usize| {
-            beside[k].abs()
-                > 0.5 * f64::EPSILON * (diagonal[k].abs() + diagonal[k + 1].abs()).max(1e-3)
+            let neighbours = (diagonal[k].abs() + diagonal[k + 1].abs()).max(LEAST_NEIGHBOURS);
+            off_diagonal[k].abs() > 0.5 * f64::EPSILON * neighbours
         };
         let Some(end) = (1..=last).rfind(|&k| is_linked(k - 1)) else { return true };
         let first = (0..end).rfind(|&k| !is_linked(k)).map_or(0, |k| k + 1);
         last = end;
-        let (half, tail) = ((diagonal[last - 1] - diagonal[last]) / 2.0, beside[last - 1]);
+        let (half, tail) = ((diagonal[last - 1] - diagonal[last]) / 2.0, off_diagonal[last - 1]);
         let shift = diagonal[last]
             - tail * tail / (half + (half * half + tail * tail).sqrt().copysign(half));
         // Each rotation clears the bulge that the one before it made.
-        let (mut kept, mut bulge) = (diagonal[first] - shift, beside[first]);
+        let (mut kept, mut bulge) = (diagonal[first] - shift, off_diagonal[first]);
         for k in first..last {
             let length = (kept * kept + bulge * bulge).sqrt();
             let (cos, sin) =
-                if length > 1e-150 { (kept / length, bulge / length) } else { (1.0, 0.0) };
+                if length > NEGLIGIBLE { (kept / length, bulge / length) } else { (1.0, 0.0) };
             if k > first {
-                beside[k - 1] = length;
+                off_diagonal[k - 1] = length;
             }
-            let (gap, link) = (diagonal[k + 1] - diagonal[k], beside[k]);
+            let (gap, link) = (diagonal[k + 1] - diagonal[k], off_diagonal[k]);
             let moved = sin * (sin * gap + 2.0 * cos * link);
             (diagonal[k], diagonal[k + 1]) = (diagonal[k] + moved, diagonal[k + 1] - moved);
-            beside[k] = cos * sin * gap + (cos * cos - sin * sin) * link;
+            off_diagonal[k] = cos * sin * gap + (cos * cos - sin * sin) * link;
             if k + 1 < last {
-                (kept, bulge) = (beside[k], sin * beside[k + 1]);
-                beside[k + 1] *= cos;
+                (kept, bulge) = (off_diagonal[k], sin * off_diagonal[k + 1]);
+                off_diagonal[k + 1] *= cos;
             }
             vectors.get_mut(k * n..(k + 2) * n).into_iter().for_each(|pair| rotate(pair, cos, sin));
         }
@@ -162,22 +175,20 @@ fn diagonalize(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64]) ->
     false
 }
 
+/// Applies a Givens rotation to two vectors that lie end to end.
 fn rotate(pair: &mut [f64], cos: f64, sin: f64) {
     let (first, second) = pair.split_at_mut(pair.len() / 2);
-    vectorized(
-        #[inline(always)]
-        move || {
-            for (a, b) in first.iter_mut().zip(second) {
-                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
-            }
-        },
-    );
+    vectorized!(move || {
+        for (a, b) in first.iter_mut().zip(second) {
+            (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+        }
+    });
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::distance;
     use super::*;
+    use crate::linalg::distance;
 
     #[test]
     fn the_vectors_are_orthonormal_and_rebuild_the_matrix() {

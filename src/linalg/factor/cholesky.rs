@@ -1,96 +1,23 @@
-//! Symmetric matrices and their Cholesky factors, stored as the rows of the lower triangle.
-//!
-//! That layout is what clients sum, and these loops fix the order of every addition, so clients on
-//! unlike processors still get the same factor to the bit.
+//! The Cholesky factor of a dense symmetric matrix, and products and solves with it.
 
 use serde::{Deserialize, Serialize};
 
-use super::abreast::solve_each;
-use super::simd::vectorized;
+use super::Triangle;
+use super::interleaved::{Solve, solve_each};
 use super::substitution::{substitute, substitute_back};
-use super::vector::{LANES, add_scaled, dot, sum_lanes, update, update_lanes};
-use super::with_scratch;
+use crate::linalg::vector::{
+    LANES, dot, sum_lanes, update, update_lanes, vectorized, with_scratch,
+};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Triangle {
-    order: usize,
-    pub(crate) entries: Vec<f64>,
-}
+/// A ridge this large has swamped the matrix, so no larger one is tried.
+const MOST_RIDGE: f64 = 100.0;
 
-/// A lower triangular `L`. Its products and solves take a vector of several blocks, each of its
-/// order, and treat each alike.
+/// A lower triangular `L`. Its products and solves take one vector of its order, or several end to
+/// end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Cholesky(Triangle);
 
 impl Triangle {
-    pub(crate) fn zeros(order: usize) -> Self {
-        // Negative zeros are written, where plain ones would be lent by the system, and fault twice when added to.
-        Self { order, entries: vec![-0.0; Self::size(order)] }
-    }
-
-    pub(crate) fn of_entries(order: usize, entries: Vec<f64>) -> Self {
-        Self { order, entries }
-    }
-
-    /// The entries in a triangle of this order.
-    pub(crate) const fn size(order: usize) -> usize {
-        order * (order + 1) / 2
-    }
-
-    /// The symmetric part of the matrix whose columns `column(j, out)` writes.
-    pub(crate) fn of_columns(order: usize, mut column: impl FnMut(usize, &mut [f64])) -> Self {
-        let (mut triangle, mut entries) = (Self::zeros(order), vec![0.0; order]);
-        for j in 0..order {
-            column(j, &mut entries);
-            for (i, entry) in entries.iter().enumerate() {
-                *triangle.at_mut(i, j) += if i == j { 1.0 } else { 0.5 } * entry;
-            }
-        }
-        triangle
-    }
-
-    pub(crate) fn order(&self) -> usize {
-        self.order
-    }
-
-    #[inline]
-    pub(crate) fn at(&self, i: usize, j: usize) -> f64 {
-        self.entries[Self::size(i.max(j)) + i.min(j)]
-    }
-
-    #[inline]
-    pub(crate) fn at_mut(&mut self, i: usize, j: usize) -> &mut f64 {
-        &mut self.entries[Self::size(i.max(j)) + i.min(j)]
-    }
-
-    #[inline(always)]
-    pub(crate) fn row(&self, i: usize) -> &[f64] {
-        &self.entries[Self::size(i)..][..=i]
-    }
-
-    #[inline(always)]
-    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.entries[Self::size(i)..][..=i]
-    }
-
-    /// The product of the symmetric matrix with `x`.
-    pub(crate) fn times(&self, x: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; self.order];
-        for i in 0..self.order {
-            product[i] = dot(self.row(i), &x[..=i]);
-            add_scaled(&mut product[..i], x[i], &self.row(i)[..i]);
-        }
-        product
-    }
-
-    /// `D A D`, where this is `A`, and the diagonal of `D` is the start of `scale`.
-    pub(crate) fn scaled(mut self, scale: &[f64]) -> Self {
-        for (i, &own) in scale[..self.order].iter().enumerate() {
-            update(self.row_mut(i), [&scale[..=i]], move |entry, [other]| entry * own * other);
-        }
-        self
-    }
-
     /// `L⁻¹ A L⁻ᵀ`, where this is `A`.
     pub(crate) fn whitened(mut self, factor: &Cholesky) -> Self {
         let order = self.order;
@@ -113,39 +40,37 @@ impl Triangle {
         factor_packed(&mut factor.entries, self.order, ridge).then_some(Cholesky(factor))
     }
 
-    /// Adds the factor's first `width` columns to `factor`, row by row, and returns what is left of the
-    /// other rows and columns; unless the first are not positive definite.
+    /// Factors the first `width` columns, appends them to `factor` row by row, and returns the
+    /// Schur complement. Gives `None` if those columns are not positive definite.
     pub(super) fn eliminate(mut self, width: usize, factor: &mut Vec<f64>) -> Option<Self> {
         if !factor_packed(&mut self.entries, width, 0.0) {
             return None;
         }
-        let (corner, mut rest) =
-            (&self.entries[..Self::size(width)], Self::zeros(self.order - width));
+        let corner = &self.entries[..Self::size(width)];
+        let mut rest = Self::zeros(self.order - width);
         factor.extend(corner);
         let start = factor.len();
         (width..self.order).for_each(|i| factor.extend(&self.row(i)[..width]));
         let below = &mut factor[start..];
-        solve_each(corner, width, below, false);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (i, row) in below.chunks_exact(width).enumerate() {
-                    let (out, before) = (rest.row_mut(i), &self.row(width + i)[width..]);
-                    for ((out, before), other) in
-                        out.iter_mut().zip(before).zip(below.chunks_exact(width))
-                    {
-                        *out = before - sum_lanes([row, other], |[a, b]| a * b);
-                    }
+        solve_each(corner, width, below, Solve::Lower);
+        vectorized!(|| {
+            for (i, row) in below.chunks_exact(width).enumerate() {
+                let (out, before) = (rest.row_mut(i), &self.row(width + i)[width..]);
+                for ((out, before), other) in
+                    out.iter_mut().zip(before).zip(below.chunks_exact(width))
+                {
+                    *out = before - sum_lanes([row, other], |[a, b]| a * b);
                 }
-            },
-        );
+            }
+        });
         Some(rest)
     }
 
-    /// The factor with the least ridge that gives one, from `noise` up by tens, and that ridge.
+    /// Factors a matrix whose entries have this much relative `noise`, and so may not be definite.
+    /// The ridge starts at `noise` and grows by tens until it is enough, and is returned too.
     pub(crate) fn factor_despite(&self, noise: f64) -> Option<(Cholesky, f64)> {
         std::iter::successors(Some(noise), |ridge| Some(10.0 * ridge))
-            .take_while(|&ridge| ridge < 100.0)
+            .take_while(|&ridge| ridge < MOST_RIDGE)
             .find_map(|ridge| Some((self.factor(ridge)?, ridge)))
     }
 }
@@ -161,17 +86,19 @@ pub(crate) fn solve_packed(entries: &mut [f64], ridge: f64, v: &mut [f64]) -> bo
     is_definite
 }
 
-/// Eight rows at a time are solved with those above them, and then finished entry by entry.
+/// Overwrites a packed triangle with its factor, and returns whether it is positive definite. Rows
+/// go eight at a time: first solved together against the rows above, then finished entry by entry.
 fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
     (0..order).step_by(LANES).all(|first| {
         let rows = first..order.min(first + LANES);
-        with_scratch(rows.len() * first, |[starts]| {
-            let starts_of = || rows.clone().map(|i| Triangle::size(i)..Triangle::size(i) + first);
-            for (own, span) in starts.chunks_mut(first.max(1)).zip(starts_of()) {
+        with_scratch(rows.len() * first, |[prefixes]| {
+            let prefix_spans =
+                || rows.clone().map(|i| Triangle::size(i)..Triangle::size(i) + first);
+            for (own, span) in prefixes.chunks_mut(first.max(1)).zip(prefix_spans()) {
                 own.copy_from_slice(&entries[span]);
             }
-            solve_each(entries, first, starts, false);
-            for (own, span) in starts.chunks(first.max(1)).zip(starts_of()) {
+            solve_each(entries, first, prefixes, Solve::Lower);
+            for (own, span) in prefixes.chunks(first.max(1)).zip(prefix_spans()) {
                 entries[span].copy_from_slice(own);
             }
         });
@@ -201,21 +128,18 @@ impl Cholesky {
         self
     }
 
-    /// `left · L`.
+    /// `left · L`. A smaller `left` is repeated along the diagonal.
     pub(crate) fn premultiplied(mut self, left: &Self) -> Self {
         for i in (0..self.order()).rev() {
             let (above, row) = self.0.entries.split_at_mut(Triangle::size(i));
             let (weights, first) = (left.0.row(i % left.order()), i - i % left.order());
-            vectorized(
-                #[inline(always)]
-                || {
-                    update_lanes(&mut row[..=i], [], |entry, []| weights[i - first] * entry);
-                    for (k, &weight) in (first..i).zip(weights) {
-                        let other = &above[Triangle::size(k)..][..=k];
-                        update_lanes(&mut row[..=k], [other], |sum, [entry]| sum + weight * entry);
-                    }
-                },
-            );
+            vectorized!(|| {
+                update_lanes(&mut row[..=i], [], |entry, []| weights[i - first] * entry);
+                for (k, &weight) in (first..i).zip(weights) {
+                    let other = &above[Triangle::size(k)..][..=k];
+                    update_lanes(&mut row[..=k], [other], |sum, [entry]| sum + weight * entry);
+                }
+            });
         }
         self
     }
@@ -223,23 +147,17 @@ impl Cholesky {
     /// `v ← L⁻¹ v`.
     pub(crate) fn solve(&self, v: &mut [f64]) {
         if v.len() > self.order() {
-            return solve_each(&self.0.entries, self.order(), v, false);
+            return solve_each(&self.0.entries, self.order(), v, Solve::Lower);
         }
-        vectorized(
-            #[inline(always)]
-            || substitute(&self.0.entries, v),
-        );
+        vectorized!(|| substitute(&self.0.entries, v));
     }
 
     /// `v ← L⁻ᵀ v`.
     pub(crate) fn solve_transposed(&self, v: &mut [f64]) {
         if v.len() > self.order() {
-            return solve_each(&self.0.entries, self.order(), v, true);
+            return solve_each(&self.0.entries, self.order(), v, Solve::Transposed);
         }
-        vectorized(
-            #[inline(always)]
-            || substitute_back(&self.0.entries, v),
-        );
+        vectorized!(|| substitute_back(&self.0.entries, v));
     }
 
     /// The diagonal of `(L Lᵀ)⁻¹`.
@@ -256,49 +174,33 @@ impl Cholesky {
 
     /// `v ← L v`.
     pub(crate) fn multiply(&self, v: &mut [f64]) {
-        self.by_block(
-            v,
-            #[inline(always)]
-            |v| {
+        vectorized!(|| {
+            for v in v.chunks_exact_mut(self.order()) {
                 for i in (0..v.len()).rev() {
                     v[i] = sum_lanes([self.0.row(i), &v[..=i]], |[l, v]| l * v);
                 }
-            },
-        );
+            }
+        });
     }
 
     /// `v ← Lᵀ v`.
     pub(crate) fn multiply_transposed(&self, v: &mut [f64]) {
-        self.by_block(
-            v,
-            #[inline(always)]
-            |v| {
+        vectorized!(|| {
+            for v in v.chunks_exact_mut(self.order()) {
                 for i in 0..v.len() {
                     let weight = std::mem::take(&mut v[i]);
                     update_lanes(&mut v[..=i], [self.0.row(i)], |v, [l]| v + weight * l);
                 }
-            },
-        );
-    }
-
-    #[inline(always)]
-    fn by_block(&self, v: &mut [f64], kernel: impl Fn(&mut [f64])) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for block in v.chunks_exact_mut(self.order()) {
-                    kernel(block);
-                }
-            },
-        );
+            }
+        });
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::simd::portable;
-    use super::super::{distance, dot};
     use super::*;
+    use crate::linalg::vector::simd::portable;
+    use crate::linalg::{distance, dot};
 
     #[test]
     fn the_factor_multiplies_back_and_its_solves_undo_its_products() {

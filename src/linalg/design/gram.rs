@@ -2,40 +2,54 @@
 
 use std::ops::Range;
 
+use super::Design;
 use super::block::Block;
-use super::simd::vectorized;
-use super::vector::{sum_lanes, update_lanes};
-use super::{Design, Triangle};
+use crate::linalg::Triangle;
+use crate::linalg::vector::{sum_lanes, update_lanes, vectorized};
 
 /// Rows that are taken together, and laid out by column.
 const TILE: usize = 128;
+/// A pair of entries costs about this many times less in a product of dense columns than on its
+/// own.
+const DENSE_SPEED: usize = 8;
+/// Starting and finishing such a product costs about as much as this many rows.
+const DENSE_OVERHEAD: usize = 16;
+
+/// The size of some rows, from which the cost of their Gram matrix follows.
+#[derive(Default)]
+pub(crate) struct GramWork {
+    pub(crate) entries: usize,
+    /// The pairs of entries that share a row.
+    pub(crate) pairs: usize,
+}
 
 impl Design {
-    /// Adds to each of `grams` the outer products of one block's `rows`, under its own run of `weights`.
-    /// Returns the entries of those rows, and their pairs within a row.
+    /// Adds to each of `grams` the outer products of one block's `rows`, under its own run of
+    /// `weights`, and adds their size to `work`.
     pub(crate) fn add_grams(
         &self,
         rows: Range<usize>,
         weights: &[f64],
         grams: &mut [Triangle],
-    ) -> [usize; 2] {
-        let (width, mut counts) = (grams[0].order(), [0; 2]);
-        let mut sorter = Sorter::new(self.block_of(rows.start), width);
+        work: &mut GramWork,
+    ) {
+        let width = grams[0].order();
+        let mut sorted = SortedRows::new(self.block_of(rows.start), width);
         let (mut entries, mut ends, mut columns) = (Vec::new(), vec![0], Vec::new());
         for first in (0..rows.len()).step_by(TILE) {
             let height = TILE.min(rows.len() - first);
             entries.clear();
             ends.truncate(1);
             for row in first..first + height {
-                sorter.append(row, &mut entries);
+                sorted.append(row, &mut entries);
                 ends.push(entries.len());
             }
             let tile = || ends.windows(2).map(|ends| &entries[ends[0]..ends[1]]);
             let pairs: usize = tile().map(|row| Triangle::size(row.len())).sum();
-            counts = [counts[0] + entries.len(), counts[1] + pairs];
+            work.entries += entries.len();
+            work.pairs += pairs;
 
-            // A pair costs about eight times less in a product of columns than on its own.
-            let is_dense = 8 * pairs > (height + 16) * Triangle::size(width);
+            let is_dense = DENSE_SPEED * pairs > (height + DENSE_OVERHEAD) * Triangle::size(width);
             if is_dense {
                 columns.clear();
                 columns.resize(width * height, 0.0);
@@ -46,28 +60,32 @@ impl Design {
             for (gram, weights) in grams.iter_mut().zip(weights.chunks_exact(rows.len())) {
                 let weights = &weights[first..][..height];
                 if is_dense {
-                    add_columns(&columns, weights, gram);
+                    add_dense_tile(&columns, weights, gram);
                 } else {
-                    tile().zip(weights).for_each(|(row, &weight)| add_pairs(row, weight, gram));
+                    tile()
+                        .zip(weights)
+                        .for_each(|(row, &weight)| add_sparse_row(row, weight, gram));
                 }
             }
         }
-        counts
     }
 }
 
-/// Reads a block's rows in the order of the matrix's columns. Marking those sorts them for less than comparing would.
-struct Sorter<'a> {
+/// Reads a block's rows in the order of the matrix's columns. It sorts a row by marking its columns
+/// in a bit set, which is quicker than comparing them.
+struct SortedRows<'a> {
     block: &'a Block,
-    /// For each of the block's own columns: one of its members, and a bit for each.
+    /// For each of the block's own columns: one of its members, and a bit set of them all.
     leaders: Vec<usize>,
     members: Vec<u64>,
+    /// The bit set of the row being read.
     marks: Vec<u64>,
-    /// By matrix column. Only blocks of ones have bundles, so their further members keep the 1 that they start with.
+    /// That row's values, by matrix column. Only a leader's is written: patterns occur only in
+    /// blocks of ones, so their other members keep the 1 that they start with.
     values: Vec<f64>,
 }
 
-impl<'a> Sorter<'a> {
+impl<'a> SortedRows<'a> {
     fn new(block: &'a Block, width: usize) -> Self {
         let words = width.div_ceil(64);
         let (mut leaders, mut members) = (vec![0; block.width()], vec![0; block.width() * words]);
@@ -100,8 +118,9 @@ impl<'a> Sorter<'a> {
     }
 }
 
-/// The columns of `row` ascend. They go two at a time, which halves the loops' unpredictable ends.
-fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
+/// Adds the outer product of a `row` whose columns ascend. Its entries are taken two at a time,
+/// which halves the number of unpredictable loop exits.
+fn add_sparse_row(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
     let odd = row.len() % 2;
     if let [(i, a)] = row[..odd] {
         gram.row_mut(i)[i] += weight * a * a;
@@ -119,18 +138,15 @@ fn add_pairs(row: &[(usize, f64)], weight: f64, gram: &mut Triangle) {
     }
 }
 
-fn add_columns(columns: &[f64], weights: &[f64], gram: &mut Triangle) {
-    vectorized(
-        #[inline(always)]
-        move || {
-            let weighted = &mut [0.0; TILE][..weights.len()];
-            for (i, column) in columns.chunks_exact(weights.len()).enumerate() {
-                update_lanes(weighted, [column, weights], |_, [a, weight]| weight * a);
-                for (entry, other) in gram.row_mut(i).iter_mut().zip(columns.chunks(weights.len()))
-                {
-                    *entry += sum_lanes([weighted, other], |[a, b]| a * b);
-                }
+/// Adds the outer products of a tile of rows that is laid out by `columns`.
+fn add_dense_tile(columns: &[f64], weights: &[f64], gram: &mut Triangle) {
+    vectorized!(move || {
+        let weighted = &mut [0.0; TILE][..weights.len()];
+        for (i, column) in columns.chunks_exact(weights.len()).enumerate() {
+            update_lanes(weighted, [column, weights], |_, [a, weight]| weight * a);
+            for (entry, other) in gram.row_mut(i).iter_mut().zip(columns.chunks(weights.len())) {
+                *entry += sum_lanes([weighted, other], |[a, b]| a * b);
             }
-        },
-    );
+        }
+    });
 }

@@ -5,8 +5,18 @@
 
 use rand::RngExt;
 
-use super::{add_scaled, dot, norm, update};
 use crate::base::random::stream;
+use crate::linalg::{add_scaled, dot, norm, update};
+
+/// [`largest_eigenvalue`] stops after this many steps, with a bound that is only wider.
+const MOST_STEPS: usize = 2000;
+/// The first few steps may dwell on a lesser eigenvalue, so the estimate is not judged before
+/// these.
+const FIRST_STEPS: usize = 6;
+/// The allowance for rounding in an eigenvalue, as a share of the operator's norm.
+const ROUNDING: f64 = 1e-14;
+/// A new basis vector shorter than this share of the operator's norm is only rounding error.
+const BREAKDOWN: f64 = 1e-13;
 
 /// An upper bound on the largest eigenvalue, within `tolerance` of it relatively.
 pub(crate) fn largest_eigenvalue(
@@ -14,10 +24,12 @@ pub(crate) fn largest_eigenvalue(
     tolerance: f64,
     operator: impl FnMut(&[f64], &mut [f64]),
 ) -> f64 {
-    let top = Lanczos::new(dimension, operator).run(2000, |top| top.error <= tolerance * top.value);
+    let top =
+        Lanczos::new(dimension, operator).run(MOST_STEPS, |top| top.error <= tolerance * top.value);
     top.value + top.error
 }
 
+/// A random vector, which is the same in every run.
 pub(crate) fn random_start(dimension: usize) -> Vec<f64> {
     let mut random = stream(0, "lanczos", &[]);
     (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect()
@@ -30,16 +42,19 @@ pub(crate) struct Ritz {
     pub(crate) error: f64,
 }
 
+/// An iteration in progress. `Operator` writes its product with its first argument to its second.
 pub(crate) struct Lanczos<Operator> {
     operator: Operator,
     start: Vec<f64>,
+    /// The last two basis vectors.
     previous: Vec<f64>,
     current: Vec<f64>,
     product: Vec<f64>,
     /// The operator in the basis so far: a tridiagonal matrix, and one more off-diagonal entry.
     diagonal: Vec<f64>,
     off_diagonal: Vec<f64>,
-    size: f64,
+    /// Roughly a bound on the operator's norm, from the tridiagonal matrix so far.
+    norm_bound: f64,
 }
 
 impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
@@ -47,12 +62,12 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         Self::from(random_start(dimension), operator)
     }
 
-    /// Of a repeated eigenvalue's vectors, it finds the one nearest to `start`.
+    /// Starts from a given vector. If the eigenvalue is repeated, the eigenvector found is the one
+    /// nearest to `start`.
     pub(crate) fn from(start: Vec<f64>, operator: Operator) -> Self {
-        let (dimension, mut current) = (start.len(), start.clone());
-        let length = norm(&current);
-        update(&mut current, [], |v, []| v / length);
-        let (previous, product) = (vec![0.0; dimension], vec![0.0; dimension]);
+        let mut current = start.clone();
+        normalize(&mut current);
+        let (previous, product) = (vec![0.0; start.len()], vec![0.0; start.len()]);
         Self {
             operator,
             start,
@@ -61,34 +76,36 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
             product,
             diagonal: vec![],
             off_diagonal: vec![],
-            size: 0.0,
+            norm_bound: 0.0,
         }
     }
 
-    /// Goes on until the estimate is `good`, or `steps` have been taken in all.
-    pub(crate) fn run(&mut self, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
-        self.run_signed(1.0, steps, good)
+    /// Goes on until the estimate `is_good`, or `steps` have been taken in all.
+    pub(crate) fn run(&mut self, steps: usize, is_good: impl Fn(Ritz) -> bool) -> Ritz {
+        self.run_signed(1.0, steps, is_good)
     }
 
-    /// The same for the operator's negative, whose basis is the same. So the steps serve both ends.
-    pub(crate) fn run_negated(&mut self, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
-        self.run_signed(-1.0, steps, good)
+    /// As [`run`](Self::run), for the operator's negative. That has the same basis, so the steps
+    /// already taken serve both ends of the spectrum.
+    pub(crate) fn run_negated(&mut self, steps: usize, is_good: impl Fn(Ritz) -> bool) -> Ritz {
+        self.run_signed(-1.0, steps, is_good)
     }
 
-    fn run_signed(&mut self, sign: f64, steps: usize, good: impl Fn(Ritz) -> bool) -> Ritz {
+    fn run_signed(&mut self, sign: f64, steps: usize, is_good: impl Fn(Ritz) -> bool) -> Ritz {
         loop {
-            // The first few steps may rest on a lesser eigenvalue, so they are not judged.
+            // Judging costs work in proportion to the steps so far, so it is done ever less often.
             let taken = self.diagonal.len();
-            for _ in 0..if taken == 0 { 6 } else { 2 + taken / 16 } {
+            for _ in 0..if taken == 0 { FIRST_STEPS } else { 2 + taken / 16 } {
                 if !self.is_exhausted() {
                     self.step();
                 }
             }
             let (value, weights) = self.top_of_tridiagonal(sign);
             let last = weights.len() - 1;
-            let error = (self.off_diagonal[last] * weights[last]).abs() + 1e-14 * self.size;
+            let error =
+                (self.off_diagonal[last] * weights[last]).abs() + ROUNDING * self.norm_bound;
             let top = Ritz { value, error };
-            if good(top) || self.is_exhausted() || self.diagonal.len() >= steps {
+            if is_good(top) || self.is_exhausted() || self.diagonal.len() >= steps {
                 return top;
             }
         }
@@ -107,14 +124,15 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
             add_scaled(&mut vector, weight, &replay.current);
             replay.step();
         }
-        let length = norm(&vector);
-        update(&mut vector, [], |v, []| v / length);
+        normalize(&mut vector);
         vector
     }
 
     /// Whether the basis spans an invariant subspace (or the operator gave no number).
     fn is_exhausted(&self) -> bool {
-        self.off_diagonal.last().is_some_and(|&beta| beta <= 1e-13 * self.size || !beta.is_finite())
+        self.off_diagonal
+            .last()
+            .is_some_and(|&beta| beta <= BREAKDOWN * self.norm_bound || !beta.is_finite())
     }
 
     fn step(&mut self) {
@@ -131,23 +149,24 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         std::mem::swap(&mut self.previous, &mut self.current);
         self.diagonal.push(alpha);
         self.off_diagonal.push(beta);
-        self.size = self.size.max(alpha.abs() + 2.0 * beta);
+        self.norm_bound = self.norm_bound.max(alpha.abs() + 2.0 * beta);
     }
 
-    /// The largest eigenvalue of the tridiagonal matrix T with its diagonal times `sign`, and its unit eigenvector.
+    /// The largest eigenvalue of the tridiagonal matrix `T` with its diagonal times `sign`, and its
+    /// unit eigenvector.
     fn top_of_tridiagonal(&self, sign: f64) -> (f64, Vec<f64>) {
-        let (order, size) = (self.diagonal.len(), self.size);
-        if !(size > 0.0 && size.is_finite()) {
+        let (order, norm_bound) = (self.diagonal.len(), self.norm_bound);
+        if !(norm_bound > 0.0 && norm_bound.is_finite()) {
             return (sign * self.diagonal[order - 1], vec![1.0; order]);
         }
-        // The pivots of (shift·I − T)/size are all positive just when the shift is above the
-        // spectrum.
+        // The pivots of shift·I − T/norm_bound are all positive just when the shift is above the
+        // spectrum. So bisection finds its top, to the 53 bits of a double.
         let mut pivots = vec![0.0; order];
-        let coupling = |k: usize| self.off_diagonal[k] / size;
+        let coupling = |k: usize| self.off_diagonal[k] / norm_bound;
         let mut factor = |shift: f64| {
             (0..order).all(|k| {
                 let carried = if k == 0 { 0.0 } else { coupling(k - 1).powi(2) / pivots[k - 1] };
-                pivots[k] = shift - sign * self.diagonal[k] / size - carried;
+                pivots[k] = shift - sign * self.diagonal[k] / norm_bound - carried;
                 pivots[k] > 0.0
             })
         };
@@ -158,7 +177,8 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
         }
         factor(high + 1e-15);
 
-        // Inverse iteration. The eigenvector is positive, so a positive start cannot miss it.
+        // Inverse iteration, with the pivots for a shift just above the top. The eigenvector is
+        // positive, so a positive start cannot miss it.
         let mut vector = vec![1.0; order];
         for _ in 0..2 {
             for k in 1..order {
@@ -168,11 +188,15 @@ impl<Operator: FnMut(&[f64], &mut [f64])> Lanczos<Operator> {
                 let next = vector.get(k + 1).map_or(0.0, |next| coupling(k) * next);
                 vector[k] = (vector[k] + next) / pivots[k];
             }
-            let length = norm(&vector);
-            update(&mut vector, [], |v, []| v / length);
+            normalize(&mut vector);
         }
-        (high * size, vector)
+        (high * norm_bound, vector)
     }
+}
+
+fn normalize(vector: &mut [f64]) {
+    let length = norm(vector);
+    update(vector, [], |v, []| v / length);
 }
 
 #[cfg(test)]

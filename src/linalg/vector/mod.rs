@@ -1,17 +1,31 @@
 //! Element-wise updates and sums over `f64` slices.
+//!
+//! A sum keeps [`LANES`] partial sums and adds them in a fixed order, so it vectorizes and yet has
+//! the same bits at any SIMD width. `simd` picks the width, `scratch` lends working vectors, and
+//! `exp` is an exponential that vectorizes.
+
+mod exp;
+pub(super) mod scratch;
+pub(super) mod simd;
 
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::simd::vectorized;
+pub(crate) use exp::exp_nonpositive;
+pub use scratch::with_scratch;
+pub(super) use simd::vectorized;
 
+/// The numbers in the widest SIMD register.
 pub(super) const LANES: usize = 8;
 /// Up to this length, switching instruction sets costs more than it saves.
 const SHORT: usize = 24;
+/// A few vectors of this length fit in the first-level cache together.
+const PIECE: usize = 1024;
 
-/// Spans so short that, of several passes over a few vectors, only the first waits for memory.
+/// Cuts `0..length` into spans that fit the cache. If several passes over the same vectors go span
+/// by span, only the first pass waits for memory.
 pub(crate) fn pieces(length: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..length).step_by(1024).map(move |start| start..length.min(start + 1024))
+    (0..length).step_by(PIECE).map(move |start| start..length.min(start + PIECE))
 }
 
 /// Sets each `out[j]` to `formula(out[j], [inputs[0][j], inputs[1][j], …])`.
@@ -24,22 +38,16 @@ pub fn update<const N: usize>(
     if out.len() <= SHORT {
         return update_lanes(out, inputs, formula);
     }
-    vectorized(
-        #[inline(always)]
-        move || update_lanes(out, inputs, formula),
-    );
+    vectorized!(move || update_lanes(out, inputs, formula));
 }
 
 /// The sum over `j` of `term([inputs[0][j], inputs[1][j], …])`.
 #[inline]
 pub(crate) fn sum<const N: usize>(inputs: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
     if inputs[0].len() <= SHORT {
-        return sum_folded(inputs, term, fold);
+        return sum_with(inputs, term, add_lanes);
     }
-    vectorized(
-        #[inline(always)]
-        move || sum_lanes(inputs, term),
-    )
+    vectorized!(move || sum_lanes(inputs, term))
 }
 
 /// `a · b`.
@@ -72,11 +80,13 @@ pub(crate) fn extend_by_differences(out: &mut Vec<f64>, a: &[f64], b: &[f64]) {
     }
 }
 
+/// Whether no entry is infinite or NaN.
 pub(crate) fn is_finite(a: &[f64]) -> bool {
     // Zero times infinity or NaN is NaN.
     sum([a], |[a]| a * 0.0) == 0.0
 }
 
+/// [`update`], for use inside a kernel that is already [`vectorized!`].
 #[inline(always)]
 pub(super) fn update_lanes<const N: usize>(
     out: &mut [f64],
@@ -90,20 +100,21 @@ pub(super) fn update_lanes<const N: usize>(
     }
 }
 
+/// [`sum`], for use inside a kernel that is already [`vectorized!`].
 #[inline(always)]
 pub(super) fn sum_lanes<const N: usize>(
     inputs: [&[f64]; N],
     term: impl Fn([f64; N]) -> f64,
 ) -> f64 {
-    sum_folded(inputs, term, fold_apart)
+    sum_with(inputs, term, add_lanes_outlined)
 }
 
 #[inline(always)]
 #[expect(clippy::needless_range_loop, reason = "the index runs over all the inputs at once")]
-fn sum_folded<const N: usize>(
+fn sum_with<const N: usize>(
     inputs: [&[f64]; N],
     term: impl Fn([f64; N]) -> f64,
-    fold: impl Fn([f64; LANES]) -> f64,
+    add_lanes: impl Fn([f64; LANES]) -> f64,
 ) -> f64 {
     let length = inputs[0].len();
     assert!(inputs.iter().all(|input| input.len() == length), "vectors differ in length");
@@ -114,7 +125,7 @@ fn sum_folded<const N: usize>(
             *total += term(from_fn(|k| chunks[k][chunk][lane]));
         }
     }
-    let mut total = fold(lanes);
+    let mut total = add_lanes(lanes);
     for j in length - length % LANES..length {
         total += term(from_fn(|k| inputs[k][j]));
     }
@@ -129,7 +140,8 @@ pub(super) fn update_and_sum<const N: usize>(
     formula: impl Fn(f64, [f64; N]) -> f64,
     term: impl Fn(f64, [f64; N]) -> f64,
 ) -> f64 {
-    let (length, (whole, rest)) = (out.len(), out.as_chunks_mut::<LANES>());
+    let length = out.len();
+    let (whole, rest) = out.as_chunks_mut::<LANES>();
     let chunks: [&[[f64; LANES]]; N] = from_fn(|k| &inputs[k].as_chunks().0[..whole.len()]);
     let mut lanes = [0.0; LANES];
     for (chunk, out) in whole.iter_mut().enumerate() {
@@ -138,7 +150,7 @@ pub(super) fn update_and_sum<const N: usize>(
         lanes = from_fn(|lane| lanes[lane] + term(new[lane], from_fn(|k| own[k][lane])));
         *out = new;
     }
-    let mut total = fold_apart(lanes);
+    let mut total = add_lanes_outlined(lanes);
     for (j, out) in (length - rest.len()..).zip(rest) {
         *out = formula(*out, from_fn(|k| inputs[k][j]));
         total += term(*out, from_fn(|k| inputs[k][j]));
@@ -146,20 +158,21 @@ pub(super) fn update_and_sum<const N: usize>(
     total
 }
 
-/// Kept out of line: seeing this sum makes the compiler split the loop above into narrow vectors.
+/// If the compiler sees the lanes being added, it splits the loop that fills them into narrow
+/// vectors. So wide kernels call this copy, which is never inlined.
 #[inline(never)]
-fn fold_apart(lanes: [f64; LANES]) -> f64 {
-    fold(lanes)
+fn add_lanes_outlined(lanes: [f64; LANES]) -> f64 {
+    add_lanes(lanes)
 }
 
 #[inline(always)]
-pub(super) fn fold([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
+pub(super) fn add_lanes([a, b, c, d, e, f, g, h]: [f64; LANES]) -> f64 {
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::simd::portable;
+    use super::simd::portable;
     use super::*;
 
     #[test]

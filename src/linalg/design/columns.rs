@@ -1,34 +1,37 @@
-//! A wide shard by its columns, for work on vectors that have one number for each row and class.
+//! A wide shard by its columns, for work on *row vectors*: those with one number for each row and
+//! class.
 //!
-//! In such a vector the classes of a row lie side by side, eight at a time, so that one entry of the
-//! shard serves them all at once.
+//! In a row vector, the classes of a row lie side by side, eight at a time, so that one entry of
+//! the shard serves them all at once.
 
 use std::array::from_fn;
 use std::ops::Range;
 
 use super::Design;
-use super::simd::vectorized;
-use super::vector::LANES;
+use crate::linalg::vector::{LANES, vectorized};
 
-/// So many columns of a few models stay in the cache.
+/// The columns in a tile. This many weights of a few model-sized vectors stay in the cache
+/// together.
 const TILE: usize = 512;
 
+/// A shard's entries, column after column.
 pub(crate) struct Columns {
     rows: usize,
     width: usize,
     classes: usize,
-    /// Each column that has entries, and how many. Within a tile they are sorted by that, which makes
-    /// the loops over them predictable.
+    /// `(column, number of entries)` for each column that has any. Within a tile they are sorted by
+    /// that number, which makes the loops over their entries predictable.
     used: Vec<(u32, u32)>,
+    /// `(row, value)`, in the order of `used`.
     entries: Vec<(u32, f64)>,
-    /// Where each tile begins in those two, and where the last one ends.
+    /// Where each tile begins in `used` and in `entries`, and where the last one ends.
     starts: Vec<[usize; 2]>,
 }
 
-/// Some of the columns, for some of the classes. Passes over a model go tile by tile, so that only the
-/// first waits for memory.
+/// Some of the columns, for up to eight classes. If several passes over a model go tile by tile,
+/// only the first waits for memory.
 pub(crate) struct Tile<'a> {
-    of: &'a Columns,
+    shard: &'a Columns,
     first_class: usize,
     pub(crate) columns: Range<usize>,
     used: &'a [(u32, u32)],
@@ -44,13 +47,16 @@ impl Columns {
             triplets.push((column as u32, row as u32, value * scale[column]));
             counts[column] += 1;
         });
-        let (mut used, mut starts, mut next, mut end) = (vec![], vec![[0; 2]], vec![0; width], 0);
+        let (mut used, mut starts) = (vec![], vec![[0; 2]]);
+        // `next` is where each column's next entry goes.
+        let (mut next, mut end) = (vec![0; width], 0);
         for (first, counts) in (0..).step_by(TILE).zip(counts.chunks(TILE)) {
             let before = used.len();
             used.extend((first..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0));
             used[before..].sort_by_key(|&(_, count)| count);
             for &(column, count) in &used[before..] {
-                (next[column as usize], end) = (end, end + count as usize);
+                next[column as usize] = end;
+                end += count as usize;
             }
             starts.push([used.len(), end]);
         }
@@ -62,12 +68,12 @@ impl Columns {
         Self { rows, width, classes, used, entries, starts }
     }
 
-    /// The length of a vector over the rows.
+    /// The length of a row vector.
     pub(crate) fn length(&self) -> usize {
         self.rows * self.classes.next_multiple_of(self.lanes())
     }
 
-    /// For each class in turn, the places of its rows in such a vector.
+    /// For each class in turn, the places of its rows in a row vector.
     pub(crate) fn places(&self) -> impl Iterator<Item = impl Iterator<Item = usize>> {
         let (lanes, rows) = (self.lanes(), self.rows);
         (0..self.classes).map(move |class| {
@@ -78,7 +84,7 @@ impl Columns {
     pub(crate) fn tiles(&self) -> impl Iterator<Item = Tile<'_>> {
         (0..self.classes).step_by(self.lanes()).flat_map(move |first_class| {
             (0..).step_by(TILE).zip(self.starts.windows(2)).map(move |(first, ends)| Tile {
-                of: self,
+                shard: self,
                 first_class,
                 columns: first..self.width.min(first + TILE),
                 used: &self.used[ends[0][0]..ends[1][0]],
@@ -87,7 +93,7 @@ impl Columns {
         })
     }
 
-    /// `out = A diag(factor) Aᵀ r`, with nothing of the model's length in between.
+    /// `out = A diag(factor) Aᵀ r`, for row vectors, with no model-sized vector in between.
     pub(crate) fn gram(&self, factor: &[f64], r: &[f64], out: &mut [f64]) {
         out.fill(0.0);
         for tile in self.tiles() {
@@ -109,16 +115,18 @@ impl Columns {
 }
 
 impl Tile<'_> {
-    /// Its columns' places in a model, which has one class's weights after another's.
+    /// The places of this tile's weights in a model, which has one class's weights after another's.
     pub(crate) fn spans(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (Range { start, end }, width) = (self.columns.clone(), self.of.width);
-        let classes = self.first_class..self.of.classes.min(self.first_class + self.of.lanes());
+        let Range { start, end } = self.columns;
+        let width = self.shard.width;
+        let classes =
+            self.first_class..self.shard.classes.min(self.first_class + self.shard.lanes());
         classes.map(move |class| class * width + start..class * width + end)
     }
 
     /// Adds its part of `A diag(factor) x` to `out`.
     pub(crate) fn add_product(&self, factor: impl Fn(usize) -> f64, x: &[f64], out: &mut [f64]) {
-        let (x, width) = (&x[self.first_class * self.of.width..], self.of.width);
+        let (x, width) = (&x[self.first_class * self.shard.width..], self.shard.width);
         self.sweep(
             None,
             Some(out),
@@ -133,7 +141,7 @@ impl Tile<'_> {
 
     /// Adds its part of `Aᵀ r` to `out`.
     pub(crate) fn add_transposed(&self, r: &[f64], out: &mut [f64]) {
-        let (out, width) = (&mut out[self.first_class * self.of.width..], self.of.width);
+        let (out, width) = (&mut out[self.first_class * self.shard.width..], self.shard.width);
         self.sweep(
             Some(r),
             None,
@@ -146,21 +154,19 @@ impl Tile<'_> {
         );
     }
 
-    /// Takes each column's product with `input`, lets `between(column, products)` change it, and adds
-    /// the columns under those weights to `output`.
+    /// For each column: takes its products with `input`, one for each class; lets
+    /// `between(column, products)` change them; and adds the column times those numbers to
+    /// `output`.
     fn sweep(
         &self,
         input: Option<&[f64]>,
         output: Option<&mut [f64]>,
         between: impl FnMut(usize, &mut [f64]),
     ) {
-        vectorized(
-            #[inline(always)]
-            move || match self.of.lanes() {
-                1 => self.sweep_by::<1>(input, output, between),
-                _ => self.sweep_by::<LANES>(input, output, between),
-            },
-        );
+        vectorized!(move || match self.shard.lanes() {
+            1 => self.sweep_by::<1>(input, output, between),
+            _ => self.sweep_by::<LANES>(input, output, between),
+        });
     }
 
     #[inline(always)]
@@ -170,12 +176,14 @@ impl Tile<'_> {
         output: Option<&mut [f64]>,
         mut between: impl FnMut(usize, &mut [f64]),
     ) {
-        let (first, mut rest) = (self.first_class * self.of.rows, self.entries);
+        let first = self.first_class * self.shard.rows;
+        let mut rest = self.entries;
         let input = input.map(|input| input[first..].as_chunks::<N>().0);
         let mut output = output.map(|output| output[first..].as_chunks_mut::<N>().0);
         for &(column, count) in self.used {
-            let (entries, mut sums);
-            ((entries, rest), sums) = (rest.split_at(count as usize), [0.0; N]);
+            let entries;
+            (entries, rest) = rest.split_at(count as usize);
+            let mut sums = [0.0; N];
             if let Some(input) = input {
                 for &(row, value) in entries {
                     let of_row = input[row as usize];

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::vector::LANES;
+use super::LANES;
 use crate::base::cache::LINE;
 
 thread_local!(static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
@@ -22,10 +22,10 @@ pub fn with_scratch<const N: usize, R>(
     result
 }
 
-/// Room for `length` numbers in `buffer`, which loses its content if it has to grow. It starts on a line of
-/// the cache, since wide loads and stores that straddle two take twice as long.
+/// Room for `length` numbers in `buffer`, which loses its content if it has to grow. The room
+/// starts on a cache line, since wide loads and stores that straddle two lines take twice as long.
 #[inline]
-pub(super) fn aligned(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
+pub(crate) fn aligned(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
     if buffer.len() < length + LANES {
         // Fresh zeros cost no memory until they are touched.
         *buffer = vec![0.0; length + LANES];
@@ -34,8 +34,8 @@ pub(super) fn aligned(buffer: &mut Vec<f64>, length: usize) -> &mut [f64] {
     &mut buffer[start..][..length]
 }
 
-/// The numbers that come before a line of the cache begins.
+/// How many of `numbers` come before the first cache line begins.
 #[inline(always)]
-pub(super) fn to_next_line(numbers: &[f64]) -> usize {
+pub(crate) fn to_next_line(numbers: &[f64]) -> usize {
     numbers.as_ptr().addr().wrapping_neg() % LINE / size_of::<f64>()
 }

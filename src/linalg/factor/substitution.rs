@@ -1,11 +1,12 @@
 //! Solving with the leading rows of a packed lower triangle, for one vector.
 //!
-//! Row by row, each solve would wait for the last. So rows go eight at a time, and only the small
-//! triangle on the diagonal is solved in turn.
+//! Taken singly, each row would wait for the last one's result. So rows go eight at a time. Their
+//! *band*, left of the diagonal, needs only earlier results and vectorizes; only their *corner*,
+//! the small triangle on the diagonal, is solved in turn.
 
 use std::array::from_fn;
 
-use super::vector::{LANES, fold, sum_lanes, update_lanes};
+use crate::linalg::vector::{LANES, add_lanes, sum_lanes, update_lanes};
 
 /// `v ← L⁻¹ v`.
 #[inline(always)]
@@ -14,13 +15,14 @@ pub(super) fn substitute(lower: &[f64], v: &mut [f64]) {
     for first in (0..whole).step_by(LANES) {
         let (solved, rest) = v.split_at_mut(first);
         let solved = solved.as_chunks::<LANES>().0;
-        let (rows, mut sums) = (band::<LANES>(lower, first, solved.len()), [[0.0; LANES]; LANES]);
+        let rows = band::<LANES>(lower, first, solved.len());
+        let mut sums = [[0.0; LANES]; LANES];
         for (j, known) in solved.iter().enumerate() {
             for k in 0..LANES {
                 sums[k] = from_fn(|lane| sums[k][lane] + rows[k][j][lane] * known[lane]);
             }
         }
-        let sums = fold_each(sums);
+        let sums = add_lanes_of_each(sums);
         let x = solve_corner(lower, first, from_fn(|k| [rest[k] - sums[k]]));
         rest[..LANES].copy_from_slice(x.as_flattened());
     }
@@ -61,8 +63,8 @@ pub(super) fn row(lower: &[f64], i: usize) -> &[f64] {
     &lower[i * (i + 1) / 2..][..=i]
 }
 
-/// The first `count` runs of `N` entries, in eight rows from the `first`. With their lengths in plain
-/// sight, a loop over them has no bounds to check.
+/// The band of eight rows from the `first`, each as `count` runs of `N` entries. The compiler can
+/// see those lengths, so a loop over them checks no bounds.
 #[inline(always)]
 pub(super) fn band<const N: usize>(
     lower: &[f64],
@@ -73,12 +75,13 @@ pub(super) fn band<const N: usize>(
     [cut(0), cut(1), cut(2), cut(3), cut(4), cut(5), cut(6), cut(7)]
 }
 
-/// The triangle on the diagonal from `first`. What is right of the diagonal belongs to later rows.
+/// The corner of eight rows from the `first`. The entries right of its diagonal belong to later
+/// rows, and must not be used.
 #[inline(always)]
 fn corner(lower: &[f64], first: usize) -> [&[f64; LANES]; LANES] {
     let cut = |k: usize| {
         let start = (first + k) * (first + k + 1) / 2 + first;
-        lower[start..].first_chunk().expect("it has eight rows")
+        lower[start..].first_chunk().expect("the corner has eight rows")
     };
     [cut(0), cut(1), cut(2), cut(3), cut(4), cut(5), cut(6), cut(7)]
 }
@@ -92,6 +95,7 @@ macro_rules! unrolled {
     })+};
 }
 
+/// Forward substitution in a corner, for `K` interleaved vectors.
 #[inline(always)]
 pub(super) fn solve_corner<const K: usize>(
     lower: &[f64],
@@ -100,7 +104,7 @@ pub(super) fn solve_corner<const K: usize>(
 ) -> [[f64; K]; LANES] {
     let corner = corner(lower, first);
     unrolled!(k, {
-        x[k] = over(x[k], corner[k][k]);
+        x[k] = divided(x[k], corner[k][k]);
         for later in k + 1..LANES {
             x[later] = minus(x[later], corner[later][k], x[k]);
         }
@@ -108,6 +112,7 @@ pub(super) fn solve_corner<const K: usize>(
     x
 }
 
+/// Back substitution in a corner, for `K` interleaved vectors.
 #[inline(always)]
 pub(super) fn solve_corner_back<const K: usize>(
     lower: &[f64],
@@ -117,7 +122,7 @@ pub(super) fn solve_corner_back<const K: usize>(
     let corner = corner(lower, first);
     unrolled!(step, {
         let k = LANES - 1 - step;
-        x[k] = over(x[k], corner[k][k]);
+        x[k] = divided(x[k], corner[k][k]);
         for earlier in 0..k {
             x[earlier] = minus(x[earlier], corner[k][earlier], x[k]);
         }
@@ -125,19 +130,20 @@ pub(super) fn solve_corner_back<const K: usize>(
     x
 }
 
+/// `left − scale · part`.
 #[inline(always)]
 pub(super) fn minus<const K: usize>(left: [f64; K], scale: f64, part: [f64; K]) -> [f64; K] {
     from_fn(|lane| left[lane] - scale * part[lane])
 }
 
 #[inline(always)]
-pub(super) fn over<const K: usize>(left: [f64; K], pivot: f64) -> [f64; K] {
+pub(super) fn divided<const K: usize>(left: [f64; K], pivot: f64) -> [f64; K] {
     let inverse = pivot.recip();
     from_fn(|lane| left[lane] * inverse)
 }
 
 /// Kept out of line, so that the loop that fills `sums` stays in wide vectors.
 #[inline(never)]
-fn fold_each(sums: [[f64; LANES]; LANES]) -> [f64; LANES] {
-    from_fn(|k| fold(sums[k]))
+fn add_lanes_of_each(sums: [[f64; LANES]; LANES]) -> [f64; LANES] {
+    from_fn(|k| add_lanes(sums[k]))
 }

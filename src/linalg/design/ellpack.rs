@@ -1,17 +1,20 @@
-//! The sparse kernel: sliced ELLPACK with 16-bit indices.
+//! The kernel for a sparse block: sliced ELLPACK with 16-bit indices.
 //!
-//! Eight lines (rows or columns) are interleaved and padded to one length. That gives eight
-//! independent sums and one loop exit for the lot, where compressed rows mispredict at every row.
+//! Eight lines are interleaved and padded to one length, and a *step* reads one entry of each. That
+//! gives eight independent sums and one loop exit for them all, where compressed rows would
+//! mispredict a branch at the end of every row.
 
 use std::array::from_fn;
 
-use super::vector::LANES;
 use crate::base::cache::fetch;
+use crate::linalg::vector::LANES;
 
-/// `K` interleaved vectors to multiply by. Every `u16` is in range, so reading it needs no bounds check.
+/// `K` interleaved vectors to multiply by. Every `u16` is in range, so reading it needs no bounds
+/// check.
 pub(super) type Table<const K: usize> = [[f64; K]; 1 << 16];
 
-pub(super) struct Sliced {
+/// A block's entries, along its rows or along its columns.
+pub(super) struct Ellpack {
     /// Where each group of eight lines ends, in steps.
     ends: Box<[u32]>,
     /// A step's eight indices, packed so that they take two loads rather than eight.
@@ -20,14 +23,14 @@ pub(super) struct Sliced {
     values: Box<[[f64; LANES]]>,
 }
 
-impl Sliced {
+impl Ellpack {
     /// Packs `(line, index, value)` entries, given each line's count (descending, for little
     /// padding). Padding reads the table at `zero`, which the caller keeps at 0.
     pub(super) fn new(
         counts: &[u32],
         entries: impl Iterator<Item = (usize, u16, f64)>,
         zero: u16,
-        unit: bool,
+        all_ones: bool,
     ) -> Self {
         let (mut ends, mut next_step, mut steps) = (Vec::new(), Vec::new(), 0);
         for group in counts.chunks(LANES) {
@@ -36,12 +39,12 @@ impl Sliced {
             ends.push(steps);
         }
         let mut indices = vec![[zero; LANES]; steps as usize];
-        let mut values = vec![[0.0; LANES]; if unit { 0 } else { steps as usize }];
+        let mut values = vec![[0.0; LANES]; if all_ones { 0 } else { steps as usize }];
         entries.for_each(|(line, index, value)| {
             let step = next_step[line];
             next_step[line] += 1;
             indices[step][line % LANES] = index;
-            if !unit {
+            if !all_ones {
                 values[step][line % LANES] = value;
             }
         });

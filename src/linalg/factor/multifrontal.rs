@@ -1,13 +1,13 @@
-//! The Cholesky factor of a sparse matrix, in minimum-degree order.
+//! The Cholesky factor of a sparse matrix, by the multifrontal method in minimum-degree order.
 //!
-//! Neighbouring columns with the same pattern are eliminated together, in a dense triangle called a front.
-//! What is left of a front is added to its parent's.
-
-use std::array::from_fn;
+//! A row's position in that order is its *place*. Neighbouring columns with the same pattern are
+//! eliminated together, in a dense triangle called a *front*. The Schur complement that a front
+//! leaves is added to its parent: the front that eliminates the first of its remaining rows.
 
 use sprs::CsMatView;
 
 use super::Triangle;
+use super::substitution::minus;
 
 pub(crate) struct SparseCholesky {
     /// The matrix's row at each place in the order, and each row's place.
@@ -26,8 +26,8 @@ struct Front {
 }
 
 impl SparseCholesky {
-    /// Plans for the pattern of a symmetric matrix's first `size` rows and columns, unless the factor
-    /// would have more than `most` entries.
+    /// Orders and lays out the factor of a symmetric matrix's first `size` rows and columns, from
+    /// their pattern alone. Gives `None` if the factor would have more than `most` entries.
     pub(crate) fn plan(matrix: CsMatView<'_, f64>, size: usize, most: usize) -> Option<Self> {
         let (mut starts, mut columns) = (vec![0], Vec::new());
         for row in matrix.outer_iterator().take(size) {
@@ -38,11 +38,12 @@ impl SparseCholesky {
             amd::order::<usize>(size, &starts, &columns, &amd::Control::default()).ok()?;
 
         let (mut fronts, mut entries) = (Vec::<Front>::new(), 0);
-        // The fronts that wait for each column, and the last front to have each row.
+        // `waiting` has the fronts whose first remaining row is at each place, and `last_in` the
+        // last front to hold each row.
         let (mut waiting, mut last_in) = (vec![Vec::new(); size], vec![usize::MAX; size]);
         for (place, &row) in order.iter().enumerate() {
-            let (own, last) =
-                (&columns[starts[row]..starts[row + 1]], fronts.len().wrapping_sub(1));
+            let own = &columns[starts[row]..starts[row + 1]];
+            let last = fronts.len().wrapping_sub(1);
             let mut children: Vec<usize> = std::mem::take(&mut waiting[place]);
             let is_child = children.pop_if(|child| *child == last).is_some();
             let below = |child: &usize| fronts[*child].below();
@@ -50,6 +51,7 @@ impl SparseCholesky {
                 own.iter().map(|&column| places[column]).filter(|&other| other > place),
             );
             rows.extend(children.iter().flat_map(below).chain([&place]));
+            // A column joins the last front if it is that front's parent and brings no new row.
             if is_child && rows.iter().all(|&row| last_in[row] == last) {
                 fronts[last].width += 1;
                 fronts[last].children.append(&mut children);
@@ -77,39 +79,36 @@ impl SparseCholesky {
         self.fronts.iter().map(Front::entries).sum()
     }
 
-    /// For a matrix with the planned pattern. Tells whether it is positive definite.
+    /// Factors a matrix with the planned pattern, and returns whether it is positive definite.
     pub(crate) fn factor(&mut self, matrix: CsMatView<'_, f64>) -> bool {
-        let (mut left, mut local) =
-            (vec![Triangle::zeros(0); self.fronts.len()], vec![0; self.order.len()]);
+        let mut complements = vec![Triangle::zeros(0); self.fronts.len()];
+        // Where each place is in the present front.
+        let mut local = vec![0; self.order.len()];
         self.values.clear();
         self.values.reserve_exact(self.entries());
         for (number, Front { rows, width, children }) in self.fronts.iter().enumerate() {
             let mut front = Triangle::zeros(rows.len());
             rows.iter().enumerate().for_each(|(own, &row)| local[row] = own);
             for (own, &place) in rows[..*width].iter().enumerate() {
-                for (column, value) in
-                    matrix.outer_view(self.order[place]).iter().flat_map(|row| row.iter())
-                {
+                let row = matrix.outer_view(self.order[place]);
+                for (column, value) in row.iter().flat_map(|row| row.iter()) {
                     if let Some(&other) = self.places.get(column).filter(|&&other| other >= place) {
                         front.row_mut(local[other])[own] = *value;
                     }
                 }
             }
             for &child in children {
-                let (rest, rows) = (
-                    std::mem::replace(&mut left[child], Triangle::zeros(0)),
-                    self.fronts[child].below(),
-                );
+                let rest = std::mem::replace(&mut complements[child], Triangle::zeros(0));
+                let rows = self.fronts[child].below();
                 for (i, &row) in rows.iter().enumerate() {
                     let sums = front.row_mut(local[row]);
-                    rest.row(i)
-                        .iter()
-                        .zip(rows)
-                        .for_each(|(value, &column)| sums[local[column]] += value);
+                    for (value, &column) in rest.row(i).iter().zip(rows) {
+                        sums[local[column]] += value;
+                    }
                 }
             }
             let Some(rest) = front.eliminate(*width, &mut self.values) else { return false };
-            left[number] = rest;
+            complements[number] = rest;
         }
         true
     }
@@ -117,8 +116,7 @@ impl SparseCholesky {
     /// Multiplies `K` vectors by the inverse. They are given row by row.
     pub(crate) fn solve<const K: usize>(&self, vectors: &mut [[f64; K]]) {
         let mut x = Vec::from_iter(self.order.iter().map(|&row| vectors[row]));
-        let minus =
-            |from: [f64; K], scale: f64, part: [f64; K]| from_fn(|k| from[k] - scale * part[k]);
+        // Forward substitution reads the values in order, and back substitution in reverse.
         let mut start = 0;
         for Front { rows, width, .. } in &self.fronts {
             for (i, &row) in rows.iter().enumerate() {
@@ -149,6 +147,7 @@ impl SparseCholesky {
 }
 
 impl Front {
+    /// The rows that remain once the front's own columns are eliminated.
     fn below(&self) -> &[usize] {
         &self.rows[self.width..]
     }
@@ -160,10 +159,12 @@ impl Front {
 
 #[cfg(test)]
 mod tests {
+    use std::array::from_fn;
+
     use rand::RngExt;
 
-    use super::super::{distance, sparse_product};
     use super::*;
+    use crate::linalg::{distance, sparse_product};
 
     #[test]
     fn a_solve_undoes_the_product_whatever_the_pattern() {

@@ -32,6 +32,7 @@ pub(crate) fn exp_nonpositive(x: f64) -> f64 {
     let high = (C[10] + C[11] * r) + (C[12] + C[13] * r) * r2;
     let series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
 
+    // 2ᵏ is made by putting k, plus the bias, into the exponent's bits.
     series * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 

@@ -3,10 +3,17 @@
 //! Kernels are plain Rust over fixed-width lanes, compiled once for each instruction set. They fix
 //! the order of every sum and fuse no multiply with an add, so all sets give the same bits.
 
-/// Runs `kernel` compiled for the widest vectors that this processor has.
-/// The closure and all that it calls must be `#[inline(always)]`.
+/// Runs a closure compiled for the widest vectors that this processor has. Only inlined code is
+/// compiled that way, so all that the closure calls must be `#[inline(always)]`.
+macro_rules! vectorized {
+    ($($closure:tt)+) => {
+        $crate::linalg::vector::simd::dispatch(#[inline(always)] $($closure)+)
+    };
+}
+pub(crate) use vectorized;
+
 #[inline(always)]
-pub(super) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
+pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
     #[cfg(test)]
     if PORTABLE.get() {
         return kernel();
@@ -22,10 +29,10 @@ pub(super) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(Kernel(kernel))
 }
 
-/// For the rare kernel that needs instructions of its own.
+/// AVX-512, if the processor has it, for a kernel that names its instructions itself.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub(super) fn avx512() -> Option<pulp::x86::V4> {
+pub(crate) fn avx512() -> Option<pulp::x86::V4> {
     #[cfg(test)]
     if PORTABLE.get() {
         return None;
@@ -38,7 +45,7 @@ thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::
 
 /// Runs `work` on the path that a processor without SIMD takes.
 #[cfg(test)]
-pub(super) fn portable<R>(work: impl FnOnce() -> R) -> R {
+pub(crate) fn portable<R>(work: impl FnOnce() -> R) -> R {
     PORTABLE.set(true);
     let result = work();
     PORTABLE.set(false);

@@ -1,33 +1,38 @@
-//! The kernel for a small matrix of zeros and ones, at one bit an entry.
+//! The kernel for a small block of zeros and ones, at one bit an entry.
 //!
-//! Four entries of a line pick one of the sixteen sums that four numbers can make. With AVX-512, one
-//! instruction does that for eight lines.
+//! This is the method of four Russians: four entries of a line pick one of the sixteen sums that
+//! four numbers can make. With AVX-512, one instruction does that for eight lines.
 
 use std::array::from_fn;
 
 use super::Rows;
-use super::lines::Side;
-use super::vector::LANES;
+use super::dense::Side;
 use crate::base::cache::fetch;
+use crate::linalg::vector::LANES;
 
 const WORD: usize = u64::BITS as usize;
-/// Without AVX-512, the sparse kernel's bundles win on larger matrices, and its skipping on emptier ones.
-const MOST: [usize; 2] = [64, 256];
+/// Without AVX-512, the sparse kernel with its patterns is faster on larger blocks than this.
+const MOST_ROWS: usize = 64;
+const MOST_COLUMNS: usize = 256;
+/// The sparse kernel skips zeros, and so is also faster where fewer than one cell in this many is
+/// 1.
 const CELLS_FOR_AN_ENTRY: usize = 12;
 
 /// The next 64 entries of each of eight lines.
 type Words = [u64; LANES];
 
-/// The rows and then the columns. Each side has the first words of all its lines, then the second, and so on.
+/// The block by rows, and then by columns. Each half has the first words of all its lines, then the
+/// second words, and so on.
 pub(super) struct Bits(Box<[Words]>);
 
 impl Bits {
-    /// Packs rows of ones, whose entries are numbered as in `columns`, if this is the kernel for them.
-    /// Also tells the width that they take.
+    /// Packs `rows` of ones in the matrix's own numbering, which `columns` gives, and returns the
+    /// width that this takes. Gives `None` if another kernel would be faster.
     pub(super) fn new(rows: &Rows, columns: &[u32]) -> Option<(Self, usize)> {
         let (height, width) = (rows.len(), *columns.iter().max()? as usize + 1);
         let cells = height.next_multiple_of(LANES) * width;
-        if height > MOST[0] || width > MOST[1] || cells > CELLS_FOR_AN_ENTRY * rows.stored() {
+        if height > MOST_ROWS || width > MOST_COLUMNS || cells > CELLS_FOR_AN_ENTRY * rows.stored()
+        {
             return None;
         }
         let mut words = vec![[0; LANES]; size(height, width) + size(width, height)];
@@ -48,7 +53,8 @@ impl Bits {
     /// Calls `visit` with each column in which a row has a one.
     pub(super) fn visit_row(
         &self,
-        [height, width]: [usize; 2],
+        height: usize,
+        width: usize,
         row: usize,
         mut visit: impl FnMut(usize),
     ) {
@@ -61,11 +67,13 @@ impl Bits {
         }
     }
 
-    /// Writes each line's product with the start of `x`. Both slices have room for a whole last group.
+    /// Writes the products of `x` with all `lines`, each of this `length`. Both slices must have
+    /// room for a whole last group.
     pub(super) fn multiply(
         &self,
         side: Side,
-        [lines, length]: [usize; 2],
+        lines: usize,
+        length: usize,
         x: &[f64],
         out: &mut [f64],
     ) {
@@ -73,8 +81,8 @@ impl Bits {
         let (words, x) = (&self.0[start..], &x.as_chunks().0[..length.div_ceil(4)]);
         let out = &mut out.as_chunks_mut().0[..lines.div_ceil(LANES)];
         #[cfg(target_arch = "x86_64")]
-        if let Some(simd) = super::simd::avx512() {
-            return wide::multiply(simd, words, x, out);
+        if let Some(simd) = crate::linalg::vector::simd::avx512() {
+            return avx512::multiply(simd, words, x, out);
         }
         out.fill([0.0; LANES]);
         for (x, words) in x.chunks(WORD / 4).zip(words.chunks(out.len())) {
@@ -92,10 +100,12 @@ impl Bits {
     }
 }
 
+/// The [`Words`] that so many lines of this length take.
 fn size(lines: usize, length: usize) -> usize {
     lines.div_ceil(LANES) * length.div_ceil(WORD)
 }
 
+/// The index of the [`Words`] that hold an entry of a line.
 fn place(lines: usize, line: usize, entry: usize) -> usize {
     entry / WORD * lines.div_ceil(LANES) + line / LANES
 }
@@ -107,9 +117,10 @@ fn subset_sums([a, b, c, d]: [f64; 4]) -> [f64; 16] {
     from_fn(|k| if k < 8 { three[k] } else { three[k - 8] + d })
 }
 
-/// The same sums in the same order. No compiler finds these instructions in the plain loop.
+/// The sums of [`Bits::multiply`] in the same order, by instructions that no compiler finds in the
+/// plain loop.
 #[cfg(target_arch = "x86_64")]
-mod wide {
+mod avx512 {
     use pulp::cast;
     use pulp::x86::V4;
 
@@ -131,7 +142,8 @@ mod wide {
         );
     }
 
-    /// `N` groups of lines share the work of each table.
+    /// The products of `N` groups of eight lines, which share the work of making each table of
+    /// sums.
     #[inline(always)]
     fn groups<const N: usize>(
         simd: V4,

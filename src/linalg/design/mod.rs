@@ -1,18 +1,35 @@
-//! A shard's rows, packed for the products `A x` and `Aᵀ r` that make up a gradient.
+//! A shard's design matrix `A`, packed for the products `A x` and `Aᵀ r` that make up a gradient.
 //!
-//! Rows are cut into blocks that fit the cache, so time grows in step with the rows.
+//! Data arrives as plain sparse `rows`. [`Design`] cuts those into `block`s that fit the cache, so
+//! that time grows in step with the rows. Each block takes the fastest of three layouts: `dense`,
+//! `bits`, or `ellpack`, which may have recurring `patterns` factored out. `gram` forms the
+//! products for Hessians, and `columns` lays out a wide shard for a prox in the span of its rows.
+//!
+//! In these kernels a *line* is a row or a column, whichever the product runs along.
+
+mod bits;
+mod block;
+mod columns;
+mod dense;
+mod ellpack;
+mod gram;
+mod patterns;
+mod rows;
 
 use std::cell::RefCell;
 use std::ops::Range;
 
+use block::{Block, MOST_COLUMNS};
+pub(crate) use columns::Columns;
+use dense::Side;
+pub(crate) use gram::GramWork;
+pub(crate) use rows::{RowReader, Rows};
 use smallvec::SmallVec;
 
-use super::RowReader;
-use super::block::{Block, MOST_COLUMNS};
-use super::lines::Side;
-use super::scratch::aligned;
 use super::vector::LANES;
+use super::vector::scratch::aligned;
 
+/// A shard's rows, packed.
 pub(crate) struct Design {
     width: usize,
     blocks: SmallVec<[Block; 1]>,
@@ -21,8 +38,10 @@ pub(crate) struct Design {
 /// Working space, shared by all the shards of a thread so that it stays in the cache.
 #[derive(Default)]
 struct Scratch {
+    /// The vector that a block is multiplied by, gathered into the block's own numbering.
     table: Vec<f64>,
     margins: Vec<f64>,
+    /// A block's products, before they are scattered back to the matrix's numbering.
     sums: Vec<f64>,
     /// While a block is packed, a number for each column that it uses; otherwise all zero.
     marks: Vec<u32>,
@@ -63,33 +82,36 @@ impl Design {
 
     /// One pass over the data, for one or more weight vectors laid end to end in `x`.
     ///
-    /// For each block of rows, `link` is given the margins `A x`, one vector's after another's.
-    /// It may turn them into slopes `r`, and `Aᵀ r` is then added to `out`, if there is one.
+    /// For each block of rows, `on_margins` is given the margins `A x`, one vector's after
+    /// another's. It may turn them into slopes `r`, and `Aᵀ r` is then added to `out`, if there is
+    /// one.
     pub(crate) fn pass(
         &self,
         x: &[f64],
-        mut link: impl FnMut(Range<usize>, &mut [f64]),
+        mut on_margins: impl FnMut(Range<usize>, &mut [f64]),
         mut out: Option<&mut [f64]>,
     ) {
-        let (width, vectors) =
-            (self.width, if x.len() == self.width { 1 } else { x.len() / self.width });
+        let width = self.width;
+        // The usual case is spared a division.
+        let vectors = if x.len() == width { 1 } else { x.len() / width };
         SCRATCH.with_borrow_mut(|Scratch { table, margins, sums, .. }| {
             for block in &self.blocks {
                 let height = block.rows.len();
                 block.fetch();
                 let margins = aligned(margins, vectors * height + LANES);
+                // A sparse block's time goes on reading indices, so it serves four vectors at once.
                 if vectors > 1 && block.is_sparse() {
                     let table = aligned(table, 4 * (MOST_COLUMNS + 1)).as_chunks_mut().0;
                     let sums = aligned(sums, 4 * (block.width().max(height) + LANES));
                     let sums = sums.as_chunks_mut().0;
                     let margins = &mut margins[..vectors * height];
                     for (x, margins) in x.chunks(4 * width).zip(margins.chunks_mut(4 * height)) {
-                        block.margins_of_four(x, [table, sums], margins);
+                        block.four_margins(x, table, sums, margins);
                     }
-                    link(block.rows.clone(), margins);
+                    on_margins(block.rows.clone(), margins);
                     let outs = out.iter_mut().flat_map(|out| out.chunks_mut(4 * width));
                     for (out, slopes) in outs.zip(margins.chunks(4 * height)) {
-                        block.add_four(slopes, [table, sums], out);
+                        block.add_four_gradients(slopes, table, sums, out);
                     }
                     continue;
                 }
@@ -100,7 +122,7 @@ impl Design {
                     block.gather(&x[vector * width..], table);
                     block.multiply(Side::Rows, table, &mut margins[vector * height..]);
                 }
-                link(block.rows.clone(), &mut margins[..vectors * height]);
+                on_margins(block.rows.clone(), &mut margins[..vectors * height]);
 
                 let Some(out) = &mut out else { continue };
                 for vector in 0..vectors {
@@ -112,7 +134,7 @@ impl Design {
         });
     }
 
-    pub(super) fn block_of(&self, row: usize) -> &Block {
+    fn block_of(&self, row: usize) -> &Block {
         &self.blocks[self.blocks.partition_point(|block| block.rows.end <= row)]
     }
 
@@ -158,16 +180,16 @@ impl Design {
 mod tests {
     use rand::RngExt;
 
-    use super::super::Rows;
-    use super::super::simd::portable;
     use super::*;
+    use crate::linalg::Rows;
+    use crate::linalg::vector::simd::portable;
 
     #[test]
     fn every_layout_matches_a_plain_loop_and_the_portable_path() {
         let mut random = crate::base::random::stream(1, "design", &[]);
-        // Rows, columns, density, unit values: both dense layouts, both sparse ones, bundles, bits,
-        // several blocks by rows and by columns, rows too wide for 16 bits, and rows with nothing
-        // in them.
+        // Rows, columns, density, unit values: both dense layouts, both sparse ones, patterns,
+        // bits, several blocks by rows and by columns, rows too wide for 16 bits, and rows with
+        // nothing in them.
         let shapes = [
             (50, 7, 1.0, false),
             (6, 45, 0.9, false),
@@ -205,12 +227,12 @@ mod tests {
             let design = Design::new(&|coming, out| rows.read(coming, out), width, &mut order);
             let product = || {
                 let mut out = vec![0.0; 2 * width];
-                let link = |span: Range<usize>, margins: &mut [f64]| {
+                let on_margins = |span: Range<usize>, margins: &mut [f64]| {
                     for (margin, &row) in margins.iter_mut().zip(order[span].iter().cycle()) {
                         *margin = (*margin + row as f64).sin();
                     }
                 };
-                design.pass(&x, link, Some(&mut out));
+                design.pass(&x, on_margins, Some(&mut out));
                 out
             };
             assert!(crate::linalg::distance(&product(), &expected) < 1e-7, "{height} x {width}");

@@ -1,0 +1,84 @@
+//! A symmetric matrix, stored as the rows of its lower triangle. Clients sum Hessians in this
+//! layout.
+
+use serde::{Deserialize, Serialize};
+
+use crate::linalg::{add_scaled, dot, update};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Triangle {
+    pub(super) order: usize,
+    pub(crate) entries: Vec<f64>,
+}
+
+impl Triangle {
+    pub(crate) fn zeros(order: usize) -> Self {
+        // Filled with −0.0 so that the pages are mapped now: zeroed pages are mapped lazily, and
+        // would fault on the read and again on the write.
+        Self { order, entries: vec![-0.0; Self::size(order)] }
+    }
+
+    pub(crate) fn of_entries(order: usize, entries: Vec<f64>) -> Self {
+        Self { order, entries }
+    }
+
+    /// The entries in a triangle of this order.
+    pub(crate) const fn size(order: usize) -> usize {
+        order * (order + 1) / 2
+    }
+
+    /// The symmetric part of the matrix whose columns `column(j, out)` writes.
+    pub(crate) fn of_columns(order: usize, mut column: impl FnMut(usize, &mut [f64])) -> Self {
+        let (mut triangle, mut entries) = (Self::zeros(order), vec![0.0; order]);
+        for j in 0..order {
+            column(j, &mut entries);
+            for (i, entry) in entries.iter().enumerate() {
+                *triangle.at_mut(i, j) += if i == j { 1.0 } else { 0.5 } * entry;
+            }
+        }
+        triangle
+    }
+
+    pub(crate) fn order(&self) -> usize {
+        self.order
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, i: usize, j: usize) -> f64 {
+        self.entries[Self::size(i.max(j)) + i.min(j)]
+    }
+
+    #[inline]
+    pub(crate) fn at_mut(&mut self, i: usize, j: usize) -> &mut f64 {
+        &mut self.entries[Self::size(i.max(j)) + i.min(j)]
+    }
+
+    /// Row `i`, up to and including the diagonal.
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[f64] {
+        &self.entries[Self::size(i)..][..=i]
+    }
+
+    #[inline(always)]
+    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.entries[Self::size(i)..][..=i]
+    }
+
+    /// The product of the symmetric matrix with `x`.
+    pub(crate) fn times(&self, x: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; self.order];
+        for i in 0..self.order {
+            product[i] = dot(self.row(i), &x[..=i]);
+            add_scaled(&mut product[..i], x[i], &self.row(i)[..i]);
+        }
+        product
+    }
+
+    /// `D A D`, where this is `A`, and the diagonal of `D` is the start of `scale`.
+    pub(crate) fn scaled(mut self, scale: &[f64]) -> Self {
+        for (i, &own) in scale[..self.order].iter().enumerate() {
+            update(self.row_mut(i), [&scale[..=i]], move |entry, [other]| entry * own * other);
+        }
+        self
+    }
+}
