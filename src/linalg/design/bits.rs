@@ -14,8 +14,7 @@ const WORD: usize = u64::BITS as usize;
 /// Without AVX-512, the sparse kernel with its patterns is faster on larger blocks than this.
 const MOST_ROWS: usize = 64;
 const MOST_COLUMNS: usize = 256;
-/// The sparse kernel skips zeros, and so is also faster where fewer than one cell in this many is
-/// 1.
+/// The sparse kernel skips zeros, so it also wins if there are more cells than this for each 1.
 const CELLS_FOR_AN_ENTRY: usize = 12;
 
 /// The next 64 entries of each of eight lines.

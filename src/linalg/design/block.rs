@@ -67,8 +67,7 @@ impl Block {
         let (height, width, all_ones) = (local.len(), columns.len(), local.is_all_ones());
         let rows = first..first + height;
 
-        // A row too wide for 16-bit indices is alone in its block, which then has no zeros and is
-        // dense.
+        // A row too wide for 16-bit indices is alone in its block, so that block is dense.
         let dense_share = if all_ones { DENSE_SHARE_OF_ONES } else { DENSE_SHARE };
         if local.stored() as f64 > dense_share * (height * width) as f64 {
             let mut values = vec![0.0; height * width];
@@ -100,7 +99,7 @@ impl Block {
         chosen: &mut [usize],
         rows: Range<usize>,
     ) -> Self {
-        // Lines of like length go together, which leaves little to pad.
+        // Rows and columns are sorted by length, which leaves little to pad.
         let counts = local.column_counts(columns.len() + patterns.len());
         let mut column_order: Vec<usize> = (0..counts.len()).filter(|&j| counts[j] > 0).collect();
         column_order.sort_by_key(|&j| Reverse(counts[j]));
@@ -108,6 +107,7 @@ impl Block {
         row_order.sort_by_key(|&i| Reverse(local.row(i).len()));
         chosen.copy_from_slice(&Vec::from_iter(row_order.iter().map(|&i| chosen[i])));
 
+        // Number the own columns in that order.
         let mut place = vec![0; counts.len()];
         let (mut own_columns, mut extra_members) = (Vec::new(), Vec::new());
         for (own, &j) in column_order.iter().enumerate() {
@@ -154,7 +154,8 @@ impl Block {
         }
     }
 
-    /// Roughly the operations in both products, with gathering and scattering.
+    /// Roughly the operations in both products. A dense entry counts for little, since it is
+    /// vectorized, and each column that is gathered and scattered counts as three.
     pub(super) fn work(&self) -> usize {
         let products = match &self.entries {
             Entries::Dense(values) => values.len() / 2,

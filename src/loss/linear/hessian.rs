@@ -10,30 +10,25 @@ use crate::loss::second_order::{HessianUse, KnownCurvature, ROUNDOFF, Rounding};
 /// The roundoffs in a margin or in one term of a gradient, relative to its size. This model of
 /// rounding is not a worst case; a property test holds it against optima of 32 digits.
 const TERM_ROUNDOFFS: f64 = 3.0;
-/// A sum adds one more roundoff for each this many of the root of its number of terms.
-const ROOT_TERMS_PER_ROUNDOFF: f64 = 3.0;
+/// The errors of a sum's `n` additions partly cancel, and come to `√n` roundoffs divided by this.
+const CANCELLATION: f64 = 3.0;
 /// Rows are summed block by block, so the error stops growing at about this many terms.
 const MOST_TERMS: f64 = 1e4;
 
-impl KnownCurvature for Linear {
-    fn blocks(&self) -> usize {
-        self.outputs
-    }
-
-    fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64 {
-        let (width, classes) = (self.width, out.order() / self.width);
-        let pairs = || class_pairs(classes);
-        // The Hessian's block for each pair of classes is a weighted Gram matrix of the rows.
-        let mut grams = Vec::from_iter(pairs().map(|_| Triangle::zeros(width)));
+impl Linear {
+    /// The Hessian's block for each pair of `classes`, before the factor `self.weight`. Each is a
+    /// Gram matrix of the rows, weighted by the loss's curvatures.
+    fn grams(&self, x: &[f64], usage: HessianUse, classes: usize) -> (Vec<Triangle>, GramWork) {
+        let mut grams = Vec::from_iter(class_pairs(classes).map(|_| Triangle::zeros(self.width)));
         let mut weights = Vec::new();
         let mut work = GramWork::default();
         let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             weights.resize(grams.len() * rows.len(), 0.0);
             if usage == HessianUse::Scatter {
                 self.slopes(rows.clone(), 1.0, margins);
-                let class = |k: usize| &margins[k * rows.len()..][..rows.len()];
-                for ((k, l), out) in pairs().zip(weights.chunks_mut(rows.len())) {
-                    update(out, [class(k), class(l)], |_, [one, other]| one * other);
+                let slopes = |class: usize| &margins[class * rows.len()..][..rows.len()];
+                for ((k, l), out) in class_pairs(classes).zip(weights.chunks_mut(rows.len())) {
+                    update(out, [slopes(k), slopes(l)], |_, [one, other]| one * other);
                 }
             } else {
                 let targets = &self.targets[rows.clone()];
@@ -43,8 +38,20 @@ impl KnownCurvature for Linear {
             self.design.add_grams(rows, &weights, &mut grams, &mut work);
         };
         self.design.pass(x, on_margins, None);
+        (grams, work)
+    }
+}
 
-        for ((k, l), gram) in pairs().zip(&grams) {
+impl KnownCurvature for Linear {
+    fn blocks(&self) -> usize {
+        self.outputs
+    }
+
+    fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64 {
+        let (width, classes) = (self.width, out.order() / self.width);
+        let (grams, work) = self.grams(x, usage, classes);
+        for ((k, l), gram) in class_pairs(classes).zip(&grams) {
+            // A block below the diagonal is stored whole, and one on it only by its lower triangle.
             for i in 0..width {
                 let row = &mut out.row_mut(k * width + i)[l * width..];
                 update(&mut row[..=i], [gram.row(i)], |_, [entry]| self.weight * entry);
@@ -77,12 +84,12 @@ impl KnownCurvature for Linear {
         // slopes' length.
         let mut lengths = self.design.column_squares();
         update(&mut lengths, [], |squares, []| squares.sqrt());
-        let growth =
-            ROUNDOFF * (TERM_ROUNDOFFS + rows.min(MOST_TERMS).sqrt() / ROOT_TERMS_PER_ROUNDOFF);
+        let growth = ROUNDOFF * (TERM_ROUNDOFFS + rows.min(MOST_TERMS).sqrt() / CANCELLATION);
         let in_sum = |(j, (x, length)): (usize, (&f64, &f64))| {
             let (l2, centre) = self.ridge.at(j, self.width);
             growth * length * squared_slopes.sqrt() + 2.0 * ROUNDOFF * l2 * (x.abs() + centre.abs())
         };
+        // An error in a margin reaches the gradient through the loss's curvature.
         let terms = |x: &[f64]| -> f64 { x.iter().zip(&lengths).map(|(x, a)| x.abs() * a).sum() };
         let margins = x.chunks(self.width).map(|x| (TERM_ROUNDOFFS * ROUNDOFF * terms(x)).powi(2));
         Rounding {
