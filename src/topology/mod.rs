@@ -3,6 +3,9 @@
 //! A [`Graph`] is any simple undirected graph: from petgraph, a [generator](generate) or a file.
 //! A [`Topology`] is a connected one with a gossip matrix, ready to train on.
 //!
+//! `graph` defines the graph, and `generate` and `file` make one, as a `spec` asks. `gossip` adds
+//! the matrix and its spectrum, and `analysis` finds where the result is weak.
+//!
 //! ```
 //! use apda::topology::{Topology, generate};
 //!
@@ -13,34 +16,19 @@
 //! ```
 
 mod analysis;
-mod bottleneck;
-mod cuts;
-mod directed;
-mod factor;
 mod file;
 pub mod generate;
 mod gossip;
-mod gossip_matrix;
 mod graph;
-mod neighbors;
-mod optimal;
-mod partition;
-mod reach;
 mod spec;
-mod spectrum;
-mod suggest;
-mod swaps;
 
-pub use analysis::{Analysis, Connectivity};
-pub use bottleneck::Bottleneck;
-pub(crate) use cuts::{minimum_edge_cut, minimum_node_cut};
+pub(crate) use analysis::PartitionQuality as Effort; // RENAME
+pub use analysis::{Analysis, Bottleneck, Connectivity, Suggestion};
+pub(crate) use analysis::{minimum_edge_cut, minimum_node_cut, partition};
 pub use file::GraphFormat;
-pub(crate) use file::Reading;
-pub use gossip::{Topology, Weights};
-pub(crate) use gossip_matrix::laplacian;
-pub(crate) use graph::Arcs;
+pub(crate) use file::GraphReadOptions as Reading; // RENAME
+pub(crate) use gossip::laplacian;
+pub use gossip::{Spectrum, Topology, Weights};
 pub use graph::Graph;
-pub(crate) use partition::{Effort, partition};
+pub(crate) use graph::{Arcs, Link};
 pub use spec::TopologySpec;
-pub use spectrum::Spectrum;
-pub use suggest::Suggestion;

@@ -6,8 +6,9 @@ use std::str::FromStr;
 
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use super::graph::DIRECTIONS_IGNORED;
-use super::{Arcs, Graph, Reading, Topology, generate};
+use super::file::GraphReadOptions;
+use super::graph::GraphNotice::DirectionsIgnored;
+use super::{Arcs, Graph, Topology, generate};
 use crate::base::error::{ensure, printable};
 use crate::{Error, Result};
 
@@ -20,10 +21,10 @@ use crate::{Error, Result};
 /// # Ok::<(), apda::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
-pub struct TopologySpec(Kind);
+pub struct TopologySpec(Source);
 
 #[derive(Clone, Debug, PartialEq)]
-enum Kind {
+enum Source {
     Family { name: &'static str, arguments: Vec<String> },
     File(PathBuf),
 }
@@ -56,22 +57,22 @@ impl TopologySpec {
     /// Directions are left out.
     pub fn graph(&self, seed: u64) -> Result<Graph> {
         let (name, arguments) = match &self.0 {
-            Kind::File(path) => return Graph::read(path),
-            Kind::Family { name, arguments } => (*name, arguments),
+            Source::File(path) => return Graph::read(path),
+            Source::Family { name, arguments } => (*name, arguments),
         };
         let (rows, columns) = self.shape()?;
         let n = rows.saturating_mul(columns);
-        let whole = |place: usize, default: usize| self.argument(arguments.get(place), default);
-        let real = |place: usize, default: f64| self.argument(arguments.get(place), default);
+        let whole = |k: usize, default| arguments.get(k).map_or(Ok(default), |a| self.number(a));
+        let real = |k: usize, default| arguments.get(k).map_or(Ok(default), |a| self.number(a));
         // Twice the threshold for connectivity, and more for small graphs.
         let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
         match name {
             "ring" => generate::ring(n),
-            "one-way-ring" => generate::ring(n).map(|ring| ring.noting(DIRECTIONS_IGNORED)),
+            "one-way-ring" => generate::ring(n).map(|ring| ring.noting(DirectionsIgnored)),
             "path" => generate::path(n),
             "star" => generate::star(n),
             "complete" => generate::complete(n),
-            "server" => super::gossip::server_graph(n),
+            "server" => generate::server(n),
             "grid" => generate::grid(rows, columns),
             "torus" => generate::torus(rows, columns),
             "hypercube" => generate::hypercube(n),
@@ -92,30 +93,31 @@ impl TopologySpec {
         }
     }
 
-    /// The graph, with its links' directions if the family has them or a file's are asked for.
-    pub(crate) fn links(&self, seed: u64, reading: Reading) -> Result<(Graph, Option<Arcs>)> {
-        match &self.0 {
-            Kind::File(path) => {
-                let (graph, arcs) = Graph::read_with_arcs(path, reading)?;
-                Ok(if reading.directed {
-                    (graph.without_repeat_notice(), Some(arcs))
-                } else {
-                    (graph, None)
-                })
-            }
-            Kind::Family { name: "one-way-ring", .. } => {
-                let graph = self.graph(seed)?.without_repeat_notice();
+    /// The graph, with its links' directions if the family has them or `options` ask for a file's.
+    pub(crate) fn links(
+        &self,
+        seed: u64,
+        options: GraphReadOptions,
+    ) -> Result<(Graph, Option<Arcs>)> {
+        let (graph, arcs) = match &self.0 {
+            Source::File(path) => match Graph::read_with_arcs(path, options)? {
+                (graph, _) if !options.directed => return Ok((graph, None)),
+                directed => directed,
+            },
+            Source::Family { name: "one-way-ring", .. } => {
+                let graph = self.graph(seed)?;
                 let n = graph.node_count();
-                Ok((graph, Some((0..n).map(|i| (i, (i + 1) % n)).collect())))
+                (graph, (0..n).map(|i| (i, (i + 1) % n)).collect())
             }
-            _ => Ok((self.graph(seed)?, None)),
-        }
+            _ => return Ok((self.graph(seed)?, None)),
+        };
+        Ok((graph.without_direction_notices(), Some(arcs)))
     }
 
     /// The same family with `clients` clients, unless it has a size already or is a file.
     pub fn or_sized(&self, clients: usize) -> Self {
         let mut sized = self.clone();
-        if let Kind::Family { arguments, .. } = &mut sized.0 {
+        if let Source::Family { arguments, .. } = &mut sized.0 {
             match arguments.first_mut() {
                 None => arguments.push(clients.to_string()),
                 Some(size) if size.eq_ignore_ascii_case("n") => *size = clients.to_string(),
@@ -127,64 +129,58 @@ impl TopologySpec {
 
     /// Whether clients talk through a coordinator.
     pub fn is_server(&self) -> bool {
-        matches!(self.0, Kind::Family { name: "server", .. })
+        matches!(self.0, Source::Family { name: "server", .. })
     }
 
     /// The graph file, if it is one.
     pub fn path(&self) -> Option<&Path> {
         match &self.0 {
-            Kind::File(path) => Some(path),
-            Kind::Family { .. } => None,
+            Source::File(path) => Some(path),
+            Source::Family { .. } => None,
         }
     }
 
-    /// The nodes and about the fewest edges, where they are known without making the graph.
+    /// A family's nodes, and a low estimate of its edges, for checking memory before it is built.
     pub(crate) fn size(&self) -> Option<(f64, f64)> {
-        let Kind::Family { name, .. } = self.0 else { return None };
+        let Source::Family { name, .. } = self.0 else { return None };
         let nodes = self.shape().map(|(rows, columns)| rows as f64 * columns as f64).ok()?;
         Some((nodes, if name == "complete" { nodes * (nodes - 1.0) / 2.0 } else { nodes }))
     }
 
     pub(crate) fn file(path: PathBuf) -> Self {
-        Self(Kind::File(path))
+        Self(Source::File(path))
     }
 
     pub(crate) fn ring() -> Self {
-        Self(Kind::Family { name: "ring", arguments: Vec::new() })
+        Self(Source::Family { name: "ring", arguments: Vec::new() })
     }
 
     /// The size as two factors. A plain `N` is split as near to a square as it can be.
     fn shape(&self) -> Result<(usize, usize)> {
-        let Kind::Family { name, arguments } = &self.0 else { return Ok((0, 0)) };
+        let Source::Family { name, arguments } = &self.0 else { return Ok((0, 0)) };
         let size = arguments.first().ok_or_else(|| self.misuse("it has no size"))?.to_lowercase();
-        match size.split_once(['x', '×']) {
-            Some((rows, columns)) if usage(name).contains("Sx") => {
-                Ok((self.argument(Some(rows), 0)?, self.argument(Some(columns), 0)?))
-            }
-            _ => {
-                let n: usize = self.argument(Some(&size), 0)?;
-                let rows =
-                    (1..=n.isqrt().min(1 << 16)).rfind(|&rows| n.is_multiple_of(rows)).unwrap_or(1);
-                Ok((rows, n / rows))
-            }
+        if matches!(*name, "grid" | "torus" | "ring-of-cliques")
+            && let Some((rows, columns)) = size.split_once(['x', '×'])
+        {
+            return Ok((self.number(rows)?, self.number(columns)?));
         }
+        let n: usize = self.number(&size)?;
+        // The cap keeps the search short for a size that will be refused anyway.
+        let rows = (1..=n.isqrt().min(1 << 16)).rfind(|&rows| n.is_multiple_of(rows)).unwrap_or(1);
+        Ok((rows, n / rows))
     }
 
-    fn argument<T: FromStr>(&self, text: Option<impl AsRef<str>>, default: T) -> Result<T> {
-        let Some(text) = text else { return Ok(default) };
-        let text = text.as_ref().trim();
-        text.parse().map_err(|_| {
-            self.misuse(&format!("`{}` is not a number that fits there", printable(text)))
-        })
+    fn number<T: FromStr>(&self, text: &str) -> Result<T> {
+        let text = text.trim();
+        let cause = || format!("`{}` is not a number that fits there", printable(text));
+        text.parse().map_err(|_| self.misuse(&cause()))
     }
 
     fn misuse(&self, cause: &str) -> Error {
-        let name = if let Kind::Family { name, .. } = self.0 { name } else { "" };
-        Error::invalid(format!(
-            "topology `{}`: {cause}; write {}",
-            printable(&self.to_string()),
-            usage(name)
-        ))
+        let name = if let Source::Family { name, .. } = self.0 { name } else { "" };
+        let usage = Self::FAMILIES.iter().find(|usage| family_name(usage) == name).unwrap_or(&"");
+        let spec = printable(&self.to_string());
+        Error::invalid(format!("topology `{spec}`: {cause}; write {usage}"))
     }
 }
 
@@ -192,8 +188,14 @@ fn family_name(usage: &'static str) -> &'static str {
     usage.split(':').next().unwrap_or(usage)
 }
 
-fn usage(name: &str) -> &'static str {
-    TopologySpec::FAMILIES.iter().find(|usage| family_name(usage) == name).unwrap_or(&"")
+/// How many arguments may follow a family's name, its size included.
+fn most_arguments(family: &str) -> usize {
+    match family {
+        "small-world" => 3,
+        "tree" | "barbell" | "lollipop" | "regular" | "erdos-renyi" | "geometric" => 2,
+        "barabasi-albert" => 2,
+        _ => 1,
+    }
 }
 
 impl FromStr for TopologySpec {
@@ -216,8 +218,8 @@ impl FromStr for TopologySpec {
             return Ok(Self::file(text.into()));
         };
         let arguments: Vec<String> = parts.map(String::from).collect();
-        let too_many = arguments.len() > usage(name).matches(':').count();
-        let spec = Self(Kind::Family { name, arguments });
+        let too_many = arguments.len() > most_arguments(name);
+        let spec = Self(Source::Family { name, arguments });
         if too_many { Err(spec.misuse("it has too many arguments")) } else { Ok(spec) }
     }
 }
@@ -225,8 +227,8 @@ impl FromStr for TopologySpec {
 impl fmt::Display for TopologySpec {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Kind::File(path) => path.display().fmt(formatter),
-            Kind::Family { name, arguments } => {
+            Source::File(path) => path.display().fmt(formatter),
+            Source::Family { name, arguments } => {
                 formatter.write_str(name)?;
                 arguments.iter().try_for_each(|argument| write!(formatter, ":{argument}"))
             }
@@ -240,7 +242,7 @@ impl FromStr for Topology {
 
     fn from_str(text: &str) -> Result<Self> {
         let spec: TopologySpec = text.parse()?;
-        let (graph, arcs) = spec.links(0, Reading::default())?;
+        let (graph, arcs) = spec.links(0, GraphReadOptions::default())?;
         let topology =
             if spec.is_server() { Self::server(graph.node_count() - 1) } else { Self::new(graph) };
         arcs.into_iter().try_fold(topology?, Self::directed)

@@ -1,26 +1,15 @@
 //! Reading and writing graph files.
 //!
-//! Each reader must recognise its format. A file that fits none, or two, is refused.
+//! `read` tells a file's `format`, and a `structured` or `plain` reader then fills a `graph_file`. A
+//! file that fits no format, or two, is refused rather than guessed at.
 
-mod adjacency;
-mod dot;
-mod draft;
-mod edge_list;
-mod export;
-mod first_rules;
-mod gexf;
-mod gml;
-mod graphml;
-mod heading;
-mod json;
-mod lines;
-mod lists;
-mod matrix;
-mod matrix_market;
-mod pajek;
+mod format;
+mod graph_file;
+mod number;
+mod plain;
 mod read;
-mod scanner;
-mod xml;
+mod structured;
+mod write;
 
-pub use draft::GraphFormat;
-pub(crate) use draft::Reading;
+pub use format::GraphFormat;
+pub(crate) use format::GraphReadOptions;

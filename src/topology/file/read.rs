@@ -2,46 +2,40 @@
 
 use std::path::Path;
 
-use super::draft::{Draft, GraphFormat, Reading};
-use super::{dot, first_rules, gexf, gml, graphml, json, lists, matrix_market, pajek, xml};
+use super::graph_file::GraphFile;
+use super::structured::{dot, gexf, gml, graphml, json, matrix_market, pajek, xml};
+use super::{GraphFormat, GraphReadOptions, plain};
 use crate::Result;
 use crate::file::{Input, extension};
-use crate::topology::{Arcs, Graph};
+use crate::topology::graph::{Arcs, Graph, GraphNotice};
 
 impl Graph {
     /// Reads a file in any [format](GraphFormat), compressed or not. The content tells which, and a
     /// file that could be either of two is refused. Nodes are keyed by id, and directions are ignored.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self::read_with_arcs(path.as_ref(), Reading::default())?.0)
+        Ok(Self::read_with_arcs(path.as_ref(), GraphReadOptions::default())?.0)
     }
 
     /// As [`read`](Self::read), in this format.
     pub fn read_as(path: impl AsRef<Path>, format: GraphFormat) -> Result<Self> {
-        Ok(Self::read_with_arcs(
-            path.as_ref(),
-            Reading { format: Some(format), ..Reading::default() },
-        )?
-        .0)
+        let options = GraphReadOptions { format: Some(format), ..Default::default() };
+        Ok(Self::read_with_arcs(path.as_ref(), options)?.0)
     }
 
-    /// With each edge's ends in the order that the file has them.
-    pub(in crate::topology) fn read_with_arcs(
-        path: &Path,
-        reading: Reading,
-    ) -> Result<(Self, Arcs)> {
-        let mut draft = Draft::new(path, reading.rules);
+    pub(crate) fn read_with_arcs(path: &Path, options: GraphReadOptions) -> Result<(Self, Arcs)> {
+        let mut file = GraphFile::new(path, options.rules);
         let (text, encoding) = Input::open(path)?.text()?;
-        draft.notices.extend(encoding.as_ref().map(crate::file::AssumedEncoding::to_string));
-        parse(text, reading.format, draft)
+        file.notices.extend(encoding.map(GraphNotice::Encoding));
+        parse(text, options.format, file)
     }
 }
 
 pub(super) fn parse(
     text: String,
     format: Option<GraphFormat>,
-    mut draft: Draft<'_>,
+    mut file: GraphFile,
 ) -> Result<(Graph, Arcs)> {
-    let read = match format.or_else(|| declared_format(&text, &draft)) {
+    let read = match format.or_else(|| declared_format(&text, &file)) {
         Some(GraphFormat::GraphMl) => graphml::read,
         Some(GraphFormat::Gexf) => gexf::read,
         Some(GraphFormat::Gml) => gml::read,
@@ -49,18 +43,18 @@ pub(super) fn parse(
         Some(GraphFormat::Json) => json::read,
         Some(GraphFormat::MatrixMarket) => matrix_market::read,
         Some(GraphFormat::Pajek) => pajek::read,
-        None if draft.rules.is_first() => first_rules::read,
-        _ => return lists::read(text, format, &mut draft).and_then(|()| draft.finish()),
+        None if file.rules.is_first() => plain::legacy::read,
+        _ => return plain::read(text, format, &mut file).and_then(|()| file.finish()),
     };
-    read(&text, &mut draft)?;
+    read(&text, &mut file)?;
     drop(text);
-    draft.finish()
+    file.finish()
 }
 
 /// The format that the text announces, or that its name does.
-fn declared_format(text: &str, draft: &Draft<'_>) -> Option<GraphFormat> {
-    let (start, is_new) = (text.trim_start(), !draft.rules.is_first());
-    Some(match (extension(draft.path).as_str(), start.chars().next()) {
+fn declared_format(text: &str, file: &GraphFile) -> Option<GraphFormat> {
+    let start = text.trim_start();
+    Some(match (extension(&file.path).as_str(), start.chars().next()) {
         _ if matrix_market::recognizes(start) => GraphFormat::MatrixMarket,
         (_, Some('<')) if xml::root(start).is_some_and(|root| root == "gexf") => GraphFormat::Gexf,
         (_, Some('<')) | ("graphml", _) => GraphFormat::GraphMl,
@@ -70,7 +64,7 @@ fn declared_format(text: &str, draft: &Draft<'_>) -> Option<GraphFormat> {
         ("mtx", _) => GraphFormat::MatrixMarket,
         _ if gml::recognizes(text) => GraphFormat::Gml,
         _ if dot::recognizes(text) => GraphFormat::Dot,
-        _ if is_new && pajek::recognizes(text) => GraphFormat::Pajek,
+        _ if !file.rules.is_first() && pajek::recognizes(text) => GraphFormat::Pajek,
         _ => return None,
     })
 }

@@ -1,0 +1,15 @@
+//! Formats that announce themselves and have a grammar, each with its own `read`.
+//! `scanner` cuts GML and DOT into tokens, and `xml` walks GraphML and GEXF.
+
+pub(super) mod dot;
+pub(super) mod gexf;
+pub(super) mod gml;
+pub(super) mod graphml;
+pub(super) mod json;
+pub(super) mod matrix_market;
+pub(super) mod pajek;
+mod scanner;
+pub(super) mod xml;
+
+use super::graph_file::{GraphFile, Weight, bail};
+use super::number::{number, number_or_nan};
