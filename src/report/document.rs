@@ -2,106 +2,27 @@
 
 use std::fmt;
 
-pub(super) trait Summary {
-    fn document(&self) -> Document;
-
-    /// The same for a page, which has more room.
-    #[cfg(feature = "report")]
-    fn full_document(&self) -> Document {
-        self.document()
-    }
-}
+/// A `String`, or an `Option` of one.
+pub(super) trait Text: Into<Option<String>> {}
+impl<T: Into<Option<String>>> Text for T {}
 
 #[derive(Default)]
 pub(super) struct Document {
     pub(super) headline: String,
-    /// Short labelled lines.
     pub(super) facts: Vec<(&'static str, String)>,
     pub(super) table: Option<Table>,
-    pub(super) sections: Vec<Section>,
+    /// Further tables, each with its title.
+    pub(super) sections: Vec<(String, Table)>,
     pub(super) notes: Vec<String>,
 }
 
-/// A further table.
-pub(super) struct Section {
-    pub(super) title: String,
-    pub(super) table: Table,
-}
-
-pub(super) struct Table {
-    pub(super) columns: Vec<Column>,
-}
-
-pub(super) struct Column {
-    pub(super) heading: String,
-    pub(super) numeric: bool,
-    pub(super) cells: Vec<String>,
-}
-
-/// Builds a table from records, a column at a time. A column with nothing in it is left out.
-pub(super) struct Columns<'a, T> {
-    records: &'a [T],
-    columns: Vec<Column>,
-}
-
-impl<'a, T> Columns<'a, T> {
-    pub(super) fn of(records: &'a [T]) -> Self {
-        Self { records, columns: Vec::new() }
+impl Document {
+    pub(super) fn new(headline: String, notes: &[String]) -> Self {
+        Self { headline, notes: notes.to_vec(), ..Self::default() }
     }
 
-    pub(super) fn text(self, heading: &str, cell: impl Fn(&T) -> Option<String>) -> Self {
-        self.add(heading, false, cell)
-    }
-
-    pub(super) fn number(self, heading: &str, cell: impl Fn(&T) -> Option<String>) -> Self {
-        self.add(heading, true, cell)
-    }
-
-    pub(super) fn table(self) -> Option<Table> {
-        (!self.columns.is_empty()).then_some(Table { columns: self.columns })
-    }
-
-    fn add(mut self, heading: &str, numeric: bool, cell: impl Fn(&T) -> Option<String>) -> Self {
-        let cells: Vec<_> = self.records.iter().map(cell).collect();
-        if cells.iter().any(Option::is_some) {
-            self.columns.push(Column {
-                heading: heading.into(),
-                numeric,
-                cells: cells.into_iter().map(Option::unwrap_or_default).collect(),
-            });
-        }
-        self
-    }
-}
-
-impl Table {
-    pub(super) fn rows(&self) -> usize {
-        self.columns[0].cells.len()
-    }
-
-    pub(super) fn lines(&self) -> Vec<String> {
-        let widest = |column: &Column| {
-            column
-                .cells
-                .iter()
-                .chain([&column.heading])
-                .map(|cell| cell.chars().count())
-                .max()
-                .unwrap_or(0)
-        };
-        let widths = Vec::from_iter(self.columns.iter().map(widest));
-        let line = |row: usize| {
-            let cell = |(column, &width): (&Column, &usize)| {
-                let text = if row == 0 { &column.heading } else { &column.cells[row - 1] };
-                if column.numeric {
-                    format!("  {text:>width$}")
-                } else {
-                    format!("  {text:width$}")
-                }
-            };
-            self.columns.iter().zip(&widths).map(cell).collect::<String>().trim_end().into()
-        };
-        (0..=self.rows()).map(line).collect()
+    pub(super) fn fact(&mut self, label: &'static str, text: impl Text) {
+        self.facts.extend(text.into().map(|text| (label, text)));
     }
 }
 
@@ -114,46 +35,79 @@ impl fmt::Display for Document {
             lines.extend((!self.facts.is_empty()).then(String::new));
             lines.extend(table.lines());
         }
-        for Section { title, table } in &self.sections {
+        for (title, table) in &self.sections {
             lines.extend([String::new(), format!("{title}:")].into_iter().chain(table.lines()));
         }
         lines.extend((!self.notes.is_empty()).then(String::new));
         lines.extend(self.notes.iter().map(|note| format!("note: {note}")));
         // A name from a file must not be able to steer the terminal.
         let harmless = |line: &String| line.replace(char::is_control, "\u{fffd}");
-        formatter.write_str(&lines.iter().map(harmless).collect::<Vec<_>>().join("\n"))
+        formatter.write_str(&Vec::from_iter(lines.iter().map(harmless)).join("\n"))
     }
 }
 
-/// A whole number with its thousands marked.
-pub(super) fn grouped(count: f64) -> String {
-    let digits = format!("{count:.0}");
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
+pub(super) struct Table {
+    pub(super) columns: Vec<Column>,
 }
 
-/// About four digits, in the notation that reads best.
-pub(super) fn rounded(value: f64) -> String {
-    match value.abs() {
-        0.0 => "0".into(),
-        1e3..1e7 if value > 0.0 => grouped(value),
-        1e-3..1e7 => {
-            let text = format!("{value:.*}", (3.0 - value.abs().log10().floor()).max(1.0) as usize);
-            text.trim_end_matches('0').trim_end_matches('.').into()
+pub(super) struct Column {
+    pub(super) is_numeric: bool,
+    /// The heading, and then a cell for each record.
+    pub(super) cells: Vec<String>,
+}
+
+impl Table {
+    /// The rows, counting that of the headings.
+    pub(super) fn rows(&self) -> usize {
+        self.columns[0].cells.len()
+    }
+
+    pub(super) fn lines(&self) -> Vec<String> {
+        let mut lines = vec![String::new(); self.rows()];
+        for Column { is_numeric, cells } in &self.columns {
+            let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
+            for (line, cell) in lines.iter_mut().zip(cells) {
+                *line += &if *is_numeric {
+                    format!("  {cell:>width$}")
+                } else {
+                    format!("  {cell:width$}")
+                };
+            }
         }
-        _ => format!("{value:.2e}").replace(".00e", "e"),
+        lines.iter().map(|line| line.trim_end().into()).collect()
     }
 }
 
-pub(super) fn percent(share: f64) -> String {
-    format!("{:.1}%", 100.0 * share)
+/// Builds a table from records, a column at a time. A column whose cells are all `None` is left out.
+pub(super) struct Columns<'a, T> {
+    records: &'a [T],
+    columns: Vec<Column>,
 }
 
-pub(super) fn duration(seconds: f64) -> String {
-    match seconds {
-        ..1e-2 => format!("{:.1} ms", seconds * 1e3),
-        ..1.0 => format!("{:.0} ms", seconds * 1e3),
-        ..100.0 => format!("{seconds:.2} s"),
-        _ => format!("{} s", grouped(seconds)),
+impl<'a, T> Columns<'a, T> {
+    pub(super) fn of(records: &'a [T]) -> Self {
+        Self { records, columns: Vec::new() }
+    }
+
+    pub(super) fn text<C: Text>(self, name: &str, cell: impl Fn(&T) -> C) -> Self {
+        self.add(name, false, cell)
+    }
+
+    pub(super) fn number<C: Text>(self, name: &str, cell: impl Fn(&T) -> C) -> Self {
+        self.add(name, true, cell)
+    }
+
+    pub(super) fn table(self) -> Option<Table> {
+        (!self.columns.is_empty()).then_some(Table { columns: self.columns })
+    }
+
+    fn add<C: Text>(mut self, name: &str, is_numeric: bool, cell: impl Fn(&T) -> C) -> Self {
+        let cells = Vec::from_iter(self.records.iter().map(|record| cell(record).into()));
+        if cells.iter().any(Option::is_some) {
+            let cells =
+                [name.into()].into_iter().chain(cells.into_iter().map(Option::unwrap_or_default));
+            self.columns.push(Column { is_numeric, cells: cells.collect() });
+        }
+        self
     }
 }

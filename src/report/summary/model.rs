@@ -2,57 +2,56 @@
 
 use std::fmt;
 
-use super::document::{Columns, Document, Section, Table, grouped, percent, rounded};
 use crate::base::error::printable;
 use crate::experiment::Outcome;
 use crate::model::{Coefficient, Confusion, Evaluation, Metrics};
+use crate::report::document::{Columns, Document, Table};
+use crate::report::numbers::{grouped, percent, rounded};
 
+/// The rows of the table by client, which should fit a screen.
 const SHOWN_CLIENTS: usize = 30;
 /// The normal distribution's 97.5th percentile.
 const Z_95: f64 = 1.959_963_984_540_054;
 
 /// How much of a model there is room for.
 #[derive(Clone, Copy)]
-pub(super) struct Room {
-    /// Up to so many coefficients are all shown; of more, only so many of the largest.
+pub(crate) struct Limits {
+    /// A model with up to `all` coefficients is shown whole, and any other by its `largest` effects.
     all: usize,
     largest: usize,
     classes: usize,
 }
 
-impl Room {
+impl Limits {
     pub(super) const TERMINAL: Self = Self { all: 20, largest: 6, classes: 10 };
     #[cfg(feature = "report")]
-    pub(super) const PAGE: Self = Self { all: 1000, largest: 200, classes: 100 };
+    pub(crate) const PAGE: Self = Self { all: 1000, largest: 200, classes: 100 };
 }
 
-pub(super) fn add_model(outcome: &Outcome, room: Room, document: &mut Document) {
-    let (training, test) = (outcome.training, outcome.test.as_ref());
-    document.facts.extend(training.map(|metrics| ("training", metrics.to_string())));
-    document.facts.extend(test.map(|test| ("test", test.overall.to_string())));
+pub(super) fn add(outcome: &Outcome, limits: Limits, summary: &mut Document) {
+    let test = outcome.test.as_ref();
+    summary.fact("training", outcome.training.map(|metrics| metrics.to_string()));
+    summary.fact("test", test.map(|test| test.overall.to_string()));
     if test.is_some_and(|test| test.by_client.len() > SHOWN_CLIENTS) {
-        document
-            .notes
-            .push(format!("the table shows the first {SHOWN_CLIENTS} clients; --json has all"));
+        let note = format!("the table shows the first {SHOWN_CLIENTS} clients; --json has all");
+        summary.notes.push(note);
     }
-    document.table = test.and_then(by_client);
+    summary.table = test.and_then(by_client);
 
     let (rows, confusion) =
         test.map_or(("Training", &outcome.training_confusion), |test| ("Test", &test.confusion));
-    let confusion = confusion.as_ref().filter(|confusion| confusion.classes.len() <= room.classes);
+    let confusion = confusion.as_ref().filter(|matrix| matrix.classes.len() <= limits.classes);
     let title = format!("{rows} rows by class");
-    document
-        .sections
-        .extend(confusion.and_then(confusion_table).map(|table| Section { title, table }));
-    document.sections.extend(coefficients(outcome, room));
-    document.notes.extend(outcome.coefficient_notes.iter().cloned());
+    summary.sections.extend(confusion.and_then(confusion_table).map(|table| (title, table)));
+    summary.sections.extend(coefficients(outcome, limits));
+    summary.notes.extend_from_slice(&outcome.coefficient_notes);
 }
 
 fn by_client(test: &Evaluation) -> Option<Table> {
     let four_places = |value: Option<f64>| value.map(|value| format!("{value:.4}"));
     Columns::of(&test.by_client[..test.by_client.len().min(SHOWN_CLIENTS)])
-        .text("client", |row| Some(printable(&row.client)))
-        .number("test rows", |row| Some(grouped(row.metrics.rows as f64)))
+        .text("client", |row| printable(&row.client))
+        .number("test rows", |row| grouped(row.metrics.rows as f64))
         .number("accuracy", |row| row.metrics.accuracy.map(percent))
         .number("precision", |row| row.metrics.precision.map(percent))
         .number("recall", |row| row.metrics.recall.map(percent))
@@ -64,24 +63,22 @@ fn by_client(test: &Evaluation) -> Option<Table> {
 
 fn confusion_table(Confusion { classes, counts }: &Confusion) -> Option<Table> {
     let rows = Vec::from_iter(classes.iter().zip(counts));
-    let mut columns = Columns::of(&rows).text("true class", |(class, _)| Some(printable(class)));
+    let mut columns = Columns::of(&rows).text("true class", |(class, _)| printable(class));
     for (k, class) in classes.iter().enumerate() {
         let heading = format!("predicted {}", printable(class));
-        columns = columns.number(&heading, |(_, counts)| Some(grouped(counts[k] as f64)));
+        columns = columns.number(&heading, |(_, counts)| grouped(counts[k] as f64));
     }
     columns.table()
 }
 
-fn coefficients(outcome: &Outcome, room: Room) -> Option<Section> {
-    let (mut shown, mut title) = (Vec::from_iter(&outcome.coefficients), "Coefficients".to_owned());
-    if shown.len() > room.all {
-        title = format!(
-            "The {} largest effects of {} coefficients",
-            room.largest,
-            grouped(shown.len() as f64)
-        );
+fn coefficients(outcome: &Outcome, limits: Limits) -> Option<(String, Table)> {
+    let mut shown = Vec::from_iter(&outcome.coefficients);
+    let mut title = "Coefficients".to_owned();
+    if shown.len() > limits.all {
+        let count = grouped(shown.len() as f64);
+        title = format!("The {} largest effects of {count} coefficients", limits.largest);
         shown.sort_by(|a, b| b.effect.total_cmp(&a.effect));
-        shown.truncate(room.largest);
+        shown.truncate(limits.largest);
     }
     title += ", in the data's units";
     match (outcome.model.as_ref()?.classes(), &shown.first()?.class) {
@@ -92,29 +89,29 @@ fn coefficients(outcome: &Outcome, room: Room) -> Option<Section> {
         _ => {}
     }
 
-    let interval = |own: &&Coefficient| {
-        let ends = [-Z_95, Z_95].map(|z| Some(own.value + z * own.standard_error?));
-        let [low, high] = [ends[0]?, ends[1]?].map(|end| {
-            if own.odds_ratio.is_some() { rounded(end.exp()) } else { to_its_error(end, own) }
+    let interval = |term: &&Coefficient| {
+        let error = term.standard_error?;
+        let [low, high] = [-Z_95, Z_95].map(|z| term.value + z * error).map(|end| {
+            if term.odds_ratio.is_some() { rounded(end.exp()) } else { precise(end, term) }
         });
         Some(format!("{low} to {high}"))
     };
     let table = Columns::of(&shown)
-        .text("class", |own| own.class.as_deref().map(printable))
-        .text("feature", |own| Some(printable(&own.name)))
-        .number("coefficient", |own| {
-            Some(if own.is_reference { "reference".into() } else { to_its_error(own.value, own) })
+        .text("class", |term| term.class.as_deref().map(printable))
+        .text("feature", |term| printable(&term.name))
+        .number("coefficient", |term| {
+            if term.is_reference { "reference".into() } else { precise(term.value, term) }
         })
-        .number("std. error", |own| own.standard_error.map(rounded))
-        .number("odds ratio", |own| own.odds_ratio.map(rounded))
+        .number("std. error", |term| term.standard_error.map(rounded))
+        .number("odds ratio", |term| term.odds_ratio.map(rounded))
         .text("95% interval", interval)
         .table()?;
-    Some(Section { title, table })
+    Some((title, table))
 }
 
-/// With more digits than usual where a coefficient is known to many.
-fn to_its_error(value: f64, own: &Coefficient) -> String {
-    match own.standard_error.filter(|&error| error > 1e-9 && value.abs() > 100.0 * error) {
+/// `value` down to the second digit of the standard error, where the usual four would hide that.
+fn precise(value: f64, term: &Coefficient) -> String {
+    match term.standard_error.filter(|&error| error > 1e-9 && value.abs() > 100.0 * error) {
         Some(error) => format!("{value:.*}", (1.0 - error.log10().floor()).max(0.0) as usize),
         None => rounded(value),
     }

@@ -5,10 +5,17 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
 use crate::base::error::printable;
-use crate::report::document::rounded;
+use crate::report::numbers::rounded;
+
+/// More ticks would crowd their labels.
+const MOST_TICKS: usize = 8;
+
+pub(crate) fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
+    values.map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+}
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Scale {
+pub(crate) enum Scale {
     /// From 0.
     Linear,
     Log,
@@ -20,16 +27,17 @@ pub(super) enum Scale {
 pub(super) struct Axis {
     span: Range<f64>,
     scale: Scale,
+    /// Whether all values are whole numbers, so that the ticks should be too.
     is_whole: bool,
 }
 
 impl Axis {
-    pub(super) fn over(values: impl Iterator<Item = f64> + Clone, scale: Scale) -> Option<Self> {
-        let (low, high) = values
-            .clone()
-            .map(|value| (value, value))
-            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
-        // Any span of a factor of 3 holds at least two ticks.
+    pub(super) fn over(
+        mut values: impl Iterator<Item = f64> + Clone,
+        scale: Scale,
+    ) -> Option<Self> {
+        let [low, high] = span(values.clone())?;
+        // The margin widens a logarithmic axis to a factor of 3 at least, which holds two ticks.
         let margin = (high / low).powf(0.03).clamp(1.2, 10.0).max((3.0 * low / high).sqrt());
         let span = match &scale {
             Scale::Log => (low / margin).max(1e-300)..(high * margin).min(1e300),
@@ -37,7 +45,7 @@ impl Axis {
             Scale::Linear => 0.0..1.0,
             Scale::Named(names) => -0.5..names.len() as f64 - 0.5,
         };
-        Some(Self { span, scale, is_whole: { values }.all(|value| value.fract() == 0.0) })
+        Some(Self { span, scale, is_whole: values.all(|value| value.fract() == 0.0) })
     }
 }
 
@@ -52,17 +60,14 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        const MOST: usize = 8;
         let Range { start, end } = self.span;
         let round_numbers = |from: f64, leads: &'static [f64]| {
             (from.log10().floor() as i32..=308)
                 .flat_map(move |power| leads.iter().map(move |lead| lead * 10_f64.powi(power)))
         };
         let within = |leads| {
-            round_numbers(start, leads)
-                .skip_while(|&tick| tick < start)
-                .take_while(|&tick| tick <= end)
-                .collect::<Vec<_>>()
+            let ticks = round_numbers(start, leads).skip_while(|&tick| tick < start);
+            Vec::from_iter(ticks.take_while(|&tick| tick <= end))
         };
         if hint.weight().allow_light_points() {
             Vec::new()
@@ -72,12 +77,13 @@ impl Ranged for Axis {
             let decades = within(&[1.0]);
             let finer =
                 [&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0][..], &[1.0, 2.0, 5.0], &[1.0, 3.0]].map(within);
-            let coarse =
-                || decades.iter().copied().step_by(decades.len().div_ceil(MOST).max(1)).collect();
-            finer.into_iter().find(|ticks| ticks.len() <= MOST).unwrap_or_else(coarse)
+            let coarse = || {
+                decades.iter().copied().step_by(decades.len().div_ceil(MOST_TICKS).max(1)).collect()
+            };
+            finer.into_iter().find(|ticks| ticks.len() <= MOST_TICKS).unwrap_or_else(coarse)
         } else {
             let step = round_numbers(end / 100.0, &[1.0, 2.0, 5.0])
-                .find(|step| end / step < MOST as f64 && (*step >= 1.0 || !self.is_whole))
+                .find(|step| end / step < MOST_TICKS as f64 && (*step >= 1.0 || !self.is_whole))
                 .unwrap_or(end);
             (0..=(end / step) as u32).map(|tick| f64::from(tick) * step).collect()
         }

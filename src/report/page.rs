@@ -1,25 +1,26 @@
 //! One self-contained HTML page: nothing to fetch, and no script but the slider's few lines.
 
-use std::fmt::Write;
 use std::path::Path;
 
-use super::figures::{Figures, Run};
-use super::markup::escaped;
-use super::sweep_figures;
+use super::document::{Column, Document, Table};
+use super::figures::{self, Figures, runs};
+use super::summary::{self, model::Limits};
+use super::svg::escaped;
 use crate::experiment::rates::Rates;
-use crate::experiment::{Comparison, Outcome, Settings, SweepResults};
+use crate::experiment::{Comparison, Entry, Outcome, Settings, SweepResults};
 use crate::file::write_atomically;
-use crate::report::document::{Document, Section, Summary, Table};
 use crate::topology::{Analysis, Graph};
 use crate::{Error, Result, VERSION};
 
 const STYLE: &str = include_str!("page.css");
+/// A table of more rows, with its headings, goes below the figures, or it would push them out of sight.
+const SHORT_TABLE: usize = 13;
 
 /// A result's summary and figures, to save as HTML or SVG.
 ///
 /// The error plots of a run or a comparison need its [trace](crate::Experiment::trace).
 pub struct Report {
-    kind: &'static str,
+    command: &'static str,
     document: Document,
     figures: Figures,
     settings: Option<Settings>,
@@ -29,90 +30,71 @@ impl Report {
     /// Errors against rounds, gradients and time; the consensus error; the graph; and each client's
     /// error as the run goes.
     pub fn of_run(outcome: &Outcome) -> Result<Self> {
-        let runs = [Run {
-            algorithm: &outcome.algorithm,
-            trace: &outcome.trace,
-            history: &outcome.history,
-        }];
-        Self::new("run", outcome, Some(&outcome.settings), |figures| {
-            figures.traces(&runs, outcome.topology.graph(), "certified relative error")?;
-            figures.topology(&outcome.topology, &runs, "the final model")
-        })
+        let Outcome { algorithm, trace, history, topology, .. } = outcome;
+        let runs = [runs::Run { algorithm, trace, history }];
+        let figures = runs::draw(&runs, topology, runs::CERTIFIED)?;
+        let summary = summary::run::of(outcome, Limits::PAGE);
+        Ok(Self::new("run", summary, figures, Some(&outcome.settings)))
     }
 
     /// The same figures as for a run, with a line for each algorithm.
     pub fn of_comparison(comparison: &Comparison) -> Result<Self> {
-        let runs = comparison.results.iter().map(|entry| Run {
-            algorithm: &entry.algorithm,
-            trace: &entry.trace,
-            history: &entry.history,
+        let Comparison { results, topology, settings, .. } = comparison;
+        let runs = results.iter().map(|Entry { algorithm, trace, history, .. }| runs::Run {
+            algorithm,
+            trace,
+            history,
         });
-        let runs = Vec::from_iter(runs);
-        Self::new("compare", comparison, Some(&comparison.settings), |figures| {
-            figures.traces(
-                &runs,
-                comparison.topology.graph(),
-                "relative distance from the optimum",
-            )?;
-            figures.topology(&comparison.topology, &runs, "the optimum")
-        })
+        let figures = runs::draw(&Vec::from_iter(runs), topology, runs::MEASURED)?;
+        Ok(Self::new("compare", summary::study::of_comparison(comparison), figures, Some(settings)))
     }
 
     /// Rounds against χ and whatever else was varied, with their slopes, and a heat map of two settings.
     pub fn of_sweep(results: &SweepResults) -> Result<Self> {
-        Self::new("sweep", results, Some(&results.settings), |figures| {
-            sweep_figures::add(results, figures)
-        })
+        let figures = figures::sweep::draw(results)?;
+        Ok(Self::new("sweep", summary::sweep::of(results), figures, Some(&results.settings)))
     }
 
     /// The graph with its bottleneck and the suggested links, and the rounds that its χ costs.
     pub fn of_graph(graph: &Graph, analysis: &Analysis) -> Result<Self> {
-        Self::new("graph", analysis, None, |figures| figures.graph(graph, analysis))
+        let figures = figures::graph::draw(graph, analysis)?;
+        Ok(Self::new("graph", summary::graph::of(analysis), figures, None))
     }
 
     /// Each measured series beside its predicted slope.
     pub fn of_rates(rates: &Rates) -> Result<Self> {
-        Self::new("rates", rates, None, |figures| figures.rates(rates))
+        Ok(Self::new("rates", summary::study::of_rates(rates), figures::rates::draw(rates)?, None))
     }
 
     fn new(
-        kind: &'static str,
-        result: &dyn Summary,
+        command: &'static str,
+        mut document: Document,
+        mut figures: Figures,
         settings: Option<&Settings>,
-        draw: impl FnOnce(&mut Figures) -> Result<()>,
-    ) -> Result<Self> {
-        let (mut document, mut figures) = (result.full_document(), Figures::default());
-        draw(&mut figures)?;
+    ) -> Self {
         document.notes.append(&mut figures.notes);
-        Ok(Self { kind, document, figures, settings: settings.cloned() })
+        Self { command, document, figures, settings: settings.cloned() }
     }
 
     /// The whole page.
     pub fn html(&self) -> String {
         let Document { headline, facts, table, sections, notes } = &self.document;
-        let facts: String = facts
-            .iter()
-            .map(|(label, text)| format!("<dt>{label}</dt><dd>{}</dd>\n", escaped(text)))
-            .collect();
-        let notes: String =
-            notes.iter().map(|note| format!("<li>{}</li>\n", escaped(note))).collect();
-        let figures: String = self
-            .figures
-            .pictures
-            .iter()
-            .map(|(_, svg)| format!("<figure>{svg}</figure>\n"))
-            .collect();
+        let fact =
+            |(label, text): &(_, String)| format!("<dt>{label}</dt><dd>{}</dd>\n", escaped(text));
+        let facts = String::from_iter(facts.iter().map(fact));
+        let notes =
+            String::from_iter(notes.iter().map(|note| format!("<li>{}</li>\n", escaped(note))));
+        let figures =
+            String::from_iter(self.plots().map(|(_, svg)| format!("<figure>{svg}</figure>\n")));
         let figures = format!("<div class=figures>\n{figures}{}</div>\n", self.figures.slider);
-        // A long table would push the figures out of sight.
-        let body = match table {
-            Some(table) if table.rows() > 12 => figures + &table_html(table),
+        let mut body = match table {
+            Some(table) if table.rows() > SHORT_TABLE => figures + &table_html(table),
             Some(table) => table_html(table) + &figures,
             None => figures,
         };
-        let section = |Section { title, table }: &Section| {
-            format!("<h2>{}</h2>\n{}", escaped(title), table_html(table))
-        };
-        let body = body + &String::from_iter(sections.iter().map(section));
+        for (title, table) in sections {
+            body += &format!("<h2>{}</h2>\n{}", escaped(title), table_html(table));
+        }
         let settings =
             self.settings.as_ref().and_then(|settings| serde_json::to_string_pretty(settings).ok());
         let settings = settings.map_or(String::new(), |json| {
@@ -123,13 +105,13 @@ impl Report {
              <meta name=viewport content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=Content-Security-Policy \
              content=\"default-src 'none'; style-src 'unsafe-inline'; script-src-attr 'unsafe-inline'\">\n\
-             <title>apda {kind}</title>\n<style>\n{STYLE}</style>\n\
+             <title>apda {command}</title>\n<style>\n{STYLE}</style>\n\
              <noscript><style>.replay {{ display: none }}</style></noscript>\n\
-             <header>apda {kind}</header>\n<h1>{}</h1>\n<dl>\n{facts}</dl>\n\
+             <header>apda {command}</header>\n<h1>{}</h1>\n<dl>\n{facts}</dl>\n\
              {body}<ul>\n{notes}</ul>\n{settings}\
              <footer>apda {VERSION}</footer>\n</html>\n",
             escaped(headline),
-            kind = self.kind
+            command = self.command
         )
     }
 
@@ -146,29 +128,23 @@ impl Report {
     /// Writes each figure as `NAME.svg` in `folder`, which is made if need be.
     pub fn save_plots(&self, folder: impl AsRef<Path>) -> Result<()> {
         let folder = folder.as_ref();
-        std::fs::create_dir_all(folder)
-            .map_err(|cause| Error::Write { path: folder.into(), cause })?;
+        let failed = |cause| Error::Write { path: folder.into(), cause };
+        std::fs::create_dir_all(folder).map_err(failed)?;
         self.plots().try_for_each(|(name, svg)| {
-            write_atomically(&folder.join(format!("{name}.svg")), |out| {
-                out.write_all(svg.as_bytes())
-            })
+            let path = folder.join(format!("{name}.svg"));
+            write_atomically(&path, |out| out.write_all(svg.as_bytes()))
         })
     }
 }
 
 fn table_html(table: &Table) -> String {
     let mut html = String::from("<div class=table><table>\n");
-    for row in 0..=table.rows() {
+    for row in 0..table.rows() {
+        let tag = if row == 0 { "th" } else { "td" };
         html += "<tr>";
-        for column in &table.columns {
-            let (tag, text) =
-                if row == 0 { ("th", &column.heading) } else { ("td", &column.cells[row - 1]) };
-            let _ = write!(
-                html,
-                "<{tag}{}>{}</{tag}>",
-                if column.numeric { " class=number" } else { "" },
-                escaped(text)
-            );
+        for Column { is_numeric, cells } in &table.columns {
+            let class = if *is_numeric { " class=number" } else { "" };
+            html += &format!("<{tag}{class}>{}</{tag}>", escaped(&cells[row]));
         }
         html += "</tr>\n";
     }

@@ -1,22 +1,24 @@
-//! The settings that tell a sweep's groups apart.
+//! The settings that tell a sweep's groups apart: its factors, as in the design of experiments.
+
+use std::collections::HashMap;
 
 use crate::experiment::{Cell, SweepResults};
 use crate::file::plain_text;
-use crate::report::document::rounded;
+use crate::report::numbers::rounded;
 
 pub(super) struct Factor {
     pub(super) name: String,
     /// Its values, in order of appearance.
     pub(super) levels: Vec<String>,
-    /// Each group's place among them.
+    /// Each group's place in `levels`.
     pub(super) of_group: Vec<usize>,
 }
 
-/// Those that have more than one value.
+/// The factors that have more than one level.
 pub(super) fn factors(results: &SweepResults) -> Vec<Factor> {
     let cells = Vec::from_iter(results.groups.iter().map(|group| &results.cells[group.cells[0]]));
     let factor = |name: &str, level: &dyn Fn(&Cell) -> String| {
-        let (mut levels, mut known) = (Vec::new(), std::collections::HashMap::new());
+        let (mut levels, mut known) = (Vec::new(), HashMap::new());
         let mut place = |cell: &&Cell| {
             *known.entry(level(cell)).or_insert_with_key(|level| {
                 levels.push(level.clone());

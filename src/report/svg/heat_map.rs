@@ -1,0 +1,67 @@
+//! A count over two settings, as a grid of colours.
+
+use super::writer::{CENTERED, Svg, text_width};
+use super::{ColorScale, SHADES};
+use crate::base::error::printable;
+use crate::experiment::Group;
+use crate::report::numbers::grouped;
+
+const NONE_CONVERGED: &str = "#e4e4e4";
+const FIRST_DARK: usize = 5;
+
+/// The median rounds of each group, which comes with its column and row. Each of the `sides` is a
+/// setting's name and its values.
+pub(crate) fn heat_map(
+    title: &str,
+    sides: [(&str, &[String]); 2],
+    groups: &[([usize; 2], &Group)],
+    colors: ColorScale,
+) -> String {
+    let [(x_name, columns), (y_name, rows)] = sides;
+    let widest = |levels: &[String]| {
+        levels.iter().map(|level| text_width(&printable(level), 13.0)).fold(0.0, f64::max)
+    };
+    let left = 56.0 + widest(rows);
+    let tile = [
+        ((690.0 - left) / columns.len() as f64).max(widest(columns) + 6.0).max(44.0),
+        (250.0 / rows.len() as f64).clamp(34.0, 84.0),
+    ];
+    let [width, height] = [tile[0] * columns.len() as f64, tile[1] * rows.len() as f64];
+    let page_width = (left + width + 30.0).max(40.0 + text_width(title, 17.0));
+    let mut svg = Svg::new([page_width, height + 150.0], title);
+    let at = |column: f64, row: f64| [left + tile[0] * column, 46.0 + tile[1] * row];
+    for &(place, group) in groups {
+        let [column, row] = place.map(|index| index as f64);
+        let shade = group.rounds.map(|rounds| colors.shade(rounds.median));
+        let color = shade.map_or(NONE_CONVERGED, |shade| SHADES[shade]);
+        svg.rectangle(at(column, row), tile.map(|side| side - 2.0), color);
+        let style =
+            CENTERED.to_owned() + if shade >= Some(FIRST_DARK) { " fill='white'" } else { "" };
+        let [x, y] = at(column + 0.5, row + 0.5);
+        let count = group.rounds.map_or("–".into(), |rounds| grouped(rounds.median));
+        if group.converged < 1.0 && shade.is_some() {
+            svg.text([x, y - 2.0], 13.0, &style, &count);
+            let share = format!("{:.0}% of runs", 100.0 * group.converged);
+            svg.text([x, y + 11.0], 10.0, &style, &share);
+        } else {
+            svg.text([x, y + 4.0], 13.0, &style, &count);
+        }
+    }
+    for (column, level) in (0..).zip(columns) {
+        let [x, _] = at(f64::from(column) + 0.5, 0.0);
+        svg.centered([x, height + 62.0], 13.0, &printable(level));
+    }
+    for (row, level) in (0..).zip(rows) {
+        let [_, y] = at(0.0, f64::from(row) + 0.5);
+        svg.text([left - 8.0, y + 4.0], 13.0, "text-anchor='end'", &printable(level));
+    }
+    svg.centered([left + width / 2.0, height + 84.0], 14.0, x_name);
+    let upright = format!("{CENTERED} transform='rotate(-90)'");
+    svg.text([-46.0 - height / 2.0, 28.0], 14.0, &upright, y_name);
+    colors.legend(&mut svg, [left, height + 104.0], "median rounds");
+    if groups.iter().any(|(_, group)| group.rounds.is_none()) {
+        svg.rectangle([left + 370.0, height + 104.0], [25.0, 12.0], NONE_CONVERGED);
+        svg.text([left + 402.0, height + 115.0], 12.0, "", "none converged");
+    }
+    svg.finish()
+}
