@@ -1,18 +1,14 @@
-//! Random networks of every kind, and one check of an algorithm on them.
+//! Strategies for networks that change from round to round.
 
 use std::fmt;
 use std::ops::Range;
-use std::time::Duration;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::{TestCaseResult, TestError, TestRunner};
 
-use super::{check_reaches, quadratics, seeded};
-use crate::algorithm::Algorithm;
+use crate::Experiment;
 use crate::network::Schedule;
-use crate::topology::Topology;
-use crate::{Experiment, Outcome, Workers};
+use crate::topology::{Link, Topology};
 
 /// A topology with what happens to its links. It prints as a short description.
 #[derive(Clone)]
@@ -49,7 +45,7 @@ impl Network {
     }
 
     /// Each link once.
-    fn links(&self) -> impl Iterator<Item = (usize, usize)> {
+    fn links(&self) -> impl Iterator<Item = Link> {
         self.topology.arcs().filter(|&(from, to)| self.topology.is_directed() || from < to)
     }
 }
@@ -57,33 +53,24 @@ impl Network {
 impl fmt::Debug for Network {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let joint = if self.topology.is_directed() { "→" } else { "-" };
-        let list = |links: &[(usize, usize)]| {
+        let list = |links: &[Link]| {
             Vec::from_iter(links.iter().map(|(a, b)| format!("{a}{joint}{b}"))).join(" ")
         };
-        let (clients, links) = (self.topology.clients(), list(&Vec::from_iter(self.links())));
-        write!(formatter, "{clients} clients, with the links {links}")?;
+        let clients = self.topology.clients();
+        write!(
+            formatter,
+            "{clients} clients, with the links {}",
+            list(&Vec::from_iter(self.links()))
+        )?;
         for (round, links) in self.rounds.iter().enumerate() {
             write!(formatter, "; in round {round} of {}: {}", self.rounds.len(), list(links))?;
         }
         if self.awake < 1.0 {
-            write!(
-                formatter,
-                "; {} awake in a round, by seed {}",
-                self.awake * clients as f64,
-                self.seed
-            )?;
+            let awake = self.awake * clients as f64;
+            write!(formatter, "; {awake} awake in a round, by seed {}", self.seed)?;
         }
         Ok(())
     }
-}
-
-/// Strongly connected graphs of one-way links: a ring with further links. They shrink to the ring.
-pub fn directed_topologies(clients: Range<usize>) -> impl Strategy<Value = Topology> {
-    let further = vec((0..clients.end, 0..clients.end), 0..=clients.end);
-    (clients.start.max(2)..clients.end, further).prop_map(|(n, further)| {
-        let further = further.into_iter().map(|(from, to)| (from % n, to % n));
-        Topology::from_arcs((0..n).map(|i| (i, (i + 1) % n)).chain(further)).expect("it has a ring")
-    })
 }
 
 /// Gives each network a schedule of up to four rounds, in which every link is up at least once. They
@@ -91,7 +78,7 @@ pub fn directed_topologies(clients: Range<usize>) -> impl Strategy<Value = Topol
 pub fn schedules(networks: impl Strategy<Value: Into<Network>>) -> impl Strategy<Value = Network> {
     (networks, 1..=4_usize, vec(0..16_usize, 1..12)).prop_map(|(network, period, masks)| {
         let network: Network = network.into();
-        // A set bit takes a link down, but never in the one round that is its own.
+        // A set bit of a mask takes a link down in that round, but each link has one round that is safe.
         let up_in = |round: usize| {
             let is_up = |&(link, _): &(usize, _)| {
                 link % period == round || masks[link % masks.len()] >> round & 1 == 0
@@ -124,40 +111,4 @@ pub fn changing_networks(clients: Range<usize>) -> impl Strategy<Value = Network
         let further = further.into_iter().map(|(a, b)| (a % n, b % n));
         Topology::from_edges(tree.chain(further)).expect("it has a tree")
     })))
-}
-
-/// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the known optimum,
-/// give the same bits on any threads, and give them again when resumed from a checkpoint.
-///
-/// A failure comes with the smallest network found that shows it. See `examples/check_algorithm.rs`.
-pub fn check_algorithm(
-    algorithm: impl Algorithm + Clone,
-    networks: impl Strategy<Value: Into<Network>>,
-) -> Result<(), TestError<Network>> {
-    let networks = networks.prop_map(Into::into);
-    let config = ProptestConfig { max_shrink_iters: 2000, ..seeded(32) };
-    TestRunner::new(config).run(&networks, |network| check_on(algorithm.clone(), &network))
-}
-
-fn check_on(algorithm: impl Algorithm, network: &Network) -> TestCaseResult {
-    let (losses, optimum) = quadratics(network.topology.clients(), 3, 10.0, 0)?;
-    let experiment = network.apply(Experiment::from_losses(losses)).algorithm(algorithm).workers(1);
-    check_reaches(&experiment.run()?, &optimum)?;
-
-    let bits =
-        |outcome: Outcome| (outcome.estimates, outcome.rounds, outcome.bytes, outcome.gradients);
-    let short = experiment.tolerance(0.0).max_rounds(90);
-    let expected = bits(short.run()?);
-    let threaded = bits(short.clone().workers(Workers::PerClient).run()?);
-    prop_assert!(threaded == expected, "the result depends on the threads");
-
-    let folder = tempfile::tempdir()?;
-    let path = folder.path().join("run.ckpt");
-    short.clone().max_rounds(37).checkpoint(&path, Duration::MAX).run()?;
-    let resumed = bits(short.resume_from(&path)?.run()?);
-    prop_assert!(
-        resumed == expected,
-        "a resumed run differs; does `Program::state` name everything?"
-    );
-    Ok(())
 }

@@ -1,0 +1,113 @@
+//! The invariants of gossip and of a run, and a harness that holds an algorithm to them.
+
+use std::time::Duration;
+
+use proptest::prelude::*;
+use proptest::test_runner::{RngSeed, TestCaseResult, TestError, TestRunner};
+
+use super::{Network, quadratics};
+use crate::algorithm::Algorithm;
+use crate::linalg::{add_scaled, distance, norm};
+use crate::{Experiment, Outcome, Workers};
+
+/// The relative error that rounding may build up over many rounds of gossip.
+const ROUNDING: f64 = 1e-11;
+
+/// A configuration that tries the same `cases` cases on every run, and writes no files.
+/// `PROPTEST_CASES` overrides the number, for a longer search.
+pub fn seeded(cases: u32) -> ProptestConfig {
+    let asked = std::env::var("PROPTEST_CASES").ok().and_then(|text| text.parse().ok());
+    ProptestConfig {
+        cases: asked.unwrap_or(cases),
+        rng_seed: RngSeed::Fixed(2022),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..ProptestConfig::default()
+    }
+}
+
+/// The mean of the clients' vectors.
+pub fn mean(vectors: &[Vec<f64>]) -> Vec<f64> {
+    let mut mean = vec![0.0; vectors.first().map_or(0, Vec::len)];
+    vectors.iter().for_each(|vector| add_scaled(&mut mean, 1.0 / vectors.len() as f64, vector));
+    mean
+}
+
+/// `√Σ|x_i − x̄|²`, which gossip contracts.
+pub fn disagreement(vectors: &[Vec<f64>]) -> f64 {
+    let mean = mean(vectors);
+    vectors.iter().map(|vector| distance(vector, &mean).powi(2)).sum::<f64>().sqrt()
+}
+
+/// Fails unless the two sets of vectors have the same mean, to rounding.
+pub fn check_mean_kept(before: &[Vec<f64>], after: &[Vec<f64>]) -> TestCaseResult {
+    let drift = distance(&mean(before), &mean(after));
+    let size = before.iter().map(|vector| norm(vector)).fold(0.0, f64::max);
+    prop_assert!(drift <= ROUNDING * size, "the mean moved by {drift:e}");
+    Ok(())
+}
+
+/// Fails unless the disagreement shrank by `factor` or more, to rounding.
+pub fn check_contracts(before: &[Vec<f64>], after: &[Vec<f64>], factor: f64) -> TestCaseResult {
+    let (before, after) = (disagreement(before), disagreement(after));
+    prop_assert!(
+        after <= (factor + ROUNDING) * before,
+        "the disagreement shrank by {}, not by {factor}",
+        after / before
+    );
+    Ok(())
+}
+
+/// Fails unless the run's error bound covers the true error of its weights.
+pub fn check_certificate(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
+    // The bound holds for every client, so the mean is closer by the consensus error.
+    let error = distance(&outcome.weights, optimum) + outcome.consensus_error;
+    let bound = outcome.error_bound;
+    let is_covered = error <= bound + 1e-13 * norm(optimum);
+    prop_assert!(is_covered, "the error {error:e} is above its bound {bound:e}");
+    Ok(())
+}
+
+/// Fails unless the run converged, and is truly within its tolerance of `optimum`.
+pub fn check_reaches(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
+    let Outcome { status, rounds, notices, .. } = outcome;
+    prop_assert!(
+        outcome.converged(),
+        "the run ended as {status} after {rounds} rounds: {notices:?}"
+    );
+    prop_assert!(outcome.error_bound <= outcome.settings.tol * norm(&outcome.weights));
+    check_certificate(outcome, optimum)
+}
+
+/// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the known optimum,
+/// give the same bits on any threads, and give them again when resumed from a checkpoint.
+///
+/// A failure comes with the smallest network found that shows it. See `examples/check_algorithm.rs`.
+pub fn check_algorithm(
+    algorithm: impl Algorithm + Clone,
+    networks: impl Strategy<Value: Into<Network>>,
+) -> Result<(), TestError<Network>> {
+    let networks = networks.prop_map(Into::into);
+    let config = ProptestConfig { max_shrink_iters: 2000, ..seeded(32) };
+    TestRunner::new(config).run(&networks, |network| check_on(algorithm.clone(), &network))
+}
+
+fn check_on(algorithm: impl Algorithm, network: &Network) -> TestCaseResult {
+    let (losses, optimum) = quadratics(network.topology.clients(), 3, 10.0, 0)?;
+    let experiment = network.apply(Experiment::from_losses(losses)).algorithm(algorithm).workers(1);
+    check_reaches(&experiment.run()?, &optimum)?;
+
+    let bits =
+        |outcome: Outcome| (outcome.estimates, outcome.rounds, outcome.bytes, outcome.gradients);
+    let short = experiment.tolerance(0.0).max_rounds(90);
+    let expected = bits(short.run()?);
+    let threaded = bits(short.clone().workers(Workers::PerClient).run()?);
+    prop_assert!(threaded == expected, "the result depends on the threads");
+
+    let folder = tempfile::tempdir()?;
+    let path = folder.path().join("run.ckpt");
+    short.clone().max_rounds(37).checkpoint(&path, Duration::MAX).run()?;
+    let is_same = bits(short.resume_from(&path)?.run()?) == expected;
+    prop_assert!(is_same, "a resumed run differs; does `Program::state` name everything?");
+    Ok(())
+}
