@@ -33,13 +33,9 @@ impl Dataset {
         let (mut stored, mut width) = (Rows::default(), None);
         for row in rows {
             let row = row.as_ref();
-            let first = *width.get_or_insert(row.len());
-            ensure!(
-                row.len() == first,
-                "row {} has {} features, and row 0 has {first}",
-                stored.len(),
-                row.len()
-            );
+            let (number, length) = (stored.len(), row.len());
+            let first = *width.get_or_insert(length);
+            ensure!(length == first, "row {number} has {length} features, and row 0 has {first}");
             stored.push_row(row.iter().copied().enumerate());
         }
         Self::checked(stored, width.unwrap_or(0), labels.into())
@@ -47,16 +43,13 @@ impl Dataset {
 
     /// From a sparse matrix with a row for each label.
     pub fn sparse(matrix: &CsMat<f64>, labels: impl Into<Vec<f64>>) -> Result<Self> {
-        ensure!(
-            matrix.cols() <= FEATURES,
-            "{} features are past the limit of {FEATURES}",
-            matrix.cols()
-        );
+        let width = matrix.cols();
+        ensure!(width <= FEATURES, "{width} features are past the limit of {FEATURES}");
         let mut rows = Rows::default();
         for row in matrix.to_csr().outer_iterator() {
             rows.push_row(row.iter().map(|(column, &value)| (column, value)));
         }
-        Self::checked(rows, matrix.cols(), labels.into())
+        Self::checked(rows, width, labels.into())
     }
 
     /// The number of rows.
@@ -85,16 +78,9 @@ impl Dataset {
     }
 
     fn checked(rows: Rows, width: usize, labels: Vec<f64>) -> Result<Self> {
-        ensure!(
-            rows.len() == labels.len(),
-            "there are {} rows and {} labels",
-            rows.len(),
-            labels.len()
-        );
-        ensure!(
-            width > 0 && !labels.is_empty(),
-            "a data set needs at least one row and one feature"
-        );
+        let height = rows.len();
+        ensure!(height == labels.len(), "there are {height} rows and {} labels", labels.len());
+        ensure!(width > 0 && height > 0, "a data set needs at least one row and one feature");
         for (row, &label) in labels.iter().enumerate() {
             for value in rows.row(row).map(|(_, value)| value).chain([label]) {
                 ensure!(

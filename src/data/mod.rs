@@ -1,34 +1,28 @@
 //! Data sets, the files that they come from, and how their rows are dealt to clients.
+//!
+//! `load` takes data through the stages: `format` recognises a file, `table` turns a table's cells
+//! into numbers, `deal` gives each client its rows, and `schema` fits and applies preprocessing.
 
-mod arff;
-mod contrasts;
 mod dataset;
+mod deal;
 mod format;
-mod further;
-mod labels;
-mod libsvm;
 mod load;
-mod marks;
+mod notice;
 mod options;
-mod scaling;
 mod schema;
-mod split;
-mod store;
-mod survey;
 mod synthetic;
 mod table;
 
 pub use dataset::Dataset;
-pub(crate) use further::Further;
-pub(crate) use labels::{Label, Task};
-pub(crate) use load::{Origin, Request, Shards, Source};
-pub(crate) use marks::Marks;
+pub use deal::Split;
+use deal::{ClientRows, LabelsAndSites};
+pub(crate) use deal::{RawRows, RawShard};
+pub(crate) use load::{LoadOptions, LoadedData, Loader, Origin, ScoringFile};
+pub(crate) use notice::DataNotice;
 pub use options::{DateOrder, Decimal, Format, ReadOptions};
-pub(crate) use schema::{Finisher, Schema};
-pub use split::Split;
-pub(crate) use store::{Part, Store};
+pub(crate) use schema::{Label, Preprocessor, Schema, Task};
 
 pub use crate::file::ReadingRules;
 
-/// Something that was assumed, skipped or imputed in reading data.
-pub(crate) type DataNotice = String;
+pub(crate) use {LoadOptions as Request, LoadedData as Shards, Loader as Source}; // RENAME
+pub(crate) use {Preprocessor as Finisher, RawShard as Part, ScoringFile as Further}; // RENAME

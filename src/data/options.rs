@@ -84,15 +84,19 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// Whether a row of names heads the table.
     pub header: Option<bool>,
-    /// Whether numeric features are brought to mean 0 and variance 1. Unset, only a table's are.
+    /// Whether numeric features are brought to mean 0 and variance 1. The default for tables.
     pub standardize: Option<bool>,
-    /// Whether a constant feature is added, as the last. Unset, only a table gets one.
+    /// Whether a constant feature is added, as the last. The default for tables.
     pub intercept: Option<bool>,
-    /// Which release's rules tables and graph files are read by.
+    /// The version of the rules for reading tables and graph files.
     pub reading_rules: ReadingRules,
 }
 
 impl ReadOptions {
+    pub(super) fn listed_columns(&self) -> impl Iterator<Item = &String> {
+        self.ignore.iter().chain(&self.categorical).chain(&self.keep)
+    }
+
     pub(super) fn separator_byte(&self) -> Result<Option<u8>> {
         let Some(text) = &self.separator else { return Ok(None) };
         Ok(Some(match text.as_bytes() {

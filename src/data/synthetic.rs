@@ -11,6 +11,13 @@ use crate::base::random::stream;
 use crate::limits::{self, FEATURES};
 use crate::linalg::{Rows, dot};
 
+/// The standard deviation in the weakest direction, which caps the condition number at 1e8.
+const LEAST_SPREAD: f64 = 1e-4;
+
+fn normal(random: &mut impl RngExt) -> f64 {
+    random.sample(StandardNormal)
+}
+
 impl Dataset {
     /// Gaussian rows with noisy labels of ±1.
     ///
@@ -31,32 +38,25 @@ impl Dataset {
             height > 1 && (1..=FEATURES).contains(&width),
             "synthetic data needs 2 or more rows, and from 1 to {FEATURES} features"
         );
-        limits::ensure_fits(
-            || format!("{height} rows of {width} features"),
-            20.0 * height as f64 * (width + 2) as f64,
-        )?;
-        let mut random = stream(seed, "synthetic", &[]);
-        let spreads: Vec<f64> =
-            (0..width).map(|j| 1e-4_f64.powf(j as f64 / (width - 1).max(1) as f64)).collect();
-        let truth: Vec<f64> =
-            (0..width).map(|_| 2.0 * random.sample::<f64, _>(StandardNormal)).collect();
+        let what = || format!("{height} rows of {width} features");
+        limits::ensure_fits(what, 20.0 * height as f64 * (width + 2) as f64)?;
+        let random = &mut stream(seed, "synthetic", &[]);
+        let spread = |j| LEAST_SPREAD.powf(j as f64 / (width - 1).max(1) as f64);
+        let spreads = Vec::from_iter((0..width).map(spread));
+        let truth = Vec::from_iter((0..width).map(|_| 2.0 * normal(random)));
         // Layers of rotations between random pairs of features mix all the directions cheaply.
         let (mut order, mut rotations) = (Vec::from_iter(0..width), Vec::new());
         for _ in 0..=width.ilog2() {
-            order.shuffle(&mut random);
-            let pairs = order.chunks_exact(2);
-            rotations.extend(
-                pairs.map(|pair| (pair[0], pair[1], random.random_range(0.5..1.1_f64).sin_cos())),
-            );
+            order.shuffle(random);
+            for &[i, j] in order.as_chunks().0 {
+                rotations.push((i, j, random.random_range(0.5..1.1_f64).sin_cos()));
+            }
         }
 
         let (mut rows, mut labels) = (Rows::default(), Vec::with_capacity(height));
         for _ in 0..height {
-            let mut row: Vec<f64> = spreads
-                .iter()
-                .map(|spread| spread * random.sample::<f64, _>(StandardNormal))
-                .collect();
-            labels.push(dot(&row, &truth) + random.sample::<f64, _>(StandardNormal));
+            let mut row = Vec::from_iter(spreads.iter().map(|spread| spread * normal(random)));
+            labels.push(dot(&row, &truth) + normal(random));
             for &(i, j, (sin, cos)) in &rotations {
                 (row[i], row[j]) = (cos * row[i] - sin * row[j], sin * row[i] + cos * row[j]);
             }

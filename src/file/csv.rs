@@ -1,4 +1,4 @@
-//! Writing CSV in which users' text stays text.
+//! Writing CSV that is safe to open in a spreadsheet.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-/// A CSV cell that no spreadsheet takes for a formula. Plain numbers stay numbers.
+/// Puts `'` before text that a spreadsheet would run as a formula. Numbers stay numbers.
 pub(crate) fn spreadsheet_text(text: &str) -> Cow<'_, str> {
     let formula =
         text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@']);
@@ -37,15 +37,15 @@ pub(crate) fn write_csv<Row: IntoIterator<Item: AsRef<str>>>(
     writer.flush()
 }
 
-/// Writes flat records as CSV under their serialized names, which `first` supplies.
+/// Writes flat records as CSV. The header is the field names of `sample`.
 pub(crate) fn write_records<T: Serialize>(
     out: &mut dyn Write,
-    first: &T,
+    sample: &T,
     records: &[T],
 ) -> io::Result<()> {
     let fields =
         |record: &T| serde_json::to_value(record).and_then(serde_json::from_value::<Map<_, _>>);
-    let mut rows: Vec<Vec<String>> = vec![fields(first)?.keys().cloned().collect()];
+    let mut rows: Vec<Vec<String>> = vec![fields(sample)?.keys().cloned().collect()];
     for record in records {
         rows.push(fields(record)?.values().map(plain_text).collect());
     }

@@ -3,14 +3,20 @@
 //! Cells are spans of the text, which the csv crate would copy. It would also let an open quote
 //! swallow the following lines, and knows no runs of blanks or bracketed cells.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 
 use memchr::{memchr, memchr2};
 
-use super::input::newlines;
+use super::lines::newlines;
 use crate::{Error, Result};
 
+pub(super) const UNCLOSED_QUOTE: &str = "a quote is opened and never closed";
+/// The blanks after a batch's text, which let a number's parser load a whole word past any cell.
+const PADDING: usize = 24;
+/// How far a closing bracket is searched for, so that stray brackets cannot take quadratic time.
+const BRACKET_REACH: usize = 1 << 12;
+
+/// How a line is cut into cells.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Dialect {
     /// A space stands for any run of blanks.
@@ -19,13 +25,13 @@ pub(crate) struct Dialect {
     pub(crate) brackets: bool,
 }
 
-/// Some rows that are not blank.
+/// Text that has been cut into rows of cells. Blank rows are left out.
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// The source, and then the cells that had to be unquoted.
+    /// The source text, followed by copies of the cells that had to be unquoted.
     text: String,
     cells: Vec<[u32; 2]>,
-    /// Each row's first line, and the end of its cells.
+    /// Each row's line number, and the end of its range in `cells`.
     rows: Vec<(usize, u32)>,
 }
 
@@ -37,14 +43,12 @@ pub(crate) struct Record<'a> {
     cells: &'a [[u32; 2]],
 }
 
-/// A cell's bytes, and at least [`PADDING`] more after its start.
+/// A cell for the fast number parser: the first `length` bytes of the padded text `onward`.
 #[derive(Clone, Copy)]
 pub(crate) struct Span<'a> {
     pub(crate) onward: &'a [u8],
     pub(crate) length: usize,
 }
-
-const PADDING: usize = 24;
 
 impl<'a> Record<'a> {
     #[inline(always)]
@@ -74,7 +78,7 @@ impl<'a> Record<'a> {
         self.cells.iter().filter(|[start, end]| start < end).count()
     }
 
-    /// The cells up to the last that is filled.
+    /// The number of cells, not counting empty ones at the end.
     pub(crate) fn extent(self) -> usize {
         self.cells.iter().rposition(|[start, end]| start < end).map_or(0, |last| last + 1)
     }
@@ -89,18 +93,15 @@ impl Batch {
     /// Cuts `text`, which starts on `line`.
     pub(crate) fn new(path: &Path, line: usize, text: String, dialect: Dialect) -> Result<Self> {
         if text.len() >= 1 << 31 {
-            return Err(Error::TooLarge(format!(
-                "{}: it is past the limit of 2 GiB",
-                path.display()
-            )));
+            let cause = format!("{}: it is past the limit of 2 GiB", path.display());
+            return Err(Error::TooLarge(cause));
         }
-        let (batch, unclosed) = Self::as_far_as_possible(line, text, dialect);
-        let refuse = |line| Err(Error::at_line(path, line, "a quote is opened and never closed"));
-        unclosed.map_or(Ok(batch), refuse)
+        let (batch, unclosed) = Self::cut(line, text, dialect);
+        unclosed.map_or(Ok(batch), |line| Err(Error::at_line(path, line, UNCLOSED_QUOTE)))
     }
 
-    /// With the line of a quote that is not closed, at which it stops.
-    fn as_far_as_possible(
+    /// Cuts up to the first quote that is never closed, and returns that quote's line too.
+    pub(super) fn cut(
         mut line: usize,
         mut text: String,
         dialect: Dialect,
@@ -108,9 +109,10 @@ impl Batch {
         if !text.ends_with('\n') {
             text.push('\n');
         }
-        let (mut batch, mut unquoted, mut start) = (Self::default(), String::new(), 0);
-        let (bytes, mut unclosed) = (text.as_bytes(), None);
-        if dialect.separator != b' ' && !dialect.brackets && memchr(b'"', bytes).is_none() {
+        let (mut batch, mut unquoted) = (Self::default(), String::new());
+        let (mut start, mut unclosed) = (0, None);
+        if dialect.separator != b' ' && !dialect.brackets && memchr(b'"', text.as_bytes()).is_none()
+        {
             batch.add_unquoted(&text, dialect.separator, line);
             start = text.len();
         }
@@ -120,7 +122,8 @@ impl Batch {
                 break;
             };
             batch.end_row(line);
-            line += newlines(&bytes[std::mem::replace(&mut start, end)..end]);
+            line += newlines(&text.as_bytes()[start..end]);
+            start = end;
         }
         batch.text = text + &unquoted + &" ".repeat(PADDING);
         (batch, unclosed)
@@ -130,7 +133,7 @@ impl Batch {
     /// time rather than searched for one by one.
     fn add_unquoted(&mut self, text: &str, separator: u8, mut line: usize) {
         let bytes = text.as_bytes();
-        let is_bare = bytes.iter().fold(true, |all, &byte| {
+        let has_no_blanks = bytes.iter().fold(true, |all, &byte| {
             all & (byte.is_ascii_graphic() | (byte == b'\n') | (byte == separator))
         });
         let (blocks, rest) = bytes.as_chunks::<64>();
@@ -141,6 +144,7 @@ impl Batch {
             let flags: [u8; 64] = std::array::from_fn(|place| {
                 u8::from((block[place] == separator) | (block[place] == b'\n'))
             });
+            // The product packs eight bytes of 0 or 1 into the eight bits of its top byte.
             let gather = |eight: &[u8; 8]| {
                 u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56
             };
@@ -149,7 +153,7 @@ impl Batch {
             while ends != 0 {
                 let end = offset + ends.trailing_zeros() as usize;
                 ends &= ends - 1;
-                self.cells.push(if is_bare {
+                self.cells.push(if has_no_blanks {
                     [start as u32, end as u32]
                 } else {
                     trimmed(text, start, end, 0)
@@ -163,37 +167,39 @@ impl Batch {
         }
     }
 
-    /// Adds the cells of the row at `start`, and returns its end.
+    /// Adds the cells of the row at `at`. Returns its end, or `None` if a quote is left open.
     fn add_row(
         &mut self,
         text: &str,
-        start: usize,
+        mut at: usize,
         dialect: Dialect,
         unquoted: &mut String,
     ) -> Option<usize> {
-        let (bytes, by_blanks, mut at) = (text.as_bytes(), dialect.separator == b' ', start);
+        let (bytes, start) = (text.as_bytes(), at);
+        let by_blanks = dialect.separator == b' ';
         let is_blank = |c: char| c != '\n' && if by_blanks { c.is_whitespace() } else { c == ' ' };
         let mut spans_lines = false;
         loop {
             at = text.len() - text[at..].trim_start_matches(is_blank).len();
-            let inside = match bytes[at] {
+            // A separator ends the cell only after its quotes or brackets have closed.
+            let closed = match bytes[at] {
                 b'\n' if by_blanks => break,
                 b'"' => closing_quote(bytes, at)? + 1,
                 b'(' | b'{' if dialect.brackets => closing_bracket(bytes, at).unwrap_or(at),
                 _ => at,
             };
-            let end = inside
+            let end = closed
                 + match by_blanks {
-                    true => text[inside..].find(char::is_whitespace)?,
-                    false => memchr2(dialect.separator, b'\n', &bytes[inside..])?,
+                    true => text[closed..].find(char::is_whitespace)?,
+                    false => memchr2(dialect.separator, b'\n', &bytes[closed..])?,
                 };
             self.cells.push(if bytes[at] == b'"' {
-                let (quoted, from) = (&text[at + 1..inside - 1], unquoted.len());
+                let (quoted, from) = (&text[at + 1..closed - 1], unquoted.len());
                 spans_lines |= quoted.contains('\n');
-                if end == inside && !quoted.contains('"') {
-                    trimmed(text, at + 1, inside - 1, 0)
+                if end == closed && !quoted.contains('"') {
+                    trimmed(text, at + 1, closed - 1, 0)
                 } else {
-                    unquoted.extend([&*quoted.replace("\"\"", "\""), &text[inside..end]]);
+                    unquoted.extend([&*quoted.replace("\"\"", "\""), &text[closed..end]]);
                     trimmed(unquoted, from, unquoted.len(), text.len())
                 }
             } else {
@@ -205,7 +211,7 @@ impl Batch {
             }
             at += usize::from(!by_blanks);
         }
-        // An open quote can be closed by the one that opens a later row's cell.
+        // A stray quote seems closed by one in a later row, but then their number is odd.
         let quotes = || bytes[start..at].iter().filter(|&&byte| byte == b'"').count();
         (!spans_lines || quotes() % 2 == 0).then_some(at + 1)
     }
@@ -241,7 +247,8 @@ fn trimmed(text: &str, mut start: usize, mut end: usize, offset: usize) -> [u32;
     [(offset + start) as u32, (offset + end) as u32]
 }
 
-fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
+/// The place of the quote that closes the one at `at`. A doubled quote is part of the text.
+pub(super) fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
     loop {
         at += 1 + memchr(b'"', &bytes[at + 1..])?;
         if bytes.get(at + 1) != Some(&b'"') {
@@ -258,7 +265,7 @@ fn closing_bracket(bytes: &[u8], at: usize) -> Option<usize> {
         depth += i32::from(b"({".contains(byte)) - i32::from(b")}".contains(byte));
         depth == 0
     };
-    let line = bytes[at..].iter().take(1 << 12).take_while(|&&byte| byte != b'\n');
+    let line = bytes[at..].iter().take(BRACKET_REACH).take_while(|&&byte| byte != b'\n');
     { line }.position(closes).map(|length| at + length + 1)
 }
 
@@ -266,62 +273,4 @@ impl Dialect {
     pub(crate) fn plain(separator: u8) -> Self {
         Self { separator, brackets: false }
     }
-
-    /// The separator that cuts the most of the first rows into the same number of cells.
-    pub(crate) fn likely(text: &str, brackets: bool) -> Self {
-        let with = |separator| Self { separator, brackets };
-        // The last wins a tie. A comma comes first, since it may be a decimal mark.
-        let scores = b",|;\t".map(|separator| (separator, with(separator).agreement(text)));
-        let (best, score) =
-            scores.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((b',', 0.0));
-        with(if score <= 0.5 && with(b' ').agreement(text) > score + 0.25 { b' ' } else { best })
-    }
-
-    /// The share of the first rows that have the most common number of cells, other than one.
-    pub(crate) fn agreement(self, text: &str) -> f64 {
-        let widths =
-            Vec::from_iter(self.sample(text).records().iter().take(200).map(|row| row.len()));
-        let agreeing = most_common(widths.iter().filter(|&&width| width > 1));
-        agreeing.map_or(0.0, |(_, count)| count as f64 / widths.len() as f64)
-    }
-
-    /// Some rows from the start of `text`.
-    pub(crate) fn sample(self, text: &str) -> Batch {
-        let mut lines = text.split_inclusive('\n').filter(|line| !line.trim().is_empty());
-        let end =
-            lines.nth(400).map_or(text.len(), |line| line.as_ptr().addr() - text.as_ptr().addr());
-        Batch::as_far_as_possible(
-            1,
-            text[..text.floor_char_boundary(end.min(1 << 20))].into(),
-            self,
-        )
-        .0
-    }
-
-    /// The end of the last whole row of `text`, which is whole lines.
-    pub(super) fn last_boundary(self, text: &str) -> usize {
-        let (bytes, mut at, mut row_start) = (text.as_bytes(), 0, 0);
-        while let Some(quote) = memchr(b'"', &bytes[at..]).map(|place| at + place) {
-            row_start =
-                memchr::memrchr(b'\n', &bytes[at..quote]).map_or(row_start, |end| at + end + 1);
-            let opens = match self.separator {
-                b' ' => text[..quote].chars().next_back().is_none_or(char::is_whitespace),
-                separator => (bytes[..quote].iter().rfind(|&&byte| byte != b' '))
-                    .is_none_or(|byte| [separator, b'\n'].contains(byte)),
-            };
-            at = match closing_quote(bytes, quote) {
-                _ if !opens => quote + 1,
-                Some(end) => end + 1,
-                None => return row_start,
-            };
-        }
-        text.len()
-    }
-}
-
-/// The most frequent value and its count. A tie goes to the greater value.
-pub(crate) fn most_common<T: Ord>(values: impl IntoIterator<Item = T>) -> Option<(T, usize)> {
-    let mut counts = BTreeMap::new();
-    values.into_iter().for_each(|value| *counts.entry(value).or_insert(0) += 1);
-    counts.into_iter().max_by_key(|&(_, count)| count)
 }

@@ -18,6 +18,7 @@ pub fn write_atomically(
     replace(path, Box::new(write))
 }
 
+/// Boxed, so that `replace` is not compiled again for each caller.
 type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 fn replace(path: &Path, write: Content<'_>) -> Result<()> {
@@ -27,7 +28,7 @@ fn replace(path: &Path, write: Content<'_>) -> Result<()> {
         buffered.flush()
     };
     let attempt = || match descriptor(path) {
-        // Opened anew, they would not share their place in a file with what else is printed.
+        // Reopening stdout or stderr would lose its position, and overwrite other output.
         Some(1) => fill(&mut io::stdout().lock()),
         Some(2) => fill(&mut io::stderr().lock()),
         _ if is_stream(path) => fill(&mut File::options().append(true).open(path)?),
@@ -96,7 +97,7 @@ pub(crate) fn is_same_file(one: &Path, other: &Path) -> bool {
     resolve(one) == resolve(other)
 }
 
-/// What must be written in place, since renaming would replace it.
+/// Whether `path` is a device, a pipe or a descriptor, which a rename would destroy.
 fn is_stream(path: &Path) -> bool {
     descriptor(path).is_some()
         || fs::metadata(path).is_ok_and(|file| !file.is_file() && !file.is_dir())
@@ -104,11 +105,11 @@ fn is_stream(path: &Path) -> bool {
 
 /// The open descriptor that a path such as `/dev/stdout` or `/dev/fd/3` stands for.
 fn descriptor(path: &Path) -> Option<u32> {
-    let is_listed = |link: &PathBuf| {
+    let is_descriptor = |link: &PathBuf| {
         let folder = folder_of(link);
         folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
     };
-    links(path).find(is_listed)?.file_name()?.to_str()?.parse().ok()
+    links(path).find(is_descriptor)?.file_name()?.to_str()?.parse().ok()
 }
 
 /// The real place of a file that may not exist yet.
@@ -116,7 +117,7 @@ fn resolve(path: &Path) -> PathBuf {
     links(path).last().unwrap_or_else(|| path.into())
 }
 
-/// The path, and then where each link leads, all in their real folders.
+/// The path, and then each link's target. Like Linux, it gives up after 40 links.
 fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
     fn in_real_folder(path: &Path) -> PathBuf {
         let real = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));

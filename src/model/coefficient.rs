@@ -1,4 +1,4 @@
-//! One line of a model as people read it.
+//! A model's weights as people read them.
 
 use serde::Serialize;
 
@@ -8,7 +8,7 @@ use serde::Serialize;
 pub struct Coefficient {
     /// A column, `column=category`, a LIBSVM index, or `(intercept)`.
     pub name: String,
-    /// For softmax, the class whose odds against the first class it is about.
+    /// For softmax, the class whose odds against the first class the feature changes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub class: Option<String>,
     /// In the file's own units. A category's is measured from its column's reference.
@@ -19,7 +19,7 @@ pub struct Coefficient {
     pub odds_ratio: Option<f64>,
     /// Whether it is a column's first category, which is 0 by definition.
     pub is_reference: bool,
-    /// The size of its effect over a usual change in the feature.
+    /// The coefficient's size times a typical change in the feature, to rank features by.
     #[serde(skip)]
     pub(crate) effect: f64,
 }

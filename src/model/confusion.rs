@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// With more classes than this, there is no table.
+/// With more classes than this, a table would be too large to read.
 const MOST_CLASSES: usize = 100;
 
 /// How many rows of each class were predicted as each.
@@ -17,11 +17,11 @@ pub struct Confusion {
     pub counts: Vec<Vec<usize>>,
 }
 
-/// The rows of each true and predicted class that occur together.
+/// A sparse confusion matrix: the rows for each pair of true and predicted class.
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Pairs(BTreeMap<(u32, u32), usize>);
+pub(super) struct PairCounts(BTreeMap<(u32, u32), usize>);
 
-impl Pairs {
+impl PairCounts {
     pub(super) fn add(&mut self, class: usize, predicted: usize) {
         *self.0.entry((class as u32, predicted as u32)).or_default() += 1;
     }
@@ -31,32 +31,25 @@ impl Pairs {
     }
 
     pub(super) fn correct(&self) -> usize {
-        self.0
-            .iter()
-            .filter(|((class, predicted), _)| class == predicted)
-            .map(|(_, count)| count)
-            .sum()
+        self.0.iter().filter(|((class, predicted), _)| class == predicted).map(|(_, n)| n).sum()
     }
 
-    /// Of two classes, the second's. Of more, the means over those that occur or are predicted.
+    /// With two classes, those of the second. With more, the means over the classes that occur.
     pub(super) fn precision_and_recall(&self, classes: usize) -> [Option<f64>; 2] {
-        // For each class, the rows predicted as it, those that are of it, and those that are both.
+        // For each class: the rows predicted as it, the rows that are of it, and those that are both.
         let mut counts: BTreeMap<u32, [usize; 3]> = BTreeMap::new();
         for (&(class, predicted), &count) in &self.0 {
             counts.entry(predicted).or_default()[0] += count;
             counts.entry(class).or_default()[1] += count;
             counts.entry(class).or_default()[2] += if class == predicted { count } else { 0 };
         }
-        [0, 1].map(|side| {
-            let share =
-                |own: &[usize; 3]| (own[side] > 0).then(|| own[2] as f64 / own[side] as f64);
+        [0, 1].map(|base| {
+            let share = |n: &[usize; 3]| (n[base] > 0).then(|| n[2] as f64 / n[base] as f64);
+            let sum = counts.values().filter_map(share).fold(0.0, |sum, share| sum + share);
             match classes {
                 0 => None,
                 2 => share(counts.get(&1)?),
-                _ => Some(
-                    counts.values().filter_map(share).fold(0.0, |sum, share| sum + share)
-                        / counts.len() as f64,
-                ),
+                _ => Some(sum / counts.len() as f64),
             }
         })
     }

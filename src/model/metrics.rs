@@ -2,15 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::chances::{chances, likeliest};
-use super::confusion::{Confusion, Pairs};
-use super::ranking::Ranking;
+use super::auc::Ranking;
+use super::confusion::{Confusion, PairCounts};
 use crate::data::Task;
 use crate::loss::LossKind;
 use crate::{Result, limits};
 
-/// The distinct scores, over all classes, up to which a test's AUC is exact; and the fewest for a class.
+/// The distinct scores, over all classes, up to which a test's AUC is exact. It takes up to 100 MB.
 pub(crate) const AUC_ROOM: usize = 1 << 21;
+/// The least room for one class, which keeps its AUC meaningful among thousands of classes.
 const LEAST_ROOM: usize = 256;
 
 /// The quality of a model on some rows. What does not apply is `None`.
@@ -62,37 +62,32 @@ impl Evaluation {
     pub(crate) fn of(
         classes: &[String],
         names: &[String],
-        mut by_client: Vec<Scores>,
+        mut scores: Vec<Scores>,
     ) -> Option<Self> {
         let entry = |(name, scores): (&String, &mut Scores)| ClientMetrics {
             client: name.clone(),
             metrics: scores.metrics().unwrap_or_default(),
         };
-        let entries = names.iter().zip(&mut by_client).map(entry).collect();
-        let mut all = by_client.into_iter().reduce(|mut all, own| {
-            all.absorb(own);
-            all
-        })?;
-        Some(Self {
-            overall: all.metrics()?,
-            confusion: all.confusion(classes),
-            by_client: entries,
-        })
+        let by_client = names.iter().zip(&mut scores).map(entry).collect();
+        let mut scores = scores.into_iter();
+        let mut all = scores.next()?;
+        scores.for_each(|own| all.absorb(own));
+        Some(Self { overall: all.metrics()?, confusion: all.confusion(classes), by_client })
     }
 }
 
-/// Running totals over rows.
+/// Running totals over rows, from which [`Metrics`] follow.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Scores {
     loss: LossKind,
     rows: usize,
     classes: usize,
-    pairs: Pairs,
+    pairs: PairCounts,
     /// The log odds past which the second of two classes is predicted.
     pub(super) cut: f64,
-    /// Of log losses, or of squared errors.
+    /// The sum of the rows' losses, or for regression of their squared errors.
     total: f64,
-    /// How many scores the AUC may keep apart. With none, there is no AUC.
+    /// How many distinct scores the AUC may keep. With 0, there is no AUC.
     room: usize,
     /// One for each class, or for two classes just one.
     rankings: Vec<Ranking>,
@@ -100,16 +95,8 @@ pub(crate) struct Scores {
 
 impl Scores {
     pub(crate) fn new(loss: LossKind, room: usize) -> Self {
-        Self {
-            loss,
-            rows: 0,
-            classes: 0,
-            pairs: Pairs::default(),
-            cut: 0.0,
-            total: 0.0,
-            room,
-            rankings: Vec::new(),
-        }
+        let (pairs, rankings) = Default::default();
+        Self { loss, rows: 0, classes: 0, pairs, cut: 0.0, total: 0.0, room, rankings }
     }
 
     /// Checks that there will be room to score so many rows on each client.
@@ -136,25 +123,22 @@ impl Scores {
         self.classes = margins.len().max(2);
         self.pairs.add(class, likeliest(margins, self.cut));
         self.total += self.loss.with(|loss| loss.value(margins, &[target], 0));
-        if self.room > 0 {
-            let room = (self.room / margins.len()).max(LEAST_ROOM);
-            self.rankings.resize_with(margins.len(), || Ranking::new(room));
-            match margins {
-                [margin] => self.rankings[0].add_margin(*margin, class == 1),
-                _ => {
-                    let chances = chances(self.loss, margins).unwrap_or_default();
-                    for (own, (ranking, chance)) in
-                        self.rankings.iter_mut().zip(chances).enumerate()
-                    {
-                        ranking.add_chance(chance, own == class);
-                    }
-                }
-            }
+        if self.room == 0 {
+            return;
+        }
+        let room = (self.room / margins.len()).max(LEAST_ROOM);
+        self.rankings.resize_with(margins.len(), || Ranking::new(room));
+        if let [margin] = margins {
+            return self.rankings[0].add_margin(*margin, class == 1);
+        }
+        for (own, chance) in chances(self.loss, margins).into_iter().enumerate() {
+            self.rankings[own].add_chance(chance, own == class);
         }
     }
 
     pub(crate) fn absorb(&mut self, other: Self) {
-        (self.rows, self.total) = (self.rows + other.rows, self.total + other.total);
+        self.rows += other.rows;
+        self.total += other.total;
         self.classes = self.classes.max(other.classes);
         self.pairs.absorb(other.pairs);
         if self.rankings.is_empty() {
@@ -170,16 +154,17 @@ impl Scores {
 
     /// `None` if there are no rows.
     pub(crate) fn metrics(&mut self) -> Option<Metrics> {
-        let (mean, classes) = (self.total / self.rows as f64, self.loss.task() != Task::Regression);
+        let mean = self.total / self.rows as f64;
+        let has_classes = self.loss.task() != Task::Regression;
         let [precision, recall] = self.pairs.precision_and_recall(self.classes);
         (self.rows > 0).then(|| Metrics {
             rows: self.rows,
-            accuracy: classes.then(|| self.pairs.correct() as f64 / self.rows as f64),
+            accuracy: has_classes.then(|| self.pairs.correct() as f64 / self.rows as f64),
             precision,
             recall,
             log_loss: self.loss.has_chances().then_some(mean),
             auc: self.auc(),
-            rmse: (!classes).then(|| mean.sqrt()),
+            rmse: (!has_classes).then(|| mean.sqrt()),
         })
     }
 
@@ -187,6 +172,21 @@ impl Scores {
         let areas = Vec::from_iter(self.rankings.iter_mut().filter_map(Ranking::area));
         (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64)
     }
+}
+
+/// The class that the margins point to. Of two, it is the second if its log odds are past `cut`.
+pub(super) fn likeliest(margins: &[f64], cut: f64) -> usize {
+    let by_margin = |a: &usize, b: &usize| margins[*a].total_cmp(&margins[*b]);
+    match margins {
+        [margin] => usize::from(*margin > cut),
+        [first, second] => usize::from(second - first > cut),
+        _ => (0..margins.len()).rev().max_by(by_margin).unwrap_or(0),
+    }
+}
+
+/// The probability of each class. Empty if the loss gives none.
+pub(super) fn chances(loss: LossKind, margins: &[f64]) -> Vec<f64> {
+    loss.describe().chances.map_or(Vec::new(), |chances| chances(margins))
 }
 
 #[cfg(test)]

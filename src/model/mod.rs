@@ -1,11 +1,13 @@
 //! A trained linear model: saving it, predicting with it, and judging it.
+//!
+//! `predict` applies a [`Model`] to rows. `metrics` scores the predictions, with `confusion` for
+//! the classes and `auc` for the ranking. A `coefficient` is a weight in the data's own units.
 
-mod chances;
+mod auc;
 mod coefficient;
 mod confusion;
 mod metrics;
 mod predict;
-mod ranking;
 
 use std::path::Path;
 
@@ -42,13 +44,14 @@ pub struct Model {
     version: u64,
     #[serde(flatten)]
     content: Content,
-    /// See [`with_threshold`](Self::with_threshold); as log odds.
+    /// The [threshold](Self::with_threshold), as log odds.
     #[serde(skip)]
     cut: f64,
     #[serde(skip)]
     id_column: Option<String>,
 }
 
+/// What a model's file holds after its format and version.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Content {
     loss: LossKind,
@@ -66,13 +69,8 @@ impl Model {
         weights: Vec<f64>,
         training: serde_json::Value,
     ) -> Self {
-        Self {
-            format: FORMAT,
-            version: VERSION,
-            content: Content { loss, preprocessing, weights, training },
-            cut: 0.0,
-            id_column: None,
-        }
+        let content = Content { loss, preprocessing, weights, training };
+        Self { format: FORMAT, version: VERSION, content, cut: 0.0, id_column: None }
     }
 
     /// Writes the model as JSON, atomically. Every float reads back exactly.
@@ -94,36 +92,30 @@ impl Model {
     }
 
     fn load_from(path: &Path) -> Result<Self> {
-        let refuse = |reason: String| Error::in_file(path, reason);
+        let refuse = |reason: &str| Error::in_file(path, reason);
         let json: serde_json::Value = serde_json::from_str(&read_text(path)?)
-            .map_err(|error| refuse(format!("this is not a whole apda model: {error}")))?;
+            .map_err(|error| refuse(&format!("this is not a whole apda model: {error}")))?;
+        let version = &json["version"];
         if json["format"] != FORMAT {
-            return Err(refuse(
-                "this is not an apda model; `apda run --model FILE` saves one".into(),
-            ));
-        } else if json["version"].as_u64().is_none_or(|version| !(1..=VERSION).contains(&version)) {
-            return Err(refuse(format!(
-                "the model is of format version {}, \
-                 and this apda reads versions 1 to {VERSION}; upgrade apda",
-                json["version"]
+            return Err(refuse("this is not an apda model; `apda run --model FILE` saves one"));
+        } else if !matches!(version.as_u64(), Some(1..=VERSION)) {
+            return Err(refuse(&format!(
+                "the model is of format version {version}, \
+                 and this apda reads versions 1 to {VERSION}; upgrade apda"
             )));
         }
-        let Content { loss, preprocessing, weights, training } = serde_json::from_value(json)
-            .map_err(|error| refuse(format!("the model is damaged: {error}")))?;
+        let damaged = |cause: &str| refuse(&format!("the model is damaged: {cause}"));
+        let Content { loss, preprocessing, weights, training } =
+            serde_json::from_value(json).map_err(|error| damaged(&error.to_string()))?;
         let classes = preprocessing.label.classes.len();
         let classes_fit = match loss.task() {
             Task::Binary => classes == 2,
             Task::Multiclass => classes >= 2,
             Task::Regression => classes == 0,
         };
-        if !(classes_fit
-            && preprocessing.is_consistent()
-            && weights.len() == loss.outputs(classes) * preprocessing.width())
-        {
-            return Err(refuse(
-                "the model is damaged: its weights, features and classes do not fit each other"
-                    .into(),
-            ));
+        let is_sound = classes_fit && preprocessing.is_consistent();
+        if !is_sound || weights.len() != loss.outputs(classes) * preprocessing.width() {
+            return Err(damaged("its weights, features and classes do not fit each other"));
         }
         Ok(Self::new(loss, preprocessing, weights, training))
     }

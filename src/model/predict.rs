@@ -5,16 +5,30 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::chances::{chances, likeliest};
+use super::metrics::{chances, likeliest};
 use super::{AUC_ROOM, Confusion, Metrics, Model, Scores};
-use crate::Result;
 use crate::base::error::{ensure, printable};
-use crate::data::{Further, ReadOptions, Store, Task};
+use crate::data::{DataNotice, RawRows, ReadOptions, ScoringFile, Task};
 use crate::file::write_csv;
 use crate::linalg::is_finite;
+use crate::{Error, Result};
 
-/// The distinct scores up to which the AUC of streamed predictions is exact.
+/// The distinct scores up to which the AUC of streamed predictions is exact, in 3 MB.
 const STREAM_ROOM: usize = 1 << 16;
+/// About how many numbers a batch of predictions holds, which bounds its memory.
+const BATCH_NUMBERS: usize = 1 << 14;
+
+#[derive(derive_more::Display)]
+enum Notice {
+    #[display(
+        "the model had not converged when training ended (status: {}), so its predictions may be poor",
+        printable(_0)
+    )]
+    NotConverged(String),
+    Data(DataNotice),
+    #[display("{_0}; so the predictions are not scored")]
+    NotScored(Error),
+}
 
 /// What a model says of one row.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -41,7 +55,7 @@ pub struct Predictions {
     pub predictions: Vec<Prediction>,
     /// How good they are, over the rows that have a label.
     pub metrics: Option<Metrics>,
-    /// The same by class, for up to 100 classes.
+    /// The confusion matrix of those rows, for up to 100 classes.
     pub confusion: Option<Confusion>,
     /// The name of the [id column](Model::with_id), if there is one.
     pub id_column: Option<String>,
@@ -75,14 +89,10 @@ impl Model {
     /// Predicts for one row of [features](Self::feature_names), before standardising and without
     /// the intercept. NaN marks a missing value, which a table's model imputes.
     pub fn predict(&self, features: &[f64]) -> Result<Prediction> {
-        let expected = self.schema().raw_width();
-        ensure!(
-            features.len() == expected,
-            "the model takes {expected} features, not {}",
-            features.len()
-        );
+        let (expected, given) = (self.schema().features, features.len());
+        ensure!(given == expected, "the model takes {expected} features, not {given}");
         let mut entries = Vec::new();
-        self.schema().finisher().row(&Store::of_row(features), 0, &mut entries);
+        self.schema().finisher().row(&RawRows::of_row(features), 0, &mut entries);
         let margins = self.margins(&entries);
         ensure!(is_finite(&margins), "the features must be finite numbers");
         Ok(self.prediction(&margins))
@@ -123,11 +133,11 @@ impl Model {
         room: usize,
         visit: &mut dyn FnMut(&Predictions) -> Result<()>,
     ) -> Result<Predictions> {
-        let mut notices = Vec::from_iter(self.doubt());
-        let file = Further::open(self.schema(), path, options, &mut notices)?;
-        let (id_place, id_column) =
-            self.id_column.as_ref().map(|column| file.column(column)).transpose()?.unzip();
-        let mut run = Predictions {
+        let mut data_notices = Vec::new();
+        let file = ScoringFile::open(self.schema(), path, options, &mut data_notices)?;
+        let id = self.id_column.as_ref().map(|column| file.id_column(column)).transpose()?;
+        let (id_position, id_column) = id.unzip();
+        let mut batch = Predictions {
             classes: self.classes().to_vec(),
             predictions: Vec::new(),
             metrics: None,
@@ -135,52 +145,48 @@ impl Model {
             id_column,
             notices: Vec::new(),
         };
-        let (finisher, mut entries) = (self.schema().finisher(), Vec::new());
-        let (mut scores, run_length) =
-            (Scores::new(self.loss(), room), 1 + (1 << 14) / (1 + run.classes.len()));
+        let batch_rows = 1 + BATCH_NUMBERS / (1 + batch.classes.len());
+        let (preprocessor, mut entries) = (self.schema().finisher(), Vec::new());
+        let (mut scores, mut label_error) = (Scores::new(self.loss(), room), None);
         scores.cut = self.cut;
-        let fault = file.stream(id_place, &mut notices, |store, ids, has_labels| {
+        file.stream(id_position, &mut data_notices, |rows, ids, error| {
+            label_error = label_error.take().or(error);
             let mut ids = ids.into_iter();
-            for row in 0..store.len() {
-                finisher.row(store, row, &mut entries);
+            for row in 0..rows.len() {
+                preprocessor.row(rows, row, &mut entries);
                 let margins = self.margins(&entries);
-                if has_labels {
-                    self.add_score(store.label(row), &margins, &mut scores);
+                if label_error.is_none() {
+                    self.add_score(rows.label(row), &margins, &mut scores);
                 }
-                run.predictions.push(Prediction { id: ids.next(), ..self.prediction(&margins) });
-                if run.predictions.len() == run_length || row + 1 == store.len() {
-                    visit(&run)?;
-                    run.predictions.clear();
+                batch.predictions.push(Prediction { id: ids.next(), ..self.prediction(&margins) });
+                if batch.predictions.len() == batch_rows || row + 1 == rows.len() {
+                    visit(&batch)?;
+                    batch.predictions.clear();
                 }
             }
             Ok(())
         })?;
-        let metrics = scores.metrics().filter(|_| fault.is_none());
-        notices.extend(fault.map(|fault| format!("{fault}; so the predictions are not scored")));
-        let confusion = metrics.and_then(|_| scores.confusion(&run.classes));
-        Ok(Predictions { metrics, confusion, notices, ..run })
-    }
+        let metrics = scores.metrics().filter(|_| label_error.is_none());
+        let confusion = metrics.and_then(|_| scores.confusion(&batch.classes));
 
-    /// A warning, if training stopped short.
-    fn doubt(&self) -> Option<String> {
-        let status =
-            self.content.training["status"].as_str().filter(|&status| status != "converged")?;
-        Some(format!(
-            "the model had not converged when training ended (status: {}), so its predictions may be poor",
-            printable(status)
-        ))
+        let status = self.content.training["status"].as_str().filter(|&end| end != "converged");
+        let notices = (status.map(|status| Notice::NotConverged(status.into())).into_iter())
+            .chain(data_notices.into_iter().map(Notice::Data))
+            .chain(label_error.map(Notice::NotScored));
+        let notices = notices.map(|notice| notice.to_string()).collect();
+        Ok(Predictions { metrics, confusion, notices, ..batch })
     }
 
     /// Adds to `scores` those of `rows` that have a label.
     pub(crate) fn score(
         &self,
-        store: &Store,
+        store: &RawRows,
         rows: impl Iterator<Item = usize>,
         scores: &mut Scores,
     ) {
-        let (finisher, mut entries) = (self.schema().finisher(), Vec::new());
+        let (preprocessor, mut entries) = (self.schema().finisher(), Vec::new());
         for row in rows {
-            finisher.row(store, row, &mut entries);
+            preprocessor.row(store, row, &mut entries);
             self.add_score(store.label(row), &self.margins(&entries), scores);
         }
     }
@@ -191,6 +197,7 @@ impl Model {
         }
     }
 
+    /// The product of a row with each weight vector. Adding 0.0 keeps −0.0 out of the output.
     fn margins(&self, entries: &[(usize, f64)]) -> Vec<f64> {
         let margin = |weights: &[f64]| {
             entries.iter().map(|&(j, value)| value * weights[j]).sum::<f64>() + 0.0
@@ -199,22 +206,13 @@ impl Model {
     }
 
     fn prediction(&self, margins: &[f64]) -> Prediction {
-        if self.loss().task() == Task::Regression {
-            return Prediction {
-                id: None,
-                value: margins[0],
-                label: None,
-                probabilities: Vec::new(),
-            };
-        }
-        let (label, class) = (&self.schema().label, likeliest(margins, self.cut));
-        let probabilities = chances(self.loss(), margins).unwrap_or_default();
-        Prediction {
-            id: None,
-            value: label.values[class],
-            label: Some(label.classes[class].clone()),
-            probabilities,
-        }
+        let (value, label) = if self.loss().task() == Task::Regression {
+            (margins[0], None)
+        } else {
+            let class = likeliest(margins, self.cut);
+            (self.schema().label.values[class], Some(self.classes()[class].clone()))
+        };
+        Prediction { id: None, value, label, probabilities: chances(self.loss(), margins) }
     }
 }
 
@@ -223,24 +221,18 @@ impl Predictions {
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let shown = self.predictions.first().map_or(0, |first| first.probabilities.len());
         let classes = self.classes.iter().take(shown).map(|class| format!("p({class})"));
-        write_csv(
-            out,
-            [self.id_column.clone().into_iter().chain(["prediction".into()]).chain(classes)],
-        )?;
+        let first = self.id_column.iter().cloned().chain(["prediction".into()]);
+        write_csv(out, [first.chain(classes)])?;
         self.append_csv(out)
     }
 
     /// As [`write_csv`](Self::write_csv), without the header.
     pub fn append_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let cells = |row: &Prediction| {
-            let first = row.label.clone().unwrap_or_else(|| row.value.to_string());
-            Vec::from_iter(
-                row.id
-                    .clone()
-                    .into_iter()
-                    .chain([first])
-                    .chain(row.probabilities.iter().map(|chance| format!("{chance:?}"))),
-            )
+            let mut cells = Vec::from_iter(row.id.clone());
+            cells.push(row.label.clone().unwrap_or_else(|| row.value.to_string()));
+            cells.extend(row.probabilities.iter().map(|chance| format!("{chance:?}")));
+            cells
         };
         write_csv(out, self.predictions.iter().map(cells))
     }

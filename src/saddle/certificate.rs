@@ -4,10 +4,10 @@
 //!
 //! `⟨∇G(x) − ∇G(x*), x − x*⟩ + ⟨y − y*, u − Kx*⟩ = ⟨p, x − x*⟩ − ⟨y − y*, d⟩`,
 //!
-//! where neither term on the left is negative. Each bound is a way to be rid of the unknown `y*`.
+//! where neither term on the left is negative. Each bound below eliminates the unknown `y*`.
 
-use super::balance::row_lengths;
-use super::zeros::Copies;
+use super::rescale::row_lengths;
+use super::zeros::CopyingRows;
 use super::{Iterates, Saddle};
 use crate::linalg::{add_scaled, dot, norm, update};
 use crate::local::Constants;
@@ -22,12 +22,12 @@ pub(super) struct Certificate<'a> {
     constants: Constants,
     has_independent_rows: bool,
     row_lengths: Vec<f64>,
-    copies: Copies,
+    copies: CopyingRows,
     /// `|∇G(0)|/L`, the size below which rounding hides a solution.
     pub(super) scale: f64,
 }
 
-/// A point, and what is proved of it.
+/// A point, a pair with `y ∈ ∂F(u)`, and a bound on the point's distance from the solution.
 pub(super) struct Certified {
     pub(super) x: Vec<f64>,
     pub(super) y: Vec<f64>,
@@ -46,16 +46,17 @@ impl<'a> Certificate<'a> {
             constants: iterates.constants(),
             has_independent_rows: iterates.parameters.has_independent_rows,
             row_lengths: row_lengths(&*problem.k),
-            copies: Copies::of(&*problem.k),
+            copies: CopyingRows::of(&*problem.k),
             scale: iterates.first_gradient / iterates.constants().l_x,
         }
     }
 
     pub(super) fn certify(&self, iterates: &Iterates<'_>) -> Certified {
-        let (Saddle { g, k, f, .. }, Constants { l_x, mu_x, l_xy, mu_xy }) =
-            (self.problem, self.constants);
+        let Saddle { g, k, f, .. } = self.problem;
+        let Constants { l_x, mu_x, l_xy, mu_xy } = self.constants;
         let (mut x, mut y) = (iterates.x().to_vec(), iterates.y().to_vec());
-        let (step, mut kx) = ((l_x * mu_x).sqrt() / (l_xy * l_xy), y.clone());
+        let step = (l_x * mu_x).sqrt() / (l_xy * l_xy);
+        let mut kx = y.clone();
         k.apply(&x, &mut kx);
         update(&mut y, [&kx], move |y, [kx]| y / step + kx);
         let mut u = y.clone();
@@ -71,6 +72,7 @@ impl<'a> Certificate<'a> {
         add_scaled(&mut p, 1.0, &pull);
         add_scaled(&mut d, -1.0, &u);
 
+        // Each residual is charged with the rounding that its computation may have had.
         let (size, steps) = (norm(&x).max(self.scale), iterates.steps());
         let p_noise = f64::EPSILON * (2.0 * l_x * size + l_xy * norm(&y));
         let d_noise = f64::EPSILON * (l_xy * size + norm(&y) / step);
@@ -93,7 +95,7 @@ impl<'a> Certificate<'a> {
         let linear = [
             self.has_independent_rows.then(|| by_coupling(mu_xy)),
             (mu_y > 0.0).then(|| root(p_size / mu_x, d_size * d_size / (4.0 * mu_y * mu_x))),
-            // `d` is then zero, for a `K` that differs in its last digits.
+            // Where `d` is only rounding, it is zero for a `K` that differs in its last digits.
             is_feasible
                 .then(|| by_coupling(if mu_xy > 0.0 { mu_xy } else { l_xy / AMPLIFICATION })),
         ];

@@ -1,5 +1,6 @@
 //! Estimating `L_xy` and `μ_xy`, the constants of `K`.
 
+use super::notice::Dependence;
 use super::{Operator, Penalty};
 use crate::Result;
 use crate::base::error::ensure;
@@ -7,77 +8,81 @@ use crate::linalg::dense::{Eigen, matrix_of};
 use crate::linalg::{Lanczos, distance, dot, largest_eigenvalue, norm, update, with_scratch};
 
 /// Up to this size, the smaller Gram matrix of `K` is decomposed, which also tells its rank.
+/// Beyond it the cubic cost would show, and Lanczos' method estimates instead.
 const DENSE_SIZE: usize = 500;
+/// Relative errors too large for rounding: between `⟨Kx, y⟩` and `⟨x, Kᵀy⟩`, and in `Kx = b`.
+const NOT_TRANSPOSED: f64 = 1e-8;
+const INFEASIBLE: f64 = 1e-6;
 
 /// An upper bound on the largest singular value.
 pub(super) fn l_xy(k: &dyn Operator) -> Result<f64> {
     let (rows, columns) = k.shape();
-    let [x, y] =
-        [columns, rows].map(|length| Vec::from_iter((1..=length).map(|j| (j as f64).sin())));
+    let [x, y] = [columns, rows].map(|n| Vec::from_iter((1..=n).map(|j| (j as f64).sin())));
     let (mut kx, mut kty) = (vec![0.0; rows], vec![0.0; columns]);
     k.apply(&x, &mut kx);
     k.apply_transposed(&y, &mut kty);
+    let size = norm(&kx) * norm(&y) + norm(&x) * norm(&kty);
     ensure!(
-        (dot(&kx, &y) - dot(&x, &kty)).abs()
-            <= 1e-8 * (norm(&kx) * norm(&y) + norm(&x) * norm(&kty)),
+        (dot(&kx, &y) - dot(&x, &kty)).abs() <= NOT_TRANSPOSED * size,
         "K must be finite, and its two products must be each other's transposes"
     );
     Ok(largest_eigenvalue(rows.min(columns), 1e-9, |v, out| gram(k, v, out)).sqrt())
 }
 
-/// The paper's μ_xy and whether the rows are independent, or why there is none.
-///
-/// It is the smallest singular value of `Kᵀ`. Zeros may be passed over only if `∂F*` lies in the
-/// range of `K`, which is known here only for an equality constraint.
+#[derive(Clone, Copy)]
+pub(super) struct MuXy {
+    pub(super) value: f64,
+    pub(super) has_independent_rows: bool,
+}
+
+/// The paper's μ_xy, the smallest singular value of `Kᵀ`, or why there is none. Zeros may be passed
+/// over only if `∂F*` lies in the range of `K`, which is known only for an equality constraint.
 pub(super) fn mu_xy(
     k: &dyn Operator,
     f: &dyn Penalty,
     l_xy: f64,
-) -> Result<Result<(f64, bool), &'static str>> {
-    const DEPENDENT: &str =
-        "the rows of K are dependent, and ∂F* is not known to lie in the range of K";
+) -> Result<Result<MuXy, Dependence>> {
     let (rows, columns) = k.shape();
-    let (size, is_equality) = (rows.min(columns), f.conjugate_smoothness() == Some(0.0));
+    let is_equality = f.conjugate_smoothness() == Some(0.0);
     if rows > columns && !is_equality {
-        return Ok(Err(DEPENDENT));
-    }
-    if size > DENSE_SIZE {
-        let top = l_xy * l_xy;
-        let flipped = |v: &[f64], out: &mut [f64]| {
-            gram(k, v, out);
-            update(out, [v], |product, [v]| top * v - product);
-        };
-        let found = Lanczos::new(size, flipped)
-            .run(20_000, |found| found.error <= 1e-3 * (top - found.value).max(1e-10 * top));
-        let least = top - found.value - found.error;
-        let unknown = "the rows of K are dependent or nearly so; if you know a valid μ_xy, give it";
-        return Ok(if least > 1e-12 * top {
-            Ok((least.sqrt(), rows <= columns))
-        } else {
-            Err(unknown)
-        });
+        return Ok(Err(Dependence::Certain));
+    } else if rows.min(columns) > DENSE_SIZE {
+        return Ok(mu_xy_by_lanczos(k, l_xy).ok_or(Dependence::Likely));
     }
 
-    let matrix = matrix_of(size, |v, out| gram(k, v, out));
+    let matrix = matrix_of(rows.min(columns), |v, out| gram(k, v, out));
     let eigen = Eigen::without_vectors(matrix.clone())?;
     let noise = eigen.noise();
-    let positive: Vec<f64> =
-        eigen.values.iter().copied().filter(|&value| value > 2.0 * noise).collect();
-    if positive.len() < rows {
+    let positive = Vec::from_iter(eigen.values.iter().filter(|&&value| value > 2.0 * noise));
+    let has_independent_rows = positive.len() == rows;
+    if !has_independent_rows {
         if !is_equality {
-            return Ok(Err(DEPENDENT));
+            return Ok(Err(Dependence::Certain));
         }
         let mut b = vec![0.0; rows];
         f.conjugate_gradient(&vec![0.0; rows], &mut b);
         ensure!(
-            distance(&projected(k, &Eigen::of(matrix)?, &b), &b) <= 1e-6 * norm(&b),
+            distance(&projected(k, &Eigen::of(matrix)?, &b), &b) <= INFEASIBLE * norm(&b),
             "no x satisfies Kx = b: the constraints contradict each other"
         );
     }
-    Ok(positive
-        .first()
-        .map(|least| ((least - noise).sqrt(), positive.len() == rows))
-        .ok_or(DEPENDENT))
+    let least = positive.first().ok_or(Dependence::Certain);
+    Ok(least.map(|&least| MuXy { value: (least - noise).sqrt(), has_independent_rows }))
+}
+
+/// Finds the Gram matrix's least eigenvalue, to three digits, as the largest of `L_xy² − Gram`.
+/// `None` if it is too small to tell from zero.
+fn mu_xy_by_lanczos(k: &dyn Operator, l_xy: f64) -> Option<MuXy> {
+    let ((rows, columns), top) = (k.shape(), l_xy * l_xy);
+    let flipped = |v: &[f64], out: &mut [f64]| {
+        gram(k, v, out);
+        update(out, [v], |product, [v]| top * v - product);
+    };
+    let found = Lanczos::new(rows.min(columns), flipped)
+        .run(20_000, |found| found.error <= 1e-3 * (top - found.value).max(1e-10 * top));
+    let least = top - found.value - found.error;
+    (least > 1e-12 * top)
+        .then(|| MuXy { value: least.sqrt(), has_independent_rows: rows <= columns })
 }
 
 /// The smaller of `KKᵀ` and `KᵀK`, times `v`.

@@ -1,11 +1,15 @@
 //! One step of each solver.
 
-use super::adaptive::{Adaptive, Failure, RELAXATION};
+use super::adaptive::{AdaptiveSteps, PROX_ACCURACY, RELAXATION};
+use super::notice::{Failure, Notice};
 use super::parameters::Parameters;
 use super::{Saddle, Solver};
 use crate::Result;
 use crate::linalg::{add_scaled, distance, norm, update, with_scratch};
 use crate::local::{Accuracy, ApdgSteps, Constants, Iterate, Lbfgs, LocalSolver, Prox, Steps};
+
+/// The memory of L-BFGS in an exact prox. More pairs save gradients, and cost more for each.
+const LBFGS_PAIRS: usize = 20;
 
 /// A solver in progress, to be stepped and watched. It starts from `x = 0` and `y = 0`, and works
 /// on the problem as it was given, with no rescaling.
@@ -17,6 +21,7 @@ pub struct Iterates<'a> {
     accuracy: Accuracy,
     x: Vec<f64>,
     y: Vec<f64>,
+    /// The extrapolated `y`. Solvers that have none use it as a buffer.
     y_bar: Vec<f64>,
     /// x̂, and ∇G(x̂).
     hat: Iterate,
@@ -24,36 +29,33 @@ pub struct Iterates<'a> {
     pub(super) first_gradient: f64,
     pub(super) gradients: u64,
     /// A second `x` and `y`: APDG's slow sequence, or where the adaptive steps start from.
-    other: [Vec<f64>; 2],
-    /// When and why the adaptive steps were given up.
-    fallen_back: Option<String>,
+    auxiliary: [Vec<f64>; 2],
+    fallen_back: Option<Notice>,
 }
 
 enum Update {
-    /// Chambolle-Pock is APDA with β_y = 0.
     PrimalDual,
-    Resolvent,
-    Alternating,
-    Accelerated(ApdgSteps),
-    Adaptive(Adaptive),
+    ProximalPoint,
+    AltGda,
+    Apdg(ApdgSteps),
+    Adaptive(AdaptiveSteps),
 }
 
 impl<'a> Iterates<'a> {
     pub(super) fn new(problem: &'a Saddle<'a>, solver: Solver) -> Result<Self> {
-        let (parameters, (rows, columns)) = (Parameters::new(problem, &solver)?, problem.k.shape());
+        let parameters = Parameters::new(problem, &solver)?;
+        let Constants { l_x, mu_x, .. } = parameters.constants;
         let update = match solver {
-            Solver::ProximalPoint { .. } => Update::Resolvent,
-            Solver::AltGda => Update::Alternating,
-            Solver::Adaptive => Update::Adaptive(Adaptive::new(parameters.constants)),
-            _ => parameters.apdg.map_or(Update::PrimalDual, Update::Accelerated),
+            Solver::ProximalPoint { .. } => Update::ProximalPoint,
+            Solver::AltGda => Update::AltGda,
+            Solver::Adaptive => Update::Adaptive(AdaptiveSteps::new(parameters.constants)),
+            _ => parameters.apdg.map_or(Update::PrimalDual, Update::Apdg),
         };
         let (accuracy, local): (_, Box<dyn LocalSolver>) = match solver {
-            Solver::ApdaInexact(local) => (
-                Accuracy::proven(&*local, parameters.constants.l_x / parameters.constants.mu_x),
-                local,
-            ),
-            _ => (Accuracy::EXACT, Box::new(Lbfgs::with_memory(20))),
+            Solver::ApdaInexact(local) => (Accuracy::proven(&*local, l_x / mu_x), local),
+            _ => (Accuracy::EXACT, Box::new(Lbfgs::with_memory(LBFGS_PAIRS))),
         };
+        let (rows, columns) = problem.k.shape();
         let (x, y) = (vec![0.0; columns], vec![0.0; rows]);
         let mut hat = Iterate::at(x.clone());
         problem.g.gradient(&x, &mut hat.gradient);
@@ -64,7 +66,7 @@ impl<'a> Iterates<'a> {
             update,
             local,
             accuracy,
-            other: [x.clone(), y.clone()],
+            auxiliary: [x.clone(), y.clone()],
             fallen_back: None,
             x,
             y_bar: y.clone(),
@@ -79,10 +81,10 @@ impl<'a> Iterates<'a> {
     pub fn step(&mut self) {
         match self.update {
             Update::PrimalDual => self.primal_dual(),
-            Update::Resolvent => self.resolvent(),
-            Update::Alternating => self.alternate(),
-            Update::Accelerated(apdg) => self.accelerate(apdg),
-            Update::Adaptive(_) => self.adapt(),
+            Update::ProximalPoint => self.proximal_point(),
+            Update::AltGda => self.alt_gda(),
+            Update::Apdg(apdg) => self.apdg(apdg),
+            Update::Adaptive(_) => self.adaptive(),
         }
     }
 
@@ -103,10 +105,9 @@ impl<'a> Iterates<'a> {
 
     /// The step sizes.
     pub fn steps(&self) -> Steps {
-        if let Update::Adaptive(adaptive) = &self.update {
-            adaptive.steps()
-        } else {
-            self.parameters.steps
+        match &self.update {
+            Update::Adaptive(adaptive) => adaptive.steps(),
+            _ => self.parameters.steps,
         }
     }
 
@@ -117,27 +118,23 @@ impl<'a> Iterates<'a> {
 
     /// The factor by which the theorem's Lyapunov function shrinks at each step, if one applies.
     pub fn rate(&self) -> Option<f64> {
-        self.parameters
-            .rate
-            .as_ref()
-            .ok()
-            .copied()
-            .filter(|_| !matches!(self.update, Update::Adaptive(_)))
+        self.promise().ok()
     }
 
-    /// Why no rate is promised, and whether the adaptive steps were given up.
-    pub(super) fn notices(&self) -> Vec<String> {
-        if let Update::Adaptive(_) = self.update {
-            return vec!["no linear rate is promised for adaptive steps".into()];
-        }
-        self.fallen_back.iter().chain(self.parameters.rate.as_ref().err()).cloned().collect()
+    fn promise(&self) -> Result<f64, Notice> {
+        let is_adaptive = matches!(self.update, Update::Adaptive(_));
+        if is_adaptive { Err(Notice::AdaptiveSteps) } else { self.parameters.rate }
+    }
+
+    pub(super) fn notices(&self) -> Vec<Notice> {
+        self.fallen_back.into_iter().chain(self.promise().err()).collect()
     }
 
     /// How far the optimality conditions `∇G(x) + Kᵀy = 0` and `Kx ∈ ∂F*(y)` are from holding,
     /// relative to the size of their terms.
     pub fn residual(&self) -> f64 {
-        let (Saddle { g, k, f, .. }, Constants { l_x, l_xy, .. }) =
-            (self.problem, self.constants());
+        let Saddle { g, k, f, .. } = self.problem;
+        let Constants { l_x, l_xy, .. } = self.constants();
         let relative = |error: f64, size: f64| if error == 0.0 { 0.0 } else { error / size };
         let primal = with_scratch(self.x.len(), |[gradient, pull]| {
             g.gradient(&self.x, gradient);
@@ -150,14 +147,13 @@ impl<'a> Iterates<'a> {
             k.apply(&self.x, moved);
             update(moved, [&self.y], |kx, [y]| y + step * kx);
             f.conjugate_prox(step, moved);
-            relative(
-                distance(moved, &self.y) / step,
-                l_xy * norm(&self.x).max(self.first_gradient / l_x),
-            )
+            let size = l_xy * norm(&self.x).max(self.first_gradient / l_x);
+            relative(distance(moved, &self.y) / step, size)
         });
         if primal.is_nan() || dual.is_nan() { f64::NAN } else { primal.max(dual) }
     }
 
+    /// APDA, or with β_y = 0 Chambolle-Pock.
     fn primal_dual(&mut self) {
         let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar, hat, gradients, .. } = self;
         let Steps { eta_x, eta_y, beta_y, theta } = self.parameters.steps;
@@ -170,12 +166,8 @@ impl<'a> Iterates<'a> {
             k.apply_transposed(y_bar, z);
             hat.point.copy_from_slice(x);
             gradient(x, &mut hat.gradient);
-            Prox { x, z_bar: z, eta: eta_x, smoothness: g.smoothness() }.solve(
-                &mut *self.local,
-                self.accuracy,
-                hat,
-                &mut gradient,
-            );
+            let prox = Prox { x, z_bar: z, eta: eta_x, smoothness: g.smoothness() };
+            prox.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
             update(x, [&hat.gradient, z], |x, [g, z_bar]| x - eta_x * (g + z_bar));
 
             // y⁺ = prox of η_y F* at y + η_y K (x̂ − β_y (Kᵀy + ∇G(x̂))).
@@ -189,13 +181,12 @@ impl<'a> Iterates<'a> {
         update(y_bar, [y], |last, [y]| y + theta * (y - last));
     }
 
-    /// With a quadratic `F*`, `y⁺` is affine in `x⁺`. Putting it in leaves one smooth problem in
-    /// `x⁺`.
-    fn resolvent(&mut self) {
+    /// With a quadratic `F*`, `y⁺` is affine in `x⁺`, which leaves one smooth problem in `x⁺`.
+    fn proximal_point(&mut self) {
         let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: next_y, hat, gradients, .. } =
             self;
-        let (Steps { eta_x, eta_y, .. }, l_xy) =
-            (self.parameters.steps, self.parameters.constants.l_xy);
+        let Steps { eta_x, eta_y, .. } = self.parameters.steps;
+        let l_xy = self.parameters.constants.l_xy;
         let mut gradient = |w: &[f64], out: &mut [f64]| {
             *gradients += 1;
             k.apply(w, next_y);
@@ -208,28 +199,18 @@ impl<'a> Iterates<'a> {
             });
         };
         gradient(&hat.point, &mut hat.gradient);
-        let prox = Prox {
-            x,
-            z_bar: &vec![0.0; x.len()],
-            eta: eta_x,
-            smoothness: g.smoothness() + eta_y * l_xy * l_xy,
-        };
+        let smoothness = g.smoothness() + eta_y * l_xy * l_xy;
+        let prox = Prox { x, z_bar: &vec![0.0; x.len()], eta: eta_x, smoothness };
         prox.solve(&mut *self.local, self.accuracy, hat, &mut gradient);
         x.copy_from_slice(&hat.point);
         std::mem::swap(y, next_y);
     }
 
-    fn adapt(&mut self) {
+    /// A Chambolle-Pock step from the over-relaxed point, which then moves past the new iterate.
+    fn adaptive(&mut self) {
         let Steps { eta_x, eta_y, .. } = self.steps();
-        let Self {
-            problem: Saddle { g, k, f, .. },
-            x,
-            y,
-            other: [from_x, from_y],
-            hat,
-            gradients,
-            ..
-        } = self;
+        let Saddle { g, k, f, .. } = self.problem;
+        let Self { x, y, auxiliary: [from_x, from_y], hat, gradients, .. } = self;
         let mut gradient = |w: &[f64], out: &mut [f64]| {
             *gradients += 1;
             g.gradient(w, out);
@@ -237,12 +218,7 @@ impl<'a> Iterates<'a> {
         with_scratch(x.len(), |[z]| {
             k.apply_transposed(from_y, z);
             let prox = Prox { x: from_x, z_bar: z, eta: eta_x, smoothness: g.smoothness() };
-            prox.solve(
-                &mut *self.local,
-                Accuracy::Relative { ratio: 1e-3, most: 100_000 },
-                hat,
-                &mut gradient,
-            );
+            prox.solve(&mut *self.local, PROX_ACCURACY, hat, &mut gradient);
             x.copy_from_slice(&hat.point);
             update(z, [x, from_x], |_, [x, from]| x + (x - from));
             k.apply(z, y);
@@ -250,17 +226,13 @@ impl<'a> Iterates<'a> {
         update(y, [from_y], move |kz, [from]| from + eta_y * kz);
         f.conjugate_prox(eta_y, y);
 
-        let moved = [distance(x, from_x), distance(y, from_y)];
+        let (primal, dual) = (distance(x, from_x), distance(y, from_y));
         update(from_x, [x], |from, [x]| from + RELAXATION * (x - from));
         update(from_y, [y], |from, [y]| from + RELAXATION * (y - from));
         if let Update::Adaptive(adaptive) = &mut self.update
-            && let Some(failure) = adaptive.review(moved[0], moved[1])
+            && let Some(failure) = adaptive.review(primal, dual)
         {
-            let symptom = if failure == Failure::Grew { "grew" } else { "stalled" };
-            let iteration = adaptive.iterations;
-            self.fallen_back = Some(format!(
-                "iteration {iteration}: the residual {symptom}, so the adaptive steps fell back to the proven ones"
-            ));
+            self.fallen_back = Some(Notice::FellBack(adaptive.iterations, failure));
             if failure == Failure::Grew {
                 x.fill(0.0);
                 y.fill(0.0);
@@ -270,16 +242,17 @@ impl<'a> Iterates<'a> {
         }
     }
 
-    fn accelerate(&mut self, apdg: ApdgSteps) {
-        let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar, other: [x_f, y_f], hat, .. } =
-            self;
+    fn apdg(&mut self, apdg: ApdgSteps) {
+        let Self {
+            problem: Saddle { g, k, f, .. }, x, y, y_bar, auxiliary: [x_f, y_f], hat, ..
+        } = self;
         let (ApdgSteps { steps, beta_x, sigma }, tau) = (apdg, apdg.tau());
         let Steps { eta_x, eta_y, beta_y, theta } = steps;
-        let (mu_x, mu_y, p) =
-            (g.strong_convexity(), f.conjugate_strong_convexity(), &mut hat.gradient);
+        let (mu_x, mu_y) = (g.strong_convexity(), f.conjugate_strong_convexity());
+        let p = &mut hat.gradient;
         self.gradients += 1;
 
-        // Until each step is known, x_f and y_f hold x_g and y_g.
+        // x_f and y_f now hold the paper's x_g and y_g, where p = ∇G and q = ∇F* are taken.
         update(x_f, [x], move |x_f, [x]| tau[0] * x + (1.0 - tau[0]) * x_f);
         update(y_f, [y], move |y_f, [y]| tau[1] * y + (1.0 - tau[1]) * y_f);
         g.gradient(x_f, p);
@@ -308,7 +281,7 @@ impl<'a> Iterates<'a> {
         hat.point.copy_from_slice(x);
     }
 
-    fn alternate(&mut self) {
+    fn alt_gda(&mut self) {
         let Self { problem: Saddle { g, k, f, .. }, x, y, y_bar: kx, hat, .. } = self;
         let Steps { eta_x, eta_y, .. } = self.parameters.steps;
         self.gradients += 1;

@@ -1,4 +1,4 @@
-//! The paper's general solvers for `min G(x) + F(Kx)`, in one place and without clients.
+//! The paper's general solvers for `min G(x) + F(Kx)`, on one machine and without clients.
 //!
 //! They work on the saddle-point form `min_x max_y G(x) + ⟨y, Kx⟩ − F*(y)`, where `G` is a smooth,
 //! strongly convex [`Loss`](crate::Loss), `K` an [`Operator`] and `F` any convex [`Penalty`].
@@ -14,16 +14,20 @@
 //! assert!((solution.x[0] - 1.0).abs() <= solution.error_bound && solution.converged);
 //! # Ok::<(), apda::Error>(())
 //! ```
+//!
+//! Inside, `solve` rescales a `problem`, takes `parameters` from the `coupling` constants of `K`,
+//! and steps the `iterates` until the `certificate` proves the error small.
 
 mod adaptive;
-mod balance;
 mod certificate;
 mod coupling;
 mod iterates;
+mod notice;
 mod operator;
 mod parameters;
 mod penalty;
 mod problem;
+mod rescale;
 mod solve;
 mod zeros;
 

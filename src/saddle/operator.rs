@@ -62,15 +62,13 @@ impl Operator for Dense {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64]) {
-        out.iter_mut()
-            .zip(self.entries.chunks_exact(self.columns))
-            .for_each(|(out, row)| *out = dot(row, x));
+        let rows = self.entries.chunks_exact(self.columns);
+        out.iter_mut().zip(rows).for_each(|(out, row)| *out = dot(row, x));
     }
 
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        y.iter()
-            .zip(self.entries.chunks_exact(self.columns))
-            .for_each(|(&y, row)| add_scaled(out, y, row));
+        let rows = self.entries.chunks_exact(self.columns);
+        y.iter().zip(rows).for_each(|(&y, row)| add_scaled(out, y, row));
     }
 }

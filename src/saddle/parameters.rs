@@ -1,9 +1,14 @@
 //! The solvers, and the parameters that the theorems give each.
 
-use super::{Saddle, coupling};
+use super::Saddle;
+use super::coupling::{self, MuXy};
+use super::notice::Notice;
 use crate::base::error::ensure;
 use crate::local::{ApdgSteps, Constants, LocalSolver, Steps};
 use crate::{Error, Result};
+
+/// Without a μ_xy to tune for, the steps are balanced as if `L_xy/μ_xy` were this.
+const ASSUMED_CONDITION: f64 = 10.0;
 
 /// A method for `min G(x) + F(Kx)`. An exact prox of `G` is computed to rounding by L-BFGS.
 #[non_exhaustive]
@@ -53,14 +58,14 @@ pub(super) struct Parameters {
     pub(super) steps: Steps,
     pub(super) apdg: Option<ApdgSteps>,
     /// The factor by which the theorem's Lyapunov function shrinks, or why none is promised.
-    pub(super) rate: Result<f64, String>,
+    pub(super) rate: Result<f64, Notice>,
 }
 
 impl Parameters {
     pub(super) fn new(problem: &Saddle<'_>, solver: &Solver) -> Result<Self> {
         let Saddle { g, k, f, .. } = problem;
-        let (l_x, mu_x, mu_y) =
-            (g.smoothness(), g.strong_convexity(), f.conjugate_strong_convexity());
+        let (l_x, mu_x) = (g.smoothness(), g.strong_convexity());
+        let mu_y = f.conjugate_strong_convexity();
         let l_xy = problem.l_xy.map_or_else(|| coupling::l_xy(&**k), Ok)?;
         ensure!(
             l_xy > 0.0 && l_xy.is_finite(),
@@ -70,50 +75,35 @@ impl Parameters {
             problem.mu_xy.is_none_or(|mu_xy| mu_xy > 0.0 && mu_xy <= l_xy),
             "μ_xy must be positive and at most L_xy"
         );
-        let coupling = problem
-            .mu_xy
-            .map_or_else(|| coupling::mu_xy(&**k, &**f, l_xy), |given| Ok(Ok((given, true))))?;
-        let (has_independent_rows, coupling) =
-            (coupling.is_ok_and(|found| found.1), coupling.map(|found| found.0));
-        let constants = Constants { l_x, mu_x, l_xy, mu_xy: coupling.unwrap_or(0.0) };
+        let mu_xy = match problem.mu_xy {
+            Some(value) => Ok(MuXy { value, has_independent_rows: true }),
+            None => coupling::mu_xy(&**k, &**f, l_xy)?,
+        };
+        let has_independent_rows = mu_xy.is_ok_and(|found| found.has_independent_rows);
+        let mu_xy = mu_xy.map(|found| found.value);
+        let constants = Constants { l_x, mu_x, l_xy, mu_xy: mu_xy.unwrap_or(0.0) };
+        let assumed = Constants { mu_xy: mu_xy.unwrap_or(l_xy / ASSUMED_CONDITION), ..constants };
 
         let plain = |eta_x, eta_y, theta| Steps { eta_x, eta_y, beta_y: 0.0, theta };
-        let no_dual_convexity =
-            || Err("F* is not strongly convex, so no linear rate is promised".to_owned());
-        // Without a rate to tune for, the steps are balanced as if K had this smallest singular
-        // value.
-        let stand_in = Constants { mu_xy: coupling.unwrap_or(l_xy / 10.0), ..constants };
-        let apda = |steps: Steps| match coupling {
+        let contraction = |eta_x, eta_y| 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
+        let apda = |steps: Steps| match mu_xy {
             Ok(_) => (steps, Ok(steps.theta)),
-            Err(why) => (
-                Steps { theta: 1.0, ..steps },
-                Err(format!(
-                    "the paper's assumption on μ_xy fails, so no linear rate is promised: {why}"
-                )),
-            ),
+            Err(why) => (Steps { theta: 1.0, ..steps }, Err(Notice::NoMuXy(why))),
         };
-        let smooth = |name: &str| {
-            let l_y = f.conjugate_smoothness().filter(|l_y| l_y.is_finite());
-            l_y.ok_or_else(|| {
-                Error::invalid(format!(
-                    "{name} needs a smooth F*, as of Equality or SquaredL2; use APDA"
-                ))
-            })
+        let l_y = |solver: &str| {
+            let cause =
+                format!("{solver} needs a smooth F*, as of Equality or SquaredL2; use APDA");
+            f.conjugate_smoothness().filter(|l_y| l_y.is_finite()).ok_or(Error::Invalid(cause))
         };
         let mut apdg = None;
         let (steps, rate) = match *solver {
-            Solver::Apdg => {
-                let steps = apdg
-                    .insert(ApdgSteps::new(
-                        if mu_y > 0.0 { constants } else { stand_in },
-                        smooth("APDG")?,
-                        mu_y,
-                    ))
-                    .steps;
-                if mu_y > 0.0 { (steps, Ok(steps.theta)) } else { apda(steps) }
+            Solver::Apdg if mu_y > 0.0 => {
+                let steps = apdg.insert(ApdgSteps::new(constants, l_y("APDG")?, mu_y)).steps;
+                (steps, Ok(steps.theta))
             }
-            Solver::Apda | Solver::Adaptive => apda(Steps::exact(stand_in)),
-            Solver::ApdaInexact(_) => apda(Steps::inexact(stand_in)),
+            Solver::Apdg => apda(apdg.insert(ApdgSteps::new(assumed, l_y("APDG")?, mu_y)).steps),
+            Solver::Apda | Solver::Adaptive => apda(Steps::exact(assumed)),
+            Solver::ApdaInexact(_) => apda(Steps::inexact(assumed)),
             Solver::ProximalPoint { eta_x, eta_y } => {
                 ensure!(
                     eta_x > 0.0 && eta_y > 0.0 && (eta_x * eta_y).is_finite(),
@@ -124,8 +114,8 @@ impl Parameters {
                     "the proximal-point method needs a quadratic F*, \
                      as of Equality or SquaredL2; use APDA"
                 );
-                let rate = 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
-                (plain(eta_x, eta_y, 0.0), if mu_y > 0.0 { Ok(rate) } else { no_dual_convexity() })
+                let rate = (mu_y > 0.0).then_some(contraction(eta_x, eta_y));
+                (plain(eta_x, eta_y, 0.0), rate.ok_or(Notice::NoDualConvexity))
             }
             Solver::ChambollePockPlain => {
                 ensure!(
@@ -134,27 +124,21 @@ impl Parameters {
                      as of SquaredL2; use APDA"
                 );
                 let squared = l_xy * l_xy;
-                (
-                    plain(mu_y / squared, mu_x / squared, 0.0),
-                    Ok(1.0 / (1.0 + mu_x * mu_y / squared)),
-                )
+                let rate = 1.0 / (1.0 + mu_x * mu_y / squared);
+                (plain(mu_y / squared, mu_x / squared, 0.0), Ok(rate))
             }
             Solver::ChambollePock if mu_y > 0.0 => {
                 let (eta_x, eta_y) = ((mu_y / mu_x).sqrt() / l_xy, (mu_x / mu_y).sqrt() / l_xy);
-                let theta = 1.0 / (1.0 + 2.0 * f64::min(mu_x * eta_x, mu_y * eta_y));
+                let theta = contraction(eta_x, eta_y);
                 (plain(eta_x, eta_y, theta), Ok(theta))
             }
             Solver::ChambollePock => {
-                (Steps { beta_y: 0.0, theta: 1.0, ..Steps::exact(stand_in) }, no_dual_convexity())
+                let Steps { eta_x, eta_y, .. } = Steps::exact(assumed);
+                (plain(eta_x, eta_y, 1.0), Err(Notice::NoDualConvexity))
             }
             Solver::AltGda => {
-                let step = 0.5 / l_x.max(smooth("AltGDA")?).max(l_xy);
-                (
-                    plain(step, step, 0.0),
-                    Err("the paper gives AltGDA's complexity but no constant, \
-                     so no rate is promised"
-                        .into()),
-                )
+                let step = 0.5 / l_x.max(l_y("AltGDA")?).max(l_xy);
+                (plain(step, step, 0.0), Err(Notice::NoConstant))
             }
         };
         Ok(Self { constants, has_independent_rows, steps, apdg, rate })

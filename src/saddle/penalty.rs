@@ -8,20 +8,18 @@ use crate::linalg::{is_finite, norm, sum, update, with_scratch};
 
 /// A proper, closed, convex function `F`. Only [`prox`](Self::prox) is required; what else is known
 /// of its conjugate `F*` opens up more solvers and better rates.
+#[expect(unused_variables, reason = "the defaults keep their names for the docs")]
 pub trait Penalty {
     /// Replaces `v` by `argmin_u F(u) + |u − v|² / (2·step)`.
     fn prox(&self, step: f64, v: &mut [f64]);
 
-    /// The same with a step for each entry, and tells whether it can. Only then can the rows of `K` be
-    /// rescaled.
+    /// The prox with a step for each entry, or false if unsupported. Rescaling `K`'s rows needs it.
     fn prox_by_entry(&self, steps: &[f64], v: &mut [f64]) -> bool {
-        let _ = (steps, v);
         false
     }
 
     /// `F(v)`. It gives a duality gap, which ends a run sooner where the rows of `K` are dependent.
     fn value(&self, v: &[f64]) -> Option<f64> {
-        let _ = v;
         None
     }
 
@@ -47,13 +45,11 @@ pub trait Penalty {
     /// Overwrites `out` with `∇F*(y)`. Required if there is a
     /// [smoothness](Self::conjugate_smoothness).
     fn conjugate_gradient(&self, y: &[f64], out: &mut [f64]) {
-        let _ = y;
         out.fill(f64::NAN);
     }
 
-    /// Checks that it is well defined on vectors of this length.
+    /// Checks that `F` is well defined on vectors of this length.
     fn check(&self, length: usize) -> Result<()> {
-        let _ = length;
         Ok(())
     }
 }

@@ -1,7 +1,8 @@
 //! Running a solver until its answer is proved.
 
-use super::balance::{Balance, divide, multiply};
 use super::certificate::{Certificate, Certified};
+use super::notice::Notice;
+use super::rescale::{Rescaling, divide, multiply};
 use super::{Iterates, Saddle, Solver};
 use crate::base::error::ensure;
 use crate::linalg::{is_finite, norm};
@@ -10,6 +11,10 @@ use crate::{Error, Result};
 
 /// A relative bound that counts as converged where rounding lets no better one be proved.
 const PROVABLE: f64 = 1e-6;
+/// No error is small beside a solution of zero, so that is judged against the problem's scale.
+const NEGLIGIBLE: f64 = 1e-9;
+/// A check costs a gradient, so they thin out. A run overshoots by at most one part in this many.
+const CHECK_SPACING: u64 = 50;
 
 /// What a solver found.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,14 +54,14 @@ impl Saddle<'_> {
     pub fn solve(&self, solver: Solver) -> Result<Solution> {
         ensure!(self.tolerance >= 0.0, "the tolerance must be 0 or more");
         self.check()?;
-        let Some(balance) = Balance::of(self, &solver) else {
+        let Some(scales) = Rescaling::of(self, &solver) else {
             return self.run(solver, &vec![1.0; self.g.dimension()]);
         };
         let scaled =
-            balance.apply(self).tolerance(self.tolerance).max_iterations(self.max_iterations);
-        let mut solution = scaled.run(solver, &balance.variables)?;
-        multiply(&mut solution.y, &balance.rows);
-        divide(&mut solution.kx, &balance.rows);
+            scales.apply(self).tolerance(self.tolerance).max_iterations(self.max_iterations);
+        let mut solution = scaled.run(solver, &scales.variables)?;
+        multiply(&mut solution.y, &scales.rows);
+        divide(&mut solution.kx, &scales.rows);
         Ok(solution)
     }
 
@@ -70,7 +75,7 @@ impl Saddle<'_> {
         self.f.check(rows)
     }
 
-    /// The solution's `x` and its bound are in the caller's variables, which are `units` times these.
+    /// Runs to the tolerance. The caller's variables are `units` times this problem's.
     fn run(&self, solver: Solver, units: &[f64]) -> Result<Solution> {
         let (mut iterates, mut iterations) = (Iterates::new(self, solver)?, 0);
         let certificate = Certificate::new(self, &iterates);
@@ -89,8 +94,8 @@ impl Saddle<'_> {
                 (bound == 0.0 || is_within(share)) && iterates.residual() <= self.tolerance
             };
             let is_stuck = is_stuck && self.tolerance > 0.0;
-            // No error is small beside a solution of zero.
-            let is_zero = is_stuck && scaled_size <= bound && bound <= 1e-9 * certificate.scale;
+            let is_zero =
+                is_stuck && scaled_size <= bound && bound <= NEGLIGIBLE * certificate.scale;
             let is_exact = is_met(self.tolerance) || is_zero;
             let converged =
                 is_exact || (is_stuck && is_within(PROVABLE)) || (is_by_gap && is_met(PROVABLE));
@@ -98,9 +103,7 @@ impl Saddle<'_> {
             if converged || is_stuck || iterations == self.max_iterations {
                 let (error_bound, mut notices) = (largest * bound, iterates.notices());
                 if !is_exact && (converged || is_stuck) {
-                    notices.push(format!(
-                        "rounding keeps the proved error, {error_bound:.1e}, above the tolerance"
-                    ));
+                    notices.push(Notice::Rounding(error_bound));
                 }
                 return Ok(Solution {
                     converged,
@@ -112,11 +115,10 @@ impl Saddle<'_> {
                     iterations,
                     gradients: iterates.gradients,
                     rate: iterates.rate(),
-                    notice: (!notices.is_empty()).then(|| notices.join("; ")),
+                    notice: notices.iter().map(Notice::to_string).reduce(|a, b| a + "; " + &b),
                 });
             }
-            // A look costs a gradient, so they thin out as the run goes on.
-            for _ in 0..(1 + iterations / 50).min(self.max_iterations - iterations) {
+            for _ in 0..(1 + iterations / CHECK_SPACING).min(self.max_iterations - iterations) {
                 iterates.step();
                 iterations += 1;
             }

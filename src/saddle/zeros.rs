@@ -4,9 +4,9 @@ use super::Operator;
 use crate::linalg::random_start;
 
 /// Each such row, with its variable.
-pub(super) struct Copies(Vec<(usize, usize)>);
+pub(super) struct CopyingRows(Vec<(usize, usize)>);
 
-impl Copies {
+impl CopyingRows {
     /// Two products tell which variable a row would copy, and a third whether it does.
     pub(super) fn of(k: &dyn Operator) -> Self {
         let (rows, columns) = k.shape();
@@ -15,8 +15,8 @@ impl Copies {
             k.apply(x, &mut out);
             out
         };
-        let (places, random) =
-            (Vec::from_iter((0..columns).map(|j| j as f64)), random_start(columns));
+        let places = Vec::from_iter((0..columns).map(|j| j as f64));
+        let random = random_start(columns);
         let [entries, placed, check] = [&vec![1.0; columns], &places, &random].map(|x| product(x));
         let copy = |row: usize| {
             let column = (placed[row] / entries[row]).round() as usize;
@@ -27,7 +27,7 @@ impl Copies {
         Self((0..rows).filter_map(copy).collect())
     }
 
-    /// Tells whether there were any.
+    /// Zeroes the variables whose copies in `kx` are zero, and tells whether there were any.
     pub(super) fn copy_zeros(&self, kx: &[f64], x: &mut [f64]) -> bool {
         let zeros = || self.0.iter().filter(|&&(row, _)| kx[row] == 0.0);
         zeros().for_each(|&(_, column)| x[column] = 0.0);

@@ -61,14 +61,14 @@ fn no_file_uses_a_later_layer_or_is_in_a_circle() {
 #[test]
 fn a_fault_is_found_however_it_is_written() {
     let cases = [
-        ("data::split", "use crate::Experiment;", "uses experiment::builder, which is not"),
+        ("data::deal::split", "use crate::Experiment;", "uses experiment::builder, which is not"),
         (
-            "data::split",
+            "data::deal::split",
             "use crate::{Result, runtime::{self, Status}};",
             "uses runtime::progress, which is not",
         ),
         (
-            "data::split",
+            "data::deal::split",
             "fn f() { assert!(crate::Topology::server(2).is_ok()) }",
             "uses topology::gossip, which is not",
         ),

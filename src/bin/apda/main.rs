@@ -1,12 +1,16 @@
 //! The `apda` command: arguments and printing only.
+//!
+//! `commands` and `flags` declare the command line, and `arguments` merges it with a `config` file.
+//! `train`, `study` and `predict` call the library, show `progress`, and deliver the `outputs`.
 
+mod arguments;
 mod commands;
+mod config;
 mod flags;
-mod given;
 mod outputs;
 mod predict;
+mod progress;
 mod study;
-mod terminal;
 mod train;
 
 use std::process::ExitCode;
@@ -14,7 +18,7 @@ use std::process::ExitCode;
 use apda::{Error, Experiment, Result};
 use clap::{ArgMatches, Command};
 
-use given::Given;
+use arguments::Arguments;
 use train::Runner;
 
 /// How a command ended, when it has printed its result.
@@ -28,7 +32,7 @@ fn main() -> ExitCode {
     let matches = program.get_matches_mut();
     let ended = match launched_rank() {
         Some(rank) => on_cluster(&program, &matches, rank),
-        None => dispatch(&program, &matches, &Runner { run: &Experiment::run, leads: true }),
+        None => dispatch(&program, &matches, &Runner { run: &Experiment::run, is_leader: true }),
     };
     ExitCode::from(match ended {
         Ok(Exit::Done) => 0,
@@ -47,15 +51,16 @@ fn dispatch(program: &Command, matches: &ArgMatches, runner: &Runner<'_>) -> Res
         clap_complete::generate(shell, &mut commands::command(), "apda", &mut script);
         return outputs::print(|out| out.write_all(&script)).map(|()| Exit::Done);
     }
-    let given = Given::new(program.find_subcommand(name).expect("clap has matched it"), matches)?;
+    let args =
+        Arguments::new(program.find_subcommand(name).expect("clap has matched it"), matches)?;
     match name {
-        "run" => train::run(given, runner),
-        "resume" => train::resume(given, runner),
-        "compare" => study::compare(given),
-        "sweep" => study::sweep(given),
-        "graph" => study::graph(given),
-        "rates" => study::rates(given),
-        _ => predict::predict(given),
+        "run" => train::run(args, runner),
+        "resume" => train::resume(args, runner),
+        "compare" => study::compare(args),
+        "sweep" => study::sweep(args),
+        "graph" => study::graph(args),
+        "rates" => study::rates(args),
+        _ => predict::predict(args),
     }
 }
 
@@ -65,9 +70,7 @@ fn launched_rank() -> Option<usize> {
     if std::env::var("APDA_MPI").is_ok_and(|value| value == "off") {
         return None;
     }
-    let number = |names: [&str; 3]| {
-        names.iter().find_map(|name| std::env::var(name).ok()?.parse::<usize>().ok())
-    };
+    let number = |names: [&str; 3]| names.iter().find_map(|n| std::env::var(n).ok()?.parse().ok());
     number(["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])
         .filter(|&size| size > 1)?;
     number(["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"])
@@ -75,28 +78,18 @@ fn launched_rank() -> Option<usize> {
 
 #[cfg(feature = "mpi")]
 fn on_cluster(program: &Command, matches: &ArgMatches, _rank: usize) -> Result<Exit> {
+    const WRONG_COMMAND: &str = "only run and resume use MPI; \
+        start this command without the launcher, or set APDA_MPI=off";
+    const ALONE: &str =
+        "several tasks were started, but MPI sees each alone; with Slurm, try srun --mpi=pmix";
     Ok(apda::runtime::Cluster::launch(|cluster| {
         if !matches!(matches.subcommand_name(), Some("run" | "resume")) {
-            return Err(Error::Invalid(
-                "only run and resume use MPI; \
-                 start this command without the launcher, or set APDA_MPI=off"
-                    .into(),
-            ));
+            return Err(Error::Invalid(WRONG_COMMAND.into()));
         } else if cluster.size() == 1 {
-            return Err(Error::Invalid(
-                "several tasks were started, but MPI sees each alone; \
-                 with Slurm, try srun --mpi=pmix"
-                    .into(),
-            ));
+            return Err(Error::Invalid(ALONE.into()));
         }
-        dispatch(
-            program,
-            matches,
-            &Runner {
-                run: &|experiment| experiment.clone().keep_models_apart().run_on(cluster),
-                leads: cluster.rank() == 0,
-            },
-        )
+        let run = |experiment: &Experiment| experiment.clone().keep_models_apart().run_on(cluster);
+        dispatch(program, matches, &Runner { run: &run, is_leader: cluster.rank() == 0 })
     }))
 }
 

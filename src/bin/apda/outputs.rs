@@ -5,17 +5,18 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use apda::report::Report;
-use apda::support::check_outputs;
+use apda::support::{check_outputs, write_atomically};
 use apda::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::given::Given;
+use crate::arguments::Arguments;
 
+/// The output flags. Those that serde does not skip are remembered in a checkpoint.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Outputs {
     #[serde(skip)]
-    json: bool,
+    pub(crate) json: bool,
     report: Option<PathBuf>,
     plots: Option<PathBuf>,
     pub(crate) model: Option<PathBuf>,
@@ -23,29 +24,33 @@ pub(crate) struct Outputs {
     #[serde(skip)]
     pub(crate) checkpoint: Option<PathBuf>,
     pub(crate) checkpoint_every: Option<f64>,
-    /// A command's one other file: the cells, the graph or the predictions.
+    /// The file of `--csv`, `--export` or `--output`. No command has two of these.
     #[serde(skip)]
-    pub(crate) own: Option<PathBuf>,
+    pub(crate) file: Option<PathBuf>,
 }
 
 impl Outputs {
-    /// Takes the output flags from `given`; those that it lacks stay as they are.
-    pub(crate) fn updated(self, given: &mut Given) -> Result<Self> {
+    pub(crate) fn take(args: &mut Arguments) -> Result<Self> {
+        Self::default().updated(args)
+    }
+
+    /// Takes the output flags from `args`; those that it lacks stay as they are.
+    pub(crate) fn updated(self, args: &mut Arguments) -> Result<Self> {
         Ok(Self {
-            json: given.take("json")?.unwrap_or(false),
-            report: given.take("report")?.or(self.report),
-            plots: given.take("plots")?.or(self.plots),
-            model: given.take("model")?.or(self.model),
-            trace: given.take("trace")?.or(self.trace),
-            checkpoint: given.take("checkpoint")?.or(self.checkpoint),
-            checkpoint_every: given.take("checkpoint-every")?.or(self.checkpoint_every),
-            own: given.take("csv")?.or(given.take("export")?).or(given.take("output")?),
+            json: args.take("json")?.unwrap_or(false),
+            report: args.take("report")?.or(self.report),
+            plots: args.take("plots")?.or(self.plots),
+            model: args.take("model")?.or(self.model),
+            trace: args.take("trace")?.or(self.trace),
+            checkpoint: args.take("checkpoint")?.or(self.checkpoint),
+            checkpoint_every: args.take("checkpoint-every")?.or(self.checkpoint_every),
+            file: args.take("csv")?.or(args.take("export")?).or(args.take("output")?),
         })
     }
 
     pub(crate) fn check<'a>(&self, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
         let inputs: Vec<&Path> = inputs.into_iter().collect();
-        let files = [&self.report, &self.model, &self.trace, &self.checkpoint, &self.own];
+        let files = [&self.report, &self.model, &self.trace, &self.checkpoint, &self.file];
         let mut paths: Vec<PathBuf> = files.into_iter().flatten().cloned().collect();
         if let Some(folder) = &self.plots {
             let unusable = |cause: io::Error| {
@@ -62,23 +67,13 @@ impl Outputs {
         let anchored = |path: &Option<PathBuf>| std::path::absolute(path.as_ref()?).ok();
         let [report, plots, model, trace] =
             [&self.report, &self.plots, &self.model, &self.trace].map(anchored);
-        let outputs = Self {
-            report,
-            plots,
-            model,
-            trace,
-            checkpoint_every: self.checkpoint_every,
-            ..Self::default()
-        };
+        let checkpoint_every = self.checkpoint_every;
+        let outputs = Self { report, plots, model, trace, checkpoint_every, ..Self::default() };
         serde_json::to_string(&outputs).unwrap_or_default()
     }
 
     pub(crate) fn wants_plots(&self) -> bool {
         self.report.is_some() || self.plots.is_some()
-    }
-
-    pub(crate) fn is_json(&self) -> bool {
-        self.json
     }
 
     /// Prints a result, and writes its report. Each is tried even if the other fails.
@@ -87,8 +82,13 @@ impl Outputs {
         result: &(impl Serialize + Display),
         report: impl FnOnce() -> Result<Report>,
     ) -> Result<()> {
-        let printed =
-            if self.json { print_json(result) } else { print(|out| writeln!(out, "{result}")) };
+        let printed = print(|out| {
+            if !self.json {
+                return writeln!(out, "{result}");
+            }
+            serde_json::to_writer_pretty(&mut *out, result)?;
+            writeln!(out)
+        });
         if self.wants_plots() {
             let report = report()?;
             let page = self.report.as_ref().map_or(Ok(()), |path| report.save_html(path));
@@ -98,32 +98,28 @@ impl Outputs {
     }
 }
 
-/// A result that does not itself hold what is needed to repeat it.
-#[derive(Serialize)]
-pub(crate) struct Recorded<'a, T> {
+/// A result, with the settings and version that are needed to repeat it.
+#[derive(Serialize, derive_more::Display)]
+#[display("{result}")]
+pub(crate) struct Recorded<T> {
     #[serde(flatten)]
-    result: &'a T,
+    result: T,
     settings: serde_json::Value,
     version: &'static str,
 }
 
-impl<'a, T> Recorded<'a, T> {
-    pub(crate) fn new(result: &'a T, settings: serde_json::Value) -> Self {
+impl<T> Recorded<T> {
+    pub(crate) fn new(result: T, settings: serde_json::Value) -> Self {
         Self { result, settings, version: apda::VERSION }
     }
 }
 
-impl<T: Display> Display for Recorded<'_, T> {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.result.fmt(formatter)
-    }
-}
-
-pub(crate) fn print_json(result: &impl Serialize) -> Result<()> {
-    print(|out| {
-        serde_json::to_writer_pretty(&mut *out, result)?;
-        writeln!(out)
-    })
+/// Writes a file, if its flag was given.
+pub(crate) fn save(
+    path: &Option<PathBuf>,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    path.as_ref().map_or(Ok(()), |path| write_atomically(path, write))
 }
 
 pub(crate) fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
@@ -137,7 +133,7 @@ pub(crate) fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Res
     }
 }
 
-/// Says something beside the results. There is nowhere to report that this failed.
+/// Writes a line to standard error. A failure is ignored, since there is nowhere to report it.
 pub(crate) fn tell(text: impl Display) {
     _ = writeln!(io::stderr(), "{text}");
 }

@@ -4,36 +4,37 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use apda::report::Report;
-use apda::support::write_atomically;
 use apda::{Error, Experiment, Outcome, Result, Status};
 
 use crate::Exit;
-use crate::given::Given;
-use crate::outputs::{Outputs, tell};
-use crate::terminal::{Bar, interrupt_on_signal};
+use crate::arguments::Arguments;
+use crate::outputs::{Outputs, save, tell};
+use crate::progress::{Bar, Notes, interrupt_on_signal};
 
-/// How this process runs an experiment, and whether it is the one that speaks and writes.
+/// The default time between checkpoints: little work is lost, and little is spent on saving.
+const CHECKPOINT_SECONDS: f64 = 60.0;
+
+/// How this process runs an experiment. Of several processes, only the leader prints and writes.
 pub(crate) struct Runner<'a> {
     pub(crate) run: &'a dyn Fn(&Experiment) -> Result<Outcome>,
-    pub(crate) leads: bool,
+    pub(crate) is_leader: bool,
 }
 
-pub(crate) fn run(mut given: Given, runner: &Runner<'_>) -> Result<Exit> {
-    let outputs = Outputs::default().updated(&mut given)?;
-    let experiment = given.experiment()?;
-    train(experiment, &outputs, given.config().map(PathBuf::from), runner)
+pub(crate) fn run(mut args: Arguments, runner: &Runner<'_>) -> Result<Exit> {
+    let outputs = Outputs::take(&mut args)?;
+    let experiment = args.experiment()?;
+    train(experiment, &outputs, args.config, runner)
 }
 
-pub(crate) fn resume(mut given: Given, runner: &Runner<'_>) -> Result<Exit> {
-    let from: PathBuf = given.take("from")?.unwrap_or_default();
+pub(crate) fn resume(mut args: Arguments, runner: &Runner<'_>) -> Result<Exit> {
+    let from: PathBuf = args.take("from")?.unwrap_or_default();
     let experiment = Experiment::from_checkpoint(&from)?;
-    let mut outputs = serde_json::from_str::<Outputs>(experiment.memo())
-        .unwrap_or_default()
-        .updated(&mut given)?;
+    let remembered: Outputs = serde_json::from_str(experiment.memo()).unwrap_or_default();
+    let mut outputs = remembered.updated(&mut args)?;
     // The checkpoint is an input, unless it is also where the next ones go.
     let is_from = |path: &PathBuf| path.canonicalize().ok() == from.canonicalize().ok();
     let protected = (!is_from(outputs.checkpoint.get_or_insert(from.clone()))).then_some(from);
-    let settings = given.settings(experiment.settings())?;
+    let settings = args.settings(experiment.settings())?;
     train(experiment.configure(|old| *old = settings), &outputs, protected, runner)
 }
 
@@ -43,35 +44,27 @@ fn train(
     other_input: Option<PathBuf>,
     runner: &Runner<'_>,
 ) -> Result<Exit> {
-    if runner.leads {
+    if runner.is_leader {
         outputs.check(experiment.settings().inputs().into_iter().chain(other_input.as_deref()))?;
     }
-    let bar = Bar::new(runner.leads);
-    let observer = bar.observer(experiment.settings().tol, true);
+    let bar = if runner.is_leader { Bar::shown() } else { Bar::silent() };
+    let observer = bar.observer(experiment.settings().tol, Notes::Told);
     let mut experiment = experiment
         .trace(outputs.trace.is_some() || outputs.wants_plots())
         .observe_setup(bar.announcer())
         .observe(observer)
         .interrupt(interrupt_on_signal());
-    match (
-        &outputs.checkpoint,
-        Duration::try_from_secs_f64(outputs.checkpoint_every.unwrap_or(60.0)),
-    ) {
-        (Some(path), Ok(every)) => {
-            experiment = experiment.checkpoint(path, every).with_memo(outputs.memo())
-        }
-        (None, _) if outputs.checkpoint_every.is_none() => {}
-        _ => {
-            return Err(Error::Invalid(
-                "--checkpoint-every takes 0 or more seconds, and needs --checkpoint FILE".into(),
-            ));
-        }
+    let every = Duration::try_from_secs_f64(outputs.checkpoint_every.unwrap_or(CHECKPOINT_SECONDS));
+    if let (Some(path), Ok(every)) = (&outputs.checkpoint, every) {
+        experiment = experiment.checkpoint(path, every).with_memo(outputs.memo());
+    } else if outputs.checkpoint_every.is_some() {
+        let cause = "--checkpoint-every takes 0 or more seconds, and needs --checkpoint FILE";
+        return Err(Error::Invalid(cause.into()));
     }
     let outcome = (runner.run)(&experiment)?;
     drop(bar);
-    if !runner.leads {
-        // The launcher ends the job when any rank fails, which must not cut the leader's writing
-        // short.
+    if !runner.is_leader {
+        // Any other status would make the launcher end the job, and cut the leader's writing short.
         return Ok(Exit::Done);
     }
 
@@ -84,10 +77,7 @@ fn train(
         }
         (None, _) => Ok(()),
     };
-    let trace = outputs
-        .trace
-        .as_ref()
-        .map_or(Ok(()), |path| write_atomically(path, |out| outcome.write_trace(out)));
+    let trace = save(&outputs.trace, |out| outcome.write_trace(out));
     outputs.deliver(&outcome, || Report::of_run(&outcome)).and(model).and(trace)?;
     if let Some(cause) = outcome.checkpoint_error {
         return Err(Error::Failed(format!("{cause}; any earlier checkpoint is intact")));

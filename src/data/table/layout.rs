@@ -1,144 +1,128 @@
-//! Finding the table in a file: past titles, between its header and any totals.
+//! Finding the table in a file: below its titles and header, and above any totals and notes.
 
 use std::path::Path;
 
 use super::cell::is_number;
-use super::header::Top;
+use super::header::{column_names, find_header, is_title};
 use super::names::name_key;
 use crate::data::ReadOptions;
+use crate::data::notice::{DataNotice, FileNotice};
 use crate::file::{Record, most_common};
 use crate::{Error, Result};
 
+/// The rows that vote on the table's width. Each has a vote for each of its first few cells, so
+/// that a long block of titles cannot outvote a short table.
+const VOTING_ROWS: usize = 1000;
+const MOST_VOTES: usize = 4;
+
 #[derive(Default)]
 pub(super) struct Layout {
-    pub(super) header: Option<Vec<String>>,
-    /// The header's cells as they stand, by which its repeats are known.
-    written: Option<Vec<String>>,
-    /// The line of the first row of data.
-    first_line: usize,
-    /// The cells in a row, counting empty ones at its end; the fewest that it may have; and the most
-    /// common number.
+    /// The columns' names. Empty if there is no header.
+    pub(super) names: Vec<String>,
+    /// The header as it was written, to recognise its repeats in joined files.
+    header_cells: Vec<String>,
+    first_data_line: usize,
+    /// The number of columns, and the fewest cells that a row may have.
     pub(super) width: usize,
-    needed: usize,
-    usual: usize,
-    may_have_footers: bool,
+    least_cells: usize,
+    /// The most common number of cells. `None` if the text is known to have no footers.
+    usual_cells: Option<usize>,
 }
 
-/// The rows among the data that are not data.
 pub(super) struct Skipped {
-    pub(super) footers: Vec<usize>,
-    pub(super) repeats: usize,
+    pub(super) footer_lines: Vec<usize>,
+    pub(super) repeated_headers: usize,
 }
 
-/// `records` are the file's first, or if `is_all` all of them. `known_names` are columns that the user
-/// or a model has named, which give the header away.
-pub(super) fn find(
-    path: &Path,
-    records: &[Record<'_>],
-    is_all: bool,
-    options: &ReadOptions,
-    known_names: &[&str],
-    notices: &mut Vec<String>,
-) -> Result<Layout> {
-    let data_like =
-        records.iter().filter(|record| !record.cell(0).starts_with('#') || record.filled() > 1);
-    // Weighing rows by their cells keeps a long title block from outvoting a short table.
-    let width = most_common(
-        data_like.take(1000).flat_map(|record| [record.len()].repeat(record.len().min(4))),
-    );
-    let width = width.ok_or_else(|| no_rows(path))?.0;
-
-    let top = Top { records, width, options };
-    let first =
-        records.iter().position(|record| !top.is_title(record)).ok_or_else(|| no_rows(path))?;
-    let (header, body) = top.header_and_body(path, first, known_names)?;
-    let skipped = Vec::from_iter(
-        (0..body).filter(|&row| Some(row) != header).map(|row| records[row].line.to_string()),
-    );
-    if !skipped.is_empty() {
-        let (path, lines) = (path.display(), skipped.join(", "));
-        notices.push(format!("{path}: skipped line {lines} above the data, as titles or units"));
-    }
-
-    let header = header.map(|row| records[row]);
-    let mut layout = Layout {
-        written: header.map(|header| header.cells().map(String::from).collect()),
-        first_line: records.get(body).ok_or_else(|| no_rows(path))?.line,
-        width: usize::MAX,
-        usual: width,
-        may_have_footers: true,
-        ..Layout::default()
-    };
-    let mut rows = records.to_vec();
-    layout.keep_data(path, &mut rows, is_all)?;
-    layout.header = header.map(|header| top.names_of(header, &rows));
-    let used = layout.header.as_ref().map_or(width, Vec::len);
-    let ends_blank = header.is_none() && rows.iter().all(|row| row.extent() < used);
-    Ok(Layout { width: width.max(used), needed: used - usize::from(ends_blank), ..layout })
-}
-
-fn no_rows(path: &Path) -> Error {
+pub(super) fn no_rows(path: &Path) -> Error {
     Error::in_file(path, "it holds no rows of data")
 }
 
 impl Layout {
-    /// For text that is known to be a header and then nothing but data.
-    pub(super) fn exact(path: &Path, records: &[Record<'_>]) -> Result<Self> {
-        let header = records.first().ok_or_else(|| no_rows(path))?;
-        let names = Some(header.cells().map(String::from).collect());
-        Ok(Self {
-            header: names,
-            first_line: header.line + 1,
-            width: header.len(),
+    /// Judges from the file's first `rows`, which if `is_all` are all that it has.
+    pub(super) fn find(
+        path: &Path,
+        mut rows: Vec<Record<'_>>,
+        is_all: bool,
+        options: &ReadOptions,
+        known_names: &[&str],
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<Self> {
+        let voters = rows.iter().filter(|row| !row.cell(0).starts_with('#') || row.filled() > 1);
+        let votes = |row: &Record<'_>| [row.len()].repeat(row.len().min(MOST_VOTES));
+        let (width, _) =
+            most_common(voters.take(VOTING_ROWS).flat_map(votes)).ok_or(no_rows(path))?;
+
+        let rules = options.reading_rules;
+        let first =
+            rows.iter().position(|&row| !is_title(row, width, rules)).ok_or(no_rows(path))?;
+        let (header, body) = find_header(path, &rows[first..], width, options, known_names)?;
+        let (header, body) = (header.map(|row| rows[first + row]), first + body);
+        let mut titles = Vec::from_iter(rows[..body].iter().map(|row| row.line));
+        titles.retain(|&line| header.is_none_or(|header| header.line != line));
+        if !titles.is_empty() {
+            notices.push(DataNotice::InFile(path.into(), FileNotice::TitleLines(titles)));
+        }
+
+        // The width is settled from the data rows alone, so no row is too wide or narrow yet.
+        let mut layout = Self {
+            header_cells: header.iter().flat_map(|row| row.cells()).map(String::from).collect(),
+            first_data_line: rows.get(body).ok_or(no_rows(path))?.line,
+            width: usize::MAX,
+            usual_cells: Some(width),
             ..Self::default()
-        })
+        };
+        layout.keep_data(path, &mut rows, is_all)?;
+        layout.names =
+            header.map_or(Vec::new(), |header| column_names(header, &rows, width, rules));
+        let used = if header.is_some() { layout.names.len() } else { width };
+        let ends_blank = header.is_none() && rows.iter().all(|row| row.extent() < used);
+        Ok(Self { width: width.max(used), least_cells: used - usize::from(ends_blank), ..layout })
     }
 
-    /// Leaves only the data among `rows`, which are the file's last if `is_last`, and checks its shape.
+    /// For text that is known to be a header and then nothing but data.
+    pub(super) fn exact(path: &Path, rows: &[Record<'_>]) -> Result<Self> {
+        let header = rows.first().ok_or(no_rows(path))?;
+        let names = header.cells().map(String::from).collect();
+        Ok(Self { names, first_data_line: header.line + 1, width: header.len(), ..Self::default() })
+    }
+
+    /// Leaves only the data among `rows`, which end the file if `is_last`, and checks their width.
     pub(super) fn keep_data(
         &self,
         path: &Path,
         rows: &mut Vec<Record<'_>>,
         is_last: bool,
     ) -> Result<Skipped> {
-        rows.drain(..rows.partition_point(|row| row.line < self.first_line));
-        let mut footers = Vec::new();
-        while let [.., _, last] = rows[..]
-            && is_last
-            && self.may_have_footers
-            && is_footer(last, self.usual, rows)
-        {
-            footers.push(last.line);
-            rows.pop();
+        rows.drain(..rows.partition_point(|row| row.line < self.first_data_line));
+        let mut footer_lines = Vec::new();
+        while is_last && self.usual_cells.is_some_and(|width| ends_in_footer(rows, width)) {
+            footer_lines.extend(rows.pop().map(|row| row.line));
         }
-        let before = rows.len();
-        rows.retain(|row| {
-            !self.written.as_ref().is_some_and(|header| {
-                row.len() == header.len() && row.cell(0) == header[0] && row.cells().eq(header)
-            })
-        });
-        if let Some(row) =
-            rows.iter().find(|row| row.len() < self.needed || row.extent() > self.width)
-        {
-            let message = format!(
+        let (before, header) = (rows.len(), &self.header_cells);
+        rows.retain(|row| row.len() != header.len() || !row.cells().eq(header));
+        let is_ragged =
+            |row: &&Record<'_>| row.len() < self.least_cells || row.extent() > self.width;
+        if let Some(row) = rows.iter().find(is_ragged) {
+            let cause = format!(
                 "the row has {} cells, and the table has {} columns; check its separators and quotes",
                 row.len(),
-                self.header.as_ref().map_or(self.width, Vec::len)
+                if self.names.is_empty() { self.width } else { self.names.len() }
             );
-            return Err(Error::at_line(path, row.line, message));
+            return Err(Error::at_line(path, row.line, cause));
         }
-        Ok(Skipped { footers, repeats: before - rows.len() })
+        Ok(Skipped { footer_lines, repeated_headers: before - rows.len() })
     }
 }
 
-fn is_footer(record: Record<'_>, width: usize, rows: &[Record<'_>]) -> bool {
+/// Whether the last row is a total or a lone note, and starts with a word that no other row has.
+fn ends_in_footer(rows: &[Record<'_>], width: usize) -> bool {
     const TOTALS: &[&str] =
         &["total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"];
-    let Some((column, word)) = record.cells().enumerate().find(|(_, cell)| !cell.is_empty()) else {
-        return true;
-    };
-    let unique = || rows.iter().filter(|row| row.cell(column) == word).count() == 1;
-    let total = TOTALS.contains(&name_key(word).trim_end_matches(':'));
-    let note = record.filled() == 1 && width > 2 && !is_number(word);
-    (total || note) && unique()
+    let [above @ .., last] = rows else { return false };
+    let column = last.cells().take_while(|cell| cell.is_empty()).count();
+    let word = last.cell(column);
+    let is_total = TOTALS.contains(&name_key(word).trim_end_matches(':'));
+    let is_note = last.filled() == 1 && width > 2 && !is_number(word);
+    (is_total || is_note) && !above.is_empty() && above.iter().all(|row| row.cell(column) != word)
 }

@@ -1,23 +1,27 @@
-//! Tables as people save them.
+//! Tables as people save them: finding out what their columns hold, and turning cells into numbers.
 //!
-//! A table is never held as text. It is read once to find what its columns hold, and again for the
-//! numbers of the rows that this process needs.
+//! A table is never held in memory as text. A first reading, `scan`, finds its `layout` and
+//! `header` and takes `counts` of each column's cells, which `profile` sums up. The files' profiles
+//! are `merge`d, and `choose` picks the label and features: the `schema`. In a second reading,
+//! `encode` finds those columns (`locate`) and `convert`s them.
 
 mod cell;
-mod choice;
-mod columns;
+mod choose;
+mod convert;
+mod counts;
 mod encode;
 mod header;
 mod layout;
-mod moment;
+mod locate;
+mod merge;
 mod names;
-mod plain;
 mod profile;
-mod reader;
-mod tally;
+mod scan;
+mod schema;
+mod sequence;
 
-pub(super) use cell::whole_code;
-pub(super) use choice::choose_columns;
-pub(super) use columns::{Columns, Kind};
-pub(super) use profile::Profile;
-pub(super) use reader::{Form, Purpose, Table};
+pub(super) use cell::{category_key, whole_code};
+pub(super) use choose::choose_columns;
+pub(super) use profile::TableProfile;
+pub(super) use scan::{Role, Table};
+pub(super) use schema::{Column, ColumnType, MISSING_LEVEL, TableSchema};

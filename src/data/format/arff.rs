@@ -1,0 +1,180 @@
+//! Weka's ARFF, rewritten as CSV. Each row stays on its line, so errors can name the line.
+
+use std::collections::HashSet;
+
+use crate::base::error::printable;
+use crate::data::{DataNotice, DateOrder};
+use crate::file::{Chunks, Rereadable, TempCopy};
+use crate::{Error, Result};
+
+/// What the ARFF header says and CSV cannot.
+#[derive(Default, PartialEq)]
+pub(crate) struct Declared {
+    pub(crate) categorical: Vec<usize>,
+    pub(crate) dates: Option<DateOrder>,
+}
+
+pub(super) fn recognizes(head: &str) -> bool {
+    let first = head.lines().map(str::trim).find(|line| !is_blank(line));
+    first.is_some_and(|line| ["@relation", "@attribute"].contains(&&*keyword(line).0))
+}
+
+pub(super) fn as_csv(
+    mut chunks: Chunks,
+    notices: &mut Vec<DataNotice>,
+) -> Result<(Rereadable, Declared)> {
+    let (mut parser, csv) = (Parser::default(), TempCopy::new(&chunks.path));
+    while let Some((first, chunk)) = chunks.next()? {
+        for (number, line) in (first..).zip(chunk.lines()) {
+            let cells = parser.cells(line.trim());
+            let cells = cells.map_err(|cause| Error::at_line(&chunks.path, number, cause))?;
+            let quoted = cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', "\"\"")));
+            csv.append(&(Vec::from_iter(quoted).join(",") + "\n"))?;
+        }
+    }
+    if !parser.is_in_data {
+        let cause = "this ARFF file has no @data line; is it cut short?";
+        return Err(Error::in_file(&chunks.path, cause));
+    }
+    notices.extend(chunks.assumed.map(Into::into));
+    Ok((Rereadable::Copy(csv), parser.declared))
+}
+
+#[derive(Default)]
+struct Parser {
+    attributes: Vec<Attribute>,
+    declared: Declared,
+    is_in_data: bool,
+}
+
+struct Attribute {
+    name: String,
+    /// The value in a sparse row that omits the attribute.
+    default: String,
+    /// The values that a nominal attribute may have.
+    allowed: Option<HashSet<String>>,
+}
+
+impl Parser {
+    /// The CSV cells for a line: the names for `@data`, a row's values after it, and else none.
+    fn cells(&mut self, line: &str) -> Result<Vec<String>, String> {
+        if is_blank(line) {
+            return Ok(Vec::new());
+        } else if self.is_in_data {
+            return self.row(line);
+        }
+        let (keyword, rest) = keyword(line);
+        match keyword.as_str() {
+            "@attribute" => self.declare(rest)?,
+            "@data" => self.is_in_data = true,
+            // KEEL's files name their inputs and output too.
+            "@relation" | "@inputs" | "@outputs" | "@output" => {}
+            _ => return Err(format!("expected @attribute or @data, found `{}`", printable(line))),
+        }
+        let names = self.attributes.iter().map(|attribute| attribute.name.clone());
+        Ok(names.filter(|_| self.is_in_data).collect())
+    }
+
+    fn declare(&mut self, mut rest: &str) -> Result<(), String> {
+        let name = word(&mut rest, &[' ', '\t', '{'])?;
+        if let Some(mut list) = rest.trim_start().strip_prefix('{') {
+            let values = words(&mut list)?;
+            let default = values.first().cloned().unwrap_or_default();
+            let allowed = Some(HashSet::from_iter(values));
+            self.declared.categorical.push(self.attributes.len());
+            self.attributes.push(Attribute { name, default, allowed });
+            return Ok(());
+        }
+        self.attributes.push(Attribute { name, default: "0".into(), allowed: None });
+        match word(&mut rest, &[' ', '\t', '['])?.to_lowercase().as_str() {
+            "numeric" | "real" | "integer" | "string" => {}
+            "date" => self.declared.dates = self.declared.dates.or(date_order(rest)),
+            other => return Err(format!("attributes of type `{}` are not read", printable(other))),
+        }
+        Ok(())
+    }
+
+    fn row(&self, mut line: &str) -> Result<Vec<String>, String> {
+        let is_sparse = line.starts_with('{');
+        let cells = if is_sparse { self.sparse_row(&mut line)? } else { words(&mut line)? };
+        let (found, expected) = (cells.len(), self.attributes.len());
+        if !is_blank(line) {
+            return Err("the row has a weight, and weighted rows are not read".into());
+        } else if found != expected {
+            return Err(format!("the row has {found} values for {expected} attributes"));
+        }
+        for (cell, Attribute { name, allowed, .. }) in cells.iter().zip(&self.attributes) {
+            if cell != "?" && allowed.as_ref().is_some_and(|allowed| !allowed.contains(cell)) {
+                let (cell, name) = (printable(cell), printable(name));
+                return Err(format!("`{cell}` is not a declared value of `{name}`"));
+            }
+        }
+        Ok(cells)
+    }
+
+    /// Takes `{index value, …}` off the start of `line`.
+    fn sparse_row(&self, line: &mut &str) -> Result<Vec<String>, String> {
+        let mut cells = Vec::from_iter(self.attributes.iter().map(|own| own.default.clone()));
+        *line = line[1..].trim_start();
+        while !line.starts_with('}') {
+            let index = word(line, &[' ', '\t'])?.parse().ok();
+            let cell = index.and_then(|index: usize| cells.get_mut(index));
+            *cell.ok_or("expected an attribute's number and a value, or `}`")? =
+                word(line, &[',', '}'])?;
+            *line = line.trim_start_matches([',', ' ', '\t']);
+        }
+        *line = line[1..].trim_start();
+        Ok(cells)
+    }
+}
+
+fn is_blank(line: &str) -> bool {
+    line.is_empty() || line.starts_with('%')
+}
+
+/// The order in a Java date pattern, such as `"dd/MM/yyyy"`.
+fn date_order(pattern: &str) -> Option<DateOrder> {
+    match pattern.trim_start().trim_start_matches(['"', '\'']).chars().next()? {
+        'd' => Some(DateOrder::Dmy),
+        'M' => Some(DateOrder::Mdy),
+        'y' => Some(DateOrder::Ymd),
+        _ => None,
+    }
+}
+
+fn keyword(line: &str) -> (String, &str) {
+    let (keyword, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
+    (keyword.to_lowercase(), rest)
+}
+
+/// Takes values, separated by commas or else by blanks, up to a `}`, a comment or the end.
+fn words(text: &mut &str) -> Result<Vec<String>, String> {
+    let ends: &[char] = if text.contains(',') { &[',', '}', '%'] } else { &[' ', '\t', '}', '%'] };
+    let mut words = Vec::new();
+    while !text.is_empty() && !text.starts_with(['}', '%']) {
+        words.push(word(text, ends)?);
+        *text = text.trim_start().strip_prefix(',').unwrap_or(text).trim_start();
+    }
+    Ok(words)
+}
+
+/// Takes one value, quoted or up to one of `ends`.
+fn word(text: &mut &str, ends: &[char]) -> Result<String, String> {
+    let start = text.trim_start();
+    let mut characters = start.chars();
+    let Some(quote @ ('\'' | '"')) = characters.next() else {
+        let (word, rest) = start.split_at(start.find(ends).unwrap_or(start.len()));
+        *text = rest;
+        return Ok(word.trim_end().into());
+    };
+    let mut word = String::new();
+    loop {
+        match characters.next().ok_or("a quote is opened and never closed")? {
+            '\\' => word.extend(characters.next().map(|c| if "ntr".contains(c) { ' ' } else { c })),
+            closing if closing == quote => break,
+            character => word.push(character),
+        }
+    }
+    *text = characters.as_str();
+    Ok(word)
+}

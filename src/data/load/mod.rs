@@ -1,0 +1,274 @@
+//! From files or memory to each client's rows. [`Loader`] drives the `training` files through the
+//! stages, and `scoring` reads later files by the schema that results.
+
+mod scoring;
+mod training;
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(crate) use scoring::ScoringFile;
+use training::TrainingFiles;
+
+use super::deal::hold_out;
+use super::schema::{InputFormat, scaling};
+use super::table::{ColumnType, TableSchema};
+use super::{ClientRows, DataNotice, Dataset, Label, RawShard, ReadOptions, Schema, Split, Task};
+use crate::base::error::ensure;
+use crate::base::peers::{Alone, Peers};
+use crate::linalg::Rows;
+use crate::{Result, limits};
+
+impl Dataset {
+    /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
+    ///
+    /// Notices and preprocessing are not kept, so a table's intercept is a feature like any other.
+    /// To keep them, train with [`Experiment::from_files`](crate::Experiment::from_files).
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::load(Origin::Files(&[path.as_ref().into()]))
+    }
+
+    /// The Wisconsin diagnostic breast cancer data of Wolberg, Street and Mangasarian,
+    /// standardised: 569 rows and 30 features, with the label 0 for benign and 1 for malignant.
+    pub fn wdbc() -> Self {
+        Self::load(Origin::Wdbc).expect("the embedded table is well formed")
+    }
+
+    /// Deals all the rows to one client, and preprocesses them.
+    fn load(origin: Origin<'_>) -> Result<Self> {
+        let (options, split) = (&ReadOptions::default(), &Split::Order);
+        let plan =
+            LoadOptions { options, split, task: None, positive: &[], holdout: None, seed: 0 };
+        let LoadedData { schema, training, .. } =
+            Loader::open(origin, plan, &Alone)?.deal(&[true], &Alone)?;
+        let (shard, preprocessor) = (&training[0], schema.finisher());
+        let what = || format!("{} rows", shard.rows.len());
+        limits::ensure_fits(what, 3.0 * preprocessor.packed_bytes(shard))?;
+        let (mut rows, mut entries) = (Rows::default(), Vec::new());
+        for &row in &shard.rows {
+            preprocessor.row(&shard.store, row, &mut entries);
+            rows.push_row(entries.iter().copied());
+        }
+        Ok(Self { rows, width: schema.width(), labels: shard.labels().collect() })
+    }
+}
+
+/// Where the training data comes from.
+#[derive(Clone, Copy, derive_more::Display)]
+pub(crate) enum Origin<'a> {
+    #[display("Wisconsin breast cancer (wdbc)")]
+    Wdbc,
+    #[display("{}", if let [path] = _0 { file_name(path) } else { format!("{} files", _0.len()) })]
+    Files(&'a [PathBuf]),
+    #[display("in memory")]
+    Memory(&'a Arc<Dataset>),
+    #[display("synthetic")]
+    Synthetic { rows: usize, features: usize },
+}
+
+fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct LoadOptions<'a> {
+    pub(crate) options: &'a ReadOptions,
+    pub(crate) split: &'a Split,
+    /// `None` lets the labels decide.
+    pub(crate) task: Option<Task>,
+    /// The labels that make one class, against all the others.
+    pub(crate) positive: &'a [String],
+    pub(crate) holdout: Option<f64>,
+    pub(crate) seed: u64,
+}
+
+/// Loads in two steps, since the data may decide the number of clients: `open`, then `deal`.
+pub(crate) struct Loader<'a> {
+    origin: Origin<'a>,
+    plan: LoadOptions<'a>,
+    stage: Stage<'a>,
+    notices: Vec<DataNotice>,
+}
+
+enum Stage<'a> {
+    /// With a file for each client, a process must learn its clients before it opens any.
+    Unopened(&'a [PathBuf]),
+    Scanned(Box<TrainingFiles>),
+    InMemory(Arc<Dataset>),
+}
+
+/// The rows of this process's clients.
+pub(crate) struct LoadedData {
+    pub(crate) schema: Schema,
+    /// A shard for each client, and with a holdout another.
+    pub(crate) training: Vec<RawShard>,
+    pub(crate) held_out: Vec<RawShard>,
+    /// The mean of each uncentred numeric feature whose mean exceeds its deviation, else zero.
+    /// Such a feature is mostly not zero, so centring it costs little sparsity.
+    pub(crate) offsets: Vec<f64>,
+    pub(crate) notices: Vec<DataNotice>,
+}
+
+impl<'a> Loader<'a> {
+    pub(crate) fn open(
+        origin: Origin<'a>,
+        plan: LoadOptions<'a>,
+        peers: &dyn Peers,
+    ) -> Result<Self> {
+        let (LoadOptions { options, split, task, seed, .. }, mut notices) = (plan, Vec::new());
+        if let Origin::Files(paths) = origin {
+            ensure!(!paths.is_empty(), "no data files were given");
+        } else {
+            let by_site = matches!(split, Split::Files | Split::Column(_));
+            ensure!(!by_site, "the split `{split}` needs data files; give --data");
+        }
+        let scan = |paths, notices: &mut _| {
+            TrainingFiles::scan(paths, None, options, split, peers, notices).map(Stage::Scanned)
+        };
+        let stage = match origin {
+            Origin::Files(paths) if *split == Split::Files => Stage::Unopened(paths),
+            Origin::Files(paths) => scan(paths, &mut notices)?,
+            Origin::Wdbc => scan(&[], &mut Vec::new())?,
+            Origin::Memory(data) => Stage::InMemory(Arc::clone(data)),
+            Origin::Synthetic { rows, features } => {
+                let task = task.unwrap_or(Task::Binary);
+                Stage::InMemory(Dataset::synthetic(rows, features, task, seed)?.into())
+            }
+        };
+        Ok(Self { origin, plan, stage, notices })
+    }
+
+    /// The clients' names, where the data decides who they are.
+    pub(crate) fn sites(&self) -> Option<Vec<String>> {
+        match &self.stage {
+            Stage::Unopened(paths) => {
+                let names = Vec::from_iter(paths.iter().map(|path| file_name(path)));
+                let differ = names.iter().collect::<HashSet<_>>().len() == names.len();
+                let in_full = paths.iter().map(|path| path.display().to_string());
+                Some(if differ { names } else { in_full.collect() })
+            }
+            Stage::Scanned(files) if !files.rows.sites.is_empty() => {
+                Some(files.rows.sites.iter().map(|site| site.name.clone()).collect())
+            }
+            _ => None,
+        }
+    }
+
+    /// The number of features, once the data has been opened.
+    pub(crate) fn features(&self) -> Option<usize> {
+        match &self.stage {
+            Stage::Unopened(_) => None,
+            Stage::Scanned(files) => Some(files.schema.features),
+            Stage::InMemory(data) => Some(data.width),
+        }
+    }
+
+    /// Deals the rows to `owned.len()` clients, and loads those of the clients that are `owned`.
+    pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<LoadedData> {
+        let Self { origin, plan, stage, mut notices } = self;
+        let LoadOptions { options, split, positive, .. } = plan;
+        let (mut schema, mut training) = match stage {
+            Stage::Unopened(paths) => {
+                let files =
+                    TrainingFiles::scan(paths, Some(owned), options, split, peers, &mut notices)?;
+                return Self { origin, plan, stage: Stage::Scanned(files), notices }
+                    .deal(owned, peers);
+            }
+            Stage::Scanned(mut files) => {
+                let (schema, rows) = (files.schema.clone(), std::mem::take(&mut files.rows));
+                let by_site = match split {
+                    Split::Files => files.spans.iter().cloned().map(Vec::from_iter).collect(),
+                    _ => rows.sites.into_iter().map(|site| site.rows).collect(),
+                };
+                let groups = plan.assign(&schema, &rows.labels, by_site, owned)?;
+                drop(rows.labels);
+                (schema, files.shards(groups, &mut notices)?)
+            }
+            Stage::InMemory(data) => {
+                let schema = Schema::unfitted(InputFormat::Libsvm { first_index: 1 }, data.width);
+                let groups = plan.assign(&schema, &data.labels, Vec::new(), owned)?;
+                (schema, RawShard::sharing(data, groups))
+            }
+        };
+        let labels = || training.iter().flat_map(RawShard::labels);
+        schema.label = plan.classes(&schema, labels, peers)?;
+        if !positive.is_empty() {
+            let key = |name: &String| schema.label_key(name);
+            schema.label = schema.label.binarized(positive, key, &mut notices)?;
+        }
+        let held_out = training.split_off(owned.iter().filter(|&&is_own| is_own).count());
+
+        // The embedded table is standardised already.
+        let by_default = schema.is_table() && !matches!(origin, Origin::Wdbc);
+        let standardize = options.standardize.unwrap_or(by_default);
+        schema.intercept = options.intercept.unwrap_or(by_default);
+        let mut offsets = Vec::new();
+        if standardize || schema.is_table() {
+            let (width, clients) = (schema.features, owned.len());
+            let what = || format!("the statistics of {width} features on {clients} clients");
+            limits::ensure_fits(what, 16.0 * width as f64 * (clients + 8) as f64)?;
+            let numeric = schema.table().map_or(vec![true; width], TableSchema::numeric_features);
+            (schema.scaling, offsets) =
+                scaling::fit(&training, width, |j| standardize && numeric[j], peers)?;
+            (0..width).filter(|&j| !numeric[j]).for_each(|j| offsets[j] = 0.0);
+        }
+        Ok(LoadedData { schema, training, held_out, offsets, notices })
+    }
+}
+
+impl LoadOptions<'_> {
+    /// The training rows of each owned client, followed by any held-out rows of each. `dealt` has
+    /// every client's rows if sites or files decide them, and is otherwise empty.
+    fn assign(
+        &self,
+        schema: &Schema,
+        labels: &[f64],
+        mut dealt: Vec<Vec<usize>>,
+        owned: &[bool],
+    ) -> Result<Vec<ClientRows>> {
+        let is_labelled = |row: &usize| !labels[*row].is_nan();
+        dealt.iter_mut().for_each(|rows| rows.retain(is_labelled));
+        if dealt.is_empty() {
+            let rows = Vec::from_iter((0..labels.len()).filter(is_labelled));
+            let known = Vec::from_iter(rows.iter().map(|&row| labels[row]));
+            let has_classes = matches!(self.split, Split::Dirichlet(_))
+                && !self.classes(schema, || known.iter().copied(), &Alone)?.classes.is_empty();
+            dealt = self.split.deal(&known, has_classes, owned.len(), self.seed)?;
+            dealt.iter_mut().flatten().for_each(|place| *place = rows[*place]);
+        }
+        let mut groups = Vec::from_iter((0..).zip(dealt).filter(|&(client, _)| owned[client]));
+        if let Some(share) = self.holdout {
+            for own in 0..groups.len() {
+                let (client, ref mut rows) = groups[own];
+                let held = hold_out(rows, share, client, self.seed);
+                groups.push((client, held));
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Finds the classes, if the labels are classes. Each process gives its `own` labels.
+    fn classes<I: Iterator<Item = f64>>(
+        &self,
+        schema: &Schema,
+        own: impl Fn() -> I,
+        peers: &dyn Peers,
+    ) -> Result<Label> {
+        let kind = schema.table().map_or(&ColumnType::Number, |table| &table.label.kind);
+        let task = if self.positive.is_empty() { self.task } else { Some(Task::Multiclass) };
+        if let ColumnType::Category { levels, .. } = kind {
+            return Label::of_names(levels, task);
+        }
+        let (values, rows): (Vec<_>, Vec<usize>) =
+            peers.share((Label::distinct(own(), task), own().count()))?.into_iter().unzip();
+        let values =
+            Option::<Vec<_>>::from_iter(values).and_then(|all| Label::distinct(all.concat(), task));
+        let is_settled = task.is_some() || self.options.reading_rules.is_first();
+        let are_classes = |values: &Vec<f64>| {
+            is_settled
+                || (*kind == ColumnType::Number && Label::are_codes(values, rows.iter().sum()))
+        };
+        Label::of_numbers(values.filter(are_classes), task)
+    }
+}

@@ -1,0 +1,206 @@
+//! The training files: a first reading for their columns and labels, and a second for the rows.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::error::ensure;
+use crate::base::parallel::par_map;
+use crate::base::peers::Peers;
+use crate::data::deal::dealt_rows;
+use crate::data::format::{DataFile, libsvm, recognize};
+use crate::data::notice::{DataNotice, FileNotice};
+use crate::data::schema::{InputFormat, Schema};
+use crate::data::table::{Role, Table, TableProfile, choose_columns};
+use crate::data::{ClientRows, Dataset, LabelsAndSites, RawShard, ReadOptions, Split};
+use crate::file::Input;
+use crate::linalg::Rows;
+use crate::{Error, Result, limits};
+
+const WDBC: &[u8] = include_bytes!("../../../examples/data/wdbc.csv");
+
+/// The files that this process has opened, with their rows numbered end to end.
+pub(super) struct TrainingFiles {
+    pub(super) schema: Schema,
+    pub(super) rows: LabelsAndSites,
+    /// The rows of each file. The range is empty if another process opened the file.
+    pub(super) spans: Vec<Range<usize>>,
+    /// One of these is empty, since the files must be of one format.
+    tables: Vec<Table>,
+    libsvm: Vec<LibsvmFile>,
+}
+
+struct LibsvmFile {
+    path: PathBuf,
+    labels: Vec<f64>,
+    /// Not kept from the first reading if most of the rows will go to other processes.
+    rows: Option<Rows>,
+}
+
+enum File {
+    Libsvm(LibsvmFile),
+    Table(Box<Table>),
+}
+
+/// What processes tell each other of a file, to agree on a schema.
+#[derive(Serialize, Deserialize)]
+enum Summary {
+    Libsvm { highest_index: Option<usize>, zero_based: bool },
+    Table(TableProfile),
+}
+
+impl TrainingFiles {
+    /// Reads the files that are `owned`, or all of them. With no `paths` it reads the embedded data.
+    pub(super) fn scan(
+        paths: &[PathBuf],
+        owned: Option<&[bool]>,
+        options: &ReadOptions,
+        split: &Split,
+        peers: &dyn Peers,
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<Box<Self>> {
+        let keep_rows = owned.is_some() || peers.size() == 1;
+        let open = |&number: &usize| -> Result<_> {
+            let input = match paths.get(number) {
+                Some(path) => Input::open(path)?,
+                None => Input::of_reader(Path::new("wdbc.csv"), Box::new(WDBC))?,
+            };
+            let mut notices = Vec::new();
+            Ok((number, read(input, options, split.column(), keep_rows, &mut notices)?, notices))
+        };
+        let mut spans = vec![0..0; paths.len().max(1)];
+        let numbers = (0..spans.len()).filter(|&number| owned.is_none_or(|owned| owned[number]));
+        let (mut tables, mut libsvm) = (Vec::new(), Vec::new());
+        let (mut summaries, mut total) = (Vec::new(), 0);
+        for opened in par_map(&Vec::from_iter(numbers), open) {
+            let (number, (file, summary), file_notices) = opened?;
+            let start = total;
+            total += match file {
+                File::Libsvm(file) => libsvm.push_mut(file).labels.len(),
+                File::Table(table) => tables.push_mut(*table).rows,
+            };
+            spans[number] = start..total;
+            summaries.push((number, summary));
+            notices.extend(file_notices);
+        }
+        let summaries = match owned {
+            Some(_) => peers.pool(summaries)?,
+            None => summaries.into_iter().map(|(_, summary)| summary).collect(),
+        };
+        let schema = common_schema(summaries, options, split.column(), notices)?;
+        limits::ensure_fits(|| format!("dealing {total} rows"), 40.0 * total as f64)?;
+        let mut files = Box::new(Self { schema, rows: Default::default(), spans, tables, libsvm });
+        files.read_labels(split, notices)?;
+        Ok(files)
+    }
+
+    /// Fills `rows`. Zeros stand in for a table's labels if no deal depends on them, to save a pass.
+    fn read_labels(&mut self, split: &Split, notices: &mut Vec<DataNotice>) -> Result<()> {
+        self.libsvm.iter().for_each(|file| self.rows.labels.extend(&file.labels));
+        let Some(schema) = self.schema.table() else { return Ok(()) };
+        let needs_labels = matches!(split, Split::Label | Split::Dirichlet(_));
+        for table in &self.tables {
+            let start = self.rows.labels.len();
+            if !(needs_labels || schema.site.is_some() || schema.may_lack_labels(table)?) {
+                self.rows.labels.resize(start + table.rows, 0.0);
+                continue;
+            }
+            schema.ensure_label_and_site(table)?;
+            schema.add_labels_and_sites(table, &mut self.rows)?;
+            if let rows @ 1.. = self.rows.labels[start..].iter().filter(|y| y.is_nan()).count() {
+                notices.push(table.notice(FileNotice::UnlabelledRows(rows)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Loads a shard for each of `groups`.
+    pub(super) fn shards(
+        self,
+        groups: Vec<ClientRows>,
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<Vec<RawShard>> {
+        let first_index = match &self.schema.input {
+            InputFormat::Libsvm { first_index } => *first_index,
+            InputFormat::Table(schema) => return schema.shards(&self.tables, groups, notices),
+        };
+        let is_dealt = dealt_rows(self.spans.iter().map(Range::len).sum(), &groups);
+        let width = self.schema.features;
+        let mut data = Dataset { rows: Rows::default(), width, labels: Vec::new() };
+        for LibsvmFile { path, labels, rows } in self.libsvm {
+            let read_again = || {
+                let chunks = Input::open(&path)?.chunks(None)?;
+                let parsed = libsvm::parse(chunks, |row| is_dealt(data.len() + row))?;
+                parsed.ensure_rows(&path, labels.len()).map(|()| parsed.rows)
+            };
+            let mut rows = rows.map_or_else(read_again, Ok)?;
+            rows.keep_columns(first_index..first_index + width);
+            data.rows.append(rows);
+            data.labels.extend(labels);
+        }
+        Ok(RawShard::sharing(data.into(), groups))
+    }
+}
+
+fn read(
+    input: Input,
+    options: &ReadOptions,
+    site: Option<&str>,
+    keep_rows: bool,
+    notices: &mut Vec<DataNotice>,
+) -> Result<(File, Summary)> {
+    let path = input.path.clone();
+    let named = options.label.iter().chain(options.listed_columns());
+    let named = Vec::from_iter(named.map(String::as_str).chain(site));
+    let parsed = match recognize(input, options, notices)? {
+        DataFile::Libsvm(input) => libsvm::parse(input.chunks(None)?, |_| keep_rows)?,
+        DataFile::Table(file) => {
+            let mut table = Table::scan(file, options, &named, Role::Training { site }, notices)?;
+            let profile = TableProfile::of(&mut table, options, site)?;
+            return Ok((File::Table(table.into()), Summary::Table(profile)));
+        }
+    };
+    if !named.is_empty() {
+        let cause = "a LIBSVM file has no named columns; --label, --ignore, --keep, \
+                     --categorical and --split column are for tables";
+        return Err(Error::in_file(&path, cause));
+    } else if let Some(line) = parsed.unlabelled_line {
+        return Err(Error::at_line(&path, line, "the row has no label"));
+    }
+    let libsvm::Parsed { rows, labels, highest_index, zero_index_line, .. } = parsed;
+    let summary = Summary::Libsvm { highest_index, zero_based: zero_index_line.is_some() };
+    Ok((File::Libsvm(LibsvmFile { path, labels, rows: keep_rows.then_some(rows) }), summary))
+}
+
+fn common_schema(
+    summaries: Vec<Summary>,
+    options: &ReadOptions,
+    site: Option<&str>,
+    notices: &mut Vec<DataNotice>,
+) -> Result<Schema> {
+    let (files, mut profiles) = (summaries.len(), Vec::new());
+    let (mut first_index, mut highest) = (1, None);
+    for summary in summaries {
+        match summary {
+            Summary::Table(profile) => profiles.push(profile),
+            Summary::Libsvm { highest_index, zero_based } => {
+                highest = highest.max(highest_index);
+                first_index = first_index.min(usize::from(!zero_based));
+            }
+        }
+    }
+    if profiles.is_empty() {
+        let cause = "the data has labels but no features; for a table, give --separator";
+        let features = highest.ok_or(Error::invalid(cause))? + 1 - first_index;
+        notices.extend((first_index == 0).then_some(DataNotice::ZeroBased));
+        return Ok(Schema::unfitted(InputFormat::Libsvm { first_index }, features));
+    }
+    ensure!(
+        profiles.len() == files,
+        "some of the data files are tables and some are LIBSVM; they must be alike"
+    );
+    let table = choose_columns(&profiles, options, site, notices)?;
+    let features = table.numeric_features().len();
+    Ok(Schema::unfitted(InputFormat::Table(table), features))
+}

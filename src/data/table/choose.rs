@@ -1,0 +1,282 @@
+//! Choosing the label and the features among the training tables' columns.
+
+use super::merge::{merge, unshared_columns};
+use super::names::{column_name, find_column, find_named, is_id_name, is_index_name, name_key};
+use super::profile::{ColumnProfile, Content, TableProfile};
+use super::{Column, ColumnType, MISSING_LEVEL, TableSchema};
+use crate::base::error::{ensure, printable};
+use crate::data::notice::{DataNotice, Exclusion, listed};
+use crate::data::{ReadOptions, ReadingRules};
+use crate::{Error, Result};
+
+const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];
+/// A first column so named may count up and still be a feature.
+const MEASURES: [&str; 16] = [
+    "x", "x0", "x1", "t", "time", "year", "month", "week", "day", "hour", "period", "step", "age",
+    "dose", "size", "level",
+];
+/// The rows that it takes to call a column an id: few if its name says so, more if it only counts.
+const NAMED_ID_ROWS: usize = 3;
+const NUMBERING_ROWS: usize = 8;
+/// Text is too varied for categories given this many rows and this percentage of distinct cells.
+/// Fewer rows need a greater share, since real categories have had less chance to repeat.
+const TOO_VARIED: [(usize, usize); 2] = [(20, 70), (12, 90)];
+
+/// The merged columns, under the first table's names.
+struct Candidates<'a> {
+    first: &'a TableProfile,
+    columns: Vec<ColumnProfile>,
+    /// The number of columns, without blank ones at the end.
+    width: usize,
+    rules: ReadingRules,
+}
+
+pub(crate) fn choose_columns(
+    tables: &[TableProfile],
+    options: &ReadOptions,
+    site: Option<&str>,
+    notices: &mut Vec<DataNotice>,
+) -> Result<TableSchema> {
+    let (first, rules) = (&tables[0], options.reading_rules);
+    let mut all = Candidates { first, columns: merge(tables, options)?, width: 0, rules };
+    all.width = (0..all.columns.len()).rfind(|&k| !all.is_blank(k)).map_or(0, |last| last + 1);
+    for reference in options.listed_columns() {
+        if tables[1..].iter().all(|other| find_named(&other.names, reference).is_none()) {
+            all.resolve(reference)?;
+        }
+    }
+    let site = site.map(|site| all.resolve(site)).transpose()?;
+    let label = options.label.as_ref().map_or_else(|| all.likely_label(), |l| all.resolve(l))?;
+    let is_guess = options.label.is_none();
+    if !rules.is_first() {
+        all.leave_out_unshared(tables, label, is_guess, notices)?;
+    }
+    let label = all.label(label, is_guess, notices)?;
+    let features = all.features(label.position, &options.keep, notices)?;
+
+    let mut orders = tables.iter().filter_map(|table| table.dates);
+    let schema = TableSchema {
+        named: !first.names.is_empty(),
+        width: all.width,
+        features,
+        label,
+        site: site.map(|site| all.column(site, ColumnType::Site)),
+        missing: options.missing.clone(),
+        dates: orders.next().filter(|&first| orders.all(|other| other == first)),
+        rules,
+    };
+    let one_hot = Vec::from_iter(schema.features.iter().filter(|c| c.is_category()).cloned());
+    let is_converted =
+        |column: &&Column| !column.is_category() && column.kind != ColumnType::Number;
+    let converted = Vec::from_iter(schema.features_and_label().filter(is_converted).cloned());
+    notices.extend((!one_hot.is_empty()).then_some(DataNotice::OneHot(one_hot)));
+    notices.extend((!converted.is_empty()).then_some(DataNotice::Converted(converted)));
+    Ok(schema)
+}
+
+impl Candidates<'_> {
+    fn name(&self, position: usize) -> String {
+        column_name(&self.first.names, position)
+    }
+
+    /// The name as the header has it, which may be empty.
+    fn heading(&self, position: usize) -> &str {
+        self.first.names.get(position).map_or("", String::as_str)
+    }
+
+    fn column(&self, position: usize, kind: ColumnType) -> Column {
+        Column { name: self.name(position), position, kind }
+    }
+
+    fn is_blank(&self, position: usize) -> bool {
+        self.columns[position].content == Content::Empty && self.heading(position).is_empty()
+    }
+
+    fn has_label_name(&self, position: usize) -> bool {
+        LABEL_NAMES.contains(&name_key(self.heading(position)).as_str())
+    }
+
+    fn resolve(&self, reference: &str) -> Result<usize> {
+        let TableProfile { names, path, .. } = self.first;
+        find_column(names, self.width, reference).ok_or_else(|| {
+            let choices = match names.len() {
+                0 => format!("it has no header, so give a number from 1 to {}", self.width),
+                count => format!("its columns are {}", listed(&names[..count.min(40)])),
+            };
+            Error::in_file(
+                path,
+                format!("there is no column `{}`; {choices}", printable(reference)),
+            )
+        })
+    }
+
+    /// The last column that is named like a label, or else the last that is no id, date or time.
+    fn likely_label(&self) -> Result<usize> {
+        let content = |k: usize| &self.columns[k].content;
+        let usable = || (0..self.width).rev().filter(|&k| *content(k) != Content::Ignored);
+        // An empty column named as a label is not passed over, since any other would be wrong.
+        let is_named = |&k: &usize| {
+            self.has_label_name(k) && (*content(k) != Content::Empty || !self.rules.is_first())
+        };
+        let is_plausible = |&k: &usize| match content(k) {
+            Content::Empty | Content::Quantity(ColumnType::Date | ColumnType::Time) => false,
+            _ => !self.is_row_id(k),
+        };
+        let label = usable().find(is_named).or_else(|| usable().find(is_plausible));
+        label.ok_or(Error::in_file(&self.first.path, "no column is left to be the label"))
+    }
+
+    /// Drops the columns that some file lacks, unless one of them might be the label.
+    fn leave_out_unshared(
+        &mut self,
+        tables: &[TableProfile],
+        label: usize,
+        is_guess: bool,
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<()> {
+        for (name, path) in unshared_columns(tables) {
+            let lack = format!("{}: it has no column `{}`", path.display(), printable(name));
+            let is_label = name_key(name) == name_key(&self.name(label));
+            ensure!(is_guess || !is_label, "{lack}, which is the label");
+            ensure!(
+                !is_guess || (self.has_label_name(label) && !is_label),
+                "{lack}, which another file has; \
+                 leave that out with --ignore, or name the label with --label"
+            );
+            notices.push(DataNotice::LeftOut(name.into(), Exclusion::AbsentFrom(path.into())));
+            if let Some(position) = find_named(&self.first.names, name) {
+                self.columns[position].content = Content::Ignored;
+            }
+        }
+        Ok(())
+    }
+
+    fn label(
+        &self,
+        position: usize,
+        is_guess: bool,
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<Column> {
+        let (profile, name) = (&self.columns[position], printable(&self.name(position)));
+        let mut kind = column_type(profile).ok_or(Error::Invalid(format!(
+            "the label column `{name}` is empty, ignored, the site, \
+             or text that never repeats; name another with --label"
+        )))?;
+        let is_current = !self.rules.is_first();
+        if let ColumnType::Category { levels, most_common } = &mut kind
+            && (is_current && *levels == ["+", "-"])
+        {
+            // Of two classes, the second is the positive one.
+            levels.reverse();
+            *most_common = 0;
+        }
+        if is_guess && is_current {
+            let guess =
+                format!("{}: `{name}` would be taken for the label", self.first.path.display());
+            let missing: usize = profile.gaps.values().sum();
+            ensure!(
+                missing <= profile.filled,
+                "{guess}, but {missing} of the {} rows have none there; \
+                 name the label with --label, even if it is this one",
+                missing + profile.filled
+            );
+            ensure!(
+                !is_too_varied(profile),
+                "{guess}, but its text hardly repeats; name the label with --label"
+            );
+        }
+        notices.extend(is_guess.then(|| DataNotice::GuessedLabel(self.name(position))));
+        Ok(self.column(position, kind))
+    }
+
+    fn features(
+        &self,
+        label: usize,
+        keep: &[String],
+        notices: &mut Vec<DataNotice>,
+    ) -> Result<Vec<Column>> {
+        let kept = Vec::from_iter(keep.iter().filter_map(|reference| self.resolve(reference).ok()));
+        let mut features = Vec::new();
+        for k in (0..self.width).filter(|&k| k != label && !self.is_blank(k)) {
+            let (profile, is_kept) = (&self.columns[k], kept.contains(&k));
+            if let Some(why) = self.exclusion(k).filter(|why| !is_kept || *why == Exclusion::Empty)
+            {
+                notices.push(DataNotice::LeftOut(self.name(k), why));
+                continue;
+            }
+            features.extend(feature_type(profile, self.rules).map(|kind| self.column(k, kind)));
+            if profile.is_counter && !is_kept {
+                notices.push(DataNotice::CounterUsed(self.name(k)));
+            }
+        }
+        ensure!(
+            !features.is_empty(),
+            "{}: no column is left to be a feature; check --separator and --ignore, or give --keep",
+            self.first.path.display()
+        );
+        Ok(features)
+    }
+
+    /// The reason, if there is one, that a column is of no use as a feature.
+    fn exclusion(&self, position: usize) -> Option<Exclusion> {
+        let (profile, name) = (&self.columns[position], self.heading(position));
+        let is_unnamed =
+            !self.first.names.is_empty() && (name.is_empty() || name.starts_with("Unnamed: "));
+        match profile.content {
+            Content::Ignored => None,
+            Content::Empty => Some(Exclusion::Empty),
+            Content::Identifiers => Some(Exclusion::UniqueText),
+            _ if profile.is_counter && is_unnamed => Some(Exclusion::RowNumber),
+            _ if self.is_row_id(position) => Some(Exclusion::RowId),
+            _ => {
+                (!self.rules.is_first() && is_too_varied(profile)).then_some(Exclusion::UniqueText)
+            }
+        }
+    }
+
+    fn is_row_id(&self, position: usize) -> bool {
+        let ColumnProfile { ref content, filled, distinct, counts_from, .. } =
+            self.columns[position];
+        if self.rules.is_first() || *content == Content::Declared {
+            return false;
+        }
+        // pandas and R write their index first, with no name; reading and saving again adds another.
+        let leading = self.first.names.get(..=position);
+        let is_index = leading.is_some_and(|names| names.iter().all(|name| is_index_name(name)));
+        let name = self.heading(position);
+        let is_named_id = is_id_name(name) && 2 * distinct > filled && filled >= NAMED_ID_ROWS;
+        let is_measure = name != "X" && MEASURES.contains(&name_key(name).trim_end_matches('s'));
+        let numbers_rows = matches!(counts_from, Some(0 | 1)) && filled >= NUMBERING_ROWS;
+        is_index || is_named_id || (position == 0 && self.width > 2 && numbers_rows && !is_measure)
+    }
+}
+
+fn is_too_varied(&ColumnProfile { ref content, filled, distinct, .. }: &ColumnProfile) -> bool {
+    let reaches = |(rows, percent)| filled >= rows && 100 * distinct >= percent * filled;
+    *content == Content::Text && TOO_VARIED.into_iter().any(reaches)
+}
+
+/// `None` for a column that cannot be read.
+fn column_type(profile: &ColumnProfile) -> Option<ColumnType> {
+    if let Content::Quantity(kind) = &profile.content {
+        return Some(kind.clone());
+    }
+    let (levels, counts): (Vec<_>, Vec<_>) = profile.categories.values().cloned().unzip();
+    let most_common = (0..counts.len()).max_by_key(|&level| counts[level]).unwrap_or(0);
+    profile.content.is_categories().then_some(ColumnType::Category { levels, most_common })
+}
+
+/// As [`column_type`], with a place for the missing cells.
+fn feature_type(profile: &ColumnProfile, rules: ReadingRules) -> Option<ColumnType> {
+    let mut kind = column_type(profile)?;
+    match &mut kind {
+        _ if rules.is_first() || profile.gaps.is_empty() => {}
+        // A column of ones and blanks would be constant if its blanks were imputed.
+        ColumnType::Number if profile.is_all_ones => kind = ColumnType::Tick,
+        ColumnType::Category { levels, .. } if !profile.categories.contains_key(MISSING_LEVEL) => {
+            levels.push(MISSING_LEVEL.into())
+        }
+        _ => {}
+    }
+    Some(kind)
+}
