@@ -19,6 +19,7 @@ use deal::{ClientRows, LabelsAndSites};
 pub(crate) use deal::{RawRows, RawShard};
 pub(crate) use load::{LoadOptions, LoadedData, Loader, Origin, ScoringFile};
 pub(crate) use notice::DataNotice;
+use notice::{FileNotice, Notices};
 pub use options::{DateOrder, Decimal, Format, ReadOptions};
 pub(crate) use schema::{Label, Preprocessor, Schema, Task};
 

@@ -9,6 +9,8 @@ use crate::base::error::printable;
 use crate::base::named::counted;
 use crate::file::{AssumedEncoding, ReadingRules};
 
+pub(super) type Notices = Vec<DataNotice>;
+
 /// Something that was assumed, skipped or imputed. A lone `String` is a column's name.
 #[derive(Clone, Debug, PartialEq, Display, From)]
 pub(crate) enum DataNotice {

@@ -19,8 +19,9 @@ pub(super) struct Rescaling {
     /// The diagonals of `D` and `R`.
     pub(super) variables: Vec<f64>,
     pub(super) rows: Vec<f64>,
-    /// μ and `L` of `G` in `w`.
-    curvatures: [f64; 2],
+    /// The constants of `G` as a function of `w`.
+    mu_x: f64,
+    l_x: f64,
 }
 
 impl Rescaling {
@@ -33,18 +34,18 @@ impl Rescaling {
             let curvatures = g.curved()?.curvatures_in_units(&units)?;
             (WORTHWHILE * spread(&curvatures) <= spread(&given)).then_some((units, curvatures))
         };
-        let (variables, curvatures) = rescaled().unwrap_or((vec![1.0; g.dimension()], given));
-        let mut scales = Self { variables, rows: vec![1.0; k.shape().0], curvatures };
+        let (variables, [mu_x, l_x]) = rescaled().unwrap_or((vec![1.0; g.dimension()], given));
+        let mut scales = Self { variables, rows: vec![1.0; k.shape().0], mu_x, l_x };
 
         let lengths = row_lengths(&Scaled(&**k, &scales));
         // Unequal rows would blur the constants of a smooth F, which the other solvers' steps rest on.
         let may_scale_rows = f.prox_by_entry(&scales.rows, &mut scales.rows.clone())
             && (f.conjugate_strong_convexity() == 0.0 || solver.is_apda());
         // AltGDA takes one step for both variables, so K must also be of G's size.
-        let common = matches!(solver, Solver::AltGda).then_some(curvatures[1]);
+        let common = matches!(solver, Solver::AltGda).then_some(l_x);
         let sizes = Vec::from_iter(lengths.iter().copied().chain(common));
         if may_scale_rows && spread(&sizes) >= WORTHWHILE {
-            scales.rows = lengths.iter().map(|length| unit_scale(length / curvatures[1])).collect();
+            scales.rows = lengths.iter().map(|length| unit_scale(length / l_x)).collect();
         }
         scales.variables.iter().chain(&scales.rows).any(|&scale| scale != 1.0).then_some(scales)
     }
@@ -79,9 +80,10 @@ fn spread(sizes: &[f64]) -> f64 {
     positive().fold(0.0, f64::max) / positive().fold(f64::MAX, f64::min)
 }
 
-/// `G`, `K` or `F` in the new units.
+/// `G`, `K` or `F`, and the scales through which it is seen.
 struct Scaled<'a, T: ?Sized>(&'a T, &'a Rescaling);
 
+/// Calls `work` on a copy of `v` that is multiplied by `scales`.
 fn with_product<R>(scales: &[f64], v: &[f64], work: impl FnOnce(&mut [f64]) -> R) -> R {
     with_scratch(v.len(), |[product]| {
         update(product, [scales, v], |_, [scale, v]| scale * v);
@@ -112,11 +114,11 @@ impl<G: Loss + ?Sized> Loss for Scaled<'_, G> {
     }
 
     fn smoothness(&self) -> f64 {
-        self.1.curvatures[1]
+        self.1.l_x
     }
 
     fn strong_convexity(&self) -> f64 {
-        self.1.curvatures[0]
+        self.1.mu_x
     }
 }
 

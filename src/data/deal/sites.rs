@@ -19,15 +19,19 @@ pub(crate) struct Site {
 }
 
 impl LabelsAndSites {
-    /// Appends a batch of rows, which `sites` number from 0.
-    pub(crate) fn extend(&mut self, labels: Vec<f64>, sites: Vec<Site>) {
-        for Site { key, name, rows } in sites {
-            let number = *self.numbers.entry(key.clone()).or_insert(self.sites.len());
-            if number == self.sites.len() {
-                self.sites.push(Site { key, name, rows: Vec::new() });
-            }
-            self.sites[number].rows.extend(rows.iter().map(|row| row + self.labels.len()));
+    /// The number of the site with this `key`, which is added under `name` if it is new.
+    pub(crate) fn site(&mut self, key: String, name: String) -> usize {
+        *self.numbers.entry(key).or_insert_with_key(|key| {
+            self.sites.push(Site { key: key.clone(), name, rows: Vec::new() });
+            self.sites.len() - 1
+        })
+    }
+
+    pub(crate) fn append(&mut self, later: Self) {
+        for Site { key, name, rows } in later.sites {
+            let site = self.site(key, name);
+            self.sites[site].rows.extend(rows.iter().map(|row| row + self.labels.len()));
         }
-        self.labels.extend(labels);
+        self.labels.extend(later.labels);
     }
 }

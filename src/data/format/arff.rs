@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::base::error::printable;
-use crate::data::{DataNotice, DateOrder};
+use crate::data::{DateOrder, Notices};
 use crate::file::{Chunks, Rereadable, TempCopy};
 use crate::{Error, Result};
 
@@ -19,10 +19,7 @@ pub(super) fn recognizes(head: &str) -> bool {
     first.is_some_and(|line| ["@relation", "@attribute"].contains(&&*keyword(line).0))
 }
 
-pub(super) fn as_csv(
-    mut chunks: Chunks,
-    notices: &mut Vec<DataNotice>,
-) -> Result<(Rereadable, Declared)> {
+pub(super) fn as_csv(mut chunks: Chunks, notices: &mut Notices) -> Result<(Rereadable, Declared)> {
     let (mut parser, csv) = (Parser::default(), TempCopy::new(&chunks.path));
     while let Some((first, chunk)) = chunks.next()? {
         for (number, line) in (first..).zip(chunk.lines()) {

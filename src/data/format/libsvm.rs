@@ -45,20 +45,16 @@ pub(super) fn count_line_styles(head: &str) -> (usize, usize) {
     (with_pairs, with_cells)
 }
 
-/// Reads every line, but stores the features of only the rows that `keep` picks.
-pub(crate) fn parse(chunks: Chunks, keep: impl Fn(usize) -> bool) -> Result<Parsed> {
-    stream(chunks, keep, |_| Ok(()))
-}
-
-/// As [`parse`], and after each chunk calls `drain`, which may take the rows so far.
-pub(crate) fn stream(
+/// Reads every line, but stores the features of only the rows that `keep` picks. After each chunk
+/// it calls `drain`, which may take the rows so far.
+pub(crate) fn parse(
     mut chunks: Chunks,
     keep: impl Fn(usize) -> bool,
     mut drain: impl FnMut(&mut Parsed) -> Result<()>,
 ) -> Result<Parsed> {
     let path = chunks.path.clone();
     let (mut parsed, mut is_empty) = (Parsed::default(), true);
-    let mut next_memory_check = 1 << 20;
+    let mut next_check = 1 << 20;
     while let Some((first, chunk)) = chunks.next()? {
         for (number, line) in (first..).zip(chunk.lines().map(without_comment)) {
             // Text pasted from a web page may have no-break spaces and true minus signs.
@@ -68,9 +64,9 @@ pub(crate) fn stream(
             parsed.add_line(&path, number, mended.as_deref().unwrap_or(line), keep)?;
         }
         let stored = parsed.rows.stored() + 2 * parsed.labels.len();
-        if stored > next_memory_check {
-            next_memory_check += next_memory_check / 4;
-            // The vectors may double before the next check.
+        if stored > next_check {
+            next_check += next_check / 4;
+            // The vectors may double before memory is checked again.
             let what = || format!("reading {} past line {first}", path.display());
             limits::ensure_fits(what, 16.0 * stored as f64)?;
         }
@@ -87,8 +83,8 @@ fn without_comment(line: &str) -> &str {
 impl Parsed {
     /// Checks that a second reading found as many `rows` as the first.
     pub(crate) fn ensure_rows(&self, path: &Path, rows: usize) -> Result<()> {
-        let changed = || Error::in_file(path, "it changed while it was being read");
-        (self.labels.len() == rows).then_some(()).ok_or_else(changed)
+        let cause = "it changed while it was being read";
+        if self.labels.len() == rows { Ok(()) } else { Err(Error::in_file(path, cause)) }
     }
 
     fn add_line(&mut self, path: &Path, number: usize, line: &str, keep: bool) -> Result<()> {

@@ -6,7 +6,7 @@ pub(super) mod libsvm;
 
 use std::path::Path;
 
-use super::{DataNotice, Format, ReadOptions};
+use super::{Format, Notices, ReadOptions};
 use crate::file::{Input, Rereadable, extension, sheet_as_csv};
 use crate::{Error, Result};
 
@@ -31,7 +31,7 @@ pub(super) enum TableFormat {
 pub(super) fn recognize(
     input: Input,
     options: &ReadOptions,
-    notices: &mut Vec<DataNotice>,
+    notices: &mut Notices,
 ) -> Result<DataFile> {
     let table = |text, format| Ok(DataFile::Table(TableFile { text, format }));
     if input.is_zip() {

@@ -14,7 +14,7 @@ use training::TrainingFiles;
 use super::deal::hold_out;
 use super::schema::{InputFormat, scaling};
 use super::table::{ColumnType, TableSchema};
-use super::{ClientRows, DataNotice, Dataset, Label, RawShard, ReadOptions, Schema, Split, Task};
+use super::{ClientRows, Dataset, Label, Notices, RawShard, ReadOptions, Schema, Split, Task};
 use crate::base::error::ensure;
 use crate::base::peers::{Alone, Peers};
 use crate::linalg::Rows;
@@ -88,7 +88,7 @@ pub(crate) struct Loader<'a> {
     origin: Origin<'a>,
     plan: LoadOptions<'a>,
     stage: Stage<'a>,
-    notices: Vec<DataNotice>,
+    notices: Notices,
 }
 
 enum Stage<'a> {
@@ -107,7 +107,7 @@ pub(crate) struct LoadedData {
     /// The mean of each uncentred numeric feature whose mean exceeds its deviation, else zero.
     /// Such a feature is mostly not zero, so centring it costs little sparsity.
     pub(crate) offsets: Vec<f64>,
-    pub(crate) notices: Vec<DataNotice>,
+    pub(crate) notices: Notices,
 }
 
 impl<'a> Loader<'a> {

@@ -7,10 +7,12 @@ use crate::base::error::printable;
 use crate::data::deal::dealt_rows;
 use crate::data::format::libsvm::{self, Parsed};
 use crate::data::format::{DataFile, recognize};
-use crate::data::notice::{DataNotice, FileNotice};
 use crate::data::schema::{InputFormat, Schema};
 use crate::data::table::{Role, Table, TableSchema};
-use crate::data::{ClientRows, Dataset, LabelsAndSites, RawRows, RawShard, ReadOptions};
+use crate::data::{
+    ClientRows, DataNotice, Dataset, FileNotice, LabelsAndSites, Notices, RawRows, RawShard,
+    ReadOptions,
+};
 use crate::file::{Input, Rereadable};
 use crate::{Error, Result};
 
@@ -30,7 +32,7 @@ impl<'a> ScoringFile<'a> {
         schema: &'a Schema,
         path: &Path,
         options: &ReadOptions,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let content = match (recognize(Input::open(path)?, options, notices)?, &schema.input) {
             (DataFile::Libsvm(input), &InputFormat::Libsvm { first_index }) => {
@@ -68,7 +70,7 @@ impl<'a> ScoringFile<'a> {
     pub(crate) fn stream(
         &self,
         id_column: Option<usize>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
         mut visit: impl FnMut(&RawRows, Vec<String>, Option<Error>) -> Result<()>,
     ) -> Result<()> {
         let mut pass_on = |rows: RawRows, ids, unreadable: Option<Error>| {
@@ -88,7 +90,7 @@ impl<'a> ScoringFile<'a> {
                     let data = self.take_rows(parsed, *first_index, &mut dropped)?;
                     pass_on(RawRows::Sparse(data.into()), Vec::new(), None)
                 };
-                libsvm::stream(text.chunks()?, |_| true, drain)?;
+                libsvm::parse(text.chunks()?, |_| true, drain)?;
                 let notice =
                     DataNotice::InFile(self.path.clone(), FileNotice::UnseenValues(dropped));
                 notices.extend((dropped > 0).then_some(notice));
@@ -103,7 +105,7 @@ impl<'a> ScoringFile<'a> {
         match &self.content {
             Content::Table(table, columns) => columns.add_labels_and_sites(table, &mut rows)?,
             Content::Libsvm { text, .. } => {
-                rows.labels = libsvm::parse(text.chunks()?, |_| false)?.labels;
+                rows.labels = libsvm::parse(text.chunks()?, |_| false, |_| Ok(()))?.labels;
             }
         }
         self.unknown_label(rows.labels.iter().copied()).map_or(Ok(rows), Err)
@@ -114,14 +116,15 @@ impl<'a> ScoringFile<'a> {
         &self,
         total: usize,
         groups: Vec<ClientRows>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Vec<RawShard>> {
         match &self.content {
             Content::Table(table, columns) => {
                 columns.shards(std::slice::from_ref(table), groups, notices)
             }
             Content::Libsvm { text, first_index } => {
-                let mut parsed = libsvm::parse(text.chunks()?, dealt_rows(total, &groups))?;
+                let is_dealt = dealt_rows(total, &groups);
+                let mut parsed = libsvm::parse(text.chunks()?, is_dealt, |_| Ok(()))?;
                 parsed.ensure_rows(&self.path, total)?;
                 let data = self.take_rows(&mut parsed, *first_index, &mut 0)?;
                 // This notice has no count, since processes keep different rows but must agree.

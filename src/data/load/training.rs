@@ -10,10 +10,12 @@ use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::data::deal::dealt_rows;
 use crate::data::format::{DataFile, libsvm, recognize};
-use crate::data::notice::{DataNotice, FileNotice};
 use crate::data::schema::{InputFormat, Schema};
 use crate::data::table::{Role, Table, TableProfile, choose_columns};
-use crate::data::{ClientRows, Dataset, LabelsAndSites, RawShard, ReadOptions, Split};
+use crate::data::{
+    ClientRows, DataNotice, Dataset, FileNotice, LabelsAndSites, Notices, RawShard, ReadOptions,
+    Split,
+};
 use crate::file::Input;
 use crate::linalg::Rows;
 use crate::{Error, Result, limits};
@@ -58,7 +60,7 @@ impl TrainingFiles {
         options: &ReadOptions,
         split: &Split,
         peers: &dyn Peers,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Box<Self>> {
         let keep_rows = owned.is_some() || peers.size() == 1;
         let open = |&number: &usize| -> Result<_> {
@@ -96,7 +98,7 @@ impl TrainingFiles {
     }
 
     /// Fills `rows`. Zeros stand in for a table's labels if no deal depends on them, to save a pass.
-    fn read_labels(&mut self, split: &Split, notices: &mut Vec<DataNotice>) -> Result<()> {
+    fn read_labels(&mut self, split: &Split, notices: &mut Notices) -> Result<()> {
         self.libsvm.iter().for_each(|file| self.rows.labels.extend(&file.labels));
         let Some(schema) = self.schema.table() else { return Ok(()) };
         let needs_labels = matches!(split, Split::Label | Split::Dirichlet(_));
@@ -119,7 +121,7 @@ impl TrainingFiles {
     pub(super) fn shards(
         self,
         groups: Vec<ClientRows>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Vec<RawShard>> {
         let first_index = match &self.schema.input {
             InputFormat::Libsvm { first_index } => *first_index,
@@ -131,7 +133,7 @@ impl TrainingFiles {
         for LibsvmFile { path, labels, rows } in self.libsvm {
             let read_again = || {
                 let chunks = Input::open(&path)?.chunks(None)?;
-                let parsed = libsvm::parse(chunks, |row| is_dealt(data.len() + row))?;
+                let parsed = libsvm::parse(chunks, |row| is_dealt(data.len() + row), |_| Ok(()))?;
                 parsed.ensure_rows(&path, labels.len()).map(|()| parsed.rows)
             };
             let mut rows = rows.map_or_else(read_again, Ok)?;
@@ -148,13 +150,13 @@ fn read(
     options: &ReadOptions,
     site: Option<&str>,
     keep_rows: bool,
-    notices: &mut Vec<DataNotice>,
+    notices: &mut Notices,
 ) -> Result<(File, Summary)> {
     let path = input.path.clone();
     let named = options.label.iter().chain(options.listed_columns());
     let named = Vec::from_iter(named.map(String::as_str).chain(site));
     let parsed = match recognize(input, options, notices)? {
-        DataFile::Libsvm(input) => libsvm::parse(input.chunks(None)?, |_| keep_rows)?,
+        DataFile::Libsvm(input) => libsvm::parse(input.chunks(None)?, |_| keep_rows, |_| Ok(()))?,
         DataFile::Table(file) => {
             let mut table = Table::scan(file, options, &named, Role::Training { site }, notices)?;
             let profile = TableProfile::of(&mut table, options, site)?;
@@ -177,7 +179,7 @@ fn common_schema(
     summaries: Vec<Summary>,
     options: &ReadOptions,
     site: Option<&str>,
-    notices: &mut Vec<DataNotice>,
+    notices: &mut Notices,
 ) -> Result<Schema> {
     let (files, mut profiles) = (summaries.len(), Vec::new());
     let (mut first_index, mut highest) = (1, None);

@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::error::ensure;
-use crate::data::DataNotice;
-use crate::data::notice::{listed, some_classes};
+use crate::data::notice::{DataNotice, Notices, listed, some_classes};
 use crate::limits::CLASSES;
 
 /// With no loss named, more different whole numbers than this are likelier amounts than classes.
@@ -94,7 +93,7 @@ impl Label {
         &self,
         positive: &[String],
         key: impl Fn(&String) -> String,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let Self { classes, values, .. } = self;
         let [wanted, known] = [positive, classes].map(|all| Vec::from_iter(all.iter().map(&key)));
@@ -111,19 +110,15 @@ impl Label {
             notices.push(DataNotice::AbsentPositives { absent, classes: classes.clone() });
         }
 
-        let name = |group: &[usize], otherwise: &str| match group.len() {
-            ..=NAMED_LABELS => {
-                Vec::from_iter(group.iter().map(|&class| &*classes[class])).join("|")
-            }
-            _ => otherwise.into(),
+        let name = |group: &[usize], otherwise: &str| {
+            let names = Vec::from_iter(group.iter().map(|&class| &*classes[class]));
+            if names.len() <= NAMED_LABELS { names.join("|") } else { otherwise.into() }
         };
         let is_numeric = classes.iter().zip(values).all(|(name, value)| *name == value.to_string());
         let positive = if is_numeric {
             // A number that no training row has may yet turn up in a test.
-            wanted
-                .iter()
-                .filter_map(|key| key.parse().ok().filter(|v: &f64| v.is_finite()))
-                .collect()
+            let numbers = wanted.iter().filter_map(|key| key.parse::<f64>().ok());
+            numbers.filter(|value| value.is_finite()).collect()
         } else {
             chosen.iter().map(|&class| values[class]).collect()
         };

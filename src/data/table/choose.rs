@@ -5,7 +5,7 @@ use super::names::{column_name, find_column, find_named, is_id_name, is_index_na
 use super::profile::{ColumnProfile, Content, TableProfile};
 use super::{Column, ColumnType, MISSING_LEVEL, TableSchema};
 use crate::base::error::{ensure, printable};
-use crate::data::notice::{DataNotice, Exclusion, listed};
+use crate::data::notice::{DataNotice, Exclusion, Notices, listed};
 use crate::data::{ReadOptions, ReadingRules};
 use crate::{Error, Result};
 
@@ -35,7 +35,7 @@ pub(crate) fn choose_columns(
     tables: &[TableProfile],
     options: &ReadOptions,
     site: Option<&str>,
-    notices: &mut Vec<DataNotice>,
+    notices: &mut Notices,
 ) -> Result<TableSchema> {
     let (first, rules) = (&tables[0], options.reading_rules);
     let mut all = Candidates { first, columns: merge(tables, options)?, width: 0, rules };
@@ -132,7 +132,7 @@ impl Candidates<'_> {
         tables: &[TableProfile],
         label: usize,
         is_guess: bool,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<()> {
         for (name, path) in unshared_columns(tables) {
             let lack = format!("{}: it has no column `{}`", path.display(), printable(name));
@@ -151,12 +151,7 @@ impl Candidates<'_> {
         Ok(())
     }
 
-    fn label(
-        &self,
-        position: usize,
-        is_guess: bool,
-        notices: &mut Vec<DataNotice>,
-    ) -> Result<Column> {
+    fn label(&self, position: usize, is_guess: bool, notices: &mut Notices) -> Result<Column> {
         let (profile, name) = (&self.columns[position], printable(&self.name(position)));
         let mut kind = column_type(profile).ok_or(Error::Invalid(format!(
             "the label column `{name}` is empty, ignored, the site, \
@@ -193,7 +188,7 @@ impl Candidates<'_> {
         &self,
         label: usize,
         keep: &[String],
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Vec<Column>> {
         let kept = Vec::from_iter(keep.iter().filter_map(|reference| self.resolve(reference).ok()));
         let mut features = Vec::new();

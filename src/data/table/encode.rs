@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::cell::{category_key, tidy};
 use super::convert::{Cell, ColumnReader};
 use super::{Column, Table, TableSchema};
-use crate::data::deal::{ClientRows, LabelsAndSites, RawShard, Site, Slot};
-use crate::data::notice::{DataNotice, FileNotice};
+use crate::data::deal::{ClientRows, LabelsAndSites, RawShard, Slot};
+use crate::data::{FileNotice, Notices};
 use crate::file::Record;
 use crate::{Error, Result, limits};
 
@@ -35,7 +35,7 @@ impl TableSchema {
         &self,
         tables: &[Table],
         groups: Vec<ClientRows>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Vec<RawShard>> {
         let total = tables.iter().map(|table| table.rows).sum();
         let own: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
@@ -56,7 +56,7 @@ impl TableSchema {
         &self,
         table: &Table,
         id_column: Option<usize>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
         mut visit: impl FnMut(Encoded) -> Result<()>,
     ) -> Result<()> {
         let positions = self.locate(table)?;
@@ -112,35 +112,28 @@ impl TableSchema {
         let positions = self.locate(table)?;
         let label = positions.label.map(|k| ColumnReader::new(self, table, &self.label, k));
         let work = |rows: &[Record<'_>]| {
-            let mut labels = vec![f64::NAN; rows.len()];
-            label.iter().try_for_each(|label| label.read_labels(rows, labels.iter_mut()))?;
-            Ok((labels, positions.site.map_or(Ok(Vec::new()), |k| self.sites(table, rows, k))?))
+            let mut batch = LabelsAndSites::default();
+            batch.labels = vec![f64::NAN; rows.len()];
+            label.iter().try_for_each(|label| label.read_labels(rows, batch.labels.iter_mut()))?;
+            let Some(column) = positions.site else { return Ok(batch) };
+            // A key is slow to make, so each spelling's site is remembered.
+            let mut known = HashMap::new();
+            for (index, row) in rows.iter().enumerate() {
+                let cell = row.cell(column);
+                if matches!(cell, "" | "?") {
+                    let cause = "names no site; every row needs one";
+                    return Err(table.cell_error(row.line, cell, column, cause));
+                }
+                let look_up = || batch.site(category_key(cell, self.rules), tidy(cell));
+                let site = *known.entry(cell).or_insert_with(look_up);
+                batch.sites[site].rows.push(index);
+            }
+            Ok(batch)
         };
-        let collect = |(labels, sites)| {
-            all.extend(labels, sites);
+        let collect = |batch| {
+            all.append(batch);
             Ok(())
         };
         table.process(work, collect).map(drop)
-    }
-
-    fn sites(&self, table: &Table, rows: &[Record<'_>], column: usize) -> Result<Vec<Site>> {
-        let mut sites = Vec::<Site>::new();
-        // A key is slow to make, so each spelling's site is remembered too.
-        let (mut by_spelling, mut by_key) = (HashMap::new(), HashMap::new());
-        for (index, row) in rows.iter().enumerate() {
-            let cell = row.cell(column);
-            if matches!(cell, "" | "?") {
-                let cause = "names no site; every row needs one";
-                return Err(table.cell_error(row.line, cell, column, cause));
-            }
-            let site = *by_spelling.entry(cell).or_insert_with(|| {
-                *by_key.entry(category_key(cell, self.rules)).or_insert_with_key(|key| {
-                    sites.push(Site { key: key.clone(), name: tidy(cell), rows: Vec::new() });
-                    sites.len() - 1
-                })
-            });
-            sites[site].rows.push(index);
-        }
-        Ok(sites)
     }
 }

@@ -5,8 +5,7 @@ use std::path::Path;
 use super::cell::is_number;
 use super::header::{column_names, find_header, is_title};
 use super::names::name_key;
-use crate::data::ReadOptions;
-use crate::data::notice::{DataNotice, FileNotice};
+use crate::data::{DataNotice, FileNotice, Notices, ReadOptions};
 use crate::file::{Record, most_common};
 use crate::{Error, Result};
 
@@ -46,7 +45,7 @@ impl Layout {
         is_all: bool,
         options: &ReadOptions,
         known_names: &[&str],
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let voters = rows.iter().filter(|row| !row.cell(0).starts_with('#') || row.filled() > 1);
         let votes = |row: &Record<'_>| [row.len()].repeat(row.len().min(MOST_VOTES));

@@ -9,8 +9,7 @@ use super::layout::{Layout, no_rows};
 use super::names::{column_name, find_column, is_id_name};
 use crate::base::error::printable;
 use crate::data::format::{TableFile, TableFormat};
-use crate::data::notice::{DataNotice, FileNotice};
-use crate::data::{DateOrder, Decimal, ReadOptions};
+use crate::data::{DataNotice, DateOrder, Decimal, FileNotice, Notices, ReadOptions};
 use crate::file::{Batch, Dialect, Pieces, Record, Rereadable};
 use crate::{Error, Result};
 
@@ -52,7 +51,7 @@ impl Table {
         options: &ReadOptions,
         known_names: &[&str],
         role: Role<'_>,
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let mut table = Self::open(file, options, known_names, notices)?;
         let (ignored, categorical) = (table.columns(&options.ignore), table.categorical(options));
@@ -86,7 +85,7 @@ impl Table {
         TableFile { text, format }: TableFile,
         options: &ReadOptions,
         known_names: &[&str],
-        notices: &mut Vec<DataNotice>,
+        notices: &mut Notices,
     ) -> Result<Self> {
         let start = text.chunks()?.next()?.unwrap_or_default().1;
         let declared = declared_separator(&start).filter(|_| format == TableFormat::Delimited);
@@ -127,7 +126,7 @@ impl Table {
         &self,
         work: impl Fn(&[Record<'_>]) -> Result<T> + Sync,
         mut collect: impl FnMut(T) -> Result<()>,
-    ) -> Result<(usize, Vec<DataNotice>)> {
+    ) -> Result<(usize, Notices)> {
         let (mut rows, mut repeats, mut found) = (0, 0, Vec::new());
         let on_data = |batch: &Batch, is_last| {
             let mut records = batch.records();
@@ -150,7 +149,7 @@ impl Table {
     }
 
     /// Counts the rows, and each column's cells by its plan.
-    pub(super) fn count(&mut self, plans: &[CountPlan]) -> Result<Vec<DataNotice>> {
+    pub(super) fn count(&mut self, plans: &[CountPlan]) -> Result<Notices> {
         let mut totals = Vec::from_iter(plans.iter().map(|_| CellCounts::default()));
         let mut extent = 0;
         let count_batch = |rows: &[Record<'_>]| {
