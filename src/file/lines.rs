@@ -60,7 +60,6 @@ impl Input {
         })
     }
 
-    /// The whole text at once.
     pub(crate) fn text(self) -> Result<(String, Option<AssumedEncoding>)> {
         // XML and JSON may be one long line, so a chunk may also end where an element does.
         let mut chunks = Chunks { breaks: b"\n\r>}];", ..self.chunks(None)? };

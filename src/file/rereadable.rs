@@ -42,7 +42,6 @@ impl Rereadable {
         path
     }
 
-    /// Starts a new reading from the top.
     pub(crate) fn chunks(&self) -> Result<Chunks> {
         match self {
             Self::File { path, encoding } => Input::open(path)?.chunks(encoding.as_deref()),

@@ -114,7 +114,7 @@ fn choose_sheet<'a>(names: &'a [String], sheet: Option<&str>) -> Result<&'a Stri
 /// A cell's row and column, and its text as CSV.
 type Cell = ((u32, u32), String);
 
-/// The cells of a sheet that are not empty.
+/// A sheet's cells that are not empty.
 fn cells<'a, 'b>(
     workbook: &'a mut Xlsx<Cursor<&'b [u8]>>,
     sheet: &str,

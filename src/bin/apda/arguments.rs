@@ -62,12 +62,11 @@ impl Arguments {
         Ok(self.take(name)?.unwrap_or_default())
     }
 
-    /// Lays all that has not been taken over `base`.
+    /// The settings of `base`, overridden by the values that remain.
     pub(crate) fn settings(&mut self, base: &Settings) -> Result<Settings> {
         base.with(std::mem::take(&mut self.values))
     }
 
-    /// The experiment of all that has not been taken.
     pub(crate) fn experiment(&mut self) -> Result<Experiment> {
         let is_named = self.values.contains_key("algorithm");
         let experiment = Experiment::from_settings(self.settings(&Settings::default())?);

@@ -11,7 +11,6 @@ use serde_json::{Map, Value};
 
 type Table = Map<String, Value>;
 
-/// The names and values of the file's flags.
 pub(crate) fn read(path: &Path, command: &Command) -> Result<Vec<(String, Value)>> {
     let refuse = |cause: &str| Error::Invalid(format!("{}: {}", path.display(), cause.trim_end()));
     let text = read_text(path)?;

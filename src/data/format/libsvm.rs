@@ -122,6 +122,7 @@ impl Parsed {
                      and would need about {} of memory for each client; renumber the features",
                     path.display(),
                     printable(&token[..digits]),
+                    // A client keeps about 25 vectors of the model's length.
                     in_units(200.0 * index as f64)
                 )));
             }

@@ -91,6 +91,7 @@ impl TrainingFiles {
             None => summaries.into_iter().map(|(_, summary)| summary).collect(),
         };
         let schema = common_schema(summaries, options, split.column(), notices)?;
+        // Dealing keeps a few labels and row numbers for each row.
         limits::ensure_fits(|| format!("dealing {total} rows"), 40.0 * total as f64)?;
         let mut files = Box::new(Self { schema, rows: Default::default(), spans, tables, libsvm });
         files.read_labels(split, notices)?;

@@ -53,8 +53,9 @@ pub(super) enum Content {
     Empty,
     /// Anything that becomes one number.
     Quantity(ColumnType),
-    /// Categories by the word of the user or the file, and text that merely looks like them.
+    /// Categories, because the user or the file says so.
     Declared,
+    /// Text, which is taken for categories.
     Text,
     /// Text that hardly repeats, such as names.
     Identifiers,

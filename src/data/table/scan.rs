@@ -15,7 +15,7 @@ use crate::{Error, Result};
 
 /// The layout is judged from about this many rows: those that `header` samples, and any titles.
 const SAMPLE_ROWS: usize = 2100;
-/// A piece has about this many rows or more, to spread the cost of its counts for each column.
+/// A piece has at least about this many rows, since each piece has a fixed cost for each column.
 const PIECE_ROWS: usize = 64;
 
 #[derive(Clone, Copy)]
@@ -96,6 +96,7 @@ impl Table {
             },
             _ => Dialect::plain(b','),
         };
+        // Sizes in rows are bounded in bytes, for the sake of very long and very short lines.
         let line_bytes = start.len() / start.lines().count().max(1);
         let sample_bytes = (SAMPLE_ROWS * line_bytes).clamp(1 << 16, (8 << 20).max(4 * line_bytes));
         let (sample, is_all) = Pieces::new(text.chunks()?, dialect, sample_bytes).first_batch()?;

@@ -5,6 +5,7 @@
 
 use crate::file::Span;
 
+/// A 1 in each byte.
 const ONES: u64 = u64::MAX / 255;
 const POWERS: [f64; 8] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
 
