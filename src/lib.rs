@@ -52,7 +52,18 @@ pub mod topology;
 pub mod local;
 pub mod loss;
 
+mod message;
 pub mod model;
+
+mod links;
+
+mod transport;
+
+mod collective;
+
+mod client;
+
+mod monitor;
 pub mod network;
 
 pub mod algorithm;

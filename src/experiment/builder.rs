@@ -1,21 +1,23 @@
-//! The description of an experiment.
+//! The builder that users fill in. It only records, and `setup`, `run` and `study` do the work.
 
 use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::about::About;
+use super::config::{Description, Input};
+use super::run::Checkpointing;
+use super::setup::{Announcer, Problem, SetupOptions};
 use super::{ClassWeight, InterceptToward, Method, Settings};
+use crate::Result;
 use crate::algorithm::{Algorithm, Tuning};
+use crate::base::peers::Alone;
 use crate::data::{Dataset, Split};
+use crate::links::{LinkModel, Schedule};
 use crate::loss::{Loss, LossKind};
-use crate::network::{Compression, Compressor, LinkModel, Schedule};
-use crate::runtime::{Checkpoint, Departure, Interrupt, Launch, Outage, Progress, Workers};
+use crate::message::{Compression, Compressor};
+use crate::runtime::{Departure, Interrupt, Observer, Outage, Progress, RunOptions, Workers};
 use crate::topology::{GraphFormat, Topology};
-
-type Announcer = dyn Fn(&str) + Send + Sync;
-pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 
 /// A problem, a topology and an algorithm. Everything has a default, and is checked by
 /// [`run`](Self::run) before work starts.
@@ -34,38 +36,37 @@ pub(super) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 #[derive(Clone)]
 #[must_use]
 pub struct Experiment {
-    pub(super) settings: Settings,
-    pub(super) input: Input,
-    /// These four take the place of the settings' own.
-    pub(super) schedule: Option<Schedule>,
-    pub(super) compressor: Option<Arc<dyn Compressor>>,
-    pub(super) topology: Option<Topology>,
-    pub(super) algorithm: Option<Arc<dyn Launch>>,
-    /// Whether the settings' algorithm was asked for by name, so that no other may stand in.
-    pub(super) is_method_chosen: bool,
-    pub(super) start: Option<Vec<f64>>,
-    pub(super) adversaries: Vec<usize>,
-    pub(super) trace: bool,
-    pub(super) observer: Option<Arc<Observer>>,
-    pub(super) announcer: Option<Arc<Announcer>>,
-    pub(super) keeps_models_apart: bool,
-    pub(super) interrupt: Interrupt,
-    pub(super) checkpoint: Option<(PathBuf, Duration)>,
-    pub(super) resume: Option<(PathBuf, Arc<Checkpoint<About>>)>,
-    pub(super) memo: String,
+    pub(super) description: Description,
+    pub(super) hooks: Hooks,
+    pub(super) checkpointing: Checkpointing,
 }
 
-#[derive(Clone)]
-pub(super) enum Input {
-    Settings,
-    Memory(Arc<Dataset>),
-    Losses(Arc<[Arc<dyn Loss>]>),
+/// How a caller follows a run, and stops it. None of these changes the run's course.
+#[derive(Clone, Default)]
+pub(super) struct Hooks {
+    pub(super) trace: bool,
+    pub(super) observer: Option<Arc<Observer>>,
+    pub(super) announcer: Announcer,
+    pub(super) interrupt: Interrupt,
+    pub(super) keeps_models_apart: bool,
+}
+
+impl Hooks {
+    pub(super) fn run_options(&self) -> RunOptions<'_> {
+        RunOptions {
+            trace: self.trace,
+            observer: self.observer.as_deref(),
+            keeps_models_apart: self.keeps_models_apart,
+            interrupt: self.interrupt.clone(),
+            ..RunOptions::default()
+        }
+    }
 }
 
 impl Experiment {
     /// Trains a linear model on rows in memory.
     pub fn new(data: impl Into<Arc<Dataset>>) -> Self {
-        Self { input: Input::Memory(data.into()), ..Self::from_settings(Settings::default()) }
+        Self::described(Description { input: Input::Memory(data.into()), ..Description::default() })
     }
 
     /// Trains a linear model on LIBSVM files or tables.
@@ -79,46 +80,44 @@ impl Experiment {
     /// Minimizes the mean of your own losses, one for each client.
     pub fn from_losses(losses: impl IntoIterator<Item: Loss + 'static>) -> Self {
         let losses = losses.into_iter().map(|loss| Arc::new(loss) as Arc<dyn Loss>).collect();
-        Self { input: Input::Losses(losses), ..Self::from_settings(Settings::default()) }
+        Self::described(Description { input: Input::Losses(losses), ..Description::default() })
     }
 
     /// The experiment that these flags would run.
     pub fn from_settings(settings: Settings) -> Self {
-        Self {
-            settings,
-            input: Input::Settings,
-            schedule: None,
-            compressor: None,
-            is_method_chosen: false,
-            start: None,
-            adversaries: Vec::new(),
-            topology: None,
-            algorithm: None,
-            trace: false,
-            observer: None,
-            announcer: None,
-            keeps_models_apart: false,
-            interrupt: Interrupt::default(),
-            checkpoint: None,
-            resume: None,
-            memo: String::new(),
-        }
+        Self::described(Description { settings, ..Description::default() })
+    }
+
+    fn described(description: Description) -> Self {
+        Self { description, hooks: Hooks::default(), checkpointing: Checkpointing::default() }
+    }
+
+    /// Changes any part of the experiment.
+    pub(super) fn edit(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+
+    /// Sets the problem up in this process alone, and with no checkpoints.
+    pub(super) fn problem(&self) -> Result<Problem> {
+        let options =
+            SetupOptions { peers: &Alone, announcer: &self.hooks.announcer, with_digests: false };
+        Problem::new(&self.description, options)
     }
 
     /// The settings so far.
     pub fn settings(&self) -> &Settings {
-        &self.settings
+        &self.description.settings
     }
 
     /// Changes any of the settings, including those that have no method here.
-    pub fn configure(mut self, change: impl FnOnce(&mut Settings)) -> Self {
-        change(&mut self.settings);
-        self
+    pub fn configure(self, change: impl FnOnce(&mut Settings)) -> Self {
+        self.edit(|own| change(&mut own.description.settings))
     }
 
     /// Who talks to whom. It gives the number of clients.
     pub fn topology(self, topology: Topology) -> Self {
-        Self { topology: Some(topology), ..self }
+        self.edit(|own| own.description.topology = Some(topology))
     }
 
     /// The format of the graph's file, where its content leaves that open.
@@ -132,11 +131,11 @@ impl Experiment {
     }
 
     /// Has the graph change from round to round.
-    pub fn schedule(self, schedule: Schedule) -> Self {
+    pub fn schedule(mut self, schedule: Schedule) -> Self {
         // A function cannot be written into the settings, which are plain data.
-        let (own, named) =
+        (self.description.schedule, self.description.settings.schedule) =
             if schedule.is_in_code() { (Some(schedule), None) } else { (None, Some(schedule)) };
-        Self { schedule: own, ..self }.configure(|settings| settings.schedule = named)
+        self
     }
 
     /// Has only this share of the clients, drawn afresh each time, take part in a round.
@@ -151,21 +150,21 @@ impl Experiment {
     }
 
     /// Compresses gossip, with a [built-in](Compression) compressor or your own.
-    pub fn compress(self, compressor: impl Compressor) -> Self {
+    pub fn compress(mut self, compressor: impl Compressor) -> Self {
         let built_in = (&compressor as &dyn Any).downcast_ref::<Compression>().copied();
-        let own = built_in.is_none().then(|| Arc::new(compressor) as Arc<dyn Compressor>);
-        Self { compressor: own, ..self }.configure(|settings| settings.compress = built_in)
+        self.description.compressor = built_in.is_none().then(|| Arc::new(compressor) as _);
+        self.configure(|settings| settings.compress = built_in)
     }
 
     /// Marks clients, by number, as adversaries. An algorithm can [tell](crate::network::Client::is_adversary)
     /// that it runs on one. Only the others' models are judged, against the optimum of their losses.
     pub fn adversaries(self, clients: impl IntoIterator<Item = usize>) -> Self {
-        Self { adversaries: clients.into_iter().collect(), ..self }
+        self.edit(|own| own.description.adversaries = clients.into_iter().collect())
     }
 
     /// The model that every client starts from, in place of zeros.
     pub fn start(self, weights: impl Into<Vec<f64>>) -> Self {
-        Self { start: Some(weights.into()), ..self }
+        self.edit(|own| own.description.start = Some(weights.into()))
     }
 
     /// How rows are dealt to clients.
@@ -206,9 +205,9 @@ impl Experiment {
     }
 
     /// A built-in algorithm, by name.
-    pub fn method(self, method: Method) -> Self {
-        Self { algorithm: None, is_method_chosen: true, ..self }
-            .configure(|settings| settings.algorithm = method)
+    pub fn method(mut self, method: Method) -> Self {
+        (self.description.algorithm, self.description.is_method_chosen) = (None, true);
+        self.configure(|settings| settings.algorithm = method)
     }
 
     /// How an APDA [`method`](Self::method) chooses its parameters.
@@ -218,7 +217,7 @@ impl Experiment {
 
     /// Any algorithm, built in or your own, with its own parameters.
     pub fn algorithm(self, algorithm: impl Algorithm) -> Self {
-        Self { algorithm: Some(Arc::new(algorithm)), ..self }
+        self.edit(|own| own.description.algorithm = Some(Arc::new(algorithm)))
     }
 
     /// The relative error at which to stop.
@@ -273,40 +272,36 @@ impl Experiment {
 
     /// Whether to record the errors along the way. It takes time, and does not change the result.
     pub fn trace(self, trace: bool) -> Self {
-        Self { trace, ..self }
+        self.edit(|own| own.hooks.trace = trace)
     }
 
     /// Calls `observer` each time the monitor looks, and at least every so often.
     pub fn observe(self, observer: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
-        Self { observer: Some(Arc::new(observer)), ..self }
+        self.edit(|own| own.hooks.observer = Some(Arc::new(observer)))
     }
 
     /// Calls `announce` as each stage of set-up begins, with a few words such as "reading the data".
     pub fn observe_setup(self, announce: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { announcer: Some(Arc::new(announce)), ..self }
-    }
-
-    pub(super) fn announce(&self, stage: &str) {
-        self.announcer.iter().for_each(|announce| announce(stage));
+        self.edit(|own| own.hooks.announcer = Announcer(Some(Arc::new(announce))))
     }
 
     /// Stops early when `interrupt` is triggered.
     pub fn interrupt(self, interrupt: Interrupt) -> Self {
-        Self { interrupt, ..self }
+        self.edit(|own| own.hooks.interrupt = interrupt)
     }
 
     /// Writes a checkpoint this often, and when the run ends for any reason but an error.
     pub fn checkpoint(self, path: impl Into<PathBuf>, every: Duration) -> Self {
-        Self { checkpoint: Some((path.into(), every)), ..self }
+        self.edit(|own| own.checkpointing.destination = Some((path.into(), every)))
     }
 
     /// Any text of your own, to be kept in checkpoints.
     pub fn with_memo(self, memo: impl Into<String>) -> Self {
-        Self { memo: memo.into(), ..self }
+        self.edit(|own| own.checkpointing.memo = memo.into())
     }
 
     /// The text given to [`with_memo`](Self::with_memo), here or before the checkpoint.
     pub fn memo(&self) -> &str {
-        &self.memo
+        &self.checkpointing.memo
     }
 }

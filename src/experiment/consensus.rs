@@ -1,20 +1,23 @@
 //! Plain averaging by gossip, with no optimization.
 
-use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::Experiment;
-use super::builder::Input;
-use super::problem::Problem;
+use super::config::Input;
 use crate::algorithm::{Algorithm, Gossip, PushSum};
 use crate::base::error::ensure;
 use crate::base::peers::Alone;
-use crate::linalg::{add_scaled, distance, is_finite};
+use crate::linalg::{add_scaled, distance, is_finite, norm};
 use crate::loss::{Loss, Quadratic};
-use crate::runtime::{self, Goal, Launch, Status, Watch, Workers};
+use crate::monitor::{Goal, Status};
+use crate::runtime::{self, AnyAlgorithm, RunOptions, Workers};
 use crate::topology::Topology;
 use crate::{Error, Result, Settings};
+
+/// Vectors that agree from the start can still be set apart by rounding, so their spread is taken to be at
+/// least this share of their length.
+const LEAST_SPREAD: f64 = 1e-6;
 
 /// Averages one vector a client over a topology, by real message passing.
 ///
@@ -28,11 +31,12 @@ use crate::{Error, Result, Settings};
 /// ```
 ///
 /// It takes [any network](Self::network) that an experiment can have, and [your own rule](Self::rule).
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
 #[must_use]
 pub struct Consensus {
     topology: Topology,
-    /// Its network, threads and rule; the rest of it is unused.
+    /// The network, the threads and the rule. The rest of the experiment is unused.
+    #[debug(skip)]
     experiment: Experiment,
     accelerated: bool,
     tolerance: f64,
@@ -146,23 +150,22 @@ impl Consensus {
         // Every actor has a loss, though these never ask for it.
         let unused: Arc<dyn Loss> =
             Arc::new(Quadratic::diagonal(vec![1.0; dimension], vec![0.0; dimension])?);
-        let input = Input::Losses(vec![unused; start.len()].into());
-        let mut experiment =
-            Experiment { input, ..self.experiment.clone() }.topology(topology.clone());
-        let problem = Problem::new(&experiment, &Alone)?;
-        let (setup, settings) = (&problem.setup, &mut experiment.settings);
+        let mut experiment = self.experiment.clone().topology(topology.clone());
+        experiment.description.input = Input::Losses(vec![unused; start.len()].into());
+        let (problem, description) = (experiment.problem()?, &experiment.description);
+        let (setup, mut settings) = (&problem.setup, description.settings.clone());
 
         let is_plannable = setup.is_steady()
             && setup.is_balanced()
             && setup.compressor().is_none()
             && settings.faults == Default::default();
-        let (rule, goal): (Arc<dyn Launch>, _) = match &experiment.algorithm {
+        let (rule, goal): (Arc<dyn AnyAlgorithm>, _) = match &description.algorithm {
             None if is_plannable => {
                 settings.max_rounds = Some(u64::MAX);
                 (Arc::new(self.planned()), Goal::OneStep)
             }
             own => {
-                let built_in: Arc<dyn Launch> = match setup.is_balanced() {
+                let built_in: Arc<dyn AnyAlgorithm> = match setup.is_balanced() {
                     true => Arc::new(Gossip { repeats: 1, degree: None }),
                     false => Arc::new(PushSum),
                 };
@@ -170,13 +173,15 @@ impl Consensus {
                     self.rounds.map(|rounds| rounds as u64).or(settings.max_rounds);
                 // No error is below a negative tolerance, so all the rounds are then taken.
                 let tolerance = if self.rounds.is_some() { -1.0 } else { self.tolerance };
-                let size = spread(&start, &experiment.adversaries);
+                let size = spread(&start, &description.adversaries);
                 (own.clone().unwrap_or(built_in), Goal::Agreement { size, tolerance })
             }
         };
-        let job = problem.job(settings, &*rule, goal, &Alone)?;
-        let finished =
-            runtime::run(&job, Watch { start: Some(&start.concat()), ..Watch::default() })?;
+        let job = problem.job(&settings, &*rule, goal, &Alone)?;
+        let finished = runtime::run(
+            &job,
+            RunOptions { start: Some(&start.concat()), ..RunOptions::default() },
+        )?;
         let is_done = self.rounds.is_some() && finished.status == Status::Limit;
         Ok(Averaged {
             values: finished.estimates,
@@ -207,22 +212,9 @@ fn spread(vectors: &[Vec<f64>], adversaries: &[usize]) -> f64 {
     let (mut mean, count) = (vec![0.0; vectors[0].len()], honest().count() as f64);
     honest().for_each(|(_, vector)| add_scaled(&mut mean, count.recip(), vector));
     let squares: f64 = honest().map(|(_, vector)| distance(vector, &mean).powi(2)).sum();
-    // Vectors that agree from the start can still be set apart by rounding.
-    (squares / count).sqrt().max(1e-6 * crate::linalg::norm(&mean))
+    (squares / count).sqrt().max(LEAST_SPREAD * norm(&mean))
 }
 
-impl fmt::Debug for Consensus {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_struct("Consensus")
-            .field("topology", &self.topology)
-            .field("accelerated", &self.accelerated)
-            .field("tolerance", &self.tolerance)
-            .field("rounds", &self.rounds)
-            .finish_non_exhaustive()
-    }
-}
-
-// A run only reads it, so a panic can leave nothing half done.
+// A run only reads its `Consensus`, so a panic cannot corrupt one.
 impl UnwindSafe for Consensus {}
 impl RefUnwindSafe for Consensus {}

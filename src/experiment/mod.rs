@@ -1,36 +1,22 @@
 //! The builders that users call: one run, a comparison, a sweep, or plain averaging.
 
-mod about;
-mod baseline;
+// An experiment is described in `config`, and `setup` turns the description into the clients' losses and
+// network. `run` trains on those once, while `study` runs many algorithms against a known optimum.
 mod builder;
-mod coefficients;
-mod compare;
+mod config;
 mod consensus;
-mod linear;
-mod method;
-mod network;
-mod optimum;
-mod outcome;
-mod placement;
-mod problem;
-mod race;
-pub mod rates;
-mod resume;
+mod notice;
 mod run;
-mod search;
-mod settings;
-mod sweep;
-mod toml;
+mod setup;
+mod study;
 
 pub use builder::Experiment;
-pub use compare::{Compare, Comparison};
+pub use config::{ClassWeight, InterceptToward, Method, Settings};
+#[doc(hidden)]
+pub use config::{complete_recorded, parse_toml};
 pub use consensus::{Averaged, Consensus};
-pub use method::Method;
-pub use outcome::{Outcome, ProblemFacts, Seconds};
-pub use race::Entry;
-#[doc(hidden)]
-pub use settings::complete_recorded;
-pub use settings::{ClassWeight, InterceptToward, Settings};
-pub use sweep::{Cell, Group, Removal, Spread, Sweep, SweepResults};
-#[doc(hidden)]
-pub use toml::parse_toml;
+pub use run::Outcome;
+pub use setup::{ProblemFacts, Seconds};
+pub use study::{
+    Cell, Compare, Comparison, Entry, Group, Removal, Spread, Sweep, SweepResults, rates,
+};

@@ -1,29 +1,34 @@
 //! The one loop of a run: advance the clients, look at them, and decide whether to stop.
 
 use std::borrow::Cow;
+use std::mem::take;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::certificate::Certificate;
-use super::checkpoint::Record;
-use super::command::{Command, Until};
-use super::history::{Camera, History};
-use super::horizon::Horizon;
-use super::monitor::{self, Measured, Occasion};
-use super::objective::Objective;
-use super::outlook::{Aim, Outlook};
-use super::pool::Pool;
-use super::timeline::{Change, Epoch, Timeline};
-use super::{ClusterTraffic, Goal, Job, Progress, Sample, Saved, Status, Watch};
+use super::checkpoint::{Record, Resumed};
+use super::exchange_budget::ExchangeBudget;
+use super::faults::{Change, Epoch, Timeline};
+use super::history::{FrameRecorder, History};
+use super::notice::FaultReport;
+use super::threads::{Command, Pool, Stretch};
+use super::{ClusterTraffic, Job, Progress, RunNotice, RunOptions};
 use crate::Result;
+use crate::base::state::Fields;
+use crate::monitor::{
+    Goal, Measured, Objective, Occasion, Rules, Sample, Snapshot, Status, Verdict,
+};
 
 /// The limit on rounds when none is given.
 const DEFAULT_ROUNDS: u64 = 1_000_000;
-/// Clients pause about this often, for progress, interrupts and checkpoints.
+/// Clients pause about this often, so that progress, interrupts and checkpoints feel prompt.
 const PAUSE: Duration = Duration::from_millis(100);
-/// A pause copies every model, so with more numbers than this they come up to ten times further apart.
+/// A pause copies every model, so with more numbers than this the pauses come further apart, up to a limit.
 const QUICK_TO_COPY: f64 = 1e6;
-/// A longer trace is thinned, so that memory does not grow with the rounds.
-const TRACE_ROWS: usize = 100_000;
+const MOST_PAUSE_SPACING: f64 = 10.0;
+/// A stretch is at most this many times as long as the last, in case that one was unusually quick.
+const STRETCH_GROWTH: u64 = 4;
+/// This keeps sums of iterations from overflowing.
+const LONGEST_STRETCH: u64 = 1 << 40;
 
 pub(crate) struct Finished {
     pub(crate) status: Status,
@@ -32,32 +37,34 @@ pub(crate) struct Finished {
     pub(crate) estimates: Vec<Vec<f64>>,
     pub(crate) trace: Vec<Sample>,
     pub(crate) history: History,
-    pub(crate) notices: Vec<String>,
+    pub(crate) notices: Vec<RunNotice>,
+    /// Whether the monitor has told the user why the tolerance will not be met.
+    pub(crate) has_warned: bool,
+    /// The names of the clients in each part, if the graph has ended split.
     pub(crate) parts: Option<Vec<Vec<String>>>,
     pub(crate) traffic: Option<ClusterTraffic>,
     /// Why the final checkpoint is not on disk, if it is not.
-    pub(crate) unsaved: Option<String>,
+    pub(crate) checkpoint_error: Option<String>,
 }
 
-pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
-    let (states, record, phases) = match watch.resume.take() {
-        Some((Saved { record, faults }, states)) => (states, record, Some(faults)),
+pub(crate) fn run(job: &Job<'_>, mut options: RunOptions<'_>) -> Result<Finished> {
+    let (record, phases, states) = match options.resume.take() {
+        Some(Resumed { run, states }) => (run.record, Some(run.faults), states),
         None => Default::default(),
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
     let epoch = timeline.epoch(&job.setup)?;
-    let clients = watch.first_views(job, states);
-    let is_observed = watch.observer.is_some() && !watch.keeps_models_apart;
+    let is_observed = options.observer.is_some() && !options.keeps_models_apart;
     let shares_models = job.peers.size() > 1 && job.peers.share(is_observed)?.contains(&true);
 
-    Pool::with(job, &epoch.network.clone(), clients, |pool| {
+    Pool::with(job, &Arc::clone(&epoch), first_snapshots(job, options.start, states), |pool| {
         let mut driver = Driver {
             job,
-            watch,
+            options,
             timeline,
             epoch,
             record,
-            camera: Camera::default(),
+            frames: FrameRecorder::default(),
             shares_models,
             stretch: 1,
             saved_at: Instant::now(),
@@ -67,318 +74,289 @@ pub(crate) fn run(job: &Job<'_>, mut watch: Watch<'_>) -> Result<Finished> {
     })
 }
 
+/// What this process's clients start from: their first estimates, and any saved states.
+fn first_snapshots(
+    job: &Job<'_>,
+    start: Option<&[f64]>,
+    states: Vec<Option<Fields>>,
+) -> Vec<Snapshot> {
+    let (mut states, dimension) = (states.into_iter(), job.setup.dimension);
+    let mut starts = start.into_iter().flat_map(|start| start.chunks(dimension).cycle());
+    let snapshot = |&rank: &usize| match (starts.next(), states.next().flatten()) {
+        (start, state) if rank == job.peers.rank() => {
+            let estimate = start.map_or_else(|| vec![0.0; dimension], Vec::from);
+            Snapshot { estimate, state, ..Snapshot::default() }
+        }
+        _ => Snapshot::default(),
+    };
+    job.rank_of.iter().map(snapshot).collect()
+}
+
 struct Driver<'a> {
     job: &'a Job<'a>,
-    watch: Watch<'a>,
+    options: RunOptions<'a>,
     timeline: Timeline<'a>,
-    epoch: Epoch,
+    epoch: Arc<Epoch>,
     record: Record,
-    camera: Camera,
+    frames: FrameRecorder,
     /// Whether an observer in some process is to be shown the other processes' models.
     shares_models: bool,
-    /// The iterations from one pause to the next.
+    /// The most iterations from one pause to the next.
     stretch: u64,
     saved_at: Instant,
 }
 
 impl Driver<'_> {
     fn drive(&mut self, pool: &mut Pool<'_>) -> Result<Status> {
-        monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
-        if self.watch.saver.is_some() {
+        self.count(pool);
+        if self.options.saver.is_some() {
             // An algorithm that cannot be saved is found out now, not an hour in.
             pool.command(&Command::Save)?;
-            pool.views().drop_states();
+            pool.snapshots().drop_states();
         }
-        if self.job.setup.flakiness > 0.0 {
-            self.notice(
-                "links are flaky, so sums, automatic tuning and compressed gossip wait for a link \
-                 that is down; a method that skips it uses plain gossip in place of Chebyshev's"
-                    .into(),
-            );
+        if self.job.setup.links.flakiness > 0.0 {
+            self.record.notices.add(RunNotice::FlakyLinks);
         }
         loop {
-            if let Some(status) = self.look(pool)? {
+            if let Some(status) = self.check(pool)? {
                 return Ok(status);
             }
             self.observe(pool)?;
-            let due = self
-                .watch
-                .saver
-                .as_ref()
-                .is_some_and(|saver| self.saved_at.elapsed() >= saver.every);
-            let (interrupted, due, stretch) =
-                self.agree((self.watch.interrupt.is_triggered(), due, self.stretch))?;
-            if interrupted {
+            let (is_interrupted, is_save_due) = self.consult_outside()?;
+            if is_interrupted {
                 return Ok(Status::Interrupted);
             }
-            if due && let Some(cause) = self.save(pool)? {
-                self.notice(format!(
-                    "{cause}; the run goes on, and any earlier checkpoint is intact"
-                ));
+            // A checkpoint comes before the faults, so that a resumed run applies them just once.
+            if is_save_due && let Some(cause) = self.save(pool)? {
+                self.record.notices.add(RunNotice::CheckpointFailed(cause));
             }
 
-            // A checkpoint comes before the faults, so that a resumed run takes them up just once.
             let Sample { iterations, rounds, .. } = self.record.latest;
-            // A lone client's iterations may take no rounds, and an asynchronous run's are only ticks.
-            let most_iterations =
-                if self.job.setup.is_async() { u64::MAX } else { self.max_rounds() };
-            if rounds >= self.max_rounds() || iterations >= most_iterations {
+            if rounds >= self.max_rounds() || iterations >= self.max_iterations() {
                 return Ok(Status::Limit);
             }
             self.apply_faults(pool)?;
             if self.epoch.parts.is_some() && !self.timeline.may_heal() {
                 return Ok(Status::Partitioned);
             }
-            let next_fault =
-                self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
-            let next_look = self.record.schedule.next.min(self.next_trace());
-            let count = (next_look - iterations).min(stretch).min(most_iterations - iterations);
-            let setup = &self.epoch.network.setup;
-            let step = self.job.algorithm.rounds_per_step(setup).max(1) * setup.passes();
-            let horizon = Horizon::new(pool.views(), &self.epoch.network, count, step);
-            let until = Until {
-                iterations: iterations + count,
-                pause: horizon.exchanges_by(next_fault - 1).saturating_add(1),
-                limit: horizon.exchanges_by(self.max_rounds()),
-                step,
-            };
-            self.advance(pool, until)?;
+            self.advance(pool)?;
             if self.record.latest.iterations == iterations {
-                // The next iteration would overrun the limit.
+                // The next iteration would overrun the limit on rounds.
                 return Ok(Status::Limit);
             }
         }
     }
 
-    /// Measures the clients if a decision or a trace row is due, and decides.
-    fn look(&mut self, pool: &mut Pool<'_>) -> Result<Option<Status>> {
-        let (job, Record { latest, schedule, .. }) = (self.job, &mut self.record);
-        let (now, deciding) = (latest.iterations, latest.iterations >= schedule.next);
+    /// Has the monitor measure the clients if a decision or a row of the trace is due, and decide.
+    fn check(&mut self, pool: &Pool<'_>) -> Result<Option<Status>> {
+        let (job, now) = (self.job, self.record.latest.iterations);
         if let Goal::OneStep = job.goal {
-            schedule.next = 1;
             return Ok((now > 0).then_some(Status::Converged));
         }
-        if !deciding && now < self.next_trace() {
+        if now < self.record.monitor.next_check() {
+            if now >= self.next_trace_row() {
+                self.measure(pool, Occasion::Trace)?;
+            }
             return Ok(None);
         }
-        let traced = self.watch.trace;
-        let occasion = if deciding { Occasion::Decision { traced } } else { Occasion::Trace };
-        let measured = self.measure(pool, occasion)?;
-        Ok(if deciding { self.decide(measured) } else { None })
-    }
-
-    /// Whether to stop; and if not, when to look again.
-    fn decide(&mut self, measured: Measured) -> Option<Status> {
-        let (job, setup) = (self.job, &*self.epoch.network.setup);
-        let (max_rounds, tolerance) = (self.max_rounds(), job.goal.tolerance());
-        let Record { latest, schedule, certificate, outlook, .. } = &mut self.record;
-        let (now, chi, is_self_tuning) =
-            (latest.iterations, setup.spectrum.chi(), job.algorithm.is_self_tuning());
-        // A safeguard hears of a blow-up only once a sum has crossed the graph and back.
-        let grace = if is_self_tuning { 100.0 + 40.0 * chi.sqrt() } else { 0.0 };
-        let awaits_change = self.timeline.next_round().is_some_and(|round| {
-            // A Newton step can end a run before the faults that it was meant to meet. So it stays
-            // for those that would have come before the end without a metric.
-            let unaided = 10.0 * setup.kappa().min(1e6).powf(0.3) * chi.sqrt();
-            let is_near = round as f64 <= unaided && matches!(job.goal, Goal::Certificate { .. });
-            is_self_tuning && (round <= latest.rounds || is_near)
-        });
-        if latest.relative_error <= tolerance && !awaits_change {
-            return Some(Status::Converged);
-        } else if schedule.has_diverged(now, measured, grace) {
-            return Some(Status::Diverged);
-        }
-        // Looks that cost a gradient thin out as the run goes on, but less so where a Newton step
-        // may end it at any time, and more so where they cost more than a prox.
-        let longest = match job.goal {
-            Goal::Certificate { .. } if certificate.is_anchored(tolerance) => now / 32,
-            Goal::Certificate { .. } if is_self_tuning && setup.is_wide() => 2 + now / 2,
-            Goal::Certificate { .. } => now / if is_self_tuning { 6 } else { 3 },
-            _ => now / 128,
+        let measured = self.measure(pool, Occasion::Decision { traced: self.options.trace })?;
+        let rules = Rules {
+            setup: &self.epoch.setup,
+            goal: job.goal,
+            is_self_tuning: job.algorithm.is_self_tuning(),
+            max_rounds: self.max_rounds(),
+            check_every: job.check_every,
+            next_fault: self.timeline.next_round(),
         };
-        schedule.plan(latest, measured, tolerance, longest, job.check_every);
-        if self.timeline.next_round().is_some() {
-            return None;
-        }
-
-        // A method that skips links or waits for none takes far more iterations to get as far.
-        let laxness =
-            if setup.is_async() || (setup.is_changing() && !setup.waits) { 50.0 } else { 1.0 };
-        let patience =
-            laxness * (500.0 + 10.0 * (setup.kappa() * chi).sqrt() / (1.0 - setup.flakiness));
-        let mut reason = schedule.has_stalled(patience).then_some("the error has stopped falling");
-        if tolerance > 0.0 {
-            let aim =
-                Aim { setup, tolerance, max_rounds, floor: certificate.floor(), is_self_tuning };
-            let forecast = outlook.forecast(latest, measured.error, &aim);
-            reason = reason.or(forecast.is_hopeless.then_some("the tolerance is out of reach"));
-            forecast.warning.into_iter().for_each(|warning| self.notice(warning));
-        }
-        let reason = reason.filter(|_| job.max_rounds.is_none())?;
-        self.notice(format!("{reason}, so the run was ended; --max-rounds makes it go on"));
-        Some(Status::Limit)
+        let Record { monitor, latest, notices, .. } = &mut self.record;
+        Ok(match monitor.decide(latest, measured, &rules) {
+            Verdict::Stop(status) => Some(status),
+            Verdict::Unfinished { warning, futility } => {
+                let futility = futility.filter(|_| job.max_rounds.is_none());
+                let told = [warning.map(RunNotice::Warning), futility.map(RunNotice::GaveUp)];
+                told.into_iter().flatten().for_each(|notice| notices.add(notice));
+                futility.map(|_| Status::Limit)
+            }
+        })
     }
 
-    fn measure(&mut self, pool: &mut Pool<'_>, occasion: Occasion) -> Result<Measured> {
-        let (&Job { losses, peers, goal, .. }, network) = (self.job, &self.epoch.network);
-        let mut judged = Cow::Borrowed(&network.wiring.present[..]);
-        network.setup.adversaries.iter().for_each(|&client| judged.to_mut()[client] = false);
-        let objective = Objective { losses, peers, present: &judged, setup: &network.setup };
-        let Record { latest, trace, certificate, .. } = &mut self.record;
-        let measured =
-            monitor::measure(pool.views(), objective, goal, occasion, certificate, latest)?;
-        if self.watch.trace {
-            trace.pop_if(|last| last.iterations == latest.iterations);
-            if trace.len() == TRACE_ROWS {
-                *trace = trace.iter().step_by(2).copied().collect();
+    fn measure(&mut self, pool: &Pool<'_>, occasion: Occasion) -> Result<Measured> {
+        let (&Job { losses, peers, goal, topology, .. }, epoch) = (self.job, &*self.epoch);
+        let mut counted = Cow::Borrowed(&epoch.wiring.present[..]);
+        epoch.setup.adversaries.iter().for_each(|&client| counted.to_mut()[client] = false);
+        let objective = Objective { losses, peers, counted: &counted, setup: &epoch.setup };
+        let Record { monitor, latest, trace, .. } = &mut self.record;
+        let measured = monitor.measure(pool.snapshots(), objective, goal, occasion, latest)?;
+        if self.options.trace {
+            trace.add(*latest);
+            if self.frames.is_due(latest.rounds, epoch) || occasion == Occasion::End {
+                self.frames.take(
+                    latest.rounds,
+                    pool.snapshots(),
+                    epoch,
+                    topology.graph(),
+                    peers,
+                )?;
             }
-            trace.push(*latest);
-            self.camera.look(
-                latest.rounds,
-                occasion == Occasion::End,
-                pool.views(),
-                network,
-                (self.job.topology.graph(), peers),
-            )?;
         }
         Ok(measured)
     }
 
-    fn next_trace(&self) -> u64 {
-        let after = |last: &Sample| last.iterations + 1 + last.iterations / 128;
-        if self.watch.trace { self.record.trace.last().map_or(0, after) } else { u64::MAX }
+    fn count(&mut self, pool: &Pool<'_>) {
+        pool.snapshots().count(self.job.setup.links.timing.is_some(), &mut self.record.latest);
+    }
+
+    fn next_trace_row(&self) -> u64 {
+        if self.options.trace { self.record.trace.next_row() } else { u64::MAX }
     }
 
     fn max_rounds(&self) -> u64 {
         self.job.max_rounds.unwrap_or(DEFAULT_ROUNDS)
     }
 
-    fn advance(&mut self, pool: &mut Pool<'_>, until: Until) -> Result<()> {
-        let (start, iterations) =
-            (Instant::now(), until.iterations.saturating_sub(self.record.latest.iterations));
-        pool.command(&Command::Advance(until))?;
+    /// A lone client's iterations may take no rounds, so they are limited too. An asynchronous run's
+    /// iterations are only ticks of the clock, and are not.
+    fn max_iterations(&self) -> u64 {
+        if self.job.setup.is_async() { u64::MAX } else { self.max_rounds() }
+    }
+
+    /// Runs the clients until the next check, row of the trace, fault or pause, whichever comes first.
+    fn advance(&mut self, pool: &mut Pool<'_>) -> Result<()> {
+        let (Sample { iterations, rounds, .. }, setup) = (self.record.latest, &self.epoch.setup);
+        let next_look =
+            self.record.monitor.next_check().min(self.next_trace_row()).max(iterations + 1);
+        let count = (next_look.min(self.max_iterations()) - iterations).min(self.stretch);
+        let next_fault = self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
+        let exchanges_per_step = self.job.algorithm.rounds_per_step(setup).max(1) * setup.passes();
+        let budget = ExchangeBudget::new(pool.snapshots(), &self.epoch, count, exchanges_per_step);
+        let stretch = Stretch {
+            last_iteration: iterations + count,
+            start_before: budget.exchanges_by(next_fault - 1).saturating_add(1),
+            end_by: budget.exchanges_by(self.max_rounds()),
+            exchanges_per_step,
+        };
+
+        let start = Instant::now();
+        pool.command(&Command::Advance(stretch))?;
         let elapsed = start.elapsed();
+        let numbers = setup.clients as f64 * setup.dimension as f64;
+        let pause = PAUSE.mul_f64((numbers / QUICK_TO_COPY).clamp(1.0, MOST_PAUSE_SPACING));
+        let longest = self.stretch.saturating_mul(STRETCH_GROWTH).min(LONGEST_STRETCH);
+        self.stretch = ((count as f64 * pause.div_duration_f64(elapsed)) as u64).clamp(1, longest);
+
         self.record.latest.seconds += elapsed.as_secs_f64();
-        monitor::count(pool.views(), &self.epoch.network, &mut self.record.latest);
-        let numbers = self.job.setup.clients as f64 * self.job.setup.dimension as f64;
-        let pause = PAUSE.mul_f64((numbers / QUICK_TO_COPY).clamp(1.0, 10.0));
-        self.stretch = ((iterations as f64 * pause.div_duration_f64(elapsed)) as u64)
-            .clamp(1, self.stretch.saturating_mul(4).min(1 << 40));
-        for view in &pool.views().clients {
-            std::mem::take(&mut view.lock().notices).into_iter().for_each(|text| self.notice(text));
-        }
+        self.count(pool);
+        let told =
+            pool.snapshots().clients.iter().flat_map(|snapshot| take(&mut snapshot.lock().notices));
+        told.for_each(|text| self.record.notices.add(RunNotice::Text(text)));
         Ok(())
     }
 
     fn apply_faults(&mut self, pool: &mut Pool<'_>) -> Result<()> {
-        let Sample { iterations, rounds: round, .. } = self.record.latest;
-        let changes = self.timeline.advance(iterations, round);
+        let latest = self.record.latest;
+        let changes = self.timeline.advance(latest.iterations, latest.rounds);
         if changes.is_empty() {
             return Ok(());
         }
-        let someone_left = changes.iter().any(|change| matches!(change, Change::Left(_)));
-        self.record.changes.extend(changes.iter().map(|&change| (self.record.latest, change)));
-        let changes =
-            Vec::from_iter(changes.iter().map(|change| change.in_words(self.job.topology.graph())))
-                .join(", ");
+        // A client that leaves takes its dual variable along, so the others' no longer sum to zero.
+        let restart = changes.iter().any(|change| matches!(change, Change::Left(_)));
         self.epoch = self.timeline.epoch(&self.job.setup)?;
-        self.record.schedule.forget();
-        self.record.outlook = Outlook::default();
-        if someone_left {
-            self.record.certificate = Certificate::default();
-        }
-        let restarted = if someone_left {
-            "; the others restart from their models, and seek their own optimum"
-        } else {
-            ""
-        };
-        self.notice(format!("round {round}: {changes}; {}{restarted}", self.epoch));
-        // A leaver takes its dual variable along, so the others' no longer sum to zero.
-        pool.command(&Command::Rewire {
-            network: self.epoch.network.clone(),
-            restart: someone_left,
-        })
+        self.record.monitor.note_fault(restart);
+        self.record.changes.extend(changes.iter().map(|&change| (latest, change)));
+        self.record.notices.add(RunNotice::Fault(FaultReport {
+            round: latest.rounds,
+            changes: changes
+                .iter()
+                .map(|change| change.in_words(self.job.topology.graph()))
+                .collect(),
+            parts: self.epoch.parts.clone(),
+            chi: self.epoch.setup.spectrum.chi(),
+            has_restarted: restart,
+        }));
+        pool.command(&Command::Rewire { epoch: Arc::clone(&self.epoch), restart })
     }
 
-    /// Any process's interrupt counts, and the first one's clock.
-    fn agree(&self, own: (bool, bool, u64)) -> Result<(bool, bool, u64)> {
+    /// Returns whether the run is interrupted, and whether a checkpoint is due. All processes must act
+    /// alike, so an interrupt in any of them counts, and the first one's wall clock sets the pace.
+    fn consult_outside(&mut self) -> Result<(bool, bool)> {
+        let is_save_due =
+            self.options.saver.as_ref().is_some_and(|saver| self.saved_at.elapsed() >= saver.every);
+        let own = (self.options.interrupt.is_triggered(), is_save_due, self.stretch);
         if self.job.peers.size() == 1 {
-            return Ok(own);
+            return Ok((own.0, own.1));
         }
         let all = self.job.peers.share(own)?;
-        Ok((all.iter().any(|view| view.0), all[0].1, all[0].2))
+        let (_, is_save_due, stretch) = all[0];
+        self.stretch = stretch;
+        Ok((all.iter().any(|&(is_interrupted, ..)| is_interrupted), is_save_due))
     }
 
-    /// Writes a checkpoint if they are wanted, and returns why it could not, if it could not.
+    /// Writes a checkpoint if they are wanted. Returns the reason if that failed.
     fn save(&mut self, pool: &mut Pool<'_>) -> Result<Option<String>> {
-        let Some(saver) = &self.watch.saver else { return Ok(None) };
+        let Some(saver) = &self.options.saver else { return Ok(None) };
         pool.command(&Command::Save)?;
-        let unsaved = saver.save(self.job, pool.views(), &self.record, &self.timeline.phases);
+        let failure =
+            saver.save(self.job.peers, pool.snapshots(), &self.record, &self.timeline.phases);
         self.saved_at = Instant::now();
-        unsaved
-    }
-
-    fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {
-        let unsaved = self.save(pool)?;
-        if self.epoch.is_reweighted {
-            self.notice("negative weights are safe only on the whole graph, so they were made positive once links could be missing".into());
-        }
-        self.measure(pool, Occasion::End)?;
-        if status == Status::Limit && self.record.latest.relative_error <= self.job.goal.tolerance()
-        {
-            status = Status::Converged;
-        }
-        if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
-            self.notice(format!("the run converged before the change planned for round {round}"));
-        }
-        self.observe(pool)?;
-
-        let Record { latest: mut last, mut trace, notices, changes, .. } = self.record;
-        if self.job.topology.clients() == 1 && !self.job.topology.is_server() {
-            // A lone client has nothing to exchange.
-            trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
-        }
-        let views = pool.views();
-        if self.job.peers.size() > 1 && !self.watch.keeps_models_apart {
-            views.share_models(self.job.peers, self.job.setup.dimension)?;
-        }
-        let estimates =
-            views.clients.iter().map(|view| std::mem::take(&mut view.lock().estimate)).collect();
-        let mean = std::mem::take(&mut *views.mean.write());
-        let target =
-            if let Goal::Distance { optimum, .. } = self.job.goal { optimum } else { &mean };
-        Ok(Finished {
-            history: History { changes, frames: self.camera.develop(target) },
-            status,
-            last,
-            mean,
-            estimates,
-            trace,
-            notices,
-            parts: self.epoch.parts,
-            traffic: pool.traffic()?,
-            unsaved,
-        })
+        failure
     }
 
     fn observe(&self, pool: &Pool<'_>) -> Result<()> {
+        let snapshots = pool.snapshots();
         if self.shares_models {
-            pool.views().share_models(self.job.peers, self.job.setup.dimension)?;
+            snapshots.share_models(self.job.peers, self.job.setup.dimension)?;
         }
-        if let Some(observer) = self.watch.observer {
-            observer(&Progress {
-                sample: self.record.latest,
-                views: pool.views(),
-                notices: &self.record.notices,
-                to_model: self.watch.to_model,
-            });
+        if let Some(observer) = self.options.observer {
+            let (sample, notices) = (self.record.latest, &self.record.notices.words);
+            observer(&Progress { sample, snapshots, notices, to_model: self.options.to_model });
         }
         Ok(())
     }
 
-    fn notice(&mut self, text: String) {
-        if !self.record.notices.contains(&text) {
-            self.record.notices.push(text);
+    fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {
+        let job = self.job;
+        let checkpoint_error = self.save(pool)?;
+        if self.epoch.is_reweighted {
+            self.record.notices.add(RunNotice::WeightsMadePositive);
         }
+        self.measure(pool, Occasion::End)?;
+        if status == Status::Limit && self.record.has_met(job.goal.tolerance()) {
+            status = Status::Converged;
+        }
+        if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
+            self.record.notices.add(RunNotice::FaultNeverCame(round));
+        }
+        self.observe(pool)?;
+
+        let Record { monitor, latest: mut last, trace, notices, changes } = self.record;
+        let (mut trace, notices) = (trace.rows, notices.notices);
+        if job.topology.clients() == 1 && !job.topology.is_server() {
+            // A lone client has nothing to exchange.
+            trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
+        }
+        let snapshots = pool.snapshots();
+        if job.peers.size() > 1 && !self.options.keeps_models_apart {
+            snapshots.share_models(job.peers, job.setup.dimension)?;
+        }
+        let mean = take(&mut *snapshots.mean.write());
+        let target = if let Goal::Distance { optimum, .. } = job.goal { optimum } else { &mean };
+        Ok(Finished {
+            history: History { changes, frames: self.frames.finish(target) },
+            has_warned: monitor.has_warned()
+                || notices.iter().any(|notice| matches!(notice, RunNotice::Warning(_))),
+            estimates: snapshots
+                .clients
+                .iter()
+                .map(|snapshot| take(&mut snapshot.lock().estimate))
+                .collect(),
+            parts: self.epoch.parts.clone(),
+            traffic: pool.traffic()?,
+            status,
+            last,
+            mean,
+            trace,
+            notices,
+            checkpoint_error,
+        })
     }
 }

@@ -1,21 +1,23 @@
-//! The description of one run.
+//! What the driver is given: the run itself, and the options that do not change its course.
 
-use std::sync::Arc;
-
-use super::{Faults, Launch, Workers};
+use super::checkpoint::{Resumed, Saver};
+use super::progress::ToModel;
+use super::{AnyAlgorithm, Faults, Interrupt, Progress, Workers};
 use crate::base::peers::Peers;
-use crate::loss::Loss;
-use crate::network::Setup;
+use crate::client::Setup;
+use crate::monitor::{ClientLoss, Goal};
 use crate::topology::Topology;
+
+pub(crate) type Observer = dyn Fn(&Progress<'_>) + Send + Sync;
 
 pub(crate) struct Job<'a> {
     pub(crate) topology: &'a Topology,
-    /// This process's clients, in order, with their losses.
-    pub(crate) losses: &'a [(usize, Arc<dyn Loss>)],
+    /// This process's clients, in order.
+    pub(crate) losses: &'a [ClientLoss],
     pub(crate) setup: Setup,
-    pub(crate) algorithm: &'a dyn Launch,
+    pub(crate) algorithm: &'a dyn AnyAlgorithm,
     pub(crate) goal: Goal<'a>,
-    /// Unset, the run also ends when it stalls.
+    /// Without a limit, the run also ends when the monitor finds it futile.
     pub(crate) max_rounds: Option<u64>,
     pub(crate) check_every: Option<u64>,
     pub(crate) faults: &'a Faults,
@@ -25,26 +27,17 @@ pub(crate) struct Job<'a> {
     pub(crate) rank_of: &'a [usize],
 }
 
-/// What a run is to reach.
-#[derive(Clone, Copy)]
-pub(crate) enum Goal<'a> {
-    /// `max_i |x_i − x̄|` and a proved bound on `|x̄ − x*|` add up to at most `tolerance · |x̄|`.
-    Certificate { tolerance: f64 },
-    /// The root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
-    Distance { optimum: &'a [f64], tolerance: f64 },
-    /// The root mean square of `|x_i − x̄|` is at most `tolerance · size`.
-    Agreement { size: f64, tolerance: f64 },
-    /// One iteration, with nothing measured.
-    OneStep,
-}
-
-impl Goal<'_> {
-    pub(super) fn tolerance(self) -> f64 {
-        match self {
-            Self::Certificate { tolerance }
-            | Self::Distance { tolerance, .. }
-            | Self::Agreement { tolerance, .. } => tolerance,
-            Self::OneStep => 0.0,
-        }
-    }
+/// Where a run starts from, and who hears of it.
+#[derive(Default)]
+pub(crate) struct RunOptions<'a> {
+    /// Each client's first estimate, end to end, or one estimate for all. Without any, they are zeros.
+    pub(crate) start: Option<&'a [f64]>,
+    pub(crate) resume: Option<Resumed>,
+    pub(crate) trace: bool,
+    pub(crate) observer: Option<&'a Observer>,
+    pub(crate) to_model: Option<&'a ToModel<'a>>,
+    /// Whether each process is shown, and ends with, only its own clients' models.
+    pub(crate) keeps_models_apart: bool,
+    pub(crate) interrupt: Interrupt,
+    pub(crate) saver: Option<Saver<'a>>,
 }

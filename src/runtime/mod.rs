@@ -1,44 +1,31 @@
-//! Running the clients: threads, the monitor, faults, checkpoints and MPI.
+//! Running the clients: on threads and MPI ranks, through faults, and to and from checkpoints.
 
-mod actor;
-mod anchor;
-mod certificate;
+// The driver is the one loop of a run. It has the threads advance the clients for a stretch of iterations,
+// and then, while no message is in flight, consults the monitor, applies faults and writes checkpoints.
 mod checkpoint;
-mod command;
 mod driver;
+mod exchange_budget;
 mod faults;
 mod history;
-mod horizon;
 mod job;
-mod launch;
-mod monitor;
-#[cfg(feature = "mpi")]
-mod mpi;
-mod objective;
-mod outlook;
-mod pool;
+mod notice;
 mod progress;
-mod relay;
-mod schedule;
-mod shared;
-mod timeline;
-mod watch;
-mod worker;
-mod workers;
+mod ranks;
+mod threads;
 
-pub(crate) use anchor::{Anchor, Effort};
-pub(crate) use checkpoint::{Checkpoint, Saved, Saving};
+pub(crate) use checkpoint::{Checkpoint, Saver, Saving};
 pub(crate) use driver::{Finished, run};
 pub use faults::{Departure, Faults, Outage};
 pub(crate) use history::History;
-pub(crate) use job::{Goal, Job};
-pub(crate) use launch::Launch;
+pub(crate) use job::{Job, Observer, RunOptions};
+pub(crate) use notice::RunNotice;
+pub use progress::{Interrupt, Progress};
 #[cfg(feature = "mpi")]
-pub use mpi::Cluster;
-pub(crate) use objective::{Objective, ask_each};
-pub use progress::{Interrupt, Progress, Sample, Status};
-pub use relay::ClusterTraffic;
-pub(crate) use watch::{Saver, Watch};
-pub use workers::Workers;
+pub use ranks::Cluster;
+pub use ranks::ClusterTraffic;
+pub(crate) use threads::AnyAlgorithm;
+pub use threads::Workers;
 #[cfg(feature = "report")]
-pub(crate) use {history::Frame, timeline::Change};
+pub(crate) use {faults::Change, history::Frame};
+
+pub use crate::monitor::{Sample, Status};

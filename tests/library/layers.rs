@@ -6,12 +6,17 @@ use std::path::Path;
 use crate::imports::{self, Module};
 
 /// Each may use only those before it.
-const LAYERS: [&[&str]; 9] = [
+const LAYERS: [&[&str]; 14] = [
     &["base"],
     &["file", "linalg"],
     &["data", "topology"],
     &["loss", "local"],
-    &["network", "model"],
+    &["message", "model"],
+    &["links"],
+    &["transport"],
+    &["collective"],
+    &["client"],
+    &["monitor", "network"],
     &["saddle", "algorithm"],
     &["runtime"],
     &["experiment"],
@@ -65,7 +70,7 @@ fn a_fault_is_found_however_it_is_written() {
         (
             "data::deal::split",
             "use crate::{Result, runtime::{self, Status}};",
-            "uses runtime::progress, which is not",
+            "uses monitor::sample, which is not",
         ),
         (
             "data::deal::split",
@@ -105,7 +110,7 @@ fn algorithms_reach_the_network_only_through_its_public_api() {
         String::from_iter(text.chars().take_while(|&c| c.is_alphanumeric() || c == '_'))
     };
     let (network, algorithms) =
-        (read("network"), String::from_iter(read("algorithm").lines().map(str::trim)));
+        (read("client"), String::from_iter(read("algorithm").lines().map(str::trim)));
     let used =
         ["client.", "setup.", "setup()."].iter().flat_map(|owner| algorithms.split(owner).skip(1));
     for name in

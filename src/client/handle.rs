@@ -1,0 +1,186 @@
+//! The client itself, and the calls that concern only its own loss.
+
+use std::sync::Arc;
+
+use rand::{Rng, RngExt};
+
+use super::Setup;
+use super::oracle::Oracle;
+use crate::base::random::stream;
+use crate::base::state::State;
+use crate::collective::{Communicator, Counts, Endpoint};
+use crate::links::Wiring;
+use crate::local::Iterate;
+use crate::loss::Loss;
+use crate::transport::Mailbox;
+
+/// What an algorithm can see and do: its own loss, the set-up constants, and its neighbours'
+/// messages. Every gradient, round, message and byte is counted here.
+///
+/// In each iteration, every client must take the same number of [rounds](Self::round), though it
+/// need send nothing in them. The runtime takes them for a client that is asleep or busy.
+pub struct Client {
+    pub(super) setup: Arc<Setup>,
+    oracle: Oracle,
+    pub(super) network: Communicator,
+    /// What the algorithm has told the user since the run last paused.
+    pub(crate) notices: Vec<String>,
+}
+
+/// The client and its own loss.
+impl Client {
+    /// This client's number in the topology.
+    pub fn id(&self) -> usize {
+        self.network.endpoint.id
+    }
+
+    /// Whether the experiment has marked this client as an adversary, whose model is not judged.
+    pub fn is_adversary(&self) -> bool {
+        self.setup.adversaries.contains(&self.id())
+    }
+
+    /// The constants fixed at set-up. Read them at each step, since faults change the spectrum.
+    pub fn setup(&self) -> &Setup {
+        &self.setup
+    }
+
+    /// How many iterations are complete.
+    pub fn iteration(&self) -> u64 {
+        self.counts().iterations
+    }
+
+    /// The smoothness of this client's own loss.
+    pub fn smoothness(&self) -> f64 {
+        self.oracle.loss.smoothness()
+    }
+
+    /// Overwrites `out` with the gradient of this client's loss at `x`.
+    pub fn gradient(&mut self, x: &[f64], out: &mut [f64]) {
+        self.oracle.gradient(x, out, &mut self.network.endpoint.counts);
+    }
+
+    /// This client's loss at `x`. It is a pass over the shard, and counts as a gradient.
+    pub fn value(&mut self, x: &[f64]) -> f64 {
+        self.network.endpoint.counts.charge_work(1.0);
+        self.oracle.value(x)
+    }
+
+    /// The gradient and the value together, which one pass can give, and so counts as one.
+    pub fn value_and_gradient(&mut self, x: &[f64], out: &mut [f64]) -> f64 {
+        self.gradient(x, out);
+        self.oracle.value(x)
+    }
+
+    /// As [`gradient`](Self::gradient), estimated from `batch` random rows and counted in
+    /// proportion.
+    pub fn sampled_gradient(&mut self, x: &[f64], batch: usize, out: &mut [f64]) {
+        let place = [self.id() as u64, self.counts().gradients.to_bits()];
+        let seed = stream(self.setup.seed, "sample", &place).next_u64();
+        self.oracle.sampled_gradient(x, batch.max(1), seed, out, &mut self.network.endpoint.counts);
+    }
+
+    /// A number in `[0, 1)` that depends on the seed, the iteration and `draw`. All clients get the
+    /// same one, so they can toss a common coin without a message; mix in [`id`](Self::id) for
+    /// their own.
+    pub fn random(&self, draw: u64) -> f64 {
+        stream(self.setup.seed, "coin", &[self.iteration(), draw]).random()
+    }
+
+    /// Tells the user something. The same words from several clients are shown once.
+    pub fn notice(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !self.notices.contains(&text) {
+            self.notices.push(text);
+        }
+    }
+
+    /// Writes the rows of the lower triangle of the loss's Hessian at `x`, and counts the work as
+    /// gradients. Only a built-in loss has a Hessian; for any other this returns false.
+    ///
+    /// `order` is the model's length. It may also be that length divided by [`Setup::blocks`], for one
+    /// smaller matrix that stands for every block of the model. Past its threshold, a row of Huber's loss
+    /// has no curvature, and is given the share `softness` of the curvature of its chord.
+    pub fn hessian(&mut self, x: &[f64], order: usize, softness: f64, out: &mut Vec<f64>) -> bool {
+        let hessian = self.oracle.hessian(x, order, softness, &mut self.network.endpoint.counts);
+        hessian.map(|hessian| *out = hessian.entries).is_some()
+    }
+
+    /// Moves `x` towards `argmin f(w) + |w − center|² / (2η)` by L-BFGS, whose gradients are counted. It
+    /// stops once the distance left is at most `accuracy` times the distance moved.
+    ///
+    /// Pass the last answer as `x`: its gradient is remembered, and so is the curvature seen so far.
+    pub fn prox(&mut self, eta: f64, center: &[f64], accuracy: f64, x: &mut [f64]) {
+        self.oracle.prox(eta, center, accuracy, x, &mut self.network.endpoint.counts);
+    }
+
+    /// A prox step for [wide](Setup::is_wide) shards, whose work and memory follow the shard's size and
+    /// not the model's. It works in set-up's [units](Setup::units), if there are any.
+    ///
+    /// `slope` is the gradient of `f(w) + |w − center|² / (2η)` at `iterate`, and is overwritten. The
+    /// iterate moves until the distance left is about `accuracy` times the distance moved, which is returned.
+    ///
+    /// # Panics
+    ///
+    /// If the loss is not a built-in linear model. The run ends with an error.
+    pub fn prox_by_rows(
+        &mut self,
+        eta: f64,
+        slope: &mut [f64],
+        accuracy: f64,
+        iterate: &mut Iterate,
+    ) -> f64 {
+        let (moved, work) = self.oracle.prox_by_rows(&self.setup, eta, slope, accuracy, iterate);
+        self.network.endpoint.counts.charge_work(work);
+        moved
+    }
+}
+
+// Only the runtime calls these.
+impl Client {
+    pub(crate) fn new(
+        id: usize,
+        loss: Arc<dyn Loss>,
+        setup: &Arc<Setup>,
+        wiring: &Wiring,
+        mailbox: Mailbox,
+    ) -> Self {
+        let network = Communicator::new(Endpoint::new(id, &setup.links, wiring, mailbox));
+        Self { setup: Arc::clone(setup), oracle: Oracle::new(loss), network, notices: Vec::new() }
+    }
+
+    /// Takes up the links that a fault has left.
+    pub(crate) fn rewire(&mut self, setup: &Arc<Setup>, wiring: &Wiring, mailbox: Mailbox) {
+        self.setup = Arc::clone(setup);
+        self.network.endpoint.rewire(&setup.links, wiring, mailbox);
+        self.network.forget_links();
+    }
+
+    pub(crate) fn counts(&self) -> &Counts {
+        &self.network.endpoint.counts
+    }
+
+    /// Why the client cannot go on, if it cannot.
+    pub(crate) fn failure(&self) -> Option<&str> {
+        self.oracle.failure()
+    }
+
+    /// Begins an iteration, and returns whether the client is awake and free to take a step in it.
+    pub(crate) fn begin_step(&mut self) -> bool {
+        self.oracle.prefetch();
+        self.network.begin_step()
+    }
+
+    /// Lets an iteration's `rounds` go by, in place of the program's step.
+    pub(crate) fn sit_out(&mut self, rounds: usize) -> impl Future<Output = ()> {
+        self.network.endpoint.sit_out(rounds)
+    }
+
+    pub(crate) fn end_step(&mut self) {
+        self.network.endpoint.counts.iterations += 1;
+    }
+
+    pub(crate) fn state(&mut self, state: &mut State) {
+        self.network.state(state);
+        self.oracle.state(&self.setup, state);
+    }
+}

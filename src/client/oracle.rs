@@ -1,0 +1,189 @@
+//! A client's own loss, behind a meter: every evaluation is charged, and checked to be a number.
+
+use std::sync::Arc;
+
+use super::Setup;
+use crate::base::cache::fetch;
+use crate::base::state::State;
+use crate::collective::Counts;
+use crate::linalg::{Triangle, is_finite, norm, update, with_scratch};
+use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
+use crate::loss::{Loss, Purpose, RowAccuracy, RowMemory, RowProx};
+
+/// A prox gives up after this many steps, so that an accuracy out of reach cannot hang a run.
+const MOST_PROX_STEPS: usize = 1000;
+/// Rounding keeps a prox from a finer relative accuracy than this.
+const FINEST_PROX_ACCURACY: f64 = 1e-13;
+/// At a point longer than this the run has diverged, and an overflow is not the loss's fault.
+const DIVERGED_LENGTH: f64 = 1e100;
+/// A loss of up to four cache lines is prefetched before each step. A larger one holds its data inline.
+const PREFETCHED_BYTES: usize = 256;
+
+pub(super) struct Oracle {
+    pub(super) loss: Arc<dyn Loss>,
+    /// Most clients never need this, so it is boxed to keep a million of them small.
+    memory: Option<Box<Memory>>,
+}
+
+#[derive(Default)]
+struct Memory {
+    prox: Option<Box<ProxMemory>>,
+    /// The shard, laid out for a prox by rows when the first is taken.
+    row_prox: Option<RowProx>,
+    row_memory: RowMemory,
+    /// Why the client cannot go on.
+    failure: Option<String>,
+}
+
+/// What one prox leaves for the next: L-BFGS's curvature pairs, and the last point with its gradient.
+struct ProxMemory {
+    solver: Lbfgs,
+    last: Iterate,
+}
+
+impl ProxMemory {
+    fn new(dimension: usize) -> Box<Self> {
+        Box::new(Self { solver: Lbfgs::default(), last: Iterate::at(vec![f64::NAN; dimension]) })
+    }
+}
+
+impl Oracle {
+    pub(super) fn new(loss: Arc<dyn Loss>) -> Self {
+        Self { loss, memory: None }
+    }
+
+    pub(super) fn prefetch(&self) {
+        if size_of_val(&*self.loss) <= PREFETCHED_BYTES {
+            fetch(&*self.loss);
+        }
+    }
+
+    pub(super) fn gradient(&mut self, x: &[f64], out: &mut [f64], counts: &mut Counts) {
+        self.loss.gradient(x, out);
+        counts.charge_work(1.0);
+        self.check("gradient", x, out);
+    }
+
+    pub(super) fn sampled_gradient(
+        &mut self,
+        x: &[f64],
+        batch: usize,
+        seed: u64,
+        out: &mut [f64],
+        counts: &mut Counts,
+    ) {
+        counts.charge_work(self.loss.sampled_gradient(x, batch, seed, out));
+        self.check("gradient", x, out);
+    }
+
+    /// The caller charges for the value, since it is free when it comes with a gradient.
+    pub(super) fn value(&mut self, x: &[f64]) -> f64 {
+        let value = self.loss.value(x);
+        self.check("value", x, &[value]);
+        value
+    }
+
+    pub(super) fn hessian(
+        &self,
+        x: &[f64],
+        order: usize,
+        softness: f64,
+        counts: &mut Counts,
+    ) -> Option<Triangle> {
+        let loss = self.loss.curved()?;
+        let is_known_order = order == x.len() || order * loss.blocks() == x.len();
+        assert!(is_known_order, "it asked for a Hessian of order {order}");
+        let mut hessian = Triangle::zeros(order);
+        counts.charge_work(loss.hessian(x, Purpose::Metric { softness }, &mut hessian));
+        Some(hessian)
+    }
+
+    pub(super) fn prox(
+        &mut self,
+        eta: f64,
+        center: &[f64],
+        accuracy: f64,
+        x: &mut [f64],
+        counts: &mut Counts,
+    ) {
+        let mut memory = self.memory().prox.take().unwrap_or_else(|| ProxMemory::new(x.len()));
+        let ProxMemory { solver, last } = &mut *memory;
+        if last.point != x {
+            last.point.copy_from_slice(x);
+            self.gradient(x, &mut last.gradient, counts);
+        }
+        let smoothness = self.loss.smoothness();
+        with_scratch(x.len(), |[z_bar]| {
+            update(z_bar, [x, center], move |_, [x, center]| (x - center) / eta);
+            let accuracy = Accuracy::Relative {
+                ratio: accuracy.max(FINEST_PROX_ACCURACY),
+                most: MOST_PROX_STEPS,
+            };
+            let mut gradient = |w: &[f64], out: &mut [f64]| self.gradient(w, out, counts);
+            Prox { x, z_bar, eta, smoothness }.solve(solver, accuracy, last, &mut gradient);
+        });
+        x.copy_from_slice(&last.point);
+        self.memory().prox = Some(memory);
+    }
+
+    /// Returns how far the iterate moved, and the work that took.
+    pub(super) fn prox_by_rows(
+        &mut self,
+        setup: &Setup,
+        eta: f64,
+        slope: &mut [f64],
+        accuracy: f64,
+        iterate: &mut Iterate,
+    ) -> (f64, f64) {
+        let loss = self.loss.linear().expect("it took a prox by rows of a loss that has none");
+        let Memory { row_prox, row_memory, .. } = &mut **self.memory.get_or_insert_default();
+        let unit = setup.units.as_ref().map(|units| &*units.unit);
+        row_prox.get_or_insert_with(|| RowProx::new(loss, unit)).solve(
+            loss,
+            row_memory,
+            (eta, RowAccuracy { ratio: accuracy, most: MOST_PROX_STEPS }),
+            [&mut iterate.point, &mut iterate.gradient, slope],
+        )
+    }
+
+    /// The first output of the loss that was not a number, in words.
+    pub(super) fn failure(&self) -> Option<&str> {
+        self.memory.as_ref()?.failure.as_deref()
+    }
+
+    fn check(&mut self, what: &str, x: &[f64], output: &[f64]) {
+        if let Some(cause) = non_finite_output(what, x, output) {
+            self.memory().failure.get_or_insert(cause);
+        }
+    }
+
+    fn memory(&mut self) -> &mut Memory {
+        self.memory.get_or_insert_default()
+    }
+
+    pub(super) fn state(&mut self, setup: &Setup, state: &mut State) {
+        if setup.is_wide() {
+            state.newer_field("client.by_rows", &mut self.memory().row_memory);
+        }
+        let mut has_prox = self.memory.as_ref().is_some_and(|memory| memory.prox.is_some());
+        state.newer_field("client.has_prox", &mut has_prox);
+        if has_prox {
+            let prox = self.memory().prox.get_or_insert_with(|| ProxMemory::new(setup.dimension));
+            state.within("client.prox", |state| {
+                state.vector("point", &mut prox.last.point);
+                state.vector("gradient", &mut prox.last.gradient);
+                prox.solver.state(state);
+            });
+        }
+    }
+}
+
+/// Blames a loss for a gradient or value that is not a number, unless `x` had already diverged.
+pub(crate) fn non_finite_output(what: &str, x: &[f64], output: &[f64]) -> Option<String> {
+    (!is_finite(output) && norm(x) < DIVERGED_LENGTH).then(|| {
+        format!(
+            "its loss gave a {what} that is NaN or infinite, at a point of length {:.3e}",
+            norm(x)
+        )
+    })
+}

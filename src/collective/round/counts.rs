@@ -1,0 +1,66 @@
+//! What one client has spent.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::state::State;
+use crate::links::{Clock, Links, Passage};
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Counts {
+    pub(crate) iterations: u64,
+    /// Rounds of mail that the client has taken part in. Between iterations, all clients have as many.
+    #[serde(alias = "rounds")]
+    pub(crate) exchanges: u64,
+    /// Further rounds, spent in waiting for links that were down, or for neighbours that waited.
+    #[serde(default)]
+    pub(crate) waited: u64,
+    /// In an asynchronous run, the exchanges that went by while the client was still computing.
+    #[serde(default)]
+    pub(crate) busy: u64,
+    pub(crate) gradients: f64,
+    pub(crate) messages: u64,
+    pub(crate) bytes: u64,
+    pub(crate) clock: Clock,
+}
+
+impl Counts {
+    /// The rounds that are reported.
+    pub(crate) fn rounds(&self) -> u64 {
+        self.link_round() - self.busy
+    }
+
+    /// The round by which it is decided whether the client's links are up.
+    pub(super) fn link_round(&self) -> u64 {
+        self.exchanges + self.waited
+    }
+
+    /// Counts work, in units of one gradient, and lets its time pass.
+    pub(crate) fn charge_work(&mut self, gradients: f64) {
+        self.gradients += gradients;
+        self.clock.compute(gradients);
+    }
+
+    /// Counts a message with its retransmissions, and returns what became of it.
+    pub(super) fn charge_message(
+        &mut self,
+        links: &Links,
+        ends: [usize; 2],
+        bytes: u64,
+    ) -> Passage {
+        let passage = match &links.timing {
+            Some(timing) => timing.passage(links.seed, ends, self.exchanges, bytes),
+            None => Passage::INSTANT,
+        };
+        self.messages = self.messages.saturating_add(passage.copies);
+        self.bytes = self.bytes.saturating_add(passage.copies.saturating_mul(bytes));
+        passage
+    }
+
+    pub(super) fn state(&mut self, state: &mut State) {
+        // A checkpoint holds the clock's reading, while its pace comes from the run's settings.
+        let mut clock = self.clock;
+        state.field("client.counts", self);
+        clock.wait_until(self.clock.now());
+        self.clock = clock;
+    }
+}

@@ -1,0 +1,66 @@
+//! What an experiment tells its user about how it was set up and run.
+
+use std::path::PathBuf;
+
+use super::Method;
+use crate::data::DataNotice;
+use crate::links::ScheduleNotice;
+use crate::loss::LossKind;
+
+#[derive(Clone, Debug, derive_more::Display)]
+pub(super) enum Notice {
+    Data(DataNotice),
+    Schedule(ScheduleNotice),
+    #[display("the labels look like amounts, so the loss is {_0}; --loss chooses another")]
+    LossForAmounts(LossKind),
+    #[display(
+        "the labels are {count} classes ({listed}), so the loss is {loss}; --loss chooses another"
+    )]
+    LossForClasses {
+        count: usize,
+        listed: String,
+        loss: LossKind,
+    },
+    #[display(
+        "{empty} of the {clients} clients got no rows; they pass messages on, and the optimum is the same"
+    )]
+    EmptyClients {
+        empty: usize,
+        clients: usize,
+    },
+    #[display("{}: it does not tell each row's site, so its rows are dealt to the clients at random", _0.display())]
+    TestFileWithoutSites(PathBuf),
+    #[display("{} has to wait for its neighbours, so --async uses {}", Method::default(), _0)]
+    AsyncFallback(Method),
+    #[display("{} is for other algorithms, and has no effect here", _0.join(", "))]
+    UnusedFlags(Vec<String>),
+    #[display("κ is vast; --standardize, or a larger --l2, would make this easier")]
+    VastKappa,
+    #[display(
+        "{} held an unfinished run, which is kept as {copy}; `apda resume {copy}` goes on with it",
+        original.display(),
+        copy = copy.display()
+    )]
+    CheckpointKept {
+        original: PathBuf,
+        copy: PathBuf,
+    },
+    #[display(
+        "rounding lets the optimum be certified only to {_0:.0e}, so counts near that tolerance are unsure"
+    )]
+    UnsureOptimum(f64),
+    #[display(
+        "left out, since they cannot run on this network: {}",
+        Vec::from_iter(_0.iter().map(|method| method.name())).join(", ")
+    )]
+    MethodsLeftOut(Vec<Method>),
+    #[display(
+        "the topology was given in code, so it keeps its own size; name families to size them"
+    )]
+    SizesIgnored,
+}
+
+/// The words of each notice, as results hold them.
+pub(super) fn in_words(notices: impl IntoIterator<Item: ToString>) -> impl Iterator<Item = String> {
+    notices.into_iter().map(|notice| notice.to_string())
+}

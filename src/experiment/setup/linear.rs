@@ -1,0 +1,155 @@
+//! Packing each client's rows into its loss, for a linear model.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::baseline::Baseline;
+use super::test_rows::TestRows;
+use crate::base::error::ensure;
+use crate::base::parallel::par_map;
+use crate::base::peers::{Peers, within};
+use crate::data::{Finisher, Part, Schema, Shards};
+use crate::experiment::Settings;
+use crate::experiment::notice::Notice;
+use crate::linalg::Design;
+use crate::loss::{Linear, Loss, LossKind, Ridge, check_l2};
+use crate::model::Scores;
+use crate::{Result, limits};
+
+const DEFAULT_L2: f64 = 1e-3;
+/// κ = 1 would take an infinite λ, so κ is kept at least this far above 1.
+const LEAST_KAPPA_EXCESS: f64 = 1e-9;
+/// About the numbers in a client's scores, by which they are batched between processes.
+const NUMBERS_IN_SCORES: usize = 64;
+
+/// The part of a problem that comes from data.
+pub(crate) struct LinearProblem {
+    pub(crate) kind: LossKind,
+    pub(crate) schema: Schema,
+    pub(crate) baseline: Baseline,
+    pub(crate) ridge: Ridge,
+    /// The training rows of all clients.
+    pub(crate) rows: usize,
+    pub(super) losses: Vec<(usize, Arc<Linear>)>,
+    /// A digest of each client's rows, if they were asked for.
+    pub(crate) digests: Vec<u64>,
+    pub(crate) tests: TestRows,
+}
+
+impl LinearProblem {
+    /// `names` are the clients' names, which are needed only if there are rows to test on.
+    pub(super) fn new(
+        settings: &Settings,
+        kind: LossKind,
+        shards: Shards,
+        names: Vec<String>,
+        with_digests: bool,
+        peers: &dyn Peers,
+        notices: &mut Vec<Notice>,
+    ) -> Result<Self> {
+        let Shards { schema, training, held_out, offsets, notices: of_data } = shards;
+        let sizes =
+            peers.pool(training.iter().map(|part| (part.client, part.rows.len())).collect())?;
+        let (rows, clients) = (sizes.iter().sum::<usize>(), sizes.len());
+        ensure!(rows > 0, "no rows are left to train on");
+        let empty = sizes.iter().filter(|&&size| size == 0).count();
+        notices.extend(of_data.into_iter().map(Notice::Data));
+        notices.extend((empty > 0).then_some(Notice::EmptyClients { empty, clients }));
+        notices.extend(settings.loss.is_none().then(|| match schema.label.classes.len() {
+            0 => Notice::LossForAmounts(kind),
+            count => Notice::LossForClasses { count, listed: schema.label.listed(), loss: kind },
+        }));
+
+        let baseline = Baseline::new(settings, kind, &schema, &training, offsets, peers)?;
+        let centred = schema.centred_at(&baseline.shift.features);
+        let (finisher, mut digests) = (centred.finisher(), Vec::new());
+        if with_digests {
+            digests =
+                peers.pool(par_map(&training, |part| (part.client, digest(&finisher, part))))?;
+        }
+
+        ensure_room_to_pack(&finisher, &training)?;
+        // With this weight on every row, the mean of the clients' losses is the mean over all rows.
+        let weights = (clients as f64 / rows as f64, &baseline.class_weights[..]);
+        let pack = |Part { client, store, mut rows }| {
+            let design = Design::new(&finisher.reader(&store), schema.width(), &mut rows);
+            let labels = rows.iter().map(|&row| store.label(row) - baseline.shift.label);
+            (client, Linear::on_design(kind, design, &schema.label, labels, weights))
+        };
+        let unpenalized: Vec<_> = training.into_par_iter().map(pack).collect();
+        let l2 = choose_l2(settings, &unpenalized, peers)?;
+        let ridge = Ridge { l2, intercept: baseline.intercept.clone() };
+        let penalize =
+            |(client, loss): (usize, Linear)| (client, Arc::new(loss.with_ridge(ridge.clone())));
+        let mut losses = Vec::from_iter(unpenalized.into_iter().map(penalize));
+        // Collecting has reused the first list's allocation, which held whole losses and not pointers.
+        losses.shrink_to_fit();
+
+        let own = losses.iter().map(|&(client, _)| client);
+        let tests = TestRows::new(settings, &schema, held_out, names, own, notices)?;
+        tests.check(settings, &schema, rows, peers)?;
+        Ok(Self { kind, schema, baseline, ridge, rows, losses, digests, tests })
+    }
+
+    /// The fit of the clients' `weights` to the training rows. It has no AUC, since for that every row's score
+    /// would have to be shared.
+    pub(crate) fn training_scores(
+        &self,
+        weights: &[f64],
+        clients: usize,
+        peers: &dyn Peers,
+    ) -> Result<Scores> {
+        let score = |(client, loss): &(usize, Arc<Linear>)| {
+            let mut scores = Scores::new(self.kind, 0);
+            loss.visit_margins(weights, |target, margins| scores.add(target, margins));
+            (*client, scores)
+        };
+        let ask = |range| Ok(par_map(within(&self.losses, |own| own.0, range), score));
+        let mut all = Scores::new(self.kind, 0);
+        peers.gather((clients, NUMBERS_IN_SCORES), ask, |_, own| all.absorb(own))?;
+        Ok(all)
+    }
+}
+
+/// λ as it is given, or as it follows from the κ that is given.
+fn choose_l2(
+    settings: &Settings,
+    unpenalized: &[(usize, Linear)],
+    peers: &dyn Peers,
+) -> Result<f64> {
+    let Some(kappa) = settings.kappa else { return check_l2(settings.l2.unwrap_or(DEFAULT_L2)) };
+    let own = unpenalized.iter().map(|(_, loss)| loss.smoothness()).fold(0.0, f64::max);
+    let smoothness = peers.share(own)?.into_iter().fold(0.0, f64::max);
+    ensure!(smoothness > 0.0, "every feature is zero, so κ is 1 whatever λ is; give --l2");
+    check_l2(smoothness / (kappa - 1.0).max(LEAST_KAPPA_EXCESS))
+}
+
+/// A table's rows are freed client by client as they are packed, so only a few are held twice.
+fn ensure_room_to_pack(finisher: &Finisher<'_>, parts: &[Part]) -> Result<()> {
+    let (mut growth, mut largest, mut rows) = (0.0, 0.0_f64, 0);
+    for part in parts {
+        let (packed, freed) = (finisher.packed_bytes(part), part.own_bytes());
+        (growth, largest, rows) =
+            (growth + (packed - freed).max(0.0), largest.max(freed), rows + part.rows.len());
+    }
+    let at_once = rayon::current_num_threads().min(parts.len()) as f64;
+    limits::ensure_fits(
+        || format!("packing {rows} rows, with their zeros if they are standardised,"),
+        growth + at_once * largest,
+    )
+}
+
+/// A hash of a client's rows as its loss sees them.
+fn digest(finisher: &Finisher<'_>, part: &Part) -> u64 {
+    let (mut digest, mut entries) = (Xxh3::new(), Vec::new());
+    for &row in &part.rows {
+        finisher.row(&part.store, row, &mut entries);
+        for &(column, value) in entries.iter().chain(&[(usize::MAX, part.store.label(row))]) {
+            digest.update(&(column as u32).to_le_bytes());
+            digest.update(&value.to_le_bytes());
+        }
+    }
+    digest.digest()
+}

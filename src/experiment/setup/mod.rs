@@ -1,0 +1,22 @@
+//! Set-up: from an experiment's description to a [`Problem`] that clients can be started on.
+//!
+//! [`problem`] goes through the stages once each. The data is opened; [`placement`] makes the graph and
+//! gives each client a process; [`linear`] packs each client's rows into a loss; [`constants`] finds `L` and
+//! `μ`; and [`network`] adds the rules of the links. [`memory`] refuses a run that cannot fit.
+
+mod baseline;
+mod constants;
+mod linear;
+mod memory;
+mod network;
+mod placement;
+mod problem;
+mod progress;
+mod test_rows;
+
+pub(super) use linear::LinearProblem;
+pub(super) use network::{can_run, waits_for_links};
+pub use problem::ProblemFacts;
+pub(super) use problem::{Problem, SetupOptions};
+pub(super) use progress::Announcer;
+pub use progress::Seconds;

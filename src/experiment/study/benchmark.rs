@@ -1,0 +1,122 @@
+//! Running algorithms against a known optimum.
+
+use serde::Serialize;
+
+use super::optimum;
+use crate::Result;
+use crate::base::peers::Alone;
+use crate::experiment::notice::Notice;
+use crate::experiment::setup::Problem;
+use crate::experiment::{Experiment, Settings};
+use crate::linalg::norm;
+use crate::monitor::{Anchor, Goal, Sample, Status};
+use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions};
+
+/// If the optimum's own error is more than this share of the tolerance, it can shift the counts.
+const SURE_ENOUGH: f64 = 0.1;
+
+/// One algorithm's cost. For a randomized one, each count is the mean over the seeds.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The algorithm's name.
+    pub algorithm: String,
+    /// `Converged` only if every seed did.
+    pub status: Status,
+    /// Exchanges with all neighbours.
+    pub rounds: u64,
+    /// Passes of a client over its shard.
+    pub gradients: f64,
+    /// Wall-clock seconds, without the monitor's.
+    pub seconds: f64,
+    /// Messages over all edges.
+    pub messages: u64,
+    /// Their payload.
+    pub bytes: u64,
+    /// Time under the link model, if there is one.
+    pub simulated_seconds: Option<f64>,
+    /// The error at the end, relative to `|x*|`.
+    pub relative_error: f64,
+    /// The rounds of each seed.
+    pub rounds_by_seed: Vec<u64>,
+    /// The flags that a search settled on.
+    pub parameters: Option<String>,
+    /// The first seed's errors along the way, if a [trace](Experiment::trace) was asked for.
+    #[serde(skip)]
+    pub trace: Vec<Sample>,
+    #[serde(skip)]
+    pub(super) notices: Vec<RunNotice>,
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
+    pub(crate) history: History,
+}
+
+/// A problem with its optimum known.
+pub(super) struct Benchmark<'a> {
+    pub(super) experiment: &'a Experiment,
+    pub(super) problem: Problem,
+    optimum: Vec<f64>,
+    /// How many seeds a randomized algorithm is run with.
+    seeds: u64,
+}
+
+impl<'a> Benchmark<'a> {
+    pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
+        let (tolerance, mut problem) = (experiment.settings().tol, experiment.problem()?);
+        let counted = experiment.description.counted_clients(&problem.topology)?;
+        let Anchor { point: optimum, bound, .. } = optimum::solve(&problem, &counted, tolerance)?;
+        let length = norm(&optimum);
+        if bound > SURE_ENOUGH * tolerance * length && length > 0.0 {
+            problem.notices.push(Notice::UnsureOptimum(bound / length).to_string());
+        }
+        Ok(Self { experiment, problem, optimum, seeds })
+    }
+
+    /// Runs one algorithm over the seeds, as far as the first that fails.
+    pub(super) fn run(
+        &self,
+        settings: &Settings,
+        algorithm: &dyn AnyAlgorithm,
+        trace: bool,
+    ) -> Result<Entry> {
+        let goal = Goal::Distance { optimum: &self.optimum, tolerance: settings.tol };
+        let (mut job, to_model) =
+            (self.problem.job(settings, algorithm, goal, &Alone)?, self.problem.to_model());
+        let mut runs: Vec<Finished> = Vec::new();
+        for offset in 0..if algorithm.is_randomized() { self.seeds } else { 1 } {
+            job.setup.reseed(settings.seed.wrapping_add(offset));
+            let options = RunOptions {
+                start: self.problem.start.as_deref(),
+                to_model: Some(&to_model),
+                trace: trace && offset == 0,
+                ..self.experiment.hooks.run_options()
+            };
+            runs.push(Finished { estimates: Vec::new(), ..runtime::run(&job, options)? });
+            if runs[runs.len() - 1].status != Status::Converged {
+                break;
+            }
+        }
+        let mean = |count: fn(&Sample) -> f64| {
+            runs.iter().map(|run| count(&run.last)).sum::<f64>() / runs.len() as f64
+        };
+        Ok(Entry {
+            algorithm: algorithm.name(),
+            status: runs[runs.len() - 1].status,
+            rounds: mean(|last| last.rounds as f64).round() as u64,
+            gradients: mean(|last| last.gradients),
+            seconds: mean(|last| last.seconds),
+            messages: mean(|last| last.messages as f64).round() as u64,
+            bytes: mean(|last| last.bytes as f64).round() as u64,
+            simulated_seconds: runs[0]
+                .last
+                .simulated_seconds
+                .map(|_| mean(|last| last.simulated_seconds.unwrap_or(0.0))),
+            relative_error: runs[runs.len() - 1].last.relative_error,
+            rounds_by_seed: runs.iter().map(|run| run.last.rounds).collect(),
+            parameters: None,
+            trace: std::mem::take(&mut runs[0].trace),
+            history: std::mem::take(&mut runs[0].history),
+            notices: std::mem::take(&mut runs[0].notices),
+        })
+    }
+}

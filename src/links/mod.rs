@@ -1,0 +1,20 @@
+//! The rules of the network: which links exist, when they are up, and how long they take.
+//!
+//! Nothing here moves a message. [`Wiring`] says who is linked to whom, and lays a spanning tree for
+//! sums. [`Links`] says whether a link is up in a given round, which a [`Schedule`] may decide.
+//! [`time`] holds the simulated clock.
+
+mod conditions;
+mod pattern;
+mod schedule;
+mod time;
+mod tree;
+mod wiring;
+
+pub(crate) use conditions::Links;
+pub use schedule::Schedule;
+pub(crate) use schedule::ScheduleNotice;
+pub use time::LinkModel;
+pub(crate) use time::{Clock, InFlight, Passage, Timing};
+pub(crate) use tree::{Depths, Role, Roles, Route};
+pub(crate) use wiring::Wiring;

@@ -1,0 +1,138 @@
+//! Measuring the clients' errors. Sums run in client order, so threads and processes cannot change them.
+
+use super::certificate::Certificate;
+use super::objective::Evaluation;
+use super::{Goal, Objective, Sample, Snapshot, Snapshots};
+use crate::Result;
+use crate::linalg::{add_scaled, distance, norm, update};
+
+/// A number is taken for zero if it is within this share of the terms that it was summed from.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// Why the monitor looks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Occasion {
+    /// For a row of the trace. Such a look must not change the course of the run.
+    Trace,
+    /// To decide whether to stop. If the run is `traced`, the look gives a row as well.
+    Decision {
+        traced: bool,
+    },
+    End,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Measured {
+    /// The absolute error that the goal is about.
+    pub(super) error: f64,
+    /// A bound on the mean distance from x̄ to the clients' own optima, which gives the problem's scale.
+    pub(super) scale: f64,
+}
+
+/// How the clients' models lie.
+struct Scatter {
+    /// `|x̄|`.
+    mean_length: f64,
+    /// `max_i |x_i − x̄|`.
+    farthest: f64,
+    /// The root mean square distance from the optimum if the goal knows it, and else from x̄.
+    typical: f64,
+}
+
+/// Fills in the errors of `sample`, and leaves x̄ in the snapshots.
+pub(super) fn measure(
+    snapshots: &Snapshots,
+    objective: Objective<'_>,
+    goal: Goal<'_>,
+    occasion: Occasion,
+    certificate: &mut Certificate,
+    sample: &mut Sample,
+) -> Result<Measured> {
+    let scatter = Scatter::of(snapshots, objective, goal)?;
+    let (mean, mu) = (snapshots.mean.read(), objective.setup.strong_convexity);
+    sample.consensus_error =
+        if scatter.mean_length.is_finite() { scatter.farthest } else { f64::NAN };
+
+    let wants_row = occasion != Occasion::Decision { traced: false };
+    let (needs_gradient, needs_value) = match goal {
+        Goal::Certificate { tolerance } => (!certificate.is_anchored(tolerance), wants_row),
+        Goal::Distance { .. } => (sample.iterations == 0 || occasion == Occasion::End, wants_row),
+        Goal::Agreement { .. } | Goal::OneStep => (false, false),
+    };
+    let at_mean = if needs_gradient || needs_value {
+        objective.evaluate(&mean, needs_value)?
+    } else {
+        Evaluation::default()
+    };
+    sample.objective = needs_value.then_some(at_mean.value);
+
+    let scale = at_mean.client_gradient / mu;
+    let (mut error, size) = match goal {
+        Goal::Distance { optimum, .. } => (scatter.typical, norm(optimum)),
+        Goal::Agreement { size, .. } => (scatter.typical, size),
+        Goal::Certificate { .. } | Goal::OneStep => {
+            (sample.consensus_error + at_mean.residual / mu, scatter.mean_length)
+        }
+    };
+    // No error is small relative to an optimum of zero. That optimum is reached when the clients'
+    // gradients cancel, to within rounding, at a point that rounding cannot tell from the origin.
+    let is_at_zero = needs_gradient
+        && scale.is_finite()
+        && error + size <= ROUNDING * scale
+        && at_mean.residual <= ROUNDING * at_mean.client_gradient;
+
+    sample.error_bound = None;
+    if let Goal::Certificate { tolerance } = goal {
+        let mut bound = f64::INFINITY;
+        if needs_gradient {
+            // Bounding the gradient's rounding costs a pass over the data, so it waits for a possible stop.
+            let may_stop = error <= tolerance * size || occasion == Occasion::End;
+            let is_bounded = may_stop && objective.setup.has_known_curvature;
+            let floor = is_bounded
+                .then(|| objective.rounding(&mean))
+                .transpose()?
+                .map(|rounding| rounding.floor(mu));
+            let falls_short = error.is_finite() && error + floor.unwrap_or(0.0) > tolerance * size;
+            if falls_short && !is_at_zero && occasion != Occasion::Trace {
+                certificate.sharpen(objective, &mean, sample, error, tolerance)?;
+            }
+            bound = error + floor.unwrap_or(certificate.gradient_floor());
+        }
+        let anchored = certificate.bound(&mean).map(|bound| sample.consensus_error + bound);
+        error = anchored.filter(|&anchored| anchored < bound).unwrap_or(bound);
+        sample.error_bound = Some(error);
+    }
+    sample.relative_error = if error == 0.0 || is_at_zero { 0.0 } else { error / size };
+    Ok(Measured { error, scale })
+}
+
+impl Scatter {
+    /// Takes the mean of the models that count, and leaves it in the snapshots.
+    fn of(snapshots: &Snapshots, objective: Objective<'_>, goal: Goal<'_>) -> Result<Self> {
+        let (Objective { counted, peers, .. }, clients) = (objective, objective.clients());
+        let mut mean = snapshots.mean.write();
+        mean.fill(0.0);
+        snapshots.visit_models(peers, mean.len(), |client, model| {
+            if counted[client] {
+                add_scaled(&mut mean, 1.0, model);
+            }
+        })?;
+        update(&mut mean, [], |total, []| total / clients);
+
+        let distances =
+            |Snapshot { estimate, .. }: &mut Snapshot| match (distance(estimate, &mean), goal) {
+                (from_mean, Goal::Distance { optimum, .. }) => {
+                    (from_mean, distance(estimate, optimum))
+                }
+                (from_mean, _) => (from_mean, from_mean),
+            };
+        let (mut farthest, mut squares) = (0.0_f64, 0.0);
+        snapshots.gather(peers, 2, distances, |client, (from_mean, from_target)| {
+            if counted[client] {
+                farthest = farthest.max(from_mean);
+                squares += from_target.powi(2);
+            }
+        })?;
+        Ok(Self { mean_length: norm(&mean), farthest, typical: (squares / clients).sqrt() })
+    }
+}

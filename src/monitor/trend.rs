@@ -1,0 +1,66 @@
+//! What the errors so far say: whether the run has diverged or stalled, and when to check it next.
+//!
+//! All of this goes by iterations alone, so neither threads nor pauses can change where a run stops.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Measured, Sample};
+
+/// An error this many times the problem's scale at the start is divergence, and no passing overshoot.
+const DIVERGENCE: f64 = 1e10;
+/// An error counts as progress if it is below this share of the best so far.
+const PROGRESS: f64 = 0.99;
+/// The next check comes after this share of the iterations that seem to be left, so that checks close in
+/// on the end from before it and few rounds are wasted.
+const CLOSING_IN: f64 = 0.8;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Trend {
+    /// The iteration of the next check.
+    #[serde(rename = "next")]
+    pub(super) next_check: u64,
+    /// An error beyond this is divergence.
+    ceiling: f64,
+    /// The iteration since which the error has been beyond the ceiling.
+    diverging_since: Option<u64>,
+    /// The iteration and the error of the last check.
+    last: (u64, f64),
+    /// The iteration and the error of the last check that showed progress.
+    best: Option<(u64, f64)>,
+}
+
+impl Trend {
+    /// Whether the error has been beyond the ceiling at every check for `grace` iterations.
+    pub(super) fn has_diverged(&mut self, now: u64, error: f64, grace: f64) -> bool {
+        let is_beyond = !error.is_finite() || (self.ceiling > 0.0 && error > self.ceiling);
+        self.diverging_since = self.diverging_since.or(Some(now)).filter(|_| is_beyond);
+        self.diverging_since.is_some_and(|since| (now - since) as f64 >= grace)
+    }
+
+    /// Whether there has been no progress in the latter half of the run, and in `patience` iterations more.
+    pub(super) fn has_stalled(&self, patience: f64) -> bool {
+        self.best.is_some_and(|(best, _)| self.last.0 as f64 > 2.0 * best as f64 + patience)
+    }
+
+    /// After a change of graph the optimum may be elsewhere, so past errors say nothing.
+    pub(super) fn forget(&mut self) {
+        self.best = None;
+    }
+
+    /// Records a check, and returns in how many iterations to check again if the tolerance is not to be
+    /// passed by much.
+    pub(super) fn record(&mut self, sample: &Sample, measured: Measured, tolerance: f64) -> u64 {
+        let (now, error) = (sample.iterations, measured.error);
+        if now == 0 {
+            self.ceiling = DIVERGENCE * (error + measured.scale);
+        }
+        if self.best.is_none_or(|(_, best)| error < PROGRESS * best) {
+            self.best = Some((now, error));
+        }
+        let rate = (self.last.1 / error).ln() / (now - self.last.0) as f64;
+        self.last = (now, error);
+        let remaining =
+            if rate > 0.0 { (sample.relative_error / tolerance).ln() / rate } else { f64::MAX };
+        (CLOSING_IN * remaining).ceil() as u64
+    }
+}

@@ -1,0 +1,72 @@
+//! The graph between two faults, with the set-up that goes with it.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use crate::client::Setup;
+use crate::links::Wiring;
+use crate::topology::Topology;
+use crate::{Error, Result};
+
+pub(crate) struct Epoch {
+    pub(crate) setup: Arc<Setup>,
+    pub(crate) wiring: Wiring,
+    /// The names of the clients in each part, if the graph is split.
+    pub(crate) parts: Option<Vec<Vec<String>>>,
+    /// Whether negative weights had to be made positive.
+    pub(crate) is_reweighted: bool,
+}
+
+impl Epoch {
+    /// Repeats set-up for what is left of `topology`: the clients `present`, without the links `down`.
+    pub(super) fn new(
+        mut setup: Setup,
+        topology: &Topology,
+        present: Vec<bool>,
+        down: &HashSet<(usize, usize)>,
+    ) -> Result<Self> {
+        // With a negative weight, losing a link can leave a matrix that is not semi-definite.
+        let has_negative = topology.graph().edges().any(|(_, _, weight)| weight < 0.0);
+        let is_reweighted = has_negative && (setup.epoch > 0 || setup.skips_links());
+        if setup.epoch == 0 && !is_reweighted {
+            return Ok(Self::wired(setup, Wiring::new(topology, topology.graph(), present)));
+        }
+
+        let is_present = |node: usize| present.get(node).is_none_or(|&present| present);
+        let positive = || topology.graph().edges().map(|(a, b, weight)| (a, b, weight.abs()));
+        let up = positive()
+            .filter(|&(a, b, _)| is_present(a) && is_present(b) && !down.contains(&(a, b)));
+        let graph = topology.graph().with_edges(up);
+        if is_reweighted {
+            setup.spectrum = Topology::as_weighted(graph.with_edges(positive()))?.spectrum();
+        }
+
+        let mut parts = None;
+        if !topology.is_server() {
+            let staying = Vec::from_iter((0..present.len()).filter(|&client| present[client]));
+            match Topology::as_weighted(graph.induced(&staying)) {
+                Ok(remaining) => {
+                    setup.spectrum = remaining.spectrum();
+                    parts = topology
+                        .is_directed()
+                        .then(|| topology.strong_parts(&graph, is_present))
+                        .flatten();
+                }
+                // The whole graph's spectrum is kept, since steps that are safe on it are safe on each part.
+                Err(Error::Disconnected { components }) => parts = Some(components),
+                Err(other) => return Err(other),
+            }
+        }
+        Ok(Self {
+            parts,
+            is_reweighted,
+            ..Self::wired(setup, Wiring::new(topology, &graph, present))
+        })
+    }
+
+    fn wired(mut setup: Setup, wiring: Wiring) -> Self {
+        let links = Arc::make_mut(&mut setup.links);
+        (links.present, links.route) = (wiring.present_count(), wiring.route());
+        Self { setup: setup.into(), wiring, parts: None, is_reweighted: false }
+    }
+}
