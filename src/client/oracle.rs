@@ -8,7 +8,7 @@ use crate::base::state::State;
 use crate::collective::Counts;
 use crate::linalg::{Triangle, is_finite, norm, update, with_scratch};
 use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
-use crate::loss::{Loss, Purpose, RowAccuracy, RowMemory, RowProx};
+use crate::loss::{HessianUse, Loss, RowAccuracy, RowMemory, RowProx};
 
 /// A prox gives up after this many steps, so that an accuracy out of reach cannot hang a run.
 const MOST_PROX_STEPS: usize = 1000;
@@ -94,7 +94,7 @@ impl Oracle {
         let is_known_order = order == x.len() || order * loss.blocks() == x.len();
         assert!(is_known_order, "it asked for a Hessian of order {order}");
         let mut hessian = Triangle::zeros(order);
-        counts.charge_work(loss.hessian(x, Purpose::Metric { softness }, &mut hessian));
+        counts.charge_work(loss.hessian(x, HessianUse::Metric { softness }, &mut hessian));
         Some(hessian)
     }
 

@@ -14,9 +14,9 @@ mod synthetic;
 mod table;
 
 pub use dataset::Dataset;
+use deal::ClientRows;
 pub use deal::Split;
-use deal::{ClientRows, LabelsAndSites};
-pub(crate) use deal::{RawRows, RawShard};
+pub(crate) use deal::{LabelsAndSites, RawRows, RawShard};
 pub(crate) use load::{LoadOptions, LoadedData, Loader, Origin, ScoringFile};
 pub(crate) use notice::DataNotice;
 use notice::{FileNotice, Notices};
@@ -24,6 +24,3 @@ pub use options::{DateOrder, Decimal, Format, ReadOptions};
 pub(crate) use schema::{Label, Preprocessor, Schema, Task};
 
 pub use crate::file::ReadingRules;
-
-pub(crate) use {LoadOptions as Request, LoadedData as Shards, Loader as Source}; // RENAME
-pub(crate) use {Preprocessor as Finisher, RawShard as Part, ScoringFile as Further}; // RENAME

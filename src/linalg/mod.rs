@@ -10,7 +10,6 @@ mod factor;
 mod sparse;
 mod vector;
 
-pub(crate) use crate::linalg as dense; // RENAME
 pub(crate) use design::{Columns, Design, GramWork, RowReader, Rows};
 pub(crate) use eigen::{
     Eigen, Lanczos, Ritz, largest_eigenvalue, lower_of, matrix_of, random_start,

@@ -15,9 +15,6 @@ pub use linear::Linear;
 pub(crate) use linear::{Intercept, Ridge, RowAccuracy, RowMemory, RowProx};
 pub use quadratic::Quadratic;
 pub(crate) use row_loss::{InterceptFit, LabelFunction, LabelSummary, StandardErrors};
-pub(crate) use second_order::HessianUse as Purpose; // RENAME
-pub(crate) use second_order::KEPT_CURVATURE as KEPT; // RENAME
-pub(crate) use second_order::KnownCurvature as Curved; // RENAME
 use second_order::SecondOrder;
 pub(crate) use second_order::{HessianUse, KEPT_CURVATURE, KnownCurvature, remove_common_shift};
 

@@ -92,7 +92,7 @@ impl Model {
         let (expected, given) = (self.schema().features, features.len());
         ensure!(given == expected, "the model takes {expected} features, not {given}");
         let mut entries = Vec::new();
-        self.schema().finisher().row(&RawRows::of_row(features), 0, &mut entries);
+        self.schema().preprocessor().row(&RawRows::of_row(features), 0, &mut entries);
         let margins = self.margins(&entries);
         ensure!(is_finite(&margins), "the features must be finite numbers");
         Ok(self.prediction(&margins))
@@ -146,7 +146,7 @@ impl Model {
             notices: Vec::new(),
         };
         let batch_rows = 1 + BATCH_NUMBERS / (1 + batch.classes.len());
-        let (preprocessor, mut entries) = (self.schema().finisher(), Vec::new());
+        let (preprocessor, mut entries) = (self.schema().preprocessor(), Vec::new());
         let (mut scores, mut label_error) = (Scores::new(self.loss(), room), None);
         scores.cut = self.cut;
         file.stream(id_position, &mut data_notices, |rows, ids, error| {
@@ -184,7 +184,7 @@ impl Model {
         rows: impl Iterator<Item = usize>,
         scores: &mut Scores,
     ) {
-        let (preprocessor, mut entries) = (self.schema().finisher(), Vec::new());
+        let (preprocessor, mut entries) = (self.schema().preprocessor(), Vec::new());
         for row in rows {
             preprocessor.row(store, row, &mut entries);
             self.add_score(store.label(row), &self.margins(&entries), scores);

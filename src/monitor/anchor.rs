@@ -12,7 +12,7 @@ use super::Objective;
 use crate::Result;
 use crate::linalg::{Cholesky, add_scaled, norm, sum, update};
 use crate::local::{Accuracy, Iterate, Lbfgs, Prox};
-use crate::loss::{KEPT, Purpose, remove_common_shift};
+use crate::loss::{HessianUse, KEPT_CURVATURE, remove_common_shift};
 
 /// The largest order of a Hessian that is factored. The work grows with its cube.
 const LARGEST_HESSIAN: usize = 1500;
@@ -83,7 +83,7 @@ impl Anchor {
     ) -> Result<Self> {
         let setup = objective.setup;
         let hessian =
-            budget.with_hessian.then(|| objective.hessian(start, start.len(), Purpose::Bound));
+            budget.with_hessian.then(|| objective.hessian(start, start.len(), HessianUse::Bound));
         let hessian = hessian.transpose()?;
         let factor = hessian.as_ref().and_then(|hessian| hessian.factor_despite(f64::EPSILON));
         let mut point = descend(objective, start, factor.as_ref().map(|pair| &pair.0), budget)?;
@@ -112,7 +112,7 @@ impl Anchor {
         let mut step = gradient;
         factor.solve(&mut step);
         // In the Hessian's norm the optimum is within `radius`, provided that the curvature holds that far.
-        let least = KEPT * (1.0 - doubt);
+        let least = KEPT_CURVATURE * (1.0 - doubt);
         let noise = (weigh(&rounding.in_sums, &inverse) + rounding.in_margins) / least;
         let radius = noise + norm(&step) / least;
         let sizes = objective.feature_sizes()?;

@@ -14,7 +14,7 @@ use crate::base::parallel::par_map_in_runs;
 use crate::base::peers::{Peers, within};
 use crate::client::{Setup, non_finite_output};
 use crate::linalg::{Triangle, add_scaled, norm, update};
-use crate::loss::{Curved, Loss, Purpose};
+use crate::loss::{HessianUse, KnownCurvature, Loss};
 use crate::{Error, Result};
 
 /// Fewer operations than this take less time than waking a thread.
@@ -123,9 +123,9 @@ impl Objective<'_> {
     }
 
     /// The Hessian. Its `order` is the model's length, or one weight vector's for a block that stands for all.
-    pub(crate) fn hessian(&self, x: &[f64], order: usize, purpose: Purpose) -> Result<Triangle> {
+    pub(crate) fn hessian(&self, x: &[f64], order: usize, purpose: HessianUse) -> Result<Triangle> {
         let (mut mean, share) = (Triangle::zeros(order), self.clients().recip());
-        let ask = |loss: &dyn Curved| {
+        let ask = |loss: &dyn KnownCurvature| {
             let mut hessian = Triangle::zeros(order);
             loss.hessian(x, purpose, &mut hessian);
             hessian.entries
@@ -138,7 +138,7 @@ impl Objective<'_> {
 
     pub(super) fn rounding(&self, x: &[f64]) -> Result<GradientRounding> {
         let (mut sums, mut margins, share) = (vec![0.0; x.len()], 0.0, self.clients().recip());
-        let ask = |loss: &dyn Curved| {
+        let ask = |loss: &dyn KnownCurvature| {
             let rounding = loss.rounding(x);
             (rounding.sums, rounding.margins)
         };
@@ -182,7 +182,7 @@ impl Objective<'_> {
     fn gather_curved<T: Send + Serialize + DeserializeOwned>(
         &self,
         size: usize,
-        ask: impl Fn(&dyn Curved) -> T + Sync,
+        ask: impl Fn(&dyn KnownCurvature) -> T + Sync,
         mut take: impl FnMut(T),
     ) -> Result<()> {
         let (run, ask) = (self.worth_a_thread(size), |loss: &dyn Loss| loss.curved().map(&ask));

@@ -4,7 +4,7 @@ use super::notice::Dependence;
 use super::{Operator, Penalty};
 use crate::Result;
 use crate::base::error::ensure;
-use crate::linalg::dense::{Eigen, matrix_of};
+use crate::linalg::{Eigen, matrix_of};
 use crate::linalg::{Lanczos, distance, dot, largest_eigenvalue, norm, update, with_scratch};
 
 /// Up to this size, the smaller Gram matrix of `K` is decomposed, which also tells its rank.

@@ -22,11 +22,10 @@ mod gossip;
 mod graph;
 mod spec;
 
-pub(crate) use analysis::PartitionQuality as Effort; // RENAME
 pub use analysis::{Analysis, Bottleneck, Connectivity, Suggestion};
-pub(crate) use analysis::{minimum_edge_cut, minimum_node_cut, partition};
+pub(crate) use analysis::{PartitionQuality, minimum_edge_cut, minimum_node_cut, partition};
 pub use file::GraphFormat;
-pub(crate) use file::GraphReadOptions as Reading; // RENAME
+pub(crate) use file::GraphReadOptions;
 pub(crate) use gossip::laplacian;
 pub use gossip::{Spectrum, Topology, Weights};
 pub use graph::Graph;

@@ -7,6 +7,6 @@ mod split;
 
 pub(super) use shard::{ClientRows, Slot, dealt_rows};
 pub(crate) use shard::{RawRows, RawShard};
-pub(super) use sites::LabelsAndSites;
+pub(crate) use sites::LabelsAndSites;
 pub use split::Split;
 pub(super) use split::hold_out;

@@ -42,7 +42,7 @@ impl Dataset {
             LoadOptions { options, split, task: None, positive: &[], holdout: None, seed: 0 };
         let LoadedData { schema, training, .. } =
             Loader::open(origin, plan, &Alone)?.deal(&[true], &Alone)?;
-        let (shard, preprocessor) = (&training[0], schema.finisher());
+        let (shard, preprocessor) = (&training[0], schema.preprocessor());
         let what = || format!("{} rows", shard.rows.len());
         limits::ensure_fits(what, 3.0 * preprocessor.packed_bytes(shard))?;
         let (mut rows, mut entries) = (Rows::default(), Vec::new());

@@ -16,7 +16,7 @@ pub(crate) struct Preprocessor<'a> {
 }
 
 impl Schema {
-    pub(crate) fn finisher(&self) -> Preprocessor<'_> {
+    pub(crate) fn preprocessor(&self) -> Preprocessor<'_> {
         let centred = (0..self.scaling.len()).filter(|&j| self.scaling[j].center != 0.0).collect();
         Preprocessor { schema: self, centred }
     }

@@ -20,7 +20,7 @@ use crate::local::Local;
 use crate::loss::{LossKind, check_l2};
 use crate::message::Compression;
 use crate::runtime::{AnyAlgorithm, Faults, Workers};
-use crate::topology::{Graph, GraphFormat, Reading, TopologySpec, Weights};
+use crate::topology::{Graph, GraphFormat, GraphReadOptions, TopologySpec, Weights};
 use crate::{Error, Result};
 
 /// Settings that hold text, which a user may write as a bare number: a column, a label or a sheet.
@@ -181,7 +181,9 @@ impl Settings {
     pub fn graph(&self) -> Result<Graph> {
         let spec = self.topology.as_ref().ok_or_else(|| Error::invalid("name a topology"))?;
         let graph = match spec.path() {
-            Some(_) => spec.links(self.seed, Reading { directed: false, ..self.reading() })?.0,
+            Some(_) => {
+                spec.links(self.seed, GraphReadOptions { directed: false, ..self.reading() })?.0
+            }
             None => spec.graph(self.seed)?,
         };
         Ok(if self.largest_component { graph.largest_component() } else { graph })
@@ -202,8 +204,8 @@ impl Settings {
         Parameters { tuning, local, step, frequency, momentum, local_steps, batch }
     }
 
-    pub(crate) fn reading(&self) -> Reading {
-        Reading {
+    pub(crate) fn reading(&self) -> GraphReadOptions {
+        GraphReadOptions {
             format: self.graph_format,
             rules: self.read.reading_rules,
             directed: self.directed,

@@ -4,7 +4,7 @@ use super::Outcome;
 use crate::Result;
 use crate::experiment::setup::LinearProblem;
 use crate::linalg::{Cholesky, Triangle, dot, norm};
-use crate::loss::{Purpose, StandardErrors};
+use crate::loss::{HessianUse, StandardErrors};
 use crate::model::Coefficient;
 use crate::monitor::Objective;
 
@@ -133,7 +133,7 @@ impl LinearProblem {
     ) -> Result<Result<Covariance, CoefficientNote>> {
         let (rows, order) = (self.rows as f64, weights.len());
         let Some((factor, _)) =
-            objective.hessian(weights, order, Purpose::Bound)?.factor_despite(f64::EPSILON)
+            objective.hessian(weights, order, HessianUse::Bound)?.factor_despite(f64::EPSILON)
         else {
             return Ok(Err(CoefficientNote::TooFewRows));
         };
@@ -155,7 +155,8 @@ impl LinearProblem {
                 StandardErrors::Likelihood | StandardErrors::Residuals | StandardErrors::Sandwich,
                 _,
             ) => {
-                covariance.scatter = Some(objective.hessian(weights, order, Purpose::Scatter)?);
+                covariance.scatter =
+                    Some(objective.hessian(weights, order, HessianUse::Scatter)?);
             }
         }
         if outcome.converged() {

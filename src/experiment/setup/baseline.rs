@@ -6,7 +6,7 @@ use crate::Result;
 use crate::base::error::ensure;
 use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
-use crate::data::{Part, Schema, Task};
+use crate::data::{RawShard, Schema, Task};
 use crate::experiment::{ClassWeight, InterceptToward, Settings};
 use crate::linalg::{add_scaled, dot};
 use crate::loss::{Intercept, InterceptFit, LabelFunction, LabelSummary, LossKind};
@@ -62,7 +62,7 @@ impl Baseline {
         settings: &Settings,
         kind: LossKind,
         schema: &Schema,
-        parts: &[Part],
+        parts: &[RawShard],
         offsets: Vec<f64>,
         peers: &dyn Peers,
     ) -> Result<Self> {
@@ -117,9 +117,9 @@ impl Baseline {
     }
 }
 
-fn class_counts(schema: &Schema, parts: &[Part], peers: &dyn Peers) -> Result<Vec<f64>> {
+fn class_counts(schema: &Schema, parts: &[RawShard], peers: &dyn Peers) -> Result<Vec<f64>> {
     let (mut own, label) = (vec![0.0; schema.label.classes.len()], &schema.label);
-    for class in parts.iter().flat_map(Part::labels).filter_map(|value| label.class_of(value)) {
+    for class in parts.iter().flat_map(RawShard::labels).filter_map(|value| label.class_of(value)) {
         own[class] += 1.0;
     }
     let mut all = vec![0.0; own.len()];
@@ -128,8 +128,13 @@ fn class_counts(schema: &Schema, parts: &[Part], peers: &dyn Peers) -> Result<Ve
 }
 
 /// The mean of `term(label)` over all clients' rows.
-fn mean_over_labels(term: &LabelFunction<'_>, parts: &[Part], peers: &dyn Peers) -> Result<f64> {
-    let own = |part: &Part| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
+fn mean_over_labels(
+    term: &LabelFunction<'_>,
+    parts: &[RawShard],
+    peers: &dyn Peers,
+) -> Result<f64> {
+    let own =
+        |part: &RawShard| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
     let (sums, rows): (Vec<f64>, Vec<usize>) = peers.pool(par_map(parts, own))?.into_iter().unzip();
     Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
 }

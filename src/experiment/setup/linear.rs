@@ -10,7 +10,7 @@ use super::test_rows::TestRows;
 use crate::base::error::ensure;
 use crate::base::parallel::par_map;
 use crate::base::peers::{Peers, within};
-use crate::data::{Finisher, Part, Schema, Shards};
+use crate::data::{LoadedData, Preprocessor, RawShard, Schema};
 use crate::experiment::Settings;
 use crate::experiment::notice::Notice;
 use crate::linalg::Design;
@@ -43,13 +43,13 @@ impl LinearProblem {
     pub(super) fn new(
         settings: &Settings,
         kind: LossKind,
-        shards: Shards,
+        shards: LoadedData,
         names: Vec<String>,
         with_digests: bool,
         peers: &dyn Peers,
         notices: &mut Vec<Notice>,
     ) -> Result<Self> {
-        let Shards { schema, training, held_out, offsets, notices: of_data } = shards;
+        let LoadedData { schema, training, held_out, offsets, notices: of_data } = shards;
         let sizes =
             peers.pool(training.iter().map(|part| (part.client, part.rows.len())).collect())?;
         let (rows, clients) = (sizes.iter().sum::<usize>(), sizes.len());
@@ -64,17 +64,17 @@ impl LinearProblem {
 
         let baseline = Baseline::new(settings, kind, &schema, &training, offsets, peers)?;
         let centred = schema.centred_at(&baseline.shift.features);
-        let (finisher, mut digests) = (centred.finisher(), Vec::new());
+        let (preprocessor, mut digests) = (centred.preprocessor(), Vec::new());
         if with_digests {
-            digests =
-                peers.pool(par_map(&training, |part| (part.client, digest(&finisher, part))))?;
+            digests = peers
+                .pool(par_map(&training, |part| (part.client, digest(&preprocessor, part))))?;
         }
 
-        ensure_room_to_pack(&finisher, &training)?;
+        ensure_room_to_pack(&preprocessor, &training)?;
         // With this weight on every row, the mean of the clients' losses is the mean over all rows.
         let weights = (clients as f64 / rows as f64, &baseline.class_weights[..]);
-        let pack = |Part { client, store, mut rows }| {
-            let design = Design::new(&finisher.reader(&store), schema.width(), &mut rows);
+        let pack = |RawShard { client, store, mut rows }| {
+            let design = Design::new(&preprocessor.reader(&store), schema.width(), &mut rows);
             let labels = rows.iter().map(|&row| store.label(row) - baseline.shift.label);
             (client, Linear::on_design(kind, design, &schema.label, labels, weights))
         };
@@ -127,10 +127,10 @@ fn choose_l2(
 }
 
 /// A table's rows are freed client by client as they are packed, so only a few are held twice.
-fn ensure_room_to_pack(finisher: &Finisher<'_>, parts: &[Part]) -> Result<()> {
+fn ensure_room_to_pack(preprocessor: &Preprocessor<'_>, parts: &[RawShard]) -> Result<()> {
     let (mut growth, mut largest, mut rows) = (0.0, 0.0_f64, 0);
     for part in parts {
-        let (packed, freed) = (finisher.packed_bytes(part), part.own_bytes());
+        let (packed, freed) = (preprocessor.packed_bytes(part), part.own_bytes());
         (growth, largest, rows) =
             (growth + (packed - freed).max(0.0), largest.max(freed), rows + part.rows.len());
     }
@@ -142,10 +142,10 @@ fn ensure_room_to_pack(finisher: &Finisher<'_>, parts: &[Part]) -> Result<()> {
 }
 
 /// A hash of a client's rows as its loss sees them.
-fn digest(finisher: &Finisher<'_>, part: &Part) -> u64 {
+fn digest(preprocessor: &Preprocessor<'_>, part: &RawShard) -> u64 {
     let (mut digest, mut entries) = (Xxh3::new(), Vec::new());
     for &row in &part.rows {
-        finisher.row(&part.store, row, &mut entries);
+        preprocessor.row(&part.store, row, &mut entries);
         for &(column, value) in entries.iter().chain(&[(usize::MAX, part.store.label(row))]) {
             digest.update(&(column as u32).to_le_bytes());
             digest.update(&value.to_le_bytes());

@@ -6,7 +6,7 @@ use crate::base::error::ensure;
 use crate::base::named::counted;
 use crate::base::peers::Peers;
 use crate::experiment::config::Description;
-use crate::topology::{Arcs, Effort, Graph, Topology, TopologySpec, partition};
+use crate::topology::{Arcs, Graph, PartitionQuality, Topology, TopologySpec, partition};
 
 /// The graph without its spectrum, which is costly and can wait until the run is known to fit in memory.
 pub(super) struct Placement {
@@ -61,7 +61,8 @@ impl Placement {
         settings.workers.threads(clients.div_ceil(ranks))?;
         // The first process decides for all, so that none can disagree and the work is done once.
         let all = Vec::from_iter(0..clients);
-        let deal = || partition(&graph, &all, &vec![1.0; clients], ranks, Effort::Thorough);
+        let deal =
+            || partition(&graph, &all, &vec![1.0; clients], ranks, PartitionQuality::Thorough);
         let rank_of =
             peers.share(if peers.rank() == 0 { deal() } else { Vec::new() })?.swap_remove(0);
         Ok(Self { graph, arcs, is_server, name, rank_of })

@@ -14,7 +14,7 @@ use crate::base::error::ensure;
 use crate::base::named::counted;
 use crate::base::peers::Peers;
 use crate::client::{Setup, Units};
-use crate::data::{Origin, Request, Source};
+use crate::data::{LoadOptions, Loader, Origin};
 use crate::experiment::config::{Description, Input};
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::{ClassWeight, Settings};
@@ -236,7 +236,7 @@ impl Clients {
         ensure_fits(None)?;
 
         announcer.announce("reading the data");
-        let request = Request {
+        let request = LoadOptions {
             options: &settings.read,
             split: &settings.split,
             task: settings.loss.map(LossKind::task),
@@ -244,7 +244,7 @@ impl Clients {
             holdout: settings.holdout,
             seed: settings.seed,
         };
-        let source = Source::open(origin, request, peers)?;
+        let source = Loader::open(origin, request, peers)?;
         let sites = source.sites();
         ensure_fits(source.features())?;
 

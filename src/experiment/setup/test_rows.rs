@@ -7,7 +7,7 @@ use crate::base::error::{ensure, printable};
 use crate::base::named::counted;
 use crate::base::parallel::par_map;
 use crate::base::peers::{Peers, within};
-use crate::data::{Further, Marks, Part, Schema, Split};
+use crate::data::{LabelsAndSites, RawShard, Schema, ScoringFile, Split};
 use crate::experiment::Settings;
 use crate::experiment::notice::Notice;
 use crate::loss::LossKind;
@@ -16,7 +16,7 @@ use crate::{Error, Result};
 
 pub(crate) struct TestRows {
     /// The rows of this process's clients, in the order of the clients.
-    parts: Vec<Part>,
+    parts: Vec<RawShard>,
     /// All the clients' names, and the numbers of this process's clients. Both may be empty if nothing is tested.
     names: Vec<String>,
     own: Vec<usize>,
@@ -27,7 +27,7 @@ impl TestRows {
     pub(super) fn new(
         settings: &Settings,
         schema: &Schema,
-        held_out: Vec<Part>,
+        held_out: Vec<RawShard>,
         names: Vec<String>,
         own: impl Iterator<Item = usize>,
         notices: &mut Vec<Notice>,
@@ -40,7 +40,7 @@ impl TestRows {
             if has_file_each && !is_own(number) {
                 continue;
             }
-            let file = Further::open(schema, path, &settings.read, &mut of_data)?;
+            let file = ScoringFile::open(schema, path, &settings.read, &mut of_data)?;
             let marks = file.marks()?;
             if marks.labels.iter().all(|label| label.is_nan()) {
                 let cause = "it has no labels to test against; for predictions, use apda predict";
@@ -105,7 +105,7 @@ impl TestRows {
 /// Each client's rows of a test file: by site if the file tells sites, and else by the training split.
 fn deal(
     path: &Path,
-    marks: Marks,
+    marks: LabelsAndSites,
     settings: &Settings,
     schema: &Schema,
     names: &[String],

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::base::error::ensure;
 use crate::base::named::unknown;
 use crate::limits::THREADS;
-use crate::topology::{Effort, Graph, partition};
+use crate::topology::{Graph, PartitionQuality, partition};
 use crate::{Error, Result};
 
 /// With fewer operations than this in an iteration, another thread or group would mostly wait.
@@ -78,7 +78,7 @@ impl Workers {
             loads.into_iter().fold(0.0, f64::max)
         };
         // Neighbours on one thread exchange faster, but with few and unequal clients, balance wins.
-        let mut thread_of = partition(graph, clients, work, threads, Effort::Quick);
+        let mut thread_of = partition(graph, clients, work, threads, PartitionQuality::Quick);
         if clients.len() <= FEW_CLIENTS * threads && threads < clients.len() {
             let greedy = heaviest_first(work, threads);
             if heaviest(&greedy) < BETTER_BALANCE * heaviest(&thread_of) {

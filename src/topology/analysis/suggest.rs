@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::bottleneck::argsort;
 use crate::Result;
 use crate::base::parallel::par_map;
-use crate::linalg::dense::Eigen;
+use crate::linalg::Eigen;
 use crate::linalg::sum;
 use crate::topology::gossip::eigenvalues;
 use crate::topology::graph::{GraphNotice, ordered};

@@ -6,7 +6,7 @@ use super::Spectrum;
 use super::pseudo_inverse::PseudoInverse;
 use crate::Result;
 use crate::base::error::ensure;
-use crate::linalg::dense::{Eigen, matrix_of};
+use crate::linalg::{Eigen, matrix_of};
 use crate::linalg::{Lanczos, Ritz, random_start, sparse_product, sum, update};
 use crate::topology::Link;
 
