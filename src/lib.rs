@@ -32,13 +32,29 @@
 //! | `testing` | proptest strategies and invariant checks |
 //! | `mpi` | runs across machines; needs an MPI library and libclang |
 
-// Each group may use only the groups above it.
-
+// `docs/architecture.md` gives each module's job, and the order in which they may use one another.
+pub mod algorithm;
 mod base;
-pub use base::limits;
-
+mod client;
+mod collective;
+pub mod data;
+pub mod experiment;
 mod file;
 mod linalg;
+mod links;
+pub mod local;
+pub mod loss;
+mod message;
+pub mod model;
+mod monitor;
+pub mod network;
+pub mod report;
+pub mod runtime;
+pub mod saddle;
+#[cfg(feature = "testing")]
+pub mod testing;
+pub mod topology;
+mod transport;
 
 /// The vector kernels that the built-in algorithms are written with. They use the widest SIMD that
 /// the processor has, and give the same bits on any.
@@ -46,38 +62,8 @@ pub mod vector {
     pub use crate::linalg::{add_scaled, distance, dot, norm, update, with_scratch};
 }
 
-pub mod data;
-pub mod topology;
-
-pub mod local;
-pub mod loss;
-
-mod message;
-pub mod model;
-
-mod links;
-
-mod transport;
-
-mod collective;
-
-mod client;
-
-mod monitor;
-pub mod network;
-
-pub mod algorithm;
-pub mod saddle;
-
-pub mod runtime;
-
-pub mod experiment;
-
-pub mod report;
-#[cfg(feature = "testing")]
-pub mod testing;
-
 pub use base::error::{Error, Result};
+pub use base::limits;
 pub use data::{Dataset, Split};
 pub use experiment::{Consensus, Experiment, Method, Outcome, Settings};
 pub use loss::{Loss, LossKind};

@@ -1,4 +1,4 @@
-//! Asking for memory before it is needed, so that many misses are waited for at once.
+//! Prefetching, which lets several cache misses overlap.
 
 use std::ops::Range;
 use std::ptr;
@@ -6,7 +6,6 @@ use std::ptr;
 /// The bytes in a line of the cache.
 pub(crate) const LINE: usize = 64;
 
-/// Where `value` begins.
 #[inline(always)]
 pub(crate) fn address<T: ?Sized>(value: &T) -> usize {
     ptr::from_ref(value).addr()
@@ -18,7 +17,7 @@ pub(crate) fn fetch<T: ?Sized>(value: &T) {
     fetch_addresses(address(value)..address(value) + size_of_val(value));
 }
 
-/// It is only a hint and reads nothing, so any addresses will do.
+/// A prefetch is only a hint and reads nothing, so the addresses need not be valid.
 #[inline(always)]
 pub(crate) fn fetch_addresses(addresses: Range<usize>) {
     let mut line = addresses.start - addresses.start % LINE;

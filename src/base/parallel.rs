@@ -3,7 +3,7 @@
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
-/// Enough to keep all threads busy to the end.
+/// A slice is cut into at most this many runs, which is enough to keep all threads busy to the end.
 const MOST_RUNS: usize = 1024;
 
 /// What `work` makes of each item, in order.
@@ -14,7 +14,7 @@ pub(crate) fn par_map<'a, T: Sync, R: Send>(
     par_map_in_runs(items, 1, work)
 }
 
-/// The same, where fewer than `least` items are not worth handing to a thread.
+/// As [`par_map`], where fewer than `least` items are not worth handing to a thread.
 pub(crate) fn par_map_in_runs<'a, T: Sync, R: Send>(
     items: &'a [T],
     least: usize,

@@ -33,7 +33,7 @@ pub(crate) trait Peers {
 impl dyn Peers + '_ {
     /// Gives `value` to every process, and returns what each gave, by rank.
     pub(crate) fn share<T: Serialize + DeserializeOwned>(&self, value: T) -> Result<Vec<T>> {
-        // The constant spares other builds a decoder for each type.
+        // Testing the feature lets a build without MPI leave out the decoder for each type.
         if !cfg!(feature = "mpi") || self.size() == 1 {
             return Ok(vec![value]);
         }
@@ -72,7 +72,7 @@ impl dyn Peers + '_ {
         Ok(())
     }
 
-    /// The same for answers of exactly `size` numbers, which need no allocation each. `ask` lists this process's
+    /// As [`gather`](Self::gather), for answers of exactly `size` numbers, which need no allocation each. `ask` lists this process's
     /// clients in a range, and leaves their answers end to end in a vector that it has had before.
     pub(crate) fn gather_numbers(
         &self,
@@ -93,18 +93,18 @@ impl dyn Peers + '_ {
         Ok(())
     }
 
-    /// Runs of clients whose answers of `size` numbers take a few megabytes.
+    /// Cuts the clients into ranges whose answers, of `size` numbers each, take a few megabytes.
     fn few_at_a_time(&self, clients: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
         let mut few = ((1 << 20) / (size + 16)).max(2);
         if self.size() == 1 {
-            // With no messages to spare, shorter runs are better: each reuses the last one's memory.
+            // A lone process sends no messages, so it takes shorter ranges, each in the last one's memory.
             few = few.min(few.div_ceil(8).next_multiple_of(rayon::current_num_threads()));
         }
         (0..clients).step_by(few).map(move |first| first..clients.min(first + few))
     }
 }
 
-/// Those of this process's `own`, which are in order, whose `client` is in `range`.
+/// The items of `own` whose `client` is in `range`. They must be sorted by client.
 pub(crate) fn within<T>(own: &[T], client: impl Fn(&T) -> usize, range: Range<usize>) -> &[T] {
     let [start, end] =
         [range.start, range.end].map(|end| own.partition_point(|one| client(one) < end));

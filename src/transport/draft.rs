@@ -74,7 +74,7 @@ impl<'a> Draft<'a> {
     }
 }
 
-/// Adds `length` zeros to `words`, for `write` to append_with.
+/// Adds `length` zeros to `words`, for `write` to fill in.
 pub(crate) fn append_with(words: &mut Vec<f64>, length: usize, write: impl FnOnce(&mut [f64])) {
     let start = words.len();
     words.resize(start + length, 0.0);
