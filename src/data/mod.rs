@@ -14,7 +14,6 @@ mod synthetic;
 mod table;
 
 pub use dataset::Dataset;
-use deal::ClientRows;
 pub use deal::Split;
 pub(crate) use deal::{LabelsAndSites, RawRows, RawShard};
 pub(crate) use load::{LoadOptions, LoadedData, Loader, Origin, ScoringFile};

@@ -1,6 +1,6 @@
 //! What a user is told about the reading of data.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use derive_more::{Display, From};
 
@@ -67,6 +67,12 @@ pub(crate) enum FileNotice {
     UnseenFeatures,
     #[display("ignored {} of features that training never saw", counted(*_0, "value"))]
     UnseenValues(usize),
+}
+
+impl FileNotice {
+    pub(super) fn of(self, path: &Path) -> DataNotice {
+        DataNotice::InFile(path.into(), self)
+    }
 }
 
 /// Why a column is not a feature.

@@ -8,7 +8,7 @@ use zip::ZipArchive;
 
 use super::decompress::{capped, expansion_limit, read_error};
 use super::input::ensure_room;
-use super::{Input, Rereadable, TempCopy};
+use super::{Input, NO_ROWS, Rereadable, TempCopy};
 use crate::base::error::printable;
 use crate::{Error, Result};
 
@@ -103,7 +103,7 @@ fn choose_sheet<'a>(names: &'a [String], sheet: Option<&str>) -> Result<&'a Stri
     let listed = Vec::from_iter(names.iter().map(|name| printable(name))).join(", ");
     match (sheet, names) {
         (None, [only]) => Ok(only),
-        (None, []) => Err("it holds no rows of data".into()),
+        (None, []) => Err(NO_ROWS.into()),
         (None, _) => Err(format!("it has several sheets ({listed}); choose one with --sheet")),
         (Some(sheet), _) => (names.iter().find(|name| name.to_lowercase() == sheet.to_lowercase()))
             .or_else(|| names.get(sheet.parse::<usize>().ok()?.checked_sub(1)?))

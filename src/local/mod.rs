@@ -5,7 +5,6 @@
 
 // `subproblem` is Ψ and its stopping rules, and `gradient` and `lbfgs` are its solvers. The step
 // sizes are here because both the saddle solvers and the client programs use them.
-mod apdg_steps;
 mod gradient;
 mod lbfgs;
 mod steps;
@@ -14,9 +13,9 @@ mod subproblem;
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 use strum::{Display, IntoStaticStr, VariantArray};
 
-pub(crate) use apdg_steps::ApdgSteps;
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
+pub(crate) use steps::ApdgSteps;
 pub use steps::{Constants, Steps};
 pub use subproblem::{Accuracy, Iterate, Prox, Subproblem};
 

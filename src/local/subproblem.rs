@@ -3,8 +3,7 @@
 use super::LocalSolver;
 use crate::linalg::{distance, norm, update, with_scratch};
 
-/// The limit on gradients for a prox that must reach its accuracy. It only keeps a run from
-/// hanging.
+/// The limit on gradients for a prox that must reach its accuracy. It only prevents a hang.
 const MOST_GRADIENTS: usize = 100_000;
 /// Steps of `1/L` can stop moving the point `w` while `|∇Ψ|` is still this share of `L|w|`.
 const STALL: f64 = 16.0 * f64::EPSILON;
@@ -167,8 +166,7 @@ impl Subproblem<'_> {
     /// Calls `solver` until the point is good enough, rounding stalls it, or `most` gradients are
     /// spent.
     fn solve_to_accuracy(&mut self, solver: &mut dyn LocalSolver, most: usize) {
-        // Some methods must know their number of steps in advance, so it doubles until it is
-        // enough.
+        // Some methods must know their number of steps in advance, so it doubles until enough.
         let mut steps = 2;
         while !self.solved && self.evaluations < most {
             let (spent, residual) = (self.evaluations, norm(self.residual));

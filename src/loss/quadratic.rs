@@ -67,16 +67,9 @@ impl Quadratic {
     /// From the diagonal of a diagonal `A`, and `b`.
     pub fn diagonal(diagonal: impl Into<Vec<f64>>, linear: impl Into<Vec<f64>>) -> Result<Self> {
         let (matrix, linear): (Vec<f64>, Vec<f64>) = (diagonal.into(), linear.into());
-        ensure!(
-            matrix.len() == linear.len(),
-            "the diagonal has {} entries, and the vector {}",
-            matrix.len(),
-            linear.len()
-        );
-        ensure!(
-            !matrix.is_empty() && is_finite(&matrix),
-            "a quadratic's diagonal is finite and not empty"
-        );
+        let (entries, n) = (matrix.len(), linear.len());
+        ensure!(entries == n, "the diagonal has {entries} entries, and the vector {n}");
+        ensure!(n > 0 && is_finite(&matrix), "a quadratic's diagonal is finite and not empty");
         let smoothness = matrix.iter().copied().fold(f64::MIN, f64::max);
         let strong_convexity = matrix.iter().copied().fold(f64::MAX, f64::min);
         Self { matrix, linear, smoothness, strong_convexity }.checked()
@@ -87,9 +80,8 @@ impl Quadratic {
         if self.matrix.len() == x.len() {
             update(out, [&self.matrix, x], |_, [a, x]| a * x);
         } else {
-            out.iter_mut()
-                .zip(self.matrix.chunks_exact(x.len()))
-                .for_each(|(out, row)| *out = dot(row, x));
+            let rows = self.matrix.chunks_exact(x.len());
+            out.iter_mut().zip(rows).for_each(|(out, row)| *out = dot(row, x));
         }
     }
 

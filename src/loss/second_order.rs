@@ -55,10 +55,8 @@ pub(crate) trait KnownCurvature: Any + Sync {
     /// The rounding in the gradient at `x`.
     fn rounding(&self, x: &[f64]) -> Rounding;
 
-    /// `[μ, L]` of the loss as a function of `w`, where `x[j] = unit[j] · w[j]`, if both are known
-    /// closely.
-    fn curvatures_in_units(&self, unit: &[f64]) -> Option<[f64; 2]> {
-        let _ = unit;
+    /// `[μ, L]` of the loss as a function of `w`, where `x[j] = unit[j] · w[j]`, if closely known.
+    fn curvatures_in_units(&self, _unit: &[f64]) -> Option<[f64; 2]> {
         None
     }
 
@@ -69,8 +67,7 @@ pub(crate) trait KnownCurvature: Any + Sync {
 
     /// Whether the Hessian is at least [`KEPT_CURVATURE`] times that at `x`, wherever every margin
     /// is within `radius` of its value at `y`.
-    fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> bool {
-        let _ = (x, y, radius);
+    fn keeps_curvature(&self, _x: &[f64], _y: &[f64], _radius: f64) -> bool {
         true
     }
 }

@@ -1,9 +1,10 @@
 //! How good predictions are.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::auc::Ranking;
-use super::confusion::{Confusion, PairCounts};
 use crate::data::Task;
 use crate::loss::LossKind;
 use crate::{Result, limits};
@@ -12,6 +13,18 @@ use crate::{Result, limits};
 pub(crate) const AUC_ROOM: usize = 1 << 21;
 /// The least room for one class, which keeps its AUC meaningful among thousands of classes.
 const LEAST_ROOM: usize = 256;
+/// With more classes than this, a confusion matrix would be too large to read.
+const MOST_CLASSES: usize = 100;
+
+/// How many rows of each class were predicted as each.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Confusion {
+    /// The classes' names.
+    pub classes: Vec<String>,
+    /// `counts[true class][predicted class]`.
+    pub counts: Vec<Vec<usize>>,
+}
 
 /// The quality of a model on some rows. What does not apply is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -82,7 +95,8 @@ pub(crate) struct Scores {
     loss: LossKind,
     rows: usize,
     classes: usize,
-    pairs: PairCounts,
+    /// A sparse confusion matrix: the rows for each pair of true and predicted class.
+    pairs: BTreeMap<(u32, u32), usize>,
     /// The log odds past which the second of two classes is predicted.
     pub(super) cut: f64,
     /// The sum of the rows' losses, or for regression of their squared errors.
@@ -121,7 +135,7 @@ impl Scores {
         }
         let class = target.max(0.0) as usize;
         self.classes = margins.len().max(2);
-        self.pairs.add(class, likeliest(margins, self.cut));
+        *self.pairs.entry((class as u32, likeliest(margins, self.cut) as u32)).or_default() += 1;
         self.total += self.loss.with(|loss| loss.value(margins, &[target], 0));
         if self.room == 0 {
             return;
@@ -140,7 +154,7 @@ impl Scores {
         self.rows += other.rows;
         self.total += other.total;
         self.classes = self.classes.max(other.classes);
-        self.pairs.absorb(other.pairs);
+        other.pairs.into_iter().for_each(|(pair, n)| *self.pairs.entry(pair).or_default() += n);
         if self.rankings.is_empty() {
             self.rankings = other.rankings;
         } else {
@@ -149,28 +163,53 @@ impl Scores {
     }
 
     pub(crate) fn confusion(&self, classes: &[String]) -> Option<Confusion> {
-        self.pairs.table(classes)
+        if self.pairs.is_empty() || classes.len() > MOST_CLASSES {
+            return None;
+        }
+        let mut counts = vec![vec![0; classes.len()]; classes.len()];
+        for (&(class, predicted), &count) in &self.pairs {
+            counts[class as usize][predicted as usize] = count;
+        }
+        Some(Confusion { classes: classes.to_vec(), counts })
     }
 
     /// `None` if there are no rows.
     pub(crate) fn metrics(&mut self) -> Option<Metrics> {
         let mean = self.total / self.rows as f64;
         let has_classes = self.loss.task() != Task::Regression;
-        let [precision, recall] = self.pairs.precision_and_recall(self.classes);
+        let [precision, recall] = self.precision_and_recall();
+        let correct = self.pairs.iter().filter(|((class, predicted), _)| class == predicted);
+        let correct: usize = correct.map(|(_, count)| count).sum();
+        let areas = Vec::from_iter(self.rankings.iter_mut().filter_map(Ranking::area));
         (self.rows > 0).then(|| Metrics {
             rows: self.rows,
-            accuracy: has_classes.then(|| self.pairs.correct() as f64 / self.rows as f64),
+            accuracy: has_classes.then(|| correct as f64 / self.rows as f64),
             precision,
             recall,
             log_loss: self.loss.has_chances().then_some(mean),
-            auc: self.auc(),
+            auc: (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64),
             rmse: (!has_classes).then(|| mean.sqrt()),
         })
     }
 
-    fn auc(&mut self) -> Option<f64> {
-        let areas = Vec::from_iter(self.rankings.iter_mut().filter_map(Ranking::area));
-        (!areas.is_empty()).then(|| areas.iter().sum::<f64>() / areas.len() as f64)
+    /// With two classes, those of the second. With more, the means over the classes that occur.
+    fn precision_and_recall(&self) -> [Option<f64>; 2] {
+        // For each class: the rows predicted as it, the rows that are of it, and those that are both.
+        let mut counts: BTreeMap<u32, [usize; 3]> = BTreeMap::new();
+        for (&(class, predicted), &count) in &self.pairs {
+            counts.entry(predicted).or_default()[0] += count;
+            counts.entry(class).or_default()[1] += count;
+            counts.entry(class).or_default()[2] += if class == predicted { count } else { 0 };
+        }
+        [0, 1].map(|base| {
+            let share = |n: &[usize; 3]| (n[base] > 0).then(|| n[2] as f64 / n[base] as f64);
+            let sum = counts.values().filter_map(share).fold(0.0, |sum, share| sum + share);
+            match self.classes {
+                0 => None,
+                2 => share(counts.get(&1)?),
+                _ => Some(sum / counts.len() as f64),
+            }
+        })
     }
 }
 

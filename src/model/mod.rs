@@ -1,11 +1,8 @@
 //! A trained linear model: saving it, predicting with it, and judging it.
 //!
-//! `predict` applies a [`Model`] to rows. `metrics` scores the predictions, with `confusion` for
-//! the classes and `auc` for the ranking. A `coefficient` is a weight in the data's own units.
+//! `predict` applies a [`Model`] to rows, and `metrics` scores the predictions, helped by `auc`.
 
 mod auc;
-mod coefficient;
-mod confusion;
 mod metrics;
 mod predict;
 
@@ -13,10 +10,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub use coefficient::Coefficient;
-pub use confusion::Confusion;
 pub(crate) use metrics::{AUC_ROOM, Scores};
-pub use metrics::{ClientMetrics, Evaluation, Metrics};
+pub use metrics::{ClientMetrics, Confusion, Evaluation, Metrics};
 pub use predict::{Prediction, Predictions};
 
 use crate::data::{Schema, Task};
@@ -144,4 +139,26 @@ impl Model {
     fn schema(&self) -> &Schema {
         &self.content.preprocessing
     }
+}
+
+/// What one more unit of a feature adds to the prediction, or to the log odds.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// A column, `column=category`, a LIBSVM index, or `(intercept)`.
+    pub name: String,
+    /// For softmax, the class whose odds against the first class the feature changes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub class: Option<String>,
+    /// In the file's own units. A category's is measured from its column's reference.
+    pub value: f64,
+    /// From the summed Hessian, if the run reached the optimum and the model is small enough.
+    pub standard_error: Option<f64>,
+    /// `e^value`, for logistic and softmax loss.
+    pub odds_ratio: Option<f64>,
+    /// Whether it is a column's first category, which is 0 by definition.
+    pub is_reference: bool,
+    /// The coefficient's size times a typical change in the feature, to rank features by.
+    #[serde(skip)]
+    pub(crate) effect: f64,
 }

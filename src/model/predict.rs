@@ -64,8 +64,8 @@ pub struct Predictions {
 }
 
 impl Model {
-    /// Predicts the second of two classes where its chance is above `threshold`, in place of a half. This is
-    /// not saved with the model.
+    /// Predicts the second of two classes where its chance is above `threshold`, in place of a
+    /// half. This is not saved with the model.
     pub fn with_threshold(self, threshold: f64) -> Result<Self> {
         ensure!(
             (0.0..=1.0).contains(&threshold),
@@ -80,8 +80,8 @@ impl Model {
         Ok(Self { cut: (threshold / (1.0 - threshold)).ln(), ..self })
     }
 
-    /// Copies this column of a table, given by name or by number from 1, into each prediction. This is not
-    /// saved with the model.
+    /// Copies this column of a table, given by name or by number from 1, into each prediction.
+    /// This is not saved with the model.
     pub fn with_id(self, column: impl Into<String>) -> Self {
         Self { id_column: Some(column.into()), ..self }
     }

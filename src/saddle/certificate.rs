@@ -7,22 +7,18 @@
 //! where neither term on the left is negative. Each bound below eliminates the unknown `y*`.
 
 use super::rescale::row_lengths;
-use super::zeros::CopyingRows;
-use super::{Iterates, Saddle};
-use crate::linalg::{add_scaled, dot, norm, update};
+use super::{Iterates, Operator, Saddle};
+use crate::linalg::{add_scaled, dot, norm, random_start, update};
 use crate::local::Constants;
 
 /// A residual within this many times its own rounding can fall no further.
 const STUCK: f64 = 16.0;
-/// Stands in for `L_xy/μ_xy` where only rounding is left to amplify.
+/// Assumed for `L_xy/μ_xy` if there is no μ_xy. It multiplies only rounding errors.
 const AMPLIFICATION: f64 = 1e3;
 
-pub(super) struct Certificate<'a> {
-    problem: &'a Saddle<'a>,
-    constants: Constants,
-    has_independent_rows: bool,
+pub(super) struct Certificate {
     row_lengths: Vec<f64>,
-    copies: CopyingRows,
+    copies: Vec<(usize, usize)>,
     /// `|∇G(0)|/L`, the size below which rounding hides a solution.
     pub(super) scale: f64,
 }
@@ -39,21 +35,15 @@ pub(super) struct Certified {
     pub(super) is_stuck: bool,
 }
 
-impl<'a> Certificate<'a> {
-    pub(super) fn new(problem: &'a Saddle<'a>, iterates: &Iterates<'_>) -> Self {
-        Self {
-            problem,
-            constants: iterates.constants(),
-            has_independent_rows: iterates.parameters.has_independent_rows,
-            row_lengths: row_lengths(&*problem.k),
-            copies: CopyingRows::of(&*problem.k),
-            scale: iterates.first_gradient / iterates.constants().l_x,
-        }
+impl Certificate {
+    pub(super) fn new(iterates: &Iterates<'_>) -> Self {
+        let (k, scale) = (&*iterates.problem.k, iterates.first_gradient / iterates.constants().l_x);
+        Self { row_lengths: row_lengths(k), copies: copying_rows(k), scale }
     }
 
     pub(super) fn certify(&self, iterates: &Iterates<'_>) -> Certified {
-        let Saddle { g, k, f, .. } = self.problem;
-        let Constants { l_x, mu_x, l_xy, mu_xy } = self.constants;
+        let Saddle { g, k, f, .. } = iterates.problem;
+        let Constants { l_x, mu_x, l_xy, mu_xy } = iterates.constants();
         let (mut x, mut y) = (iterates.x().to_vec(), iterates.y().to_vec());
         let step = (l_x * mu_x).sqrt() / (l_xy * l_xy);
         let mut kx = y.clone();
@@ -62,7 +52,10 @@ impl<'a> Certificate<'a> {
         let mut u = y.clone();
         f.prox(step.recip(), &mut u);
         update(&mut y, [&u], move |v, [u]| step * (v - u));
-        if self.copies.copy_zeros(&u, &mut x) {
+        // Exact zeros carry over from `u` to the variables that it copies.
+        let zeros = || self.copies.iter().filter(|&&(row, _)| u[row] == 0.0);
+        if zeros().next().is_some() {
+            zeros().for_each(|&(_, column)| x[column] = 0.0);
             k.apply(&x, &mut kx);
         }
 
@@ -93,7 +86,7 @@ impl<'a> Certificate<'a> {
         };
         let mu_y = f.conjugate_strong_convexity();
         let linear = [
-            self.has_independent_rows.then(|| by_coupling(mu_xy)),
+            iterates.parameters.has_independent_rows.then(|| by_coupling(mu_xy)),
             (mu_y > 0.0).then(|| root(p_size / mu_x, d_size * d_size / (4.0 * mu_y * mu_x))),
             // Where `d` is only rounding, it is zero for a `K` that differs in its last digits.
             is_feasible
@@ -109,4 +102,25 @@ impl<'a> Certificate<'a> {
         let bound = if (p_size + d_size).is_nan() { f64::NAN } else { least };
         Certified { x, y, u, bound, is_by_gap, is_stuck }
     }
+}
+
+/// Each row of `K` that only copies one variable, with that variable.
+/// Two products tell which variable a row would copy, and a third whether it does.
+fn copying_rows(k: &dyn Operator) -> Vec<(usize, usize)> {
+    let (rows, columns) = k.shape();
+    let product = |x: &[f64]| {
+        let mut out = vec![0.0; rows];
+        k.apply(x, &mut out);
+        out
+    };
+    let places = Vec::from_iter((0..columns).map(|j| j as f64));
+    let random = random_start(columns);
+    let [entries, placed, check] = [&vec![1.0; columns], &places, &random].map(|x| product(x));
+    let copy = |row: usize| {
+        let column = (placed[row] / entries[row]).round() as usize;
+        let expected = entries[row] * random.get(column)?;
+        ((check[row] - expected).abs() < 8.0 * f64::EPSILON * expected.abs())
+            .then_some((row, column))
+    };
+    (0..rows).filter_map(copy).collect()
 }

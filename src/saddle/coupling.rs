@@ -4,8 +4,8 @@ use super::notice::Dependence;
 use super::{Operator, Penalty};
 use crate::Result;
 use crate::base::error::ensure;
-use crate::linalg::{Eigen, matrix_of};
-use crate::linalg::{Lanczos, distance, dot, largest_eigenvalue, norm, update, with_scratch};
+use crate::linalg::{Eigen, Lanczos, largest_eigenvalue, matrix_of};
+use crate::linalg::{distance, dot, norm, update, with_scratch};
 
 /// Up to this size, the smaller Gram matrix of `K` is decomposed, which also tells its rank.
 /// Beyond it the cubic cost would show, and Lanczos' method estimates instead.

@@ -14,7 +14,7 @@ const LBFGS_PAIRS: usize = 20;
 /// A solver in progress, to be stepped and watched. It starts from `x = 0` and `y = 0`, and works
 /// on the problem as it was given, with no rescaling.
 pub struct Iterates<'a> {
-    problem: &'a Saddle<'a>,
+    pub(super) problem: &'a Saddle<'a>,
     pub(super) parameters: Parameters,
     update: Update,
     local: Box<dyn LocalSolver>,

@@ -15,7 +15,7 @@
 //! # Ok::<(), apda::Error>(())
 //! ```
 //!
-//! Inside, `solve` rescales a `problem`, takes `parameters` from the `coupling` constants of `K`,
+//! Inside, `solve` rescales a problem, takes `parameters` from the `coupling` constants of `K`,
 //! and steps the `iterates` until the `certificate` proves the error small.
 
 mod adaptive;
@@ -26,14 +26,11 @@ mod notice;
 mod operator;
 mod parameters;
 mod penalty;
-mod problem;
 mod rescale;
 mod solve;
-mod zeros;
 
 pub use iterates::Iterates;
 pub use operator::{Dense, Operator};
 pub use parameters::Solver;
 pub use penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
-pub use problem::Saddle;
-pub use solve::Solution;
+pub use solve::{Saddle, Solution};

@@ -1,11 +1,10 @@
 //! The `apda` command: arguments and printing only.
 //!
-//! `commands` and `flags` declare the command line, and `arguments` merges it with a `config` file.
+//! `commands` and `flags` declare the command line, and `arguments` merges it with a --config file.
 //! `train`, `study` and `predict` call the library, show `progress`, and deliver the `outputs`.
 
 mod arguments;
 mod commands;
-mod config;
 mod flags;
 mod outputs;
 mod predict;
@@ -21,10 +20,10 @@ use clap::{ArgMatches, Command};
 use arguments::Arguments;
 use train::Runner;
 
-/// How a command ended, when it has printed its result.
+/// How a command ended, when it has printed its result, and its exit status.
 enum Exit {
-    Done,
-    StoppedShort,
+    Done = 0,
+    StoppedShort = 3,
 }
 
 fn main() -> ExitCode {
@@ -35,8 +34,7 @@ fn main() -> ExitCode {
         None => dispatch(&program, &matches, &Runner { run: &Experiment::run, is_leader: true }),
     };
     ExitCode::from(match ended {
-        Ok(Exit::Done) => 0,
-        Ok(Exit::StoppedShort) => 3,
+        Ok(exit) => exit as u8,
         Err(error) => {
             outputs::tell(format_args!("error: {error}"));
             if error.is_bad_input() { 2 } else { 1 }

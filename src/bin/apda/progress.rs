@@ -36,10 +36,10 @@ impl Bar {
         Self { bar: ProgressBar::hidden(), speaks: false }
     }
 
-    pub(crate) fn shown() -> Self {
+    pub(crate) fn shown(doing: &'static str) -> Self {
         let style = ProgressStyle::with_template("{elapsed:>4} {bar:30} {wide_msg}");
         let bar = ProgressBar::new(STEPS as u64).with_style(style.expect("the template is valid"));
-        let bar = bar.with_message("setting up");
+        let bar = bar.with_message(doing);
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
@@ -88,10 +88,6 @@ impl Bar {
             bar.set_position((STEPS * done as f64 / all as f64) as u64);
             bar.set_message(format!("{done} of {all} cells"));
         }
-    }
-
-    pub(crate) fn say(&self, doing: &'static str) {
-        self.bar.set_message(doing);
     }
 }
 

@@ -25,7 +25,7 @@ pub(crate) fn compare(mut args: Arguments) -> Result<Exit> {
     let settings = args.settings(&Settings::default())?;
     outputs.check(settings.inputs().into_iter().chain(args.config.as_deref()))?;
 
-    let (bar, interrupt) = (Bar::shown(), interrupt_on_signal());
+    let (bar, interrupt) = (Bar::shown("setting up"), interrupt_on_signal());
     let observer = bar.observer(settings.tol, Notes::Withheld);
     let experiment = Experiment::from_settings(settings)
         .trace(outputs.wants_plots())
@@ -52,7 +52,7 @@ pub(crate) fn sweep(mut args: Arguments) -> Result<Exit> {
     let inputs = settings.inputs().into_iter().chain(args.config.as_deref()).chain(varied_files);
     outputs.check(inputs.chain(topologies.iter().filter_map(TopologySpec::path)))?;
 
-    let (bar, interrupt) = (Bar::shown(), interrupt_on_signal());
+    let (bar, interrupt) = (Bar::shown("setting up"), interrupt_on_signal());
     let mut sweep = Experiment::from_settings(settings).interrupt(interrupt.clone()).sweep();
     sweep = sweep.topologies(topologies).sizes(sizes).kappas(kappas).splits(splits);
     sweep = sweep.methods(methods).seeds(seeds).on_progress(bar.counter());
@@ -80,8 +80,7 @@ pub(crate) fn graph(mut args: Arguments) -> Result<Exit> {
     let spec =
         settings.topology.as_ref().ok_or_else(|| Error::Invalid("name a topology".into()))?;
 
-    let bar = Bar::shown();
-    bar.say("analysing");
+    let bar = Bar::shown("analysing");
     let (mut graph, mut weighting) = (settings.graph()?, settings.weights);
     if weighting == Weights::Optimal && graph.components().len() == 1 {
         // The optimal weights are put on the edges, so that they are also drawn and exported.
@@ -113,8 +112,7 @@ pub(crate) fn graph(mut args: Arguments) -> Result<Exit> {
 pub(crate) fn rates(mut args: Arguments) -> Result<Exit> {
     let outputs = Outputs::take(&mut args)?;
     outputs.check([])?;
-    let bar = Bar::shown();
-    bar.say("measuring, which takes about half a minute");
+    let bar = Bar::shown("measuring, which takes about half a minute");
     let rates = Rates::measure(args.take("max-kappa")?.unwrap_or(1e6))?;
     drop(bar);
     outputs.deliver(&rates, || Report::of_rates(&rates))?;

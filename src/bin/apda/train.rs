@@ -47,7 +47,7 @@ fn train(
     if runner.is_leader {
         outputs.check(experiment.settings().inputs().into_iter().chain(other_input.as_deref()))?;
     }
-    let bar = if runner.is_leader { Bar::shown() } else { Bar::silent() };
+    let bar = if runner.is_leader { Bar::shown("setting up") } else { Bar::silent() };
     let observer = bar.observer(experiment.settings().tol, Notes::Told);
     let mut experiment = experiment
         .trace(outputs.trace.is_some() || outputs.wants_plots())

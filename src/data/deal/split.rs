@@ -127,12 +127,10 @@ impl FromStr for Split {
             ("label", None) => Ok(Self::Label),
             ("files", None) => Ok(Self::Files),
             ("column", Some(name)) if !name.is_empty() => Ok(Self::Column(name.into())),
-            ("dirichlet", alpha) => match alpha.unwrap_or("0.5").parse() {
-                Ok(alpha) if alpha > 0.0 && alpha < f64::INFINITY => Ok(Self::Dirichlet(alpha)),
-                _ => {
-                    Err(Error::invalid("a Dirichlet split takes a positive α, as in dirichlet:0.5"))
-                }
-            },
+            ("dirichlet", alpha) => (alpha.unwrap_or("0.5").parse().ok())
+                .filter(|&alpha: &f64| alpha > 0.0 && alpha.is_finite())
+                .map(Self::Dirichlet)
+                .ok_or(Error::invalid("a Dirichlet split takes a positive α, as in dirichlet:0.5")),
             _ => Err(unknown("split", text, CHOICES)),
         }
     }

@@ -1,16 +1,17 @@
 //! The LIBSVM format: a label, then `index:value` pairs.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use crate::base::error::printable;
 use crate::data::dataset::LARGEST_VALUE;
-use crate::file::Chunks;
+use crate::file::{CHANGED, Chunks, NO_ROWS};
 use crate::limits::{self, FEATURES, in_units};
 use crate::linalg::Rows;
 use crate::{Error, Result};
 
 #[derive(Default)]
 pub(crate) struct Parsed {
+    pub(crate) path: PathBuf,
     /// Columns are the indices as written. A row that was not kept is empty.
     pub(crate) rows: Rows,
     /// NaN for a row without a label.
@@ -53,7 +54,7 @@ pub(crate) fn parse(
     mut drain: impl FnMut(&mut Parsed) -> Result<()>,
 ) -> Result<Parsed> {
     let path = chunks.path.clone();
-    let (mut parsed, mut is_empty) = (Parsed::default(), true);
+    let (mut parsed, mut is_empty) = (Parsed { path: path.clone(), ..Parsed::default() }, true);
     let mut next_check = 1 << 20;
     while let Some((first, chunk)) = chunks.next()? {
         for (number, line) in (first..).zip(chunk.lines().map(without_comment)) {
@@ -61,7 +62,7 @@ pub(crate) fn parse(
             let mended =
                 (!line.is_ascii()).then(|| line.replace('\u{a0}', " ").replace('\u{2212}', "-"));
             let keep = keep(parsed.labels.len());
-            parsed.add_line(&path, number, mended.as_deref().unwrap_or(line), keep)?;
+            parsed.add_line(number, mended.as_deref().unwrap_or(line), keep)?;
         }
         let stored = parsed.rows.stored() + 2 * parsed.labels.len();
         if stored > next_check {
@@ -73,7 +74,17 @@ pub(crate) fn parse(
         is_empty &= parsed.labels.is_empty();
         drain(&mut parsed)?;
     }
-    if is_empty { Err(Error::in_file(&path, "it holds no rows of data")) } else { Ok(parsed) }
+    if is_empty { Err(Error::in_file(&path, NO_ROWS)) } else { Ok(parsed) }
+}
+
+/// Reads a file of `total` rows again, and stores those that `keep` picks.
+pub(crate) fn reread(chunks: Chunks, total: usize, keep: impl Fn(usize) -> bool) -> Result<Parsed> {
+    let parsed = parse(chunks, keep, |_| Ok(()))?;
+    if parsed.labels.len() == total {
+        Ok(parsed)
+    } else {
+        Err(Error::in_file(&parsed.path, CHANGED))
+    }
 }
 
 fn without_comment(line: &str) -> &str {
@@ -81,13 +92,8 @@ fn without_comment(line: &str) -> &str {
 }
 
 impl Parsed {
-    /// Checks that a second reading found as many `rows` as the first.
-    pub(crate) fn ensure_rows(&self, path: &Path, rows: usize) -> Result<()> {
-        let cause = "it changed while it was being read";
-        if self.labels.len() == rows { Ok(()) } else { Err(Error::in_file(path, cause)) }
-    }
-
-    fn add_line(&mut self, path: &Path, number: usize, line: &str, keep: bool) -> Result<()> {
+    fn add_line(&mut self, number: usize, line: &str, keep: bool) -> Result<()> {
+        let path = &self.path;
         let fault = |token: &str, cause: &str| {
             Error::at_line(path, number, format!("`{}` {cause}", printable(token)))
         };

@@ -11,10 +11,10 @@ use std::sync::Arc;
 pub(crate) use scoring::ScoringFile;
 use training::TrainingFiles;
 
-use super::deal::hold_out;
+use super::deal::{ClientRows, hold_out};
 use super::schema::{InputFormat, scaling};
 use super::table::{ColumnType, TableSchema};
-use super::{ClientRows, Dataset, Label, Notices, RawShard, ReadOptions, Schema, Split, Task};
+use super::{Dataset, Label, Notices, RawShard, ReadOptions, Schema, Split, Task};
 use crate::base::error::ensure;
 use crate::base::peers::{Alone, Peers};
 use crate::linalg::Rows;
@@ -116,7 +116,7 @@ impl<'a> Loader<'a> {
         plan: LoadOptions<'a>,
         peers: &dyn Peers,
     ) -> Result<Self> {
-        let (LoadOptions { options, split, task, seed, .. }, mut notices) = (plan, Vec::new());
+        let (LoadOptions { split, task, seed, .. }, mut notices) = (plan, Vec::new());
         if let Origin::Files(paths) = origin {
             ensure!(!paths.is_empty(), "no data files were given");
         } else {
@@ -124,7 +124,7 @@ impl<'a> Loader<'a> {
             ensure!(!by_site, "the split `{split}` needs data files; give --data");
         }
         let scan = |paths, notices: &mut _| {
-            TrainingFiles::scan(paths, None, options, split, peers, notices).map(Stage::Scanned)
+            TrainingFiles::scan(paths, None, plan, peers, notices).map(Stage::Scanned)
         };
         let stage = match origin {
             Origin::Files(paths) if *split == Split::Files => Stage::Unopened(paths),
@@ -170,10 +170,9 @@ impl<'a> Loader<'a> {
         let LoadOptions { options, split, positive, .. } = plan;
         let (mut schema, mut training) = match stage {
             Stage::Unopened(paths) => {
-                let files =
-                    TrainingFiles::scan(paths, Some(owned), options, split, peers, &mut notices)?;
-                return Self { origin, plan, stage: Stage::Scanned(files), notices }
-                    .deal(owned, peers);
+                let files = TrainingFiles::scan(paths, Some(owned), plan, peers, &mut notices)?;
+                let stage = Stage::Scanned(files);
+                return Self { origin, plan, stage, notices }.deal(owned, peers);
             }
             Stage::Scanned(mut files) => {
                 let (schema, rows) = (files.schema.clone(), std::mem::take(&mut files.rows));

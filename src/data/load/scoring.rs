@@ -4,15 +4,12 @@ use std::mem::take;
 use std::path::{Path, PathBuf};
 
 use crate::base::error::printable;
-use crate::data::deal::dealt_rows;
+use crate::data::deal::{ClientRows, LabelsAndSites, dealt_rows};
 use crate::data::format::libsvm::{self, Parsed};
 use crate::data::format::{DataFile, recognize};
 use crate::data::schema::{InputFormat, Schema};
 use crate::data::table::{Role, Table, TableSchema};
-use crate::data::{
-    ClientRows, DataNotice, Dataset, FileNotice, LabelsAndSites, Notices, RawRows, RawShard,
-    ReadOptions,
-};
+use crate::data::{Dataset, FileNotice, Notices, RawRows, RawShard, ReadOptions};
 use crate::file::{Input, Rereadable};
 use crate::{Error, Result};
 
@@ -91,9 +88,9 @@ impl<'a> ScoringFile<'a> {
                     pass_on(RawRows::Sparse(data.into()), Vec::new(), None)
                 };
                 libsvm::parse(text.chunks()?, |_| true, drain)?;
-                let notice =
-                    DataNotice::InFile(self.path.clone(), FileNotice::UnseenValues(dropped));
-                notices.extend((dropped > 0).then_some(notice));
+                notices.extend(
+                    (dropped > 0).then(|| FileNotice::UnseenValues(dropped).of(&self.path)),
+                );
                 Ok(())
             }
         }
@@ -123,13 +120,11 @@ impl<'a> ScoringFile<'a> {
                 columns.shards(std::slice::from_ref(table), groups, notices)
             }
             Content::Libsvm { text, first_index } => {
-                let is_dealt = dealt_rows(total, &groups);
-                let mut parsed = libsvm::parse(text.chunks()?, is_dealt, |_| Ok(()))?;
-                parsed.ensure_rows(&self.path, total)?;
+                let mut parsed = libsvm::reread(text.chunks()?, total, dealt_rows(total, &groups))?;
                 let data = self.take_rows(&mut parsed, *first_index, &mut 0)?;
                 // This notice has no count, since processes keep different rows but must agree.
                 if parsed.highest_index >= Some(first_index + data.width) {
-                    notices.push(DataNotice::InFile(self.path.clone(), FileNotice::UnseenFeatures));
+                    notices.push(FileNotice::UnseenFeatures.of(&self.path));
                 }
                 Ok(RawShard::sharing(data.into(), groups))
             }
@@ -151,8 +146,8 @@ impl<'a> ScoringFile<'a> {
     fn unknown_label(&self, mut labels: impl Iterator<Item = f64>) -> Option<Error> {
         let known = Some(&self.schema.label).filter(|label| !label.classes.is_empty())?;
         let label = labels.find(|&label| !label.is_nan() && known.class_of(label).is_none())?;
-        let cause =
-            format!("the label {label} is not among the training labels ({})", known.listed());
+        let known = known.listed();
+        let cause = format!("the label {label} is not among the training labels ({known})");
         Some(Error::in_file(&self.path, cause))
     }
 }

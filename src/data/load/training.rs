@@ -5,17 +5,16 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::LoadOptions;
 use crate::base::error::ensure;
 use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
-use crate::data::deal::dealt_rows;
-use crate::data::format::{DataFile, libsvm, recognize};
+use crate::data::deal::{ClientRows, LabelsAndSites, dealt_rows};
+use crate::data::format::libsvm::{self, Parsed};
+use crate::data::format::{DataFile, recognize};
 use crate::data::schema::{InputFormat, Schema};
 use crate::data::table::{Role, Table, TableProfile, choose_columns};
-use crate::data::{
-    ClientRows, DataNotice, Dataset, FileNotice, LabelsAndSites, Notices, RawShard, ReadOptions,
-    Split,
-};
+use crate::data::{DataNotice, Dataset, FileNotice, Notices, RawShard, Split};
 use crate::file::Input;
 use crate::linalg::Rows;
 use crate::{Error, Result, limits};
@@ -30,18 +29,12 @@ pub(super) struct TrainingFiles {
     pub(super) spans: Vec<Range<usize>>,
     /// One of these is empty, since the files must be of one format.
     tables: Vec<Table>,
-    libsvm: Vec<LibsvmFile>,
-}
-
-struct LibsvmFile {
-    path: PathBuf,
-    labels: Vec<f64>,
-    /// Not kept from the first reading if most of the rows will go to other processes.
-    rows: Option<Rows>,
+    /// These hold only labels, if most of the rows will go to other processes.
+    libsvm: Vec<Parsed>,
 }
 
 enum File {
-    Libsvm(LibsvmFile),
+    Libsvm(Parsed),
     Table(Box<Table>),
 }
 
@@ -57,8 +50,7 @@ impl TrainingFiles {
     pub(super) fn scan(
         paths: &[PathBuf],
         owned: Option<&[bool]>,
-        options: &ReadOptions,
-        split: &Split,
+        plan: LoadOptions<'_>,
         peers: &dyn Peers,
         notices: &mut Notices,
     ) -> Result<Box<Self>> {
@@ -69,7 +61,7 @@ impl TrainingFiles {
                 None => Input::of_reader(Path::new("wdbc.csv"), Box::new(WDBC))?,
             };
             let mut notices = Vec::new();
-            Ok((number, read(input, options, split.column(), keep_rows, &mut notices)?, notices))
+            Ok((number, read(input, plan, keep_rows, &mut notices)?, notices))
         };
         let mut spans = vec![0..0; paths.len().max(1)];
         let numbers = (0..spans.len()).filter(|&number| owned.is_none_or(|owned| owned[number]));
@@ -90,15 +82,15 @@ impl TrainingFiles {
             Some(_) => peers.pool(summaries)?,
             None => summaries.into_iter().map(|(_, summary)| summary).collect(),
         };
-        let schema = common_schema(summaries, options, split.column(), notices)?;
+        let schema = common_schema(summaries, plan, notices)?;
         // Dealing keeps a few labels and row numbers for each row.
         limits::ensure_fits(|| format!("dealing {total} rows"), 40.0 * total as f64)?;
         let mut files = Box::new(Self { schema, rows: Default::default(), spans, tables, libsvm });
-        files.read_labels(split, notices)?;
+        files.read_labels(plan.split, notices)?;
         Ok(files)
     }
 
-    /// Fills `rows`. Zeros stand in for a table's labels if no deal depends on them, to save a pass.
+    /// Fills `rows`. If the split does not need a table's labels, zeros stand in, to save a pass.
     fn read_labels(&mut self, split: &Split, notices: &mut Notices) -> Result<()> {
         self.libsvm.iter().for_each(|file| self.rows.labels.extend(&file.labels));
         let Some(schema) = self.schema.table() else { return Ok(()) };
@@ -112,7 +104,7 @@ impl TrainingFiles {
             schema.ensure_label_and_site(table)?;
             schema.add_labels_and_sites(table, &mut self.rows)?;
             if let rows @ 1.. = self.rows.labels[start..].iter().filter(|y| y.is_nan()).count() {
-                notices.push(table.notice(FileNotice::UnlabelledRows(rows)));
+                notices.push(FileNotice::UnlabelledRows(rows).of(table.path()));
             }
         }
         Ok(())
@@ -131,13 +123,11 @@ impl TrainingFiles {
         let is_dealt = dealt_rows(self.spans.iter().map(Range::len).sum(), &groups);
         let width = self.schema.features;
         let mut data = Dataset { rows: Rows::default(), width, labels: Vec::new() };
-        for LibsvmFile { path, labels, rows } in self.libsvm {
-            let read_again = || {
+        for Parsed { path, labels, mut rows, .. } in self.libsvm {
+            if rows.len() < labels.len() {
                 let chunks = Input::open(&path)?.chunks(None)?;
-                let parsed = libsvm::parse(chunks, |row| is_dealt(data.len() + row), |_| Ok(()))?;
-                parsed.ensure_rows(&path, labels.len()).map(|()| parsed.rows)
-            };
-            let mut rows = rows.map_or_else(read_again, Ok)?;
+                rows = libsvm::reread(chunks, labels.len(), |row| is_dealt(data.len() + row))?.rows;
+            }
             rows.keep_columns(first_index..first_index + width);
             data.rows.append(rows);
             data.labels.extend(labels);
@@ -148,18 +138,17 @@ impl TrainingFiles {
 
 fn read(
     input: Input,
-    options: &ReadOptions,
-    site: Option<&str>,
+    LoadOptions { options, split, .. }: LoadOptions<'_>,
     keep_rows: bool,
     notices: &mut Notices,
 ) -> Result<(File, Summary)> {
-    let path = input.path.clone();
+    let (path, site) = (input.path.clone(), split.column());
     let named = options.label.iter().chain(options.listed_columns());
     let named = Vec::from_iter(named.map(String::as_str).chain(site));
-    let parsed = match recognize(input, options, notices)? {
+    let mut parsed = match recognize(input, options, notices)? {
         DataFile::Libsvm(input) => libsvm::parse(input.chunks(None)?, |_| keep_rows, |_| Ok(()))?,
         DataFile::Table(file) => {
-            let mut table = Table::scan(file, options, &named, Role::Training { site }, notices)?;
+            let mut table = Table::scan(file, options, &named, Role::Training(site), notices)?;
             let profile = TableProfile::of(&mut table, options, site)?;
             return Ok((File::Table(table.into()), Summary::Table(profile)));
         }
@@ -171,15 +160,14 @@ fn read(
     } else if let Some(line) = parsed.unlabelled_line {
         return Err(Error::at_line(&path, line, "the row has no label"));
     }
-    let libsvm::Parsed { rows, labels, highest_index, zero_index_line, .. } = parsed;
-    let summary = Summary::Libsvm { highest_index, zero_based: zero_index_line.is_some() };
-    Ok((File::Libsvm(LibsvmFile { path, labels, rows: keep_rows.then_some(rows) }), summary))
+    parsed.rows = if keep_rows { parsed.rows } else { Rows::default() };
+    let (highest_index, zero_based) = (parsed.highest_index, parsed.zero_index_line.is_some());
+    Ok((File::Libsvm(parsed), Summary::Libsvm { highest_index, zero_based }))
 }
 
 fn common_schema(
     summaries: Vec<Summary>,
-    options: &ReadOptions,
-    site: Option<&str>,
+    plan: LoadOptions,
     notices: &mut Notices,
 ) -> Result<Schema> {
     let (files, mut profiles) = (summaries.len(), Vec::new());
@@ -203,7 +191,7 @@ fn common_schema(
         profiles.len() == files,
         "some of the data files are tables and some are LIBSVM; they must be alike"
     );
-    let table = choose_columns(&profiles, options, site, notices)?;
+    let table = choose_columns(&profiles, plan.options, plan.split.column(), notices)?;
     let features = table.numeric_features().len();
     Ok(Schema::unfitted(InputFormat::Table(table), features))
 }

@@ -103,10 +103,8 @@ impl Candidates<'_> {
                 0 => format!("it has no header, so give a number from 1 to {}", self.width),
                 count => format!("its columns are {}", listed(&names[..count.min(40)])),
             };
-            Error::in_file(
-                path,
-                format!("there is no column `{}`; {choices}", printable(reference)),
-            )
+            let cause = format!("there is no column `{}`; {choices}", printable(reference));
+            Error::in_file(path, cause)
         })
     }
 
@@ -223,9 +221,8 @@ impl Candidates<'_> {
             Content::Identifiers => Some(Exclusion::UniqueText),
             _ if profile.is_counter && is_unnamed => Some(Exclusion::RowNumber),
             _ if self.is_row_id(position) => Some(Exclusion::RowId),
-            _ => {
-                (!self.rules.is_first() && is_too_varied(profile)).then_some(Exclusion::UniqueText)
-            }
+            _ if !self.rules.is_first() && is_too_varied(profile) => Some(Exclusion::UniqueText),
+            _ => None,
         }
     }
 

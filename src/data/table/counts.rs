@@ -2,16 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::cell::{
-    Missing, PlainNumber, days, decoration, hours, number, short_value, without_unit,
-};
-use super::sequence::Sequence;
+use super::cell::{self, Missing, PlainNumber, days, hours, number, short_value, without_unit};
 use crate::data::{DateOrder, Decimal, ReadingRules};
 use crate::file::Record;
 use crate::limits::CATEGORIES;
 
 /// The most units, or spellings of a gap, that are counted. Free text would have one in each row.
 const MOST_KEYS: usize = 64;
+/// Larger values are not taken for row numbers, which keeps the sums from overflowing.
+const LARGEST_ROW_NUMBER: f64 = 1e12;
 
 /// What is worth counting in a column.
 #[derive(Clone, Copy, Default)]
@@ -53,12 +52,7 @@ pub(super) struct CellCounts {
 }
 
 impl CellCounts {
-    pub(super) fn of(
-        rows: &[Record<'_>],
-        column: usize,
-        plan: CountPlan,
-        missing: &Missing,
-    ) -> Self {
+    pub(super) fn of(rows: &[Record], column: usize, plan: CountPlan, missing: &Missing) -> Self {
         let mut counts = Self::default();
         // Cells other than plain numbers are examined once for each spelling: its line and count.
         let mut others = HashMap::<&str, (usize, usize)>::new();
@@ -120,7 +114,7 @@ impl CellCounts {
             let valid = [0, 1, 2].map(|k| is_current && days(cell, DateOrder::ALL[k]).is_some());
             self.dates += count * usize::from(valid.contains(&true));
             (0..3).for_each(|k| self.dates_by_order[k] += count * usize::from(valid[k]));
-            decoration(cell).iter().for_each(|text| add(&mut self.decorations, text, count));
+            cell::decoration(cell).iter().for_each(|text| add(&mut self.decorations, text, count));
         }
     }
 
@@ -171,5 +165,51 @@ fn add(counts: &mut BTreeMap<String, usize>, text: &str, count: usize) {
     // Dropping the greatest key keeps the result independent of the order of the rows.
     if counts.len() > MOST_KEYS {
         counts.pop_last();
+    }
+}
+
+/// Tells whether a column holds consecutive whole numbers, as row numbers do. The values are not
+/// kept: their sum and sum of squares are compared with those of a true run.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sequence {
+    is_ruled_out: bool,
+    pub(super) is_shuffled: bool,
+    length: i128,
+    first: i128,
+    last: i128,
+    least: i128,
+    sum: i128,
+    squares: i128,
+}
+
+impl Sequence {
+    fn push(&mut self, value: Option<f64>) {
+        let whole = value.filter(|value| value.fract() == 0.0 && value.abs() < LARGEST_ROW_NUMBER);
+        let Some(n) = whole.map(|value| value as i128) else { return self.is_ruled_out = true };
+        let one = Self { length: 1, first: n, last: n, least: n, sum: n, ..Self::default() };
+        self.append(Self { squares: n * n, ..one });
+    }
+
+    fn append(&mut self, later: Self) {
+        self.is_ruled_out |= later.is_ruled_out;
+        if self.length == 0 {
+            *self = Self { is_ruled_out: self.is_ruled_out, ..later };
+        } else if later.length > 0 {
+            self.is_shuffled |= later.is_shuffled || later.first != self.last + 1;
+            self.length += later.length;
+            self.last = later.last;
+            self.least = self.least.min(later.least);
+            self.sum += later.sum;
+            self.squares += later.squares;
+        }
+    }
+
+    /// The least number, if the numbers are consecutive in some order.
+    pub(super) fn start(self) -> Option<i64> {
+        let Self { length: n, least, .. } = self;
+        let (steps, squared_steps) = (n * (n - 1) / 2, (n - 1) * n * (2 * n - 1) / 6);
+        let is_consecutive = self.sum == n * least + steps
+            && self.squares == n * least * least + 2 * least * steps + squared_steps;
+        (!self.is_ruled_out && n > 0 && is_consecutive).then_some(least as i64)
     }
 }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::cell::{category_key, tidy};
 use super::convert::{Cell, ColumnReader};
+use super::names::{find_named, name_key};
 use super::{Column, Table, TableSchema};
+use crate::base::error::printable;
 use crate::data::deal::{ClientRows, LabelsAndSites, RawShard, Slot};
 use crate::data::{FileNotice, Notices};
 use crate::file::Record;
@@ -19,7 +21,60 @@ pub(crate) struct Encoded {
     pub(crate) label_error: Option<Error>,
 }
 
+/// Where a schema's columns are in a table, which may order them differently or lack the label.
+struct Positions {
+    features: Vec<usize>,
+    label: Option<usize>,
+    site: Option<usize>,
+}
+
 impl TableSchema {
+    fn locate(&self, table: &Table) -> Result<Positions> {
+        let by_name = self.named && !table.layout.names.is_empty();
+        let fits = |width: usize| (table.extent..=table.layout.width).contains(&width);
+        let has_label = fits(self.width);
+        if !(by_name || has_label || fits(self.width - 1)) {
+            return Err(table.error(format!(
+                "it has {} columns, and the training table has {} with its label",
+                table.extent, self.width
+            )));
+        }
+        let find = |&Column { ref name, position, .. }: &Column| {
+            if !by_name {
+                return Some(position - usize::from(!has_label && position > self.label.position));
+            }
+            // Where names repeat or are absent, the position settles it.
+            let is_in_place =
+                position < table.layout.width && name_key(&table.name(position)) == name_key(name);
+            if is_in_place { Some(position) } else { find_named(&table.layout.names, name) }
+        };
+        let absent = |name| table.error(format!("it has no column `{}`", printable(name)));
+        let features = self.features.iter().map(|own| find(own).ok_or_else(|| absent(&own.name)));
+        Ok(Positions {
+            features: features.collect::<Result<_>>()?,
+            label: find(&self.label).filter(|_| by_name || has_label),
+            site: self.site.as_ref().and_then(find),
+        })
+    }
+
+    pub(crate) fn may_lack_labels(&self, table: &Table) -> Result<bool> {
+        let counts = self.locate(table)?.label.and_then(|label| table.counts.get(label));
+        Ok(counts.is_none_or(|counts| !counts.gaps.is_empty()))
+    }
+
+    /// Checks that a training table has the columns that a test may lack.
+    pub(crate) fn ensure_label_and_site(&self, table: &Table) -> Result<()> {
+        match self.locate(table)? {
+            Positions { label: None, .. } => {
+                Err(table.error("it lacks the label column, or one other"))
+            }
+            Positions { site: None, .. } if self.site.is_some() => {
+                Err(table.error("it lacks the site column"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn slots(&self) -> Arc<[Slot]> {
         let mut next = 0;
         let slot = |column: &Column| {
@@ -83,8 +138,7 @@ impl TableSchema {
                 )?;
             }
             let labels = values.iter_mut().skip(width - 1).step_by(width);
-            let label_error =
-                label.as_ref().and_then(|label| label.read_labels(rows, labels).err());
+            let label_error = label.as_ref().and_then(|own| own.read_labels(rows, labels).err());
             let ids =
                 id_column.iter().flat_map(|&k| rows.iter().map(move |row| row.cell(k).into()));
             Ok((Encoded { values, ids: ids.collect(), label_error }, imputed, unseen))
@@ -98,9 +152,9 @@ impl TableSchema {
         })?;
         gaps.retain(|&(_, count)| count > 0);
         notices.extend(first_unseen);
-        notices.extend(
-            (!gaps.is_empty()).then(|| table.notice(FileNotice::Imputed(gaps, self.rules))),
-        );
+        if !gaps.is_empty() {
+            notices.push(FileNotice::Imputed(gaps, self.rules).of(table.path()));
+        }
         Ok(())
     }
 

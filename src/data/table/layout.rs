@@ -5,8 +5,8 @@ use std::path::Path;
 use super::cell::is_number;
 use super::header::{column_names, find_header, is_title};
 use super::names::name_key;
-use crate::data::{DataNotice, FileNotice, Notices, ReadOptions};
-use crate::file::{Record, most_common};
+use crate::data::{FileNotice, Notices, ReadOptions};
+use crate::file::{NO_ROWS, Record, most_common};
 use crate::{Error, Result};
 
 /// The rows that vote on the table's width. Each has a vote for each of its first few cells, so
@@ -33,10 +33,6 @@ pub(super) struct Skipped {
     pub(super) repeated_headers: usize,
 }
 
-pub(super) fn no_rows(path: &Path) -> Error {
-    Error::in_file(path, "it holds no rows of data")
-}
-
 impl Layout {
     /// Judges from the file's first `rows`, which if `is_all` are all that it has.
     pub(super) fn find(
@@ -47,26 +43,27 @@ impl Layout {
         known_names: &[&str],
         notices: &mut Notices,
     ) -> Result<Self> {
+        let no_rows = || Error::in_file(path, NO_ROWS);
         let voters = rows.iter().filter(|row| !row.cell(0).starts_with('#') || row.filled() > 1);
         let votes = |row: &Record<'_>| [row.len()].repeat(row.len().min(MOST_VOTES));
         let (width, _) =
-            most_common(voters.take(VOTING_ROWS).flat_map(votes)).ok_or(no_rows(path))?;
+            most_common(voters.take(VOTING_ROWS).flat_map(votes)).ok_or_else(no_rows)?;
 
         let rules = options.reading_rules;
         let first =
-            rows.iter().position(|&row| !is_title(row, width, rules)).ok_or(no_rows(path))?;
+            rows.iter().position(|&row| !is_title(row, width, rules)).ok_or_else(no_rows)?;
         let (header, body) = find_header(path, &rows[first..], width, options, known_names)?;
         let (header, body) = (header.map(|row| rows[first + row]), first + body);
         let mut titles = Vec::from_iter(rows[..body].iter().map(|row| row.line));
         titles.retain(|&line| header.is_none_or(|header| header.line != line));
         if !titles.is_empty() {
-            notices.push(DataNotice::InFile(path.into(), FileNotice::TitleLines(titles)));
+            notices.push(FileNotice::TitleLines(titles).of(path));
         }
 
         // The width is settled from the data rows alone, so no row is too wide or narrow yet.
         let mut layout = Self {
             header_cells: header.iter().flat_map(|row| row.cells()).map(String::from).collect(),
-            first_data_line: rows.get(body).ok_or(no_rows(path))?.line,
+            first_data_line: rows.get(body).ok_or_else(no_rows)?.line,
             width: usize::MAX,
             usual_cells: Some(width),
             ..Self::default()
@@ -81,7 +78,7 @@ impl Layout {
 
     /// For text that is known to be a header and then nothing but data.
     pub(super) fn exact(path: &Path, rows: &[Record<'_>]) -> Result<Self> {
-        let header = rows.first().ok_or(no_rows(path))?;
+        let header = rows.first().ok_or(Error::in_file(path, NO_ROWS))?;
         let names = header.cells().map(String::from).collect();
         Ok(Self { names, first_data_line: header.line + 1, width: header.len(), ..Self::default() })
     }

@@ -3,7 +3,7 @@
 //! A table is never held in memory as text. A first reading, `scan`, finds its `layout` and
 //! `header` and takes `counts` of each column's cells, which `profile` sums up. The files' profiles
 //! are `merge`d, and `choose` picks the label and features: the `schema`. In a second reading,
-//! `encode` finds those columns (`locate`) and `convert`s them.
+//! `encode` finds those columns and `convert`s them.
 
 mod cell;
 mod choose;
@@ -12,13 +12,11 @@ mod counts;
 mod encode;
 mod header;
 mod layout;
-mod locate;
 mod merge;
 mod names;
 mod profile;
 mod scan;
 mod schema;
-mod sequence;
 
 pub(super) use cell::{category_key, whole_code};
 pub(super) use choose::choose_columns;

@@ -150,7 +150,7 @@ impl ColumnProfile {
         let is_whole =
             |cell: &String| number(cell, table.decimal).is_some_and(|v| v.fract() == 0.0);
         let distinct = match is_numeric && spellings.keys().all(is_whole) {
-            // Where gathering stopped at the limit, the share until then stands for all rows.
+            // Spellings are gathered only up to a limit, so their count is scaled up to all rows.
             true => different * filled / spelled.max(1),
             false => categories.len(),
         };

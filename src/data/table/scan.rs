@@ -5,12 +5,12 @@ use std::path::Path;
 
 use super::cell::{Missing, is_number};
 use super::counts::{CellCounts, CountPlan};
-use super::layout::{Layout, no_rows};
+use super::layout::Layout;
 use super::names::{column_name, find_column, is_id_name};
 use crate::base::error::printable;
 use crate::data::format::{TableFile, TableFormat};
-use crate::data::{DataNotice, DateOrder, Decimal, FileNotice, Notices, ReadOptions};
-use crate::file::{Batch, Dialect, Pieces, Record, Rereadable};
+use crate::data::{DateOrder, Decimal, FileNotice, Notices, ReadOptions};
+use crate::file::{Batch, CHANGED, Dialect, NO_ROWS, Pieces, Record, Rereadable};
 use crate::{Error, Result};
 
 /// The layout is judged from about this many rows: those that `header` samples, and any titles.
@@ -20,9 +20,8 @@ const PIECE_ROWS: usize = 64;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Role<'a> {
-    Training {
-        site: Option<&'a str>,
-    },
+    /// With the name of any site column.
+    Training(Option<&'a str>),
     /// The columns are known already, so categories need not be gathered.
     Scoring,
 }
@@ -55,7 +54,7 @@ impl Table {
     ) -> Result<Self> {
         let mut table = Self::open(file, options, known_names, notices)?;
         let (ignored, categorical) = (table.columns(&options.ignore), table.categorical(options));
-        let is_training = matches!(role, Role::Training { .. });
+        let is_training = matches!(role, Role::Training(_));
         let plan = |column| CountPlan {
             rules: options.reading_rules,
             has_semicolons: table.dialect.separator == b';',
@@ -70,7 +69,7 @@ impl Table {
 
         // Codes and names of sites say nothing about how numbers and dates are written.
         let mut silent = &ignored | &categorical;
-        if let Role::Training { site: Some(site) } = role {
+        if let Role::Training(Some(site)) = role {
             silent.extend(table.column(site).filter(|_| !options.reading_rules.is_first()));
         }
         let voters = Vec::from_iter((0..).zip(&table.counts).filter(|(k, _)| !silent.contains(k)));
@@ -89,14 +88,12 @@ impl Table {
     ) -> Result<Self> {
         let start = text.chunks()?.next()?.unwrap_or_default().1;
         let declared = declared_separator(&start).filter(|_| format == TableFormat::Delimited);
-        let dialect = match format {
-            TableFormat::Delimited => match options.separator_byte()?.or(declared) {
-                Some(separator) => Dialect::plain(separator),
-                None => likely_dialect(&start, options),
-            },
-            _ => Dialect::plain(b','),
+        let separator = match format {
+            TableFormat::Delimited => options.separator_byte()?.or(declared),
+            _ => Some(b','),
         };
-        // Sizes in rows are bounded in bytes, for the sake of very long and very short lines.
+        let dialect = separator.map_or_else(|| likely_dialect(&start, options), Dialect::plain);
+        // The sizes are set in rows, but clamped in bytes, in case lines are very long or short.
         let line_bytes = start.len() / start.lines().count().max(1);
         let sample_bytes = (SAMPLE_ROWS * line_bytes).clamp(1 << 16, (8 << 20).max(4 * line_bytes));
         let (sample, is_all) = Pieces::new(text.chunks()?, dialect, sample_bytes).first_batch()?;
@@ -142,10 +139,10 @@ impl Table {
             collect(result)
         })?;
         if self.rows > 0 && self.rows != rows {
-            return Err(self.error("it changed while it was being read"));
+            return Err(self.error(CHANGED));
         }
         found.extend((repeats > 0).then_some(FileNotice::RepeatedHeaders(repeats)));
-        let found = found.into_iter().map(|notice| self.notice(notice));
+        let found = found.into_iter().map(|notice| notice.of(self.path()));
         Ok((rows, encoding.map(Into::into).into_iter().chain(found).collect()))
     }
 
@@ -164,7 +161,7 @@ impl Table {
             Ok(())
         })?;
         (self.counts, self.rows, self.extent) = (totals, rows, extent);
-        if rows == 0 { Err(no_rows(self.path())) } else { Ok(notices) }
+        if rows == 0 { Err(self.error(NO_ROWS)) } else { Ok(notices) }
     }
 
     /// The mark under which more cells are numbers. If no cell tells, `1,234` is an error.
@@ -206,12 +203,8 @@ impl Table {
         column_name(&self.layout.names, column)
     }
 
-    pub(super) fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         self.text.path()
-    }
-
-    pub(crate) fn notice(&self, notice: FileNotice) -> DataNotice {
-        DataNotice::InFile(self.path().into(), notice)
     }
 
     pub(super) fn error(&self, cause: impl Into<String>) -> Error {

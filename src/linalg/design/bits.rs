@@ -141,8 +141,7 @@ mod avx512 {
         );
     }
 
-    /// The products of `N` groups of eight lines, which share the work of making each table of
-    /// sums.
+    /// The products of `N` groups of eight lines, which share each table of sums.
     #[inline(always)]
     fn groups<const N: usize>(
         simd: V4,

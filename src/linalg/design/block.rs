@@ -31,7 +31,7 @@ type Four = [f64; 4];
 pub(super) struct Block {
     pub(super) rows: Range<usize>,
     /// The number of its own columns.
-    width: usize,
+    pub(super) width: usize,
     /// The matrix column behind each own column; for a pattern, its first member. Empty if own
     /// columns are simply the matrix's first ones, in order.
     columns: Box<[u32]>,
@@ -83,11 +83,8 @@ impl Block {
         if all_ones && let Some((bits, width)) = Bits::new(&local, &columns) {
             return Self { rows, width, columns: Box::default(), entries: Entries::Bits(bits) };
         }
-        let patterns = if all_ones {
-            factor_out_patterns(&mut local, width, MOST_COLUMNS - width)
-        } else {
-            Vec::new()
-        };
+        let factor = || factor_out_patterns(&mut local, width, MOST_COLUMNS - width);
+        let patterns = all_ones.then(factor).unwrap_or_default();
         Self::sparse(&local, &columns, &patterns, &mut chosen[..height], rows)
     }
 
@@ -137,10 +134,6 @@ impl Block {
         Self { rows, width, columns: own_columns.into(), entries: Entries::Sparse(sparse.into()) }
     }
 
-    pub(super) fn width(&self) -> usize {
-        self.width
-    }
-
     fn extra_members(&self) -> &[(u32, u32)] {
         if let Entries::Sparse(sparse) = &self.entries { &sparse.extra_members } else { &[] }
     }
@@ -186,9 +179,9 @@ impl Block {
             return table[..self.width].copy_from_slice(&x[..self.width]);
         }
         table.iter_mut().zip(&self.columns).for_each(|(slot, &column)| *slot = x[column as usize]);
-        self.extra_members()
-            .iter()
-            .for_each(|&(own, column)| table[own as usize] += x[column as usize]);
+        for &(own, column) in self.extra_members() {
+            table[own as usize] += x[column as usize];
+        }
     }
 
     /// Adds each own column's sum to all the matrix columns that it stands for.
@@ -197,9 +190,9 @@ impl Block {
             return add_scaled(&mut out[..self.width], 1.0, &sums[..self.width]);
         }
         self.columns.iter().zip(sums).for_each(|(&column, sum)| out[column as usize] += sum);
-        self.extra_members()
-            .iter()
-            .for_each(|&(own, column)| out[column as usize] += sums[own as usize]);
+        for &(own, column) in self.extra_members() {
+            out[column as usize] += sums[own as usize];
+        }
     }
 
     /// Writes to `out` each line's product with the start of `table`. `out` must have room for a
@@ -210,9 +203,8 @@ impl Block {
         match &self.entries {
             Entries::Sparse(sparse) => {
                 table[length] = 0.0;
-                sparse
-                    .lines(side)
-                    .multiply::<1>(full_table(table.as_chunks().0), out.as_chunks_mut().0);
+                let table = full_table(table.as_chunks().0);
+                sparse.lines(side).multiply::<1>(table, out.as_chunks_mut().0);
             }
             Entries::Bits(bits) => bits.multiply(side, lines, length, table, out),
             Entries::Dense(values) if (width > height) == (side == Side::Rows) => {
@@ -243,7 +235,7 @@ impl Block {
             let (slot, more) = (&mut table[own as usize], of(column));
             *slot = from_fn(|k| slot[k] + more[k]);
         }
-        table[self.width()] = [0.0; 4];
+        table[self.width] = [0.0; 4];
         self.multiply_four(Side::Rows, table, sums);
         for (k, margins) in (0..4).zip(margins.chunks_exact_mut(height)) {
             margins.iter_mut().zip(&*sums).for_each(|(margin, sum)| *margin = sum[k]);
@@ -282,7 +274,7 @@ impl Block {
 
     /// Calls `visit(own column, value)` for the entries of one of its rows.
     pub(super) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        let (height, width) = (self.rows.len(), self.width());
+        let (height, width) = (self.rows.len(), self.width);
         match &self.entries {
             Entries::Dense(values) => {
                 (0..width).for_each(|j| visit(j, values[dense_place(row, j, height, width)]))

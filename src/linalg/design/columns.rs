@@ -10,8 +10,7 @@ use std::ops::Range;
 use super::Design;
 use crate::linalg::vector::{LANES, vectorized};
 
-/// The columns in a tile. This many weights of a few model-sized vectors stay in the cache
-/// together.
+/// The columns in a tile. This many weights of a few model-sized vectors fit the cache together.
 const TILE: usize = 512;
 
 /// A shard's entries, column after column.

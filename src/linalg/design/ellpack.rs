@@ -9,8 +9,7 @@ use std::array::from_fn;
 use crate::base::cache::fetch;
 use crate::linalg::vector::LANES;
 
-/// `K` interleaved vectors to multiply by. Every `u16` is in range, so reading it needs no bounds
-/// check.
+/// `K` interleaved vectors to multiply by. Every `u16` is in range, so no bounds are checked.
 pub(super) type Table<const K: usize> = [[f64; K]; 1 << 16];
 
 /// A block's entries, along its rows or along its columns.
@@ -94,13 +93,9 @@ impl Ellpack {
     pub(super) fn line(&self, line: usize) -> impl Iterator<Item = (usize, f64)> {
         let (group, lane) = (line / LANES, line % LANES);
         let start = group.checked_sub(1).map_or(0, |before| self.ends[before]);
-        let entry = move |step: usize| {
-            (
-                index(self.indices[step], lane),
-                self.values.get(step).map_or(1.0, |values| values[lane]),
-            )
-        };
-        (start as usize..self.ends[group] as usize).map(entry)
+        let value = move |step: usize| self.values.get(step).map_or(1.0, |values| values[lane]);
+        let steps = start as usize..self.ends[group] as usize;
+        steps.map(move |step| (index(self.indices[step], lane), value(step)))
     }
 }
 

@@ -9,8 +9,7 @@ use crate::linalg::vector::{sum_lanes, update_lanes, vectorized};
 
 /// Rows that are taken together, and laid out by column.
 const TILE: usize = 128;
-/// A pair of entries costs about this many times less in a product of dense columns than on its
-/// own.
+/// A pair of entries costs about this many times less in a product of dense columns than alone.
 const DENSE_SPEED: usize = 8;
 /// Starting and finishing such a product costs about as much as this many rows.
 const DENSE_OVERHEAD: usize = 16;
@@ -88,7 +87,7 @@ struct SortedRows<'a> {
 impl<'a> SortedRows<'a> {
     fn new(block: &'a Block, width: usize) -> Self {
         let words = width.div_ceil(64);
-        let (mut leaders, mut members) = (vec![0; block.width()], vec![0; block.width() * words]);
+        let (mut leaders, mut members) = (vec![0; block.width], vec![0; block.width * words]);
         for (own, leader) in leaders.iter_mut().enumerate() {
             for j in block.members(own) {
                 members[own * words + j / 64] |= 1 << (j % 64);

@@ -102,7 +102,7 @@ impl Design {
                 // A sparse block's time goes on reading indices, so it serves four vectors at once.
                 if vectors > 1 && block.is_sparse() {
                     let table = aligned(table, 4 * (MOST_COLUMNS + 1)).as_chunks_mut().0;
-                    let sums = aligned(sums, 4 * (block.width().max(height) + LANES));
+                    let sums = aligned(sums, 4 * (block.width.max(height) + LANES));
                     let sums = sums.as_chunks_mut().0;
                     let margins = &mut margins[..vectors * height];
                     for (x, margins) in x.chunks(4 * width).zip(margins.chunks_mut(4 * height)) {
@@ -115,8 +115,8 @@ impl Design {
                     }
                     continue;
                 }
-                let table = aligned(table, block.width().max(MOST_COLUMNS) + 1);
-                let sums = aligned(sums, block.width() + LANES);
+                let table = aligned(table, block.width.max(MOST_COLUMNS) + 1);
+                let sums = aligned(sums, block.width + LANES);
 
                 for vector in 0..vectors {
                     block.gather(&x[vector * width..], table);
@@ -150,7 +150,7 @@ impl Design {
     pub(crate) fn visit_entries(&self, mut visit: impl FnMut(usize, usize, f64)) {
         for block in &self.blocks {
             let (mut members, mut ends) = (Vec::new(), vec![0]);
-            for own in 0..block.width() {
+            for own in 0..block.width {
                 members.extend(block.members(own));
                 ends.push(members.len());
             }
@@ -167,7 +167,7 @@ impl Design {
     pub(crate) fn column_squares(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.width];
         for block in &self.blocks {
-            let mut sums = vec![0.0; block.width()];
+            let mut sums = vec![0.0; block.width];
             (0..block.rows.len())
                 .for_each(|row| block.visit_row(row, |own, value| sums[own] += value * value));
             block.scatter(&sums, &mut squares);

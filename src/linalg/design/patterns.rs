@@ -8,8 +8,7 @@ use std::cmp::Reverse;
 
 use super::Rows;
 
-/// Gathering and scattering a pattern, or one more member of it, costs about as much as this many
-/// entries.
+/// Gathering and scattering a pattern, or one more member of it, costs about this many entries.
 const COLUMN_COST: i64 = 3;
 
 /// Rewrites `rows`, whose entries are all 1, with at most `room` new columns after their `width`.

@@ -2,9 +2,10 @@
 //!
 //! Householder reflections make the matrix tridiagonal, and shifted QR steps then make it diagonal.
 
+use crate::Result;
+use crate::base::error::ensure;
 use crate::linalg::vector::vectorized;
 use crate::linalg::{add_scaled, dot, is_finite, norm, update};
-use crate::{Error, Result};
 
 // The matrix is scaled so that its largest entry is 1, and these sizes are relative to that.
 
@@ -25,8 +26,7 @@ pub(crate) struct Eigen {
 }
 
 impl Eigen {
-    /// Decomposes the matrix whose rows lie end to end in `entries`. Only its lower triangle is
-    /// read.
+    /// Decomposes the matrix whose rows lie end to end in `entries`, from its lower triangle.
     pub(crate) fn of(entries: Vec<f64>) -> Result<Self> {
         Self::find(entries, true)
     }
@@ -43,11 +43,10 @@ impl Eigen {
         update(&mut entries, [], |entry, []| entry / size);
         let (mut diagonal, mut off_diagonal) = tridiagonalize(&mut entries, n);
         let mut vectors = if with_vectors { reflected_axes(&entries, n) } else { Vec::new() };
-        if !(is_finite(&entries) && diagonalize(&mut diagonal, &mut off_diagonal, &mut vectors)) {
-            return Err(Error::invalid(
-                "a matrix's eigenvalues could not be found; are its entries finite?",
-            ));
-        }
+        ensure!(
+            is_finite(&entries) && diagonalize(&mut diagonal, &mut off_diagonal, &mut vectors),
+            "a matrix's eigenvalues could not be found; are its entries finite?"
+        );
         let mut order = Vec::from_iter(0..n);
         order.sort_by(|&a, &b| diagonal[a].total_cmp(&diagonal[b]));
         let vector = |&k: &usize| vectors.get(k * n..(k + 1) * n).unwrap_or_default();
@@ -135,8 +134,7 @@ fn reflected_axes(reflections: &[f64], n: usize) -> Vec<f64> {
     axes
 }
 
-/// Takes QR steps with Wilkinson's shift, and rotates any `vectors` alike. Returns whether they
-/// converged.
+/// Takes QR steps with Wilkinson's shift, and rotates any `vectors` alike. True if it converged.
 fn diagonalize(diagonal: &mut [f64], off_diagonal: &mut [f64], vectors: &mut [f64]) -> bool {
     let n = diagonal.len();
     let mut last = n.saturating_sub(1);

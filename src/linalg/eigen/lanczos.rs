@@ -10,8 +10,7 @@ use crate::linalg::{add_scaled, dot, norm, update};
 
 /// [`largest_eigenvalue`] stops after this many steps, with a bound that is only wider.
 const MOST_STEPS: usize = 2000;
-/// The first few steps may dwell on a lesser eigenvalue, so the estimate is not judged before
-/// these.
+/// The first few steps may dwell on a lesser eigenvalue, so judging starts after this many.
 const FIRST_STEPS: usize = 6;
 /// The allowance for rounding in an eigenvalue, as a share of the operator's norm.
 const ROUNDING: f64 = 1e-14;

@@ -2,18 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Triangle;
-use super::interleaved::{Solve, solve_each};
-use super::substitution::{substitute, substitute_back};
-use crate::linalg::vector::{
-    LANES, dot, sum_lanes, update, update_lanes, vectorized, with_scratch,
-};
+use super::substitution::{Solve, solve_each, substitute, substitute_back};
+use super::triangle::Triangle;
+use crate::linalg::vector::{LANES, sum_lanes, update_lanes, vectorized};
+use crate::linalg::{dot, update, with_scratch};
 
 /// A ridge this large has swamped the matrix, so no larger one is tried.
 const MOST_RIDGE: f64 = 100.0;
 
-/// A lower triangular `L`. Its products and solves take one vector of its order, or several end to
-/// end.
+/// A lower triangular `L`. Its products and solves take one vector, or several end to end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Cholesky(Triangle);
 

@@ -6,8 +6,8 @@
 
 use sprs::CsMatView;
 
-use super::Triangle;
 use super::substitution::minus;
+use super::triangle::Triangle;
 
 pub(crate) struct SparseCholesky {
     /// The matrix's row at each place in the order, and each row's place.
@@ -47,9 +47,8 @@ impl SparseCholesky {
             let mut children: Vec<usize> = std::mem::take(&mut waiting[place]);
             let is_child = children.pop_if(|child| *child == last).is_some();
             let below = |child: &usize| fronts[*child].below();
-            let mut rows = Vec::from_iter(
-                own.iter().map(|&column| places[column]).filter(|&other| other > place),
-            );
+            let mut rows = Vec::from_iter(own.iter().map(|&column| places[column]));
+            rows.retain(|&other| other > place);
             rows.extend(children.iter().flat_map(below).chain([&place]));
             // A column joins the last front if it is that front's parent and brings no new row.
             if is_child && rows.iter().all(|&row| last_in[row] == last) {
@@ -135,11 +134,8 @@ impl SparseCholesky {
                     x[row] = x[row].map(|left| left / self.values[start + i]);
                 }
                 let known = x[row];
-                for (&entry, left) in
-                    self.values[start..][..i.min(*width)].iter().zip(&mut x[rows[0]..])
-                {
-                    *left = minus(*left, entry, known);
-                }
+                let unsolved = self.values[start..][..i.min(*width)].iter().zip(&mut x[rows[0]..]);
+                unsolved.for_each(|(&entry, left)| *left = minus(*left, entry, known));
             }
         }
         self.order.iter().zip(x).for_each(|(&row, solved)| vectors[row] = solved);

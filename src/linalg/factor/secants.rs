@@ -11,7 +11,7 @@ const LEAST_COSINE: f64 = 1e-10;
 /// A pair is also dropped if `s·s` is below this, where the products with it would underflow.
 pub(crate) const LEAST_SQUARED_STEP: f64 = 1e-280;
 
-/// One step `s` and the change `y` in the gradient over it, with their inner products.
+/// A step `s` and the change `y` in the loss's gradient over it, with their inner products.
 struct Pair<'a> {
     s: &'a [f64],
     y: &'a [f64],
@@ -20,8 +20,8 @@ struct Pair<'a> {
     yy: f64,
 }
 
-/// Steps `s`, and the changes `y` in the loss's gradient over them.
-#[derive(Clone, Debug)]
+/// The latest [`Pair`]s.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Secants {
     capacity: usize,
     dimension: usize,
@@ -39,16 +39,7 @@ pub(crate) struct Secants {
 
 impl Secants {
     pub(crate) fn new(pairs: usize) -> Self {
-        let capacity = pairs.max(1);
-        Self {
-            capacity,
-            dimension: 0,
-            ring: Box::default(),
-            padding: 0,
-            stride: 0,
-            oldest: 0,
-            count: 0,
-        }
+        Self { capacity: pairs.max(1), ..Self::default() }
     }
 
     /// The two-loop recursion: `direction = −H⁻¹∇Ψ`, where Ψ is the loss plus `pull · |w|²/2`, so
@@ -109,8 +100,7 @@ impl Secants {
         });
     }
 
-    /// Keeps a step and the change in the loss's gradient over it, unless rounding has swamped
-    /// them.
+    /// Keeps a pair, unless rounding has swamped it.
     pub(crate) fn remember(&mut self, s: &[f64], y: &[f64]) {
         self.make_room(s.len());
         let pair = Pair::new(s, y);

@@ -1,12 +1,15 @@
-//! Solving with the leading rows of a packed lower triangle, for one vector.
+//! Solving with the leading rows of a packed lower triangle, for one vector or several.
 //!
 //! Taken singly, each row would wait for the last one's result. So rows go eight at a time. Their
 //! *band*, left of the diagonal, needs only earlier results and vectorizes; only their *corner*,
 //! the small triangle on the diagonal, is solved in turn.
+//!
+//! Several vectors are interleaved, so one entry of the triangle serves them all in one
+//! instruction, and no sum has to cross lanes.
 
 use std::array::from_fn;
 
-use crate::linalg::vector::{LANES, add_lanes, sum_lanes, update_lanes};
+use crate::linalg::vector::{LANES, add_lanes, sum_lanes, update_lanes, vectorized, with_scratch};
 
 /// `v ← L⁻¹ v`.
 #[inline(always)]
@@ -58,19 +61,104 @@ pub(super) fn substitute_back(lower: &[f64], v: &mut [f64]) {
     }
 }
 
+/// Which system is solved.
+#[derive(Clone, Copy)]
+pub(super) enum Solve {
+    /// `v ← L⁻¹ v`.
+    Lower,
+    /// `v ← L⁻ᵀ v`.
+    Transposed,
+}
+
+/// Solves for each run of `order` numbers in `vectors`, eight runs at a time, or four if no more
+/// are left.
+pub(super) fn solve_each(lower: &[f64], order: usize, vectors: &mut [f64], which: Solve) {
+    with_scratch(LANES * order, |[room]| {
+        for few in vectors.chunks_mut(LANES * order.max(1)) {
+            if few.len() <= 4 * order {
+                solve::<4>(lower, few, &mut room.as_chunks_mut().0[..order], which);
+            } else {
+                solve::<LANES>(lower, few, room.as_chunks_mut().0, which);
+            }
+        }
+    });
+}
+
+/// Interleaves up to `K` vectors into `v`, solves there, and copies them back.
+fn solve<const K: usize>(lower: &[f64], few: &mut [f64], v: &mut [[f64; K]], which: Solve) {
+    v.fill([0.0; K]);
+    for (lane, vector) in few.chunks_exact(v.len()).enumerate() {
+        v.iter_mut().zip(vector).for_each(|(lanes, entry)| lanes[lane % K] = *entry);
+    }
+    vectorized!(|| match which {
+        Solve::Lower => forward(lower, v),
+        Solve::Transposed => backward(lower, v),
+    });
+    for (lane, vector) in few.chunks_exact_mut(v.len()).enumerate() {
+        v.iter().zip(vector).for_each(|(lanes, entry)| *entry = lanes[lane % K]);
+    }
+}
+
+/// Forward substitution, eight rows at a time. Any rows left over are taken singly, and are the
+/// first ones, since those are short.
 #[inline(always)]
-pub(super) fn row(lower: &[f64], i: usize) -> &[f64] {
+fn forward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
+    let odd = v.len() % LANES;
+    for i in 0..odd {
+        let row = row(lower, i);
+        for j in 0..i {
+            v[i] = minus(v[i], row[j], v[j]);
+        }
+        v[i] = divided(v[i], row[i]);
+    }
+    for first in (odd..v.len()).step_by(LANES) {
+        let (solved, rest) = v.split_at_mut(first);
+        let rows = band::<1>(lower, first, solved.len());
+        let mut x: [[f64; K]; LANES] = from_fn(|k| rest[k]);
+        for (j, &known) in solved.iter().enumerate() {
+            for k in 0..LANES {
+                x[k] = minus(x[k], rows[k][j][0], known);
+            }
+        }
+        rest[..LANES].copy_from_slice(&solve_corner(lower, first, x));
+    }
+}
+
+/// Back substitution, over the same groups of rows in reverse.
+#[inline(always)]
+fn backward<const K: usize>(lower: &[f64], v: &mut [[f64; K]]) {
+    let odd = v.len() % LANES;
+    for first in (odd..v.len()).step_by(LANES).rev() {
+        let (unsolved, rest) = v.split_at_mut(first);
+        let x = solve_corner_back(lower, first, from_fn(|k| rest[k]));
+        rest[..LANES].copy_from_slice(&x);
+        let rows = band::<1>(lower, first, unsolved.len());
+        for j in (0..unsolved.len()).rev() {
+            let mut left = unsolved[j];
+            for k in 0..LANES {
+                left = minus(left, rows[k][j][0], x[k]);
+            }
+            unsolved[j] = left;
+        }
+    }
+    for i in (0..odd).rev() {
+        let row = row(lower, i);
+        v[i] = divided(v[i], row[i]);
+        for j in 0..i {
+            v[j] = minus(v[j], row[j], v[i]);
+        }
+    }
+}
+
+#[inline(always)]
+fn row(lower: &[f64], i: usize) -> &[f64] {
     &lower[i * (i + 1) / 2..][..=i]
 }
 
 /// The band of eight rows from the `first`, each as `count` runs of `N` entries. The compiler can
 /// see those lengths, so a loop over them checks no bounds.
 #[inline(always)]
-pub(super) fn band<const N: usize>(
-    lower: &[f64],
-    first: usize,
-    count: usize,
-) -> [&[[f64; N]]; LANES] {
+fn band<const N: usize>(lower: &[f64], first: usize, count: usize) -> [&[[f64; N]]; LANES] {
     let cut = |k: usize| &row(lower, first + k).as_chunks().0[..count];
     [cut(0), cut(1), cut(2), cut(3), cut(4), cut(5), cut(6), cut(7)]
 }
@@ -97,7 +185,7 @@ macro_rules! unrolled {
 
 /// Forward substitution in a corner, for `K` interleaved vectors.
 #[inline(always)]
-pub(super) fn solve_corner<const K: usize>(
+fn solve_corner<const K: usize>(
     lower: &[f64],
     first: usize,
     mut x: [[f64; K]; LANES],
@@ -114,7 +202,7 @@ pub(super) fn solve_corner<const K: usize>(
 
 /// Back substitution in a corner, for `K` interleaved vectors.
 #[inline(always)]
-pub(super) fn solve_corner_back<const K: usize>(
+fn solve_corner_back<const K: usize>(
     lower: &[f64],
     first: usize,
     mut x: [[f64; K]; LANES],
@@ -137,7 +225,7 @@ pub(super) fn minus<const K: usize>(left: [f64; K], scale: f64, part: [f64; K]) 
 }
 
 #[inline(always)]
-pub(super) fn divided<const K: usize>(left: [f64; K], pivot: f64) -> [f64; K] {
+fn divided<const K: usize>(left: [f64; K], pivot: f64) -> [f64; K] {
     let inverse = pivot.recip();
     from_fn(|lane| left[lane] * inverse)
 }

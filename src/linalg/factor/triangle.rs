@@ -1,5 +1,4 @@
-//! A symmetric matrix, stored as the rows of its lower triangle. Clients sum Hessians in this
-//! layout.
+//! A symmetric matrix, stored as the rows of its lower triangle, as clients sum their Hessians.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,11 +1,8 @@
 //! Huber's loss: squared within a threshold of the label, and linear beyond.
 
-use crate::Result;
+use super::*;
 use crate::base::error::ensure;
-use crate::data::Task;
 use crate::linalg::update;
-use crate::loss::HessianUse;
-use crate::loss::row_loss::{Description, InterceptFit, LabelSummary, RowLoss, StandardErrors};
 
 /// The bisection for the best intercept takes this many halvings, which give 13 digits.
 const HALVINGS: i32 = 44;

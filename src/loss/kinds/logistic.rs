@@ -1,11 +1,8 @@
 //! The logistic loss `ln(1 + e^(−bm))`, of a margin `m` and a target `b = ±1`.
 
 use super::softmax::probabilities;
-use crate::Result;
-use crate::data::Task;
+use super::*;
 use crate::linalg::{exp_nonpositive, update};
-use crate::loss::row_loss::{Description, InterceptFit, LabelSummary, RowLoss, StandardErrors};
-use crate::loss::{HessianUse, KEPT_CURVATURE};
 
 pub(super) struct Logistic;
 

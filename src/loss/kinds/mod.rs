@@ -14,7 +14,8 @@ use std::str::FromStr;
 
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
-use super::row_loss::{Description, RowLoss};
+use super::row_loss::*;
+use super::{HessianUse, KEPT_CURVATURE, remove_common_shift};
 use crate::base::named::unknown;
 use crate::data::{Label, Task};
 use crate::{Error, Result};

@@ -1,10 +1,7 @@
 //! Cross-entropy, with a margin for each class. A row's target is the number of its class.
 
-use crate::Result;
-use crate::data::Task;
+use super::*;
 use crate::linalg::{add_scaled, exp_nonpositive, update, with_scratch};
-use crate::loss::row_loss::{Description, InterceptFit, LabelSummary, RowLoss, StandardErrors};
-use crate::loss::{HessianUse, KEPT_CURVATURE, remove_common_shift, row_loss::class_pairs};
 
 pub(super) struct Softmax;
 

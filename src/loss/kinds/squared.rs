@@ -1,10 +1,7 @@
 //! The squared loss `(m − b)²/2`, of a margin `m` and a label `b`.
 
-use crate::Result;
-use crate::data::Task;
+use super::*;
 use crate::linalg::update;
-use crate::loss::HessianUse;
-use crate::loss::row_loss::{Description, InterceptFit, LabelSummary, RowLoss, StandardErrors};
 
 pub(super) struct Squared;
 

@@ -1,10 +1,7 @@
 //! The squared hinge loss `max(0, 1 − bm)²`, of a margin `m` and a target `b = ±1`.
 
-use crate::Result;
-use crate::data::Task;
+use super::*;
 use crate::linalg::update;
-use crate::loss::HessianUse;
-use crate::loss::row_loss::{Description, InterceptFit, LabelSummary, RowLoss, StandardErrors};
 
 pub(super) struct SquaredHinge;
 

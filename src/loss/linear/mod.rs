@@ -115,11 +115,6 @@ impl Linear {
         }
     }
 
-    fn total(&self, rows: Range<usize>, margins: &[f64]) -> f64 {
-        let weights = self.row_weights.get(rows.clone()).unwrap_or_default();
-        self.kind.with(|loss| loss.total(margins, &self.targets[rows], weights))
-    }
-
     /// Whether the rows are so few and so sparse, for the number of features, that a prox is found
     /// soonest in their span.
     pub(crate) fn is_wide(&self) -> bool {
@@ -167,7 +162,11 @@ impl Loss for Linear {
 
     fn value(&self, x: &[f64]) -> f64 {
         let mut total = 0.0;
-        self.design.pass(x, |rows, margins| total += self.total(rows, margins), None);
+        let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
+            let weights = self.row_weights.get(rows.clone()).unwrap_or_default();
+            total += self.kind.with(|loss| loss.total(margins, &self.targets[rows], weights));
+        };
+        self.design.pass(x, on_margins, None);
         self.weight * total + self.ridge.value(x, self.width)
     }
 

@@ -12,9 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Linear;
 use crate::base::cache::fetch;
-use crate::linalg::{
-    Columns, LEAST_SQUARED_STEP, add_scaled, dot, norm, sum, update, with_scratch,
-};
+use crate::linalg::{Columns, LEAST_SQUARED_STEP};
+use crate::linalg::{add_scaled, dot, norm, sum, update, with_scratch};
 
 /// L-BFGS's pairs. More save products with `G`, and each makes a step dearer.
 const PAIRS: usize = 6;
@@ -244,19 +243,17 @@ impl RowProblem<'_> {
     /// The loss's derivatives in `margins`. The loss wants one class after another, so both are
     /// reordered on the way.
     fn slopes(&self, margins: &[f64], out: &mut [f64]) {
-        let Linear { targets, outputs, weight, .. } = self.loss;
+        let rows = self.loss.targets.len();
         out.fill(0.0);
-        if targets.is_empty() {
+        if rows == 0 {
             return;
         }
-        with_scratch(outputs * targets.len(), |[by_class]| {
-            for (class, places) in
-                by_class.chunks_mut(targets.len()).zip(self.prox.columns.places())
-            {
+        with_scratch(self.loss.outputs * rows, |[by_class]| {
+            for (class, places) in by_class.chunks_mut(rows).zip(self.prox.columns.places()) {
                 class.iter_mut().zip(places).for_each(|(to, place)| *to = margins[place]);
             }
-            self.loss.slopes(0..targets.len(), *weight, by_class);
-            for (class, places) in by_class.chunks(targets.len()).zip(self.prox.columns.places()) {
+            self.loss.slopes(0..rows, self.loss.weight, by_class);
+            for (class, places) in by_class.chunks(rows).zip(self.prox.columns.places()) {
                 class.iter().zip(places).for_each(|(slope, place)| out[place] = *slope);
             }
         });
