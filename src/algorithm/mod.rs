@@ -4,18 +4,14 @@
 //! exchange with the neighbours, and runs unchanged on a thread pool, a thread each, or MPI.
 
 // `apda` is this crate's own family, `rivals` the methods that it is compared with, and `averaging`
-// the rules that only find a mean. `coping` and `memory` serve all three.
+// the rules that only find a mean.
 mod apda;
 mod averaging;
-mod coping;
-mod memory;
 mod rivals;
 
 pub(crate) use apda::metric_words;
 pub use apda::{Apda, Tuning};
 pub(crate) use averaging::{Gossip, PushSum};
-pub use coping::Coping;
-pub(crate) use memory::lbfgs_pairs;
 pub use rivals::*;
 
 pub use crate::base::state::State;
@@ -103,6 +99,55 @@ pub trait Program {
     }
 }
 
+/// How an algorithm meets a network whose links are not always up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Coping {
+    /// A link that is down carries nothing, and a client that is asleep or busy takes no step.
+    Skips,
+    /// Each message waits until its link is up and both ends are awake. The program then sees a
+    /// fixed graph, and only its rounds grow.
+    Waits,
+    /// It would not work there, so the run is refused.
+    Cannot,
+}
+
+impl Coping {
+    /// For a method that needs each link to work both ways, and is made for a fixed graph.
+    pub fn on_fixed_graph(setup: &Setup) -> Self {
+        match () {
+            () if setup.is_directed() || setup.is_async() => Self::Cannot,
+            () if setup.is_changing() || setup.compressor().is_some() => Self::Waits,
+            () => Self::Skips,
+        }
+    }
+
+    /// For a method that only needs each round to keep the clients' mean.
+    pub fn by_averaging(setup: &Setup) -> Self {
+        if setup.is_balanced() && setup.compressor().is_none() {
+            Self::Skips
+        } else {
+            Self::on_fixed_graph(setup)
+        }
+    }
+
+    /// For a method that communicates by [sums](crate::network::Client::sum) alone.
+    pub fn by_sums(setup: &Setup) -> Self {
+        if setup.is_async() || setup.compressor().is_some() { Self::Cannot } else { Self::Waits }
+    }
+
+    /// For a method with its own [server](crate::network::Server), which hears from a sample of the
+    /// clients in each round.
+    pub fn by_sampling(setup: &Setup) -> Self {
+        Self::skips_unless(!setup.is_server() || setup.is_async(), setup)
+    }
+
+    /// For a method that needs no fixed graph, but does need uncompressed messages.
+    fn skips_unless(is_unfit: bool, setup: &Setup) -> Self {
+        if is_unfit || setup.compressor().is_some() { Self::Cannot } else { Self::Skips }
+    }
+}
+
 /// The text of a parameter that may have been left to its default.
 fn or_default(value: Option<impl ToString>) -> String {
     value.map_or("default".into(), |value| value.to_string())
@@ -119,4 +164,18 @@ fn check_local_steps(steps: f64, setup: &Setup) -> Result<()> {
          {LOCAL_STEPS}; try --standardize, a larger --l2, or the default algorithm and tuning",
         setup.kappa()
     )))
+}
+
+/// How many L-BFGS pairs a client may keep.
+pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
+    /// The numbers in all clients' vectors together: a gigabyte.
+    const BUDGET: usize = 1 << 27;
+    /// The model-sized vectors that a client holds besides its pairs.
+    const OTHER_VECTORS: usize = 7;
+    /// More pairs save gradients, and each makes a step dearer.
+    const LEAST_PAIRS: usize = 2;
+    const MOST_PAIRS: usize = 20;
+    // Each vector is stored with room for two inner products.
+    let vectors = BUDGET / clients.saturating_mul(dimension.saturating_add(2)).max(1);
+    (vectors.saturating_sub(OTHER_VECTORS) / 2).clamp(LEAST_PAIRS, MOST_PAIRS)
 }

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::document::{Column, Document, Table};
-use super::figures::{self, Figures, runs};
+use super::figures::runs::{self, Run};
+use super::figures::{self, Figures};
 use super::summary::{self, model::Limits};
 use super::svg::escaped;
 use crate::experiment::rates::Rates;
@@ -31,49 +32,46 @@ impl Report {
     /// error as the run goes.
     pub fn of_run(outcome: &Outcome) -> Result<Self> {
         let Outcome { algorithm, trace, history, topology, .. } = outcome;
-        let runs = [runs::Run { algorithm, trace, history }];
+        let runs = [Run { algorithm, trace, history }];
         let figures = runs::draw(&runs, topology, runs::CERTIFIED)?;
         let summary = summary::run::of(outcome, Limits::PAGE);
-        Ok(Self::new("run", summary, figures, Some(&outcome.settings)))
+        Ok(Self { settings: Some(outcome.settings.clone()), ..Self::new("run", summary, figures) })
     }
 
     /// The same figures as for a run, with a line for each algorithm.
     pub fn of_comparison(comparison: &Comparison) -> Result<Self> {
         let Comparison { results, topology, settings, .. } = comparison;
-        let runs = results.iter().map(|Entry { algorithm, trace, history, .. }| runs::Run {
+        let runs = results.iter().map(|Entry { algorithm, trace, history, .. }| Run {
             algorithm,
             trace,
             history,
         });
         let figures = runs::draw(&Vec::from_iter(runs), topology, runs::MEASURED)?;
-        Ok(Self::new("compare", summary::study::of_comparison(comparison), figures, Some(settings)))
+        let summary = summary::of_comparison(comparison);
+        Ok(Self { settings: Some(settings.clone()), ..Self::new("compare", summary, figures) })
     }
 
     /// Rounds against χ and whatever else was varied, with their slopes, and a heat map of two settings.
     pub fn of_sweep(results: &SweepResults) -> Result<Self> {
         let figures = figures::sweep::draw(results)?;
-        Ok(Self::new("sweep", summary::sweep::of(results), figures, Some(&results.settings)))
+        let (summary, settings) = (summary::sweep::of(results), Some(results.settings.clone()));
+        Ok(Self { settings, ..Self::new("sweep", summary, figures) })
     }
 
     /// The graph with its bottleneck and the suggested links, and the rounds that its χ costs.
     pub fn of_graph(graph: &Graph, analysis: &Analysis) -> Result<Self> {
-        let figures = figures::graph::draw(graph, analysis)?;
-        Ok(Self::new("graph", summary::graph::of(analysis), figures, None))
+        let figures = figures::of_graph(graph, analysis)?;
+        Ok(Self::new("graph", summary::graph::of(analysis), figures))
     }
 
     /// Each measured series beside its predicted slope.
     pub fn of_rates(rates: &Rates) -> Result<Self> {
-        Ok(Self::new("rates", summary::study::of_rates(rates), figures::rates::draw(rates)?, None))
+        Ok(Self::new("rates", summary::of_rates(rates), figures::of_rates(rates)?))
     }
 
-    fn new(
-        command: &'static str,
-        mut document: Document,
-        mut figures: Figures,
-        settings: Option<&Settings>,
-    ) -> Self {
+    fn new(command: &'static str, mut document: Document, mut figures: Figures) -> Self {
         document.notes.append(&mut figures.notes);
-        Self { command, document, figures, settings: settings.cloned() }
+        Self { command, document, figures, settings: None }
     }
 
     /// The whole page.

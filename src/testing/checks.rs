@@ -1,14 +1,18 @@
-//! The invariants of gossip and of a run, and a harness that holds an algorithm to them.
+//! The invariants of gossip and of a run, and a harness that holds an algorithm to them on random
+//! problems whose answers are known.
 
 use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestCaseResult, TestError, TestRunner};
+use rand::RngExt;
 
-use super::{Network, quadratics};
+use super::Network;
 use crate::algorithm::Algorithm;
+use crate::base::random::stream;
 use crate::linalg::{add_scaled, distance, norm};
-use crate::{Experiment, Outcome, Workers};
+use crate::loss::Quadratic;
+use crate::{Experiment, Outcome, Result, Workers};
 
 /// The relative error that rounding may build up over many rounds of gossip.
 const ROUNDING: f64 = 1e-11;
@@ -50,11 +54,8 @@ pub fn check_mean_kept(before: &[Vec<f64>], after: &[Vec<f64>]) -> TestCaseResul
 /// Fails unless the disagreement shrank by `factor` or more, to rounding.
 pub fn check_contracts(before: &[Vec<f64>], after: &[Vec<f64>], factor: f64) -> TestCaseResult {
     let (before, after) = (disagreement(before), disagreement(after));
-    prop_assert!(
-        after <= (factor + ROUNDING) * before,
-        "the disagreement shrank by {}, not by {factor}",
-        after / before
-    );
+    let (contracts, shrank) = (after <= (factor + ROUNDING) * before, after / before);
+    prop_assert!(contracts, "the disagreement shrank by {shrank}, not by {factor}");
     Ok(())
 }
 
@@ -71,10 +72,8 @@ pub fn check_certificate(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
 /// Fails unless the run converged, and is truly within its tolerance of `optimum`.
 pub fn check_reaches(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
     let Outcome { status, rounds, notices, .. } = outcome;
-    prop_assert!(
-        outcome.converged(),
-        "the run ended as {status} after {rounds} rounds: {notices:?}"
-    );
+    let converged = outcome.converged();
+    prop_assert!(converged, "the run ended as {status} after {rounds} rounds: {notices:?}");
     prop_assert!(outcome.error_bound <= outcome.settings.tol * norm(&outcome.weights));
     check_certificate(outcome, optimum)
 }
@@ -110,4 +109,33 @@ fn check_on(algorithm: impl Algorithm, network: &Network) -> TestCaseResult {
     let is_same = bits(short.resume_from(&path)?.run()?) == expected;
     prop_assert!(is_same, "a resumed run differs; does `Program::state` name everything?");
     Ok(())
+}
+
+/// One random vector for each client, with entries from −1 to 1.
+pub fn vectors(clients: usize, dimension: usize, seed: u64) -> Vec<Vec<f64>> {
+    let mut random = stream(seed, "vectors", &[]);
+    (0..clients).map(|_| (0..dimension).map(|_| random.random_range(-1.0..1.0)).collect()).collect()
+}
+
+/// A different diagonal quadratic for each client, with μ = 1 and L = `kappa`, and the minimizer of
+/// their mean in closed form.
+pub fn quadratics(
+    clients: usize,
+    dimension: usize,
+    kappa: f64,
+    seed: u64,
+) -> Result<(Vec<Quadratic>, Vec<f64>)> {
+    let mut losses = Vec::new();
+    let (mut curvature, mut pull) = (vec![0.0; dimension], vec![0.0; dimension]);
+    let [exponents, centers] = [seed, !seed].map(|seed| vectors(clients, dimension, seed));
+    for (exponents, center) in exponents.into_iter().zip(centers) {
+        // The first two curvatures are exactly μ and L.
+        let exponent = |j: usize| if j < 2 { j as f64 } else { exponents[j].abs() };
+        let diagonal = Vec::from_iter((0..dimension).map(|j| kappa.powf(exponent(j))));
+        let linear = Vec::from_iter(diagonal.iter().zip(center).map(|(a, c)| a * (1.0 + c)));
+        add_scaled(&mut curvature, 1.0, &diagonal);
+        add_scaled(&mut pull, 1.0, &linear);
+        losses.push(Quadratic::diagonal(diagonal, linear)?);
+    }
+    Ok((losses, pull.iter().zip(curvature).map(|(b, a)| b / a).collect()))
 }

@@ -1,7 +1,6 @@
 //! Graph strategies and invariant checks for your own property tests. Needs the `testing` feature.
 //!
-//! `graphs` and `networks` hold the strategies, `problems` what to run on them, and `checks` the
-//! invariants.
+//! `strategies` draws graphs and networks, and `checks` has the invariants and the problems to run.
 //!
 //! ```
 //! use apda::Consensus;
@@ -15,15 +14,8 @@
 //! ```
 
 mod checks;
-mod graphs;
-mod networks;
-mod problems;
+mod strategies;
 
-pub use checks::{
-    check_algorithm, check_certificate, check_contracts, check_mean_kept, check_reaches,
-    disagreement, mean, seeded,
-};
-pub use graphs::{connected_graphs, directed_topologies, topologies, topologies_with_outages};
-pub use networks::{Network, changing_networks, schedules, sleep_patterns};
-pub use problems::{quadratics, vectors};
+pub use checks::*;
 pub use proptest;
+pub use strategies::*;

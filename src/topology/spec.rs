@@ -1,9 +1,9 @@
 //! Topologies written as text: `ring:20`, `grid:4x5`, `small-world:100:4:0.1`, or a file.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use derive_more::Display;
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use super::file::GraphReadOptions;
@@ -20,12 +20,14 @@ use crate::{Error, Result};
 /// assert_eq!(spec.graph(0)?.edge_count(), 31);
 /// # Ok::<(), apda::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, SerializeDisplay, DeserializeFromStr)]
+#[derive(Clone, Debug, PartialEq, Display, SerializeDisplay, DeserializeFromStr)]
 pub struct TopologySpec(Source);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Display)]
 enum Source {
+    #[display("{name}{}", String::from_iter(arguments.iter().flat_map(|text| [":", text])))]
     Family { name: &'static str, arguments: Vec<String> },
+    #[display("{}", _0.display())]
     File(PathBuf),
 }
 
@@ -178,24 +180,18 @@ impl TopologySpec {
 
     fn misuse(&self, cause: &str) -> Error {
         let name = if let Source::Family { name, .. } = self.0 { name } else { "" };
-        let usage = Self::FAMILIES.iter().find(|usage| family_name(usage) == name).unwrap_or(&"");
+        let usage = usage_of(name).unwrap_or("");
         let spec = printable(&self.to_string());
         Error::invalid(format!("topology `{spec}`: {cause}; write {usage}"))
     }
 }
 
-fn family_name(usage: &'static str) -> &'static str {
-    usage.split(':').next().unwrap_or(usage)
+fn usage_of(family: &str) -> Option<&'static str> {
+    TopologySpec::FAMILIES.iter().copied().find(|usage| family_name(usage) == family)
 }
 
-/// How many arguments may follow a family's name, its size included.
-fn most_arguments(family: &str) -> usize {
-    match family {
-        "small-world" => 3,
-        "tree" | "barbell" | "lollipop" | "regular" | "erdos-renyi" | "geometric" => 2,
-        "barabasi-albert" => 2,
-        _ => 1,
-    }
+fn family_name(usage: &'static str) -> &'static str {
+    usage.split(':').next().unwrap_or(usage)
 }
 
 impl FromStr for TopologySpec {
@@ -204,35 +200,17 @@ impl FromStr for TopologySpec {
     fn from_str(text: &str) -> Result<Self> {
         let mut parts = text.split(':');
         let first = parts.next().unwrap_or("").to_lowercase().replace('_', "-");
-        let Some(name) =
-            Self::FAMILIES.iter().map(|usage| family_name(usage)).find(|&name| name == first)
-        else {
+        let Some(usage) = usage_of(&first) else {
             let path_like =
                 text.contains(['/', '\\']) || first.contains('.') || Path::new(text).exists();
-            ensure!(
-                path_like,
-                "unknown topology `{}`; give a graph file, or one of {}",
-                printable(text),
-                Self::FAMILIES.join(", ")
-            );
+            let (shown, all) = (printable(text), Self::FAMILIES.join(", "));
+            ensure!(path_like, "unknown topology `{shown}`; give a graph file, or one of {all}");
             return Ok(Self::file(text.into()));
         };
         let arguments: Vec<String> = parts.map(String::from).collect();
-        let too_many = arguments.len() > most_arguments(name);
-        let spec = Self(Source::Family { name, arguments });
+        let too_many = arguments.len() > usage.matches(':').count();
+        let spec = Self(Source::Family { name: family_name(usage), arguments });
         if too_many { Err(spec.misuse("it has too many arguments")) } else { Ok(spec) }
-    }
-}
-
-impl fmt::Display for TopologySpec {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0 {
-            Source::File(path) => path.display().fmt(formatter),
-            Source::Family { name, arguments } => {
-                formatter.write_str(name)?;
-                arguments.iter().try_for_each(|argument| write!(formatter, ":{argument}"))
-            }
-        }
     }
 }
 

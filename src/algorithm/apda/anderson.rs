@@ -59,13 +59,8 @@ impl Anderson {
             products: Vec::with_capacity(depth),
         };
         let history = (0..depth).map(entry).collect();
-        Self {
-            history,
-            count: 0,
-            mean: vec![0.0; dimension],
-            base: Vec::new(),
-            message: Vec::new(),
-        }
+        let (base, message) = Default::default();
+        Self { history, count: 0, mean: vec![0.0; dimension], base, message }
     }
 
     /// Takes messages relative to an `x` that all clients hold and a `z` that sums to zero, so that
@@ -110,10 +105,8 @@ impl Anderson {
         self.message.clear();
         let unit = unit(setup, eta);
         self.message.extend(delta_z.iter().zip(z).map(|(delta_z, z)| (delta_z + eta * z) / unit));
-        self.message
-            .iter_mut()
-            .zip(&self.base)
-            .for_each(|(entry, base)| *entry -= eta / unit * base);
+        let entries = self.message.iter_mut().zip(&self.base);
+        entries.for_each(|(entry, base)| *entry -= eta / unit * base);
         let size = dot(&hat.point, &hat.point) / eta + eta * dot(z, z);
         self.message.extend([moved * moved, size, dot(delta_x, delta_x), dot(delta_z, delta_z)]);
         // The new Δz still includes the network's mean. That does not change these products,

@@ -74,11 +74,10 @@ impl AutoTuned {
             Mixing::Sum(_) => {
                 let setup = client.setup();
                 let anderson = self.anderson.get_or_insert_with(|| anderson(setup, &self.steps));
-                let message = self.apda.prepare_sum(setup, anderson, iteration);
-                client
-                    .sum_residual(message)
-                    .await
-                    .expect("sums are chosen while the graph is whole");
+                let RelaxedApda { z, hat, .. } = &self.apda;
+                let message = anderson.message(setup, z, hat, iteration.moved, iteration.eta_x);
+                let summed = client.sum_residual(message).await;
+                summed.expect("sums are chosen while the graph is whole");
                 let total = self.apda.finish_sum(client.setup(), anderson, iteration);
                 self.review(client, total, mixing)
             }
@@ -137,8 +136,7 @@ impl AutoTuned {
             self.anderson.iter_mut().for_each(|anderson| anderson.forget());
         }
 
-        let careful = self.steps.careful;
-        let slowdown = mixing.slowdown(setup);
+        let (careful, slowdown) = (self.steps.careful, mixing.slowdown(setup));
         let now = Circumstances { iteration, careful, slowdown, kappa: setup.kappa() };
         let failure = self.safeguard.judge(total, now)?;
         // The proven method needs gossip, which one-way links cannot carry.
@@ -147,9 +145,7 @@ impl AutoTuned {
         if failure.restart {
             self.apda.restart(setup);
             self.steps = StepSizes::new(setup);
-            self.planner
-                .iter_mut()
-                .for_each(|planner| *planner = Planner::new(self.apda.prefers_rows));
+            self.planner = self.planner.take().map(|_| Planner::new(self.apda.prefers_rows));
         }
         client.restart_gossip(None);
         self.steps.back_off();
@@ -190,9 +186,8 @@ impl AutoTuned {
         let setup = client.setup();
         if shares_x && setup.compressor().is_some() && matches!(self.mixing(setup), Mixing::Sum(_))
         {
-            self.anderson
-                .insert(anderson(setup, &self.steps))
-                .centre_on(&self.apda.x, &self.apda.z);
+            let anderson = self.anderson.insert(anderson(setup, &self.steps));
+            anderson.centre_on(&self.apda.x, &self.apda.z);
         }
     }
 

@@ -149,13 +149,8 @@ impl Algorithm for Apda {
         let phase = match self.tuning {
             Tuning::Auto => {
                 let prefers_rows = setup.is_wide() && !self.variant.exact && self.local.is_none();
-                Phase::Auto(AutoTuned::new(
-                    self.variant,
-                    prefers_rows,
-                    &setup,
-                    self.solver(pairs),
-                    x,
-                ))
+                let solver = self.solver(pairs);
+                Phase::Auto(AutoTuned::new(self.variant, prefers_rows, &setup, solver, x))
             }
             Tuning::Theory => self.proven(pairs, kappa, x, vec![0.0; setup.dimension]),
         };

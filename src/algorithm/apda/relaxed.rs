@@ -37,7 +37,7 @@ pub(super) struct RelaxedApda {
     /// `model` holds that vector, since `model` is then cheap to compute again.
     u: Vec<f64>,
     /// x̂, and `g` once `has_gradient`.
-    hat: Iterate,
+    pub(super) hat: Iterate,
     has_gradient: bool,
     /// x̂ in the loss's own variables.
     pub(super) model: Vec<f64>,
@@ -46,11 +46,11 @@ pub(super) struct RelaxedApda {
 /// What an iteration carries from its local work to the end of its communication.
 #[derive(Clone, Copy)]
 pub(super) struct Iteration {
-    eta_x: f64,
+    pub(super) eta_x: f64,
     eta_y: f64,
     rho: f64,
     /// How far the prox moved x̂.
-    moved: f64,
+    pub(super) moved: f64,
 }
 
 impl RelaxedApda {
@@ -118,11 +118,10 @@ impl RelaxedApda {
             let slope = model;
             let pull = eta.recip();
             let theta = f64::from(matches!(mixing, Mixing::Gossip { .. }));
-            update(
-                slope,
-                [&hat.gradient, z, delta_z, &hat.point, x],
-                move |_, [g, z, dz, w, x]| (g + (z + theta * dz)) + pull * (w - x),
-            );
+            let terms: [&[f64]; 5] = [&hat.gradient, z, delta_z, &hat.point, x];
+            update(slope, terms, move |_, [g, z, dz, w, x]| {
+                (g + (z + theta * dz)) + pull * (w - x)
+            });
             return client.prox_by_rows(eta, slope, ratio, hat);
         }
         with_scratch(x.len(), |[z_bar, last]| {
@@ -187,16 +186,6 @@ impl RelaxedApda {
             metric.model_at(&hat.point, model);
         }
         movement
-    }
-
-    /// The vector to be summed over the network.
-    pub(super) fn prepare_sum<'a>(
-        &self,
-        setup: &Setup,
-        anderson: &'a mut Anderson,
-        Iteration { eta_x, moved, .. }: Iteration,
-    ) -> &'a mut [f64] {
-        anderson.message(setup, &self.z, &self.hat, moved, eta_x)
     }
 
     /// Moves `x` and `z` by the sum's result, and returns the whole network's movement.

@@ -26,8 +26,7 @@ impl Algorithm for PushSum {
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
-        let is_unfit = setup.is_server() || setup.compressor().is_some();
-        if is_unfit { Coping::Cannot } else { Coping::Skips }
+        Coping::skips_unless(setup.is_server(), setup)
     }
 }
 

@@ -2,11 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Message, Neighbor, Setup};
+use super::*;
+use crate::network::{Message, Neighbor};
 
 // These numbers are our own choices.
 
@@ -54,11 +51,7 @@ impl Algorithm for Admm {
         // A server's mean must cover all its clients, and only an asynchronous server remembers
         // those that it has not just heard from.
         let is_sampled = setup.is_server() && setup.is_changing() && !setup.is_async();
-        if setup.is_directed() || is_sampled || setup.compressor().is_some() {
-            Coping::Cannot
-        } else {
-            Coping::Skips
-        }
+        Coping::skips_unless(setup.is_directed() || is_sampled, setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {

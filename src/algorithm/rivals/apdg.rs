@@ -1,9 +1,7 @@
 //! The accelerated primal-dual gradient method, which takes no local steps.
 
-use crate::algorithm::{Algorithm, Coping, Program, State};
-use crate::linalg::{add_scaled, update, with_scratch};
+use super::*;
 use crate::local::{ApdgSteps, Constants, Steps};
-use crate::network::{Client, Setup};
 
 /// APDG (Kovalev, Gasnikov and Richtárik, 2022), with `K` a root of the gossip matrix and
 /// `z = Kᵀy`.

@@ -1,11 +1,6 @@
 //! Decentralized SGD with local steps.
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps, or_default};
-use crate::base::error::ensure;
-use crate::linalg::add_scaled;
-use crate::network::{Client, Setup};
+use super::*;
 
 settings! {
     /// D-SGD (Koloskova et al., 2020): some local steps, then one round of averaging. On a server
@@ -45,10 +40,8 @@ impl Algorithm for Dsgd {
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {
-        ensure!(
-            self.local_steps > 0 && self.batch != Some(0),
-            "--local-steps and --batch must be at least 1"
-        );
+        let are_positive = self.local_steps > 0 && self.batch != Some(0);
+        ensure!(are_positive, "--local-steps and --batch must be at least 1");
         check_local_steps(self.local_steps as f64, setup)?;
         check_positive("the step", self.step)
     }

@@ -1,10 +1,6 @@
 //! 5GCS: local training with a server that samples its clients.
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Server, Setup};
+use super::*;
 
 /// The prox's error, as a share of its move. The steps are those for an exact prox, so it is small.
 const PROX_ERROR: f64 = 0.05;
@@ -39,24 +35,14 @@ impl Algorithm for FiveGcs {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let zeros = vec![0.0; x.len()];
-        FiveGcsClient {
-            gamma: self.gamma(&setup),
-            y: x.clone(),
-            u: zeros.clone(),
-            buffer: zeros,
-            x_hat: x,
-        }
+        let [u, buffer] = zeros(x.len());
+        FiveGcsClient { gamma: self.gamma(&setup), y: x.clone(), x_hat: x, u, buffer }
     }
 
     fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
-        Some(Box::new(FiveGcsServer {
-            gamma: self.gamma(setup),
-            mu: setup.strong_convexity,
-            clients: setup.present() as f64,
-            x_hat: x.to_vec(),
-            v: vec![0.0; x.len()],
-        }))
+        let (gamma, mu, [v]) = (self.gamma(setup), setup.strong_convexity, zeros(x.len()));
+        let clients = setup.present() as f64;
+        Some(Box::new(FiveGcsServer { gamma, mu, clients, x_hat: x.to_vec(), v }))
     }
 
     fn coping(&self, setup: &Setup) -> Coping {

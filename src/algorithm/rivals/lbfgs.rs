@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::algorithm::{Algorithm, Coping, Program, State, lbfgs_pairs};
-use crate::linalg::{dot, update};
+use super::*;
+use crate::algorithm::lbfgs_pairs;
+use crate::linalg::dot;
 use crate::local::{Lbfgs, LocalSolver};
-use crate::network::{Client, Precision, Setup};
+use crate::network::Precision;
 
 /// Armijo's constant, at its textbook value.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
@@ -35,24 +36,16 @@ impl Algorithm for SummedLbfgs {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let zeros = vec![0.0; x.len()];
         let (mut unit, mut smoothness) = (vec![1.0; x.len()], setup.smoothness);
         if let Some(curvature) = setup.units.as_ref().map(|units| &*units.curvature) {
             // Scaling rare one-hot features up as well would take two or three times the sums.
             update(&mut unit, [curvature], |_, [curvature]| curvature.max(1.0).sqrt().recip());
             smoothness = smoothness.min(curvature.iter().map(|curvature| curvature.min(1.0)).sum());
         }
-        LbfgsClient {
-            memory: Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len())),
-            unit,
-            smoothness,
-            search: None,
-            trial: x.clone(),
-            x,
-            gradient: zeros.clone(),
-            direction: zeros,
-            message: vec![0.0; setup.dimension + 1],
-        }
+        let memory = Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len()));
+        let ([gradient, direction], [message]) = (zeros(x.len()), zeros(setup.dimension + 1));
+        let (search, trial) = (None, x.clone());
+        LbfgsClient { memory, unit, smoothness, search, x, gradient, direction, trial, message }
     }
 
     fn coping(&self, setup: &Setup) -> Coping {

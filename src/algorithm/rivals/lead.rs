@@ -2,9 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::algorithm::State;
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Setup};
+use super::*;
 
 // The harsher the compressor, the less a message can be trusted, so both of LEAD's steps shrink
 // with the compressor's gain. These rules are our own.
@@ -27,8 +25,8 @@ pub(super) struct Lead {
 
 impl Lead {
     pub(super) fn new(setup: &Setup) -> Self {
-        let zeros = vec![0.0; setup.dimension];
-        Self { h: BTreeMap::new(), epoch: setup.epoch, difference: zeros.clone(), q: zeros }
+        let [difference, q] = zeros(setup.dimension);
+        Self { h: BTreeMap::new(), epoch: setup.epoch, difference, q }
     }
 
     /// Takes the place of NIDS's exchange. `u` is `x − η∇f(x)`, and `correction` is `−ηD`.
@@ -57,11 +55,8 @@ impl Lead {
         for message in client.round().await {
             let h = h.entry(message.from).or_insert_with(|| vec![0.0; length]);
             let scale = scale * message.weight;
-            update(
-                correction,
-                [own_estimate, h, message.vector],
-                move |correction, [own, h, q]| correction - scale * (own - (h + q)),
-            );
+            let terms: [&[f64]; 3] = [own_estimate, h, message.vector];
+            update(correction, terms, move |sum, [own, h, q]| sum - scale * (own - (h + q)));
             add_scaled(h, alpha, message.vector);
         }
     }

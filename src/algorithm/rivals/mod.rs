@@ -1,14 +1,17 @@
 //! The methods that APDA is compared with, one to a file.
 //!
-//! Each file has the method's numbers, its settings, its [`Algorithm`](super::Algorithm), and then
+//! Each file has the method's numbers, its settings, its [`Algorithm`], and then
 //! one client's update in its paper's symbols. To add a method, write such a file and give it a
 //! line in `rivals!`; its name, its flags and its parameter search follow from that line.
 
 mod lead;
 
+// What most methods need, which each takes with `use super::*`.
+use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::Result;
 use crate::base::error::ensure;
-use crate::network::Setup;
+use crate::linalg::{add_scaled, update, with_scratch};
+use crate::network::{Client, Server, Setup};
 
 /// Hands `$macro` a line for each rival: its variant of [`Method`](crate::Method), its name, its
 /// file and type, and the settings that it takes, each through the builder method of the same name.
@@ -73,6 +76,10 @@ macro_rules! modules {
 
 rivals!(modules);
 pub(crate) use rivals;
+
+fn zeros<const N: usize>(length: usize) -> [Vec<f64>; N] {
+    std::array::from_fn(|_| vec![0.0; length])
+}
 
 /// The rounds in which a method sends two vectors. On a changing graph they share one message: if
 /// they took turns, each might only ever meet half of the links.

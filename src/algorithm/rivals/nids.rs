@@ -1,11 +1,7 @@
 //! NIDS: gradient steps with an exact correction, at one round an iteration.
 
-use super::check_positive;
 use super::lead::Lead;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State};
-use crate::linalg::{add_scaled, update, with_scratch};
-use crate::network::{Client, Setup};
+use super::*;
 
 settings! {
     /// NIDS (Li, Shi and Yan, 2019): `x⁺ = V(2x − x⁻ − γ(∇f(x) − ∇f(x⁻)))`, with `V = I − W/λmax`.

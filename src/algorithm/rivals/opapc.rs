@@ -1,10 +1,7 @@
 //! The optimal proximal alternating predictor-corrector method.
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Mixer, Setup};
+use super::*;
+use crate::network::Mixer;
 
 settings! {
     /// OPAPC (Kovalev, Salim and Richtárik, 2020): Nesterov's acceleration over accelerated gossip.
@@ -28,15 +25,8 @@ impl Algorithm for Opapc {
     }
 
     fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
-        let zeros = vec![0.0; x.len()];
-        OpapcClient {
-            method: *self,
-            x_f: x.clone(),
-            y: zeros.clone(),
-            u: zeros.clone(),
-            mixed: zeros,
-            x,
-        }
+        let [y, u, mixed] = zeros(x.len());
+        OpapcClient { method: *self, x_f: x.clone(), x, y, u, mixed }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {

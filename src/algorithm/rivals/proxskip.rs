@@ -1,10 +1,6 @@
 //! ProxSkip: local gradient steps, with communication at random times.
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Setup};
+use super::*;
 
 settings! {
     /// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a

@@ -1,10 +1,6 @@
 //! Push-Pull: gradient tracking over one-way links.
 
-use super::{check_positive, rounds_for_two_vectors};
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State, or_default};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Setup};
+use super::*;
 
 /// The default `αL`, our own choice: a little below the stability limit of gradient tracking.
 const STEP: f64 = 0.4;
@@ -37,13 +33,8 @@ impl Algorithm for PushPull {
         let is_one_way = setup.is_directed() && !setup.is_balanced();
         let hops = if is_one_way { setup.sum_rounds(1) as f64 } else { 1.0 };
         let step = self.step.unwrap_or((RING_STEP / hops.powi(3)).min(STEP));
-        let zeros = vec![0.0; x.len()];
-        PushPullClient {
-            alpha: step / setup.smoothness,
-            outgoing: zeros.repeat(2),
-            offset: zeros,
-            x,
-        }
+        let [offset] = zeros(x.len());
+        PushPullClient { alpha: step / setup.smoothness, outgoing: offset.repeat(2), offset, x }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
@@ -52,11 +43,7 @@ impl Algorithm for PushPull {
 
     fn coping(&self, setup: &Setup) -> Coping {
         // A share of `s` that is lost on the way would move the optimum.
-        if setup.is_async() || setup.is_server() || setup.compressor().is_some() {
-            Coping::Cannot
-        } else {
-            Coping::Skips
-        }
+        Coping::skips_unless(setup.is_async() || setup.is_server(), setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {

@@ -1,11 +1,6 @@
 //! SCAFFOLD: federated averaging with control variates.
 
-use super::check_positive;
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State, check_local_steps, or_default};
-use crate::base::error::ensure;
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Server, Setup};
+use super::*;
 
 settings! {
     /// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that

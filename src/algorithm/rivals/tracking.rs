@@ -1,10 +1,6 @@
 //! Gradient tracking.
 
-use super::{check_positive, rounds_for_two_vectors};
-use crate::Result;
-use crate::algorithm::{Algorithm, Coping, Program, State, or_default};
-use crate::linalg::{add_scaled, update};
-use crate::network::{Client, Setup};
+use super::*;
 
 /// The default `γL`, just inside the limit of 0.5 for stability on quadratics.
 const STEP: f64 = 0.45;

@@ -2,14 +2,14 @@
 
 use serde::Serialize;
 
-use super::optimum;
 use crate::Result;
 use crate::base::peers::Alone;
+use crate::client::Setup;
 use crate::experiment::notice::Notice;
 use crate::experiment::setup::Problem;
 use crate::experiment::{Experiment, Settings};
 use crate::linalg::norm;
-use crate::monitor::{Anchor, Goal, Sample, Status};
+use crate::monitor::{Anchor, AnchorBudget, Goal, Objective, Sample, Status};
 use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions};
 
 /// If the optimum's own error is more than this share of the tolerance, it can shift the counts.
@@ -64,7 +64,7 @@ impl<'a> Benchmark<'a> {
     pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
         let (tolerance, mut problem) = (experiment.settings().tol, experiment.problem()?);
         let counted = experiment.description.counted_clients(&problem.topology)?;
-        let Anchor { point: optimum, bound, .. } = optimum::solve(&problem, &counted, tolerance)?;
+        let Anchor { point: optimum, bound, .. } = solve_optimum(&problem, &counted, tolerance)?;
         let length = norm(&optimum);
         if bound > SURE_ENOUGH * tolerance * length && length > 0.0 {
             problem.notices.push(Notice::UnsureOptimum(bound / length).to_string());
@@ -99,6 +99,7 @@ impl<'a> Benchmark<'a> {
         let mean = |count: fn(&Sample) -> f64| {
             runs.iter().map(|run| count(&run.last)).sum::<f64>() / runs.len() as f64
         };
+        let simulated = mean(|last| last.simulated_seconds.unwrap_or(0.0));
         Ok(Entry {
             algorithm: algorithm.name(),
             status: runs[runs.len() - 1].status,
@@ -107,10 +108,7 @@ impl<'a> Benchmark<'a> {
             seconds: mean(|last| last.seconds),
             messages: mean(|last| last.messages as f64).round() as u64,
             bytes: mean(|last| last.bytes as f64).round() as u64,
-            simulated_seconds: runs[0]
-                .last
-                .simulated_seconds
-                .map(|_| mean(|last| last.simulated_seconds.unwrap_or(0.0))),
+            simulated_seconds: runs[0].last.simulated_seconds.and(Some(simulated)),
             relative_error: runs[runs.len() - 1].last.relative_error,
             rounds_by_seed: runs.iter().map(|run| run.last.rounds).collect(),
             parameters: None,
@@ -119,4 +117,38 @@ impl<'a> Benchmark<'a> {
             notices: std::mem::take(&mut runs[0].notices),
         })
     }
+}
+
+/// The optimum is this much more accurate than the runs that it measures, unless rounding forbids.
+const ACCURACY: f64 = 1e-4;
+/// Between two Hessians, L-BFGS takes as many gradients as two Hessians cost, and this many more.
+const LEAST_GRADIENTS: usize = 50;
+/// The most Hessians in all, and in a row without a better bound. Newton's method needs far fewer.
+const MOST_HESSIANS: usize = 100;
+const MOST_FRUITLESS: usize = 10;
+
+/// The minimizer of the mean loss of the clients that are `counted`, with a bound on its error.
+fn solve_optimum(problem: &Problem, counted: &[bool], tolerance: f64) -> Result<Anchor> {
+    let setup = &Setup { units: problem.units(&Alone)?, ..problem.setup.clone() };
+    let objective = Objective { setup, ..problem.objective(counted, &Alone) };
+    let (accuracy, hessian_cost) = (ACCURACY * tolerance, Anchor::hessian_cost(objective));
+    let gradients = hessian_cost.map_or(usize::MAX, |cost| LEAST_GRADIENTS + 2 * cost as usize);
+    let budget = AnchorBudget { accuracy, gradients, with_hessian: false };
+    let mut best = Anchor::near(objective, &vec![0.0; setup.dimension], budget)?;
+
+    let (mut latest, mut fruitless) = (best.clone(), 0);
+    for hessians in 0..hessian_cost.map_or(0, |_| MOST_HESSIANS) {
+        let is_at_floor = hessians > 0 && best.is_down_to_rounding();
+        if is_at_floor || best.bound <= accuracy * norm(&best.point) || fruitless == MOST_FRUITLESS
+        {
+            break;
+        }
+        latest =
+            Anchor::near(objective, &latest.point, AnchorBudget { with_hessian: true, ..budget })?;
+        fruitless += 1;
+        if latest.bound < best.bound {
+            (best, fruitless) = (latest.clone(), 0);
+        }
+    }
+    Ok(best)
 }

@@ -131,10 +131,7 @@ impl Compare {
     pub fn run(&self) -> Result<Comparison> {
         let settings = self.experiment.settings();
         ensure!((1..=MOST_SEEDS).contains(&self.seeds), "--seeds must be from 1 to {MOST_SEEDS}");
-        ensure!(
-            !self.methods.is_empty() || !self.custom.is_empty(),
-            "there is no algorithm to compare"
-        );
+        ensure!(self.methods.len() + self.custom.len() > 0, "there is no algorithm to compare");
         let benchmark = Benchmark::new(&self.experiment, self.seeds)?;
         let (setup, trace) = (&benchmark.problem.setup, self.experiment.hooks.trace);
         let wanted =

@@ -1,12 +1,11 @@
 //! Many runs against a known optimum, so that algorithms and networks can be compared.
 //!
-//! A [`benchmark`] is a problem with its [`optimum`] solved for. [`compare`] runs several algorithms on one,
+//! A [`benchmark`] is a problem with its optimum solved for. [`compare`] runs several algorithms on one,
 //! perhaps after a [`search`] for their best steps. A [`sweep`] varies the problem too, and [`rates`] fits
 //! the paper's exponents.
 
 mod benchmark;
 mod compare;
-mod optimum;
 pub mod rates;
 mod search;
 mod sweep;

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::algorithm::Tuning;
 use crate::base::error::ensure;
 use crate::base::parallel::par_map;
-use crate::experiment::{Experiment, Method};
+use crate::experiment::{Entry, Experiment, Method};
 use crate::local::{Constants, Local, Steps};
 use crate::loss::Quadratic;
 use crate::runtime::Status;
@@ -14,6 +14,7 @@ use crate::{Error, Result, VERSION};
 
 /// A loose tolerance is enough to show an exponent, and keeps the slowest runs short.
 const TOLERANCE: f64 = 1e-3;
+const COUNTS: [&str; 3] = ["rounds", "gradients", "bound"];
 
 /// Fitted exponents beside the paper's. `Display` gives the table.
 #[derive(Clone, Debug, Serialize)]
@@ -67,16 +68,17 @@ impl Rates {
     pub fn measure(max_kappa: f64) -> Result<Self> {
         ensure!((1e3..=1e8).contains(&max_kappa), "--max-kappa must be from 1e3 to 1e8");
         let kappas = (2..).map(|power| 10_f64.powi(power)).take_while(|&kappa| kappa <= max_kappa);
-        let over_kappa = |method: Method, local: Option<Local>, gradients: f64| Series {
-            case: local.map_or(format!("{method}, server"), |local| {
-                format!("{method} with {local}, server")
-            }),
-            short_name: local.map_or(method.name(), Local::name).into(),
-            method,
-            local,
-            runs: kappas.clone().map(|kappa| (kappa, 0)).collect(),
-            variable: "kappa",
-            predicted: vec![("rounds", 0.5), ("gradients", gradients)],
+        let over_kappa = |method: Method, local: Option<Local>, gradients: f64| {
+            let with = local.map_or(String::new(), |local| format!(" with {local}"));
+            Series {
+                case: format!("{method}{with}, server"),
+                short_name: local.map_or(method.name(), Local::name).into(),
+                method,
+                local,
+                runs: kappas.clone().map(|kappa| (kappa, 0)).collect(),
+                variable: "kappa",
+                predicted: vec![("rounds", 0.5), ("gradients", gradients)],
+            }
         };
         let over_chi = |method: Method, kappa: f64, sizes: [usize; 4], predicted| Series {
             case: format!("{method}, paths of {} to {}, κ = {kappa}", sizes[0], sizes[3]),
@@ -87,31 +89,17 @@ impl Rates {
             variable: "chi",
             predicted,
         };
+        let (short, long) = ([4, 8, 16, 32], [16, 32, 64, 128]);
         let all = [
             over_kappa(Method::ApdaInexact, Some(Local::Gd), 1.0),
             over_kappa(Method::ApdaInexact, Some(Local::FgdGd), 5.0 / 6.0),
             over_kappa(Method::ApdaInexact, Some(Local::FgdFsfom), 0.75),
             over_kappa(Method::ProxSkip, None, 1.0),
             over_kappa(Method::Apdg, None, 0.5),
-            over_chi(
-                Method::ApdaGossip,
-                100.0,
-                [16, 32, 64, 128],
-                vec![("rounds", 0.5), ("gradients", 0.0)],
-            ),
-            over_chi(
-                Method::ApdaInexact,
-                1000.0,
-                [4, 8, 16, 32],
-                vec![("rounds", 0.5), ("bound", 0.5)],
-            ),
-            over_chi(
-                Method::ApdaInexact,
-                4.0,
-                [16, 32, 64, 128],
-                vec![("rounds", 1.0), ("bound", 1.0)],
-            ),
-            over_chi(Method::Apdg, 1000.0, [4, 8, 16, 32], vec![("rounds", 0.5)]),
+            over_chi(Method::ApdaGossip, 100.0, long, vec![("rounds", 0.5), ("gradients", 0.0)]),
+            over_chi(Method::ApdaInexact, 1000.0, short, vec![("rounds", 0.5), ("bound", 0.5)]),
+            over_chi(Method::ApdaInexact, 4.0, long, vec![("rounds", 1.0), ("bound", 1.0)]),
+            over_chi(Method::Apdg, 1000.0, short, vec![("rounds", 0.5)]),
         ];
         let fits: Vec<Vec<Fit>> = par_map(&all, Series::fits).into_iter().collect::<Result<_>>()?;
         Ok(Self { fits: fits.concat(), max_kappa, tolerance: TOLERANCE, version: VERSION })
@@ -123,12 +111,8 @@ impl Series {
         let runs = par_map(&self.runs, |&(kappa, size)| self.run(kappa, size));
         let runs: Vec<_> = runs.into_iter().collect::<Result<_>>()?;
         let fit = |&(count, predicted): &(&'static str, f64)| {
-            let place = ["rounds", "gradients", "bound"]
-                .iter()
-                .position(|&name| name == count)
-                .unwrap_or(0);
-            let points: Vec<_> =
-                runs.iter().map(|(variable, counts)| (*variable, counts[place])).collect();
+            let place = COUNTS.iter().position(|&name| name == count).unwrap_or(0);
+            let points = Vec::from_iter(runs.iter().map(|(x, counts)| (*x, counts[place])));
             Fit {
                 case: self.case.clone(),
                 short_name: self.short_name.clone(),
@@ -142,7 +126,7 @@ impl Series {
         Ok(self.predicted.iter().map(fit).collect())
     }
 
-    /// One run. Returns the value of the variable, with the rounds, the gradients and Theorem 8's bound.
+    /// One run. Returns the value of the variable, with each of the [`COUNTS`].
     fn run(&self, kappa: f64, size: usize) -> Result<(f64, [f64; 3])> {
         let topology =
             if size == 0 { Topology::server(2)? } else { Topology::new(generate::path(size)?)? };
@@ -154,20 +138,15 @@ impl Series {
             .tolerance(TOLERANCE)
             .max_rounds(u64::MAX)
             .workers(1);
-        let entry = experiment.compare([self.method]).run()?.results.remove(0);
-        if entry.status != Status::Converged {
-            return Err(Error::Failed(format!(
-                "{} ended as {} at κ = {kappa}",
-                self.case, entry.status
-            )));
+        let Entry { status, rounds, gradients, .. } =
+            experiment.compare([self.method]).run()?.results.remove(0);
+        if status != Status::Converged {
+            return Err(Error::Failed(format!("{} ended as {status} at κ = {kappa}", self.case)));
         }
         let theta =
             Steps::inexact(Constants { l_x: kappa, mu_x: 1.0, l_xy: chi.sqrt(), mu_xy: 1.0 }).theta;
         let bound = 2.0 * TOLERANCE.ln() / theta.ln();
-        Ok((
-            if self.variable == "chi" { chi } else { kappa },
-            [entry.rounds as f64, entry.gradients, bound],
-        ))
+        Ok((if self.variable == "chi" { chi } else { kappa }, [rounds as f64, gradients, bound]))
     }
 }
 
@@ -182,10 +161,8 @@ pub fn hard_quadratics(clients: usize, kappa: f64) -> Result<Vec<Quadratic>> {
             .map(|steep| if steep { kappa } else { 1.0 });
         let diagonal: Vec<f64> = shared.chain(unlike).collect();
         let optimum = (2 * client + 1) as f64 / clients as f64;
-        Quadratic::diagonal(
-            diagonal.clone(),
-            Vec::from_iter(diagonal.iter().map(|curvature| curvature * optimum)),
-        )
+        let linear = Vec::from_iter(diagonal.iter().map(|curvature| curvature * optimum));
+        Quadratic::diagonal(diagonal, linear)
     };
     (0..clients).map(of_client).collect()
 }

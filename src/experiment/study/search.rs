@@ -18,79 +18,51 @@ const COARSE_SECONDS: [i32; 4] = [4, 2, 0, -2];
 /// The entry with the fewest rounds. A coarse grid is tried first, and then the neighbours of the
 /// best point, for as long as one of them is better.
 pub(super) fn best(benchmark: &Benchmark<'_>, method: Method) -> Result<Entry> {
-    let base = benchmark.experiment.settings();
+    let (base, hooks) = (benchmark.experiment.settings(), &benchmark.experiment.hooks);
+    let run = |settings: &Settings, trace| benchmark.run(settings, &*settings.build(method), trace);
     let has_second = ["frequency", "momentum", "local_steps"].iter().any(|name| method.takes(name));
-    let second_axis = |exponents: &'static [i32]| if has_second { exponents } else { &[0] };
-    let mut search = Search {
-        benchmark,
-        method,
-        tried: HashSet::new(),
-        at: None,
-        best: benchmark.run(base, &*base.build(method), false)?,
-    };
-
-    for step in COARSE_STEPS {
-        second_axis(&COARSE_SECONDS).iter().try_for_each(|&second| search.visit((step, second)))?;
-    }
-    let mut center = None;
-    while search.best.status == Status::Converged && center != Some(search.at.unwrap_or_default()) {
-        let (step, second) = *center.insert(search.at.unwrap_or_default());
-        for step in step - 1..=step + 1 {
-            second_axis(&[-1, 0, 1])
-                .iter()
-                .try_for_each(|offset| search.visit((step, second + offset)))?;
+    // `at` is the point of the best entry, unless the settings as given are still the best.
+    let (mut best, mut at) = (run(base, false)?, None);
+    let (mut tried, mut center) = (HashSet::new(), None);
+    let (mut steps, mut seconds) = (COARSE_STEPS.to_vec(), COARSE_SECONDS.to_vec());
+    loop {
+        seconds.retain(|&second| has_second || second == 0);
+        for point in steps.iter().flat_map(|&step| seconds.iter().map(move |&other| (step, other)))
+        {
+            if !tried.insert(point) || hooks.interrupt.is_triggered() {
+                continue;
+            }
+            // A point is given no more rounds than the best so far took.
+            let (mut settings, _) = settings_at(base, method, point);
+            if best.status != Status::Diverged {
+                settings.max_rounds = best.rounds_by_seed.iter().copied().max();
+            }
+            let entry = run(&settings, false)?;
+            if is_better(&entry, &best) {
+                (best, at) = (entry, Some(point));
+            }
         }
+        let point @ (step, second) = at.unwrap_or_default();
+        if best.status != Status::Converged || center.replace(point) == Some(point) {
+            break;
+        }
+        (steps, seconds) = (vec![step - 1, step, step + 1], vec![second - 1, second, second + 1]);
     }
 
-    let (settings, flags) = search
-        .at
-        .map_or((base.clone(), "as given".into()), |point| settings_at(base, method, point));
-    let entry = if benchmark.experiment.hooks.trace {
-        benchmark.run(&settings, &*settings.build(method), true)?
-    } else {
-        search.best
-    };
+    let (settings, flags) =
+        at.map_or((base.clone(), "as given".into()), |point| settings_at(base, method, point));
+    let entry = if hooks.trace { run(&settings, true)? } else { best };
     Ok(Entry { parameters: Some(flags), ..entry })
 }
 
-struct Search<'a> {
-    benchmark: &'a Benchmark<'a>,
-    method: Method,
-    tried: HashSet<Point>,
-    /// The point of the best entry, unless the settings as given are still the best.
-    at: Option<Point>,
-    best: Entry,
-}
-
-impl Search<'_> {
-    /// Tries a point, for no more rounds than the best so far took.
-    fn visit(&mut self, point: Point) -> Result<()> {
-        if !self.tried.insert(point) || self.benchmark.experiment.hooks.interrupt.is_triggered() {
-            return Ok(());
+fn is_better(entry: &Entry, best: &Entry) -> bool {
+    match (entry.status, best.status) {
+        (Status::Converged, Status::Converged) => {
+            (entry.rounds, entry.gradients) < (best.rounds, best.gradients)
         }
-        let (mut settings, _) =
-            settings_at(self.benchmark.experiment.settings(), self.method, point);
-        let budget = self.best.rounds_by_seed.iter().copied().max();
-        let converged = self.best.status == Status::Converged;
-        if self.best.status != Status::Diverged {
-            settings.max_rounds = budget;
-        }
-        let entry = self.benchmark.run(&settings, &*settings.build(self.method), false)?;
-        let better = match (entry.status, converged) {
-            (Status::Converged, true) => {
-                (entry.rounds, entry.gradients) < (self.best.rounds, self.best.gradients)
-            }
-            (Status::Converged, false) => true,
-            (Status::Limit, false) => {
-                self.best.status == Status::Diverged
-                    || entry.relative_error < self.best.relative_error
-            }
-            _ => false,
-        };
-        if better {
-            (self.best, self.at) = (entry, Some(point));
-        }
-        Ok(())
+        (_, Status::Converged) => false,
+        (Status::Converged, _) | (Status::Limit, Status::Diverged) => true,
+        (status, _) => status == Status::Limit && entry.relative_error < best.relative_error,
     }
 }
 
@@ -102,18 +74,14 @@ fn settings_at(base: &Settings, method: Method, (step, second): Point) -> (Setti
     };
     let (step, second): (f64, f64) = (factor(step), factor(second));
     let mut settings = Settings { step: Some(step), ..base.clone() };
-    let more = match method {
-        _ if method.takes("frequency") => {
-            format!(" --frequency {}", settings.frequency.insert(second))
-        }
-        _ if method.takes("momentum") => {
-            format!(" --momentum {}", settings.momentum.insert(second))
-        }
-        _ if method.takes("local_steps") => format!(
-            " --local-steps {}",
-            settings.local_steps.insert((2.0 * second).ceil() as usize)
-        ),
-        _ => String::new(),
+    let more = if method.takes("frequency") {
+        format!(" --frequency {}", settings.frequency.insert(second))
+    } else if method.takes("momentum") {
+        format!(" --momentum {}", settings.momentum.insert(second))
+    } else if method.takes("local_steps") {
+        format!(" --local-steps {}", settings.local_steps.insert((2.0 * second).ceil() as usize))
+    } else {
+        String::new()
     };
     (settings, format!("--step {step}{more}"))
 }

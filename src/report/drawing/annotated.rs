@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::placed::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
+use super::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
 use crate::report::svg::Svg;
 use crate::runtime::Change;
 use crate::topology::{Bottleneck, Link, Suggestion};

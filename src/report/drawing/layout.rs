@@ -8,8 +8,7 @@ use rand::seq::SliceRandom;
 
 use crate::Result;
 use crate::base::random::stream;
-use crate::linalg::{Eigen, lower_of};
-use crate::linalg::{dot, update};
+use crate::linalg::{Eigen, dot, lower_of, update};
 use crate::report::svg::span;
 use crate::topology::Graph;
 

@@ -1,6 +1,6 @@
 //! Consensus as it happens: each client coloured by its error, as stills and under a slider.
 
-use super::placed::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
+use super::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
 use crate::report::numbers::grouped;
 use crate::report::svg::{ColorScale, SHADES, Svg};
 use crate::runtime::Frame;

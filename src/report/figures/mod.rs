@@ -1,15 +1,13 @@
-//! Which figures each kind of result gets. Each kind's file has a `draw` that returns them.
+//! Which figures each kind of result gets. Those of `runs` and of a `sweep` have a file each.
 
-mod factors;
-pub(super) mod graph;
-pub(super) mod rates;
 pub(super) mod runs;
 pub(super) mod sweep;
 
-use super::drawing::PlacedGraph;
-use super::svg::Chart;
+use super::drawing::{Annotations, PlacedGraph};
+use super::svg::{Chart, Mark, Scale, Series, span};
 use crate::Result;
-use crate::topology::Graph;
+use crate::experiment::rates::{Fit, Rates, slope};
+use crate::topology::{Analysis, Graph, Spectrum};
 
 #[derive(Default)]
 pub(super) struct Figures {
@@ -35,4 +33,57 @@ impl Figures {
         self.notes.extend(placed.is_none().then(|| "the graph is too large to draw".into()));
         Ok(placed)
     }
+}
+
+/// A graph's weak places, and the rounds that its χ costs.
+pub(super) fn of_graph(graph: &Graph, analysis: &Analysis) -> Result<Figures> {
+    let mut figures = Figures::default();
+    if let Some(placed) = figures.place(graph)? {
+        let mut annotations = Annotations::default();
+        if let Some(gossip) = &analysis.connectivity {
+            annotations.bottleneck = gossip.bottleneck.as_ref();
+            annotations.suggestions = &gossip.suggestions;
+        }
+        figures.add("graph", annotations.draw(&placed));
+    }
+    let Some(gossip) = &analysis.connectivity else { return Ok(figures) };
+    let chis = (0..=40).map(|k| (10.0 * gossip.chi).powf(f64::from(k) / 40.0));
+    let curve = |name, style, rounds: fn(Spectrum, f64) -> f64| {
+        let points = chis.clone().map(|chi| (chi, rounds(Spectrum::new(1.0, chi), 1e-6)));
+        Series::new(name, style, Mark::Line, points)
+    };
+    let own = [gossip.plain_rounds, gossip.accelerated_rounds].map(|n| (gossip.chi, n as f64));
+    let mut chart =
+        Chart::new("Rounds to average to 1e-6, as predicted", "χ", Scale::Log, "rounds");
+    chart.series = vec![
+        curve("plain: slope 1", 1, Spectrum::plain_rounds_to),
+        curve("accelerated: slope ½", 0, Spectrum::accelerated_rounds_to),
+        Series::new("this graph", 6, Mark::Dots, own),
+    ];
+    figures.chart("rounds-chi", chart).map(|()| figures)
+}
+
+pub(super) fn of_rates(rates: &Rates) -> Result<Figures> {
+    let mut figures = Figures::default();
+    for (count, variable, x) in
+        [("gradients", "kappa", "κ"), ("rounds", "kappa", "κ"), ("rounds", "chi", "χ")]
+    {
+        let mut chart = Chart::new(&format!("Measured {count} against {x}"), x, Scale::Log, count);
+        let fits = rates.fits.iter().filter(|fit| (fit.count, fit.variable) == (count, variable));
+        for (style, fit) in fits.enumerate() {
+            chart.series.push(Series::new(&fit.short_name, style, Mark::Dots, fit.points.clone()));
+            chart.series.push(guide_line(fit, style));
+        }
+        figures.chart(&format!("{count}-{variable}"), chart)?;
+    }
+    Ok(figures)
+}
+
+/// A line of the predicted slope through the middle of the points.
+fn guide_line(Fit { points, predicted, .. }: &Fit, style: usize) -> Series {
+    let offsets = points.iter().map(|(x, y)| y.ln() - predicted * x.ln());
+    let level = (offsets.sum::<f64>() / points.len() as f64).exp();
+    let ends = span(points.iter().map(|point| point.0)).into_iter().flatten();
+    let name = format!("predicted {predicted:.2}, fit {:.2}", slope(points));
+    Series::new(&name, style, Mark::Dashes, ends.map(|x| (x, level * x.powf(*predicted))))
 }

@@ -1,12 +1,13 @@
 //! A sweep's figures. Every setting that was varied is an axis, a series or a panel.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Figures;
-use super::factors::{Factor, factors};
 use crate::Result;
 use crate::experiment::rates::slope;
-use crate::experiment::{Group, Method, Spread, SweepResults};
+use crate::experiment::{Cell, Group, Method, Spread, SweepResults};
+use crate::file::plain_text;
+use crate::report::numbers::rounded;
 use crate::report::svg::{Chart, ColorScale, Mark, Scale, Series, heat_map, span};
 
 /// More series in a chart, or panels on a page, would be hard to tell apart.
@@ -94,23 +95,18 @@ fn along(Factor { name: label, levels, of_group }: &Factor) -> XAxis<'_> {
     };
     let value = |&level: &usize| Some(numbers.as_ref().map_or(level as f64, |all| all[level]));
     let values = of_group.iter().map(value).collect();
-    XAxis {
-        name: if label == "κ" { "kappa" } else { label },
-        label,
-        scale,
-        values,
-        absorbs: vec![label],
-    }
+    let name = if label == "κ" { "kappa" } else { label };
+    XAxis { name, label, scale, values, absorbs: vec![label] }
 }
 
-/// The groups at each combination of these factors' levels, with that combination in words.
-fn split(groups: impl IntoIterator<Item = usize>, by: &[&Factor]) -> Vec<(String, Vec<usize>)> {
+/// A combination of some factors' levels in words, and the groups that have it.
+type Part = (String, Vec<usize>);
+
+fn split(groups: impl IntoIterator<Item = usize>, by: &[&Factor]) -> Vec<Part> {
     let mut parts = BTreeMap::<Vec<usize>, Vec<usize>>::new();
     for group in groups {
-        parts
-            .entry(by.iter().map(|factor| factor.of_group[group]).collect())
-            .or_default()
-            .push(group);
+        let levels = by.iter().map(|factor| factor.of_group[group]).collect();
+        parts.entry(levels).or_default().push(group);
     }
     let word = |(Factor { name, levels, .. }, level): (&Factor, usize)| match name.as_str() {
         "algorithm" | "topology" => levels[level].clone(),
@@ -155,8 +151,8 @@ impl Plotter<'_> {
             for panel in self.panels(&format!("{name}-{}", x.name), &title, &by_panel) {
                 let mut chart = Chart::new(&panel.title, x.label, x.scale.clone(), label);
                 chart.extent.clone_from(&extent);
-                for (words, groups) in split(panel.groups, &by_series) {
-                    chart.series.push(self.series(chart.series.len(), words, &groups, x, cost));
+                for part in split(panel.groups, &by_series) {
+                    chart.series.push(self.series(chart.series.len(), part, x, cost));
                 }
                 self.figures.chart(&panel.name, chart)?;
             }
@@ -164,14 +160,7 @@ impl Plotter<'_> {
         Ok(())
     }
 
-    fn series(
-        &self,
-        style: usize,
-        words: String,
-        groups: &[usize],
-        x: &XAxis<'_>,
-        cost: Cost,
-    ) -> Series {
+    fn series(&self, style: usize, (words, groups): Part, x: &XAxis<'_>, cost: Cost) -> Series {
         let cell = |group: usize| &self.results.cells[self.results.groups[group].cells[0]];
         let spread = |group: usize| (cost.of)(&self.results.groups[group]).filter(|y| y.min > 0.0);
         let placed =
@@ -221,4 +210,43 @@ fn proven_exponent(algorithm: &str) -> Option<&'static str> {
         Method::ProxSkip | Method::Opapc => Some("½"),
         method => method.is_apda().then_some("½"),
     }
+}
+
+/// A setting that tells a sweep's groups apart, as in the design of experiments.
+struct Factor {
+    name: String,
+    /// Its values, in order of appearance.
+    levels: Vec<String>,
+    /// Each group's place in `levels`.
+    of_group: Vec<usize>,
+}
+
+/// The factors that have more than one level.
+fn factors(results: &SweepResults) -> Vec<Factor> {
+    let cells = Vec::from_iter(results.groups.iter().map(|group| &results.cells[group.cells[0]]));
+    let factor = |name: &str, level: &dyn Fn(&Cell) -> String| {
+        let (mut levels, mut known) = (Vec::new(), HashMap::new());
+        let mut place = |cell: &&Cell| {
+            *known.entry(level(cell)).or_insert_with_key(|level| {
+                levels.push(level.clone());
+                levels.len() - 1
+            })
+        };
+        let of_group = cells.iter().map(&mut place).collect();
+        Factor { name: name.into(), levels, of_group }
+    };
+    let mut all = vec![
+        factor("algorithm", &|cell| cell.algorithm.clone()),
+        factor("topology", &|cell| cell.family.clone()),
+        factor("size", &|cell| cell.size.map_or("own".into(), |size| size.to_string())),
+        factor("κ", &|cell| {
+            cell.kappa.filter(|_| results.sets_kappa()).map_or(String::new(), rounded)
+        }),
+        factor("split", &|cell| cell.split.to_string()),
+    ];
+    let varied = results.cells.first().into_iter().flat_map(|cell| cell.varied.keys());
+    all.extend(varied.map(|name| factor(name, &|cell| plain_text(&cell.varied[name]))));
+    all.push(factor("removed", &|cell| cell.removed.to_string()));
+    all.retain(|factor| factor.levels.len() > 1);
+    all
 }

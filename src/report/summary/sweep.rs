@@ -22,12 +22,10 @@ struct Row<'a> {
     notes: Vec<usize>,
 }
 
+type Count<Of, Value> = fn(&Of) -> Option<Value>;
+
 impl Row<'_> {
-    fn count(
-        &self,
-        median: fn(&Group) -> Option<Spread>,
-        own: fn(&Cell) -> Option<f64>,
-    ) -> Option<f64> {
+    fn count(&self, median: Count<Group, Spread>, own: Count<Cell, f64>) -> Option<f64> {
         self.group.map_or(own(self.cells[0]), |group| Some(median(group)?.median))
     }
 
@@ -47,11 +45,8 @@ pub(crate) fn of(results: &SweepResults) -> Document {
     };
     let varied = &cells[0].varied;
     let converged = cells.iter().filter(|cell| cell.status == Status::Converged.name()).count();
-    let tolerance = if varied.contains_key("tol") {
-        "their tolerance".into()
-    } else {
-        format!("{:e}", settings.tol)
-    };
+    let fixed = (!varied.contains_key("tol")).then(|| format!("{:e}", settings.tol));
+    let tolerance = fixed.as_deref().unwrap_or("their tolerance");
     let all = counted(cells.len(), "cell");
     let headline = format!("{converged} of {all} came within {tolerance} of the optimum.");
     let mut summary = Document::new(headline, &results.notices);
@@ -143,10 +138,6 @@ fn result_columns<'a>(columns: Columns<'a, Row<'a>>, with_bytes: bool) -> Column
 
 /// Numbers the cells' notices and errors, other than those already `said`, and marks each row with its own.
 fn footnotes(rows: &mut [Row<'_>], said: &[String]) -> Vec<String> {
-    struct Footnote {
-        text: String,
-        varies: bool,
-    }
     let (mut numbers, mut notes) = (BTreeMap::new(), Vec::new());
     for row in rows {
         let failure = |cell: &&Cell| Some(format!("{}: {}", cell.topology, cell.error.as_ref()?));
@@ -156,16 +147,17 @@ fn footnotes(rows: &mut [Row<'_>], said: &[String]) -> Vec<String> {
             // Texts that differ only in their figures share a footnote.
             let wording = text.replace(|c: char| c.is_ascii_digit() || c == '.', "");
             let number = *numbers.entry(wording).or_insert_with(|| {
-                notes.push(Footnote { text: text.clone(), varies: false });
+                notes.push((text.clone(), false));
                 notes.len()
             });
-            notes[number - 1].varies |= notes[number - 1].text != text;
+            let (first, varies) = &mut notes[number - 1];
+            *varies |= *first != text;
             if !row.notes.contains(&number) {
                 row.notes.push(number);
             }
         }
     }
-    let told = |(number, Footnote { text, varies }): (usize, _)| {
+    let told = |(number, (text, varies)): (usize, (String, bool))| {
         let caution = if varies { " (its figures differ between cells)" } else { "" };
         format!("[{number}] {text}{caution}")
     };

@@ -32,10 +32,7 @@ pub(super) struct Axis {
 }
 
 impl Axis {
-    pub(super) fn over(
-        mut values: impl Iterator<Item = f64> + Clone,
-        scale: Scale,
-    ) -> Option<Self> {
+    pub(super) fn over(values: impl Iterator<Item = f64> + Clone, scale: Scale) -> Option<Self> {
         let [low, high] = span(values.clone())?;
         // The margin widens a logarithmic axis to a factor of 3 at least, which holds two ticks.
         let margin = (high / low).powf(0.03).clamp(1.2, 10.0).max((3.0 * low / high).sqrt());
@@ -45,7 +42,7 @@ impl Axis {
             Scale::Linear => 0.0..1.0,
             Scale::Named(names) => -0.5..names.len() as f64 - 0.5,
         };
-        Some(Self { span, scale, is_whole: values.all(|value| value.fract() == 0.0) })
+        Some(Self { span, scale, is_whole: values.clone().all(|value| value.fract() == 0.0) })
     }
 }
 

@@ -155,15 +155,8 @@ impl Series {
 impl Chart {
     pub(crate) fn new(title: &str, x_label: &str, scale: Scale, y_label: &'static str) -> Self {
         let (series, extent, faults) = Default::default();
-        Self {
-            title: title.into(),
-            x_label: x_label.into(),
-            y_label,
-            scale,
-            series,
-            extent,
-            faults,
-        }
+        let [title, x_label] = [title, x_label].map(String::from);
+        Self { title, x_label, y_label, scale, series, extent, faults }
     }
 
     /// `None` if no point can be shown.

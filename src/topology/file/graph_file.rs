@@ -25,6 +25,7 @@ pub(super) use bail;
 /// weights are asked for.
 pub(super) type Weight = Option<f64>;
 type Line = Option<usize>;
+type Ends = [usize; 2];
 
 /// Stands for a missing weight in the list of edges.
 const LACKING: f64 = f64::NEG_INFINITY;
@@ -39,7 +40,7 @@ pub(super) struct GraphFile {
     appearances: HashMap<usize, Appearance>,
     edges: Vec<Edge>,
     deferred: Vec<(Line, [String; 2], Weight)>,
-    unweighted: Option<(Line, [usize; 2])>,
+    unweighted: Option<(Line, Ends)>,
     /// Whether the format lists each link in both directions, so that repeats need no notice.
     pub(super) is_mirrored: bool,
     /// Whether each edge, though listed once, is known to lead both ways.
@@ -106,12 +107,8 @@ impl GraphFile {
         }
     }
 
-    pub(super) fn edge(
-        &mut self,
-        line: impl Into<Line>,
-        [a, b]: [usize; 2],
-        weight: Weight,
-    ) -> Result<()> {
+    pub(super) fn edge(&mut self, line: impl Into<Line>, ends: Ends, weight: Weight) -> Result<()> {
+        let [a, b] = ends;
         if self.edges.len() == self.edges.capacity() {
             self.check_room(0, 0)?;
         }
@@ -145,11 +142,8 @@ impl GraphFile {
             (first..first + count).for_each(|id| _ = self.node(&id.to_string()));
         }
         if self.names.len() != count {
-            bail!(
-                self,
-                line,
-                "this line reads as a count of {count} nodes, which the edges' numbers do not fit"
-            );
+            let doubt = format!("this line reads as a count of {count} nodes");
+            bail!(self, line, "{doubt}, which the edges' numbers do not fit");
         }
         Ok(())
     }

@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::graph_file::GraphFile;
+use super::parse;
 use super::plain::edge_list::is_escaped;
-use super::read;
 use super::structured::dot;
 use crate::base::error::{ensure, printable};
 use crate::file::{
@@ -33,10 +33,8 @@ impl Graph {
         let mut names = HashSet::new();
         for name in (0..self.node_count()).map(|node| self.name(node)) {
             let shown = printable(&name);
-            ensure!(
-                names.insert(name),
-                "two nodes are named `{shown}`, so they would read back as one"
-            );
+            let is_new = names.insert(name);
+            ensure!(is_new, "two nodes are named `{shown}`, so they would read back as one");
         }
         let is_numbered =
             names.iter().all(|name| name.parse::<u64>().is_ok()) && self.edge_count() > 0;
@@ -103,7 +101,7 @@ impl Graph {
         if text.contains(|c: char| c == '\u{feff}' || (c.is_control() && !"\n\t".contains(c))) {
             return Ok(false);
         }
-        let read = match read::parse(text, None, GraphFile::new(path, ReadingRules::default())) {
+        let read = match parse(text, None, GraphFile::new(path, ReadingRules::default())) {
             Ok((read, _)) => read,
             Err(error @ Error::TooLarge(_)) => return Err(error),
             Err(_) => return Ok(false),

@@ -52,10 +52,8 @@ pub fn torus(rows: usize, columns: usize) -> Result<Graph> {
 
 /// `n` nodes, a power of two, joined where their numbers differ in one bit.
 pub fn hypercube(n: usize) -> Result<Graph> {
-    ensure!(
-        n.is_power_of_two(),
-        "a hypercube's number of nodes is a power of two, which {n} is not"
-    );
+    let fits = n.is_power_of_two();
+    ensure!(fits, "a hypercube's number of nodes is a power of two, which {n} is not");
     let links =
         |i: usize| (0..n.ilog2()).map(move |bit| (i, i ^ (1 << bit))).filter(|(a, b)| a < b);
     build(n, n as f64 * f64::from(n.ilog2()) / 2.0, || (0..n).flat_map(links)).map(transitive)
@@ -76,10 +74,8 @@ pub fn tree(n: usize, children: usize) -> Result<Graph> {
 
 /// `n` nodes: two cliques, joined through a path of `bridge` nodes.
 pub fn barbell(n: usize, bridge: usize) -> Result<Graph> {
-    ensure!(
-        n >= bridge.saturating_add(2),
-        "a barbell of {n} nodes has no room for a bridge of {bridge}"
-    );
+    let has_room = n >= bridge.saturating_add(2);
+    ensure!(has_room, "a barbell of {n} nodes has no room for a bridge of {bridge}");
     let left = (n - bridge) / 2;
     let bar = (left..=left + bridge).map(|i| (i - 1, i));
     build(n, 2.0 * pairs(left + 1), || clique(0, left).chain(bar).chain(clique(left + bridge, n)))
@@ -105,10 +101,8 @@ pub fn ring_of_cliques(cliques: usize, size: usize) -> Result<Graph> {
 /// A random graph in which every node has `degree` neighbours.
 pub fn random_regular(n: usize, degree: usize, seed: u64) -> Result<Graph> {
     ensure!(degree < n, "a regular graph of {n} nodes has a degree below {n}, not {degree}");
-    ensure!(
-        n.is_multiple_of(2) || degree.is_multiple_of(2),
-        "{n} nodes of degree {degree} leave half an edge; make one of them even"
-    );
+    let is_even = n.is_multiple_of(2) || degree.is_multiple_of(2);
+    ensure!(is_even, "{n} nodes of degree {degree} leave half an edge; make one of them even");
     check_size(n as f64, n as f64 * degree as f64 / 2.0)?;
     // Start from a regular circulant and swap the ends of random pairs of edges. Unlike pairing
     // stubs at random, this cannot get stuck, however dense the graph.
@@ -119,10 +113,8 @@ pub fn random_regular(n: usize, degree: usize, seed: u64) -> Result<Graph> {
 
 /// Each pair of `n` nodes joined with the given probability.
 pub fn erdos_renyi(n: usize, probability: f64, seed: u64) -> Result<Graph> {
-    ensure!(
-        (0.0..=1.0).contains(&probability),
-        "an edge's probability is from 0 to 1, not {probability}"
-    );
+    let is_probability = (0.0..=1.0).contains(&probability);
+    ensure!(is_probability, "an edge's probability is from 0 to 1, not {probability}");
     build(n, pairs(n) * probability, || {
         let mut random = stream(seed, "erdos-renyi", &[]);
         let mut edges = Vec::new();
@@ -163,14 +155,13 @@ pub fn random_geometric(n: usize, radius: f64, seed: u64) -> Result<Graph> {
 /// Watts and Strogatz's graph: a ring on which each node has `degree` near neighbours, with each
 /// edge's far end then moved at random with the probability `rewiring`.
 pub fn small_world(n: usize, degree: usize, rewiring: f64, seed: u64) -> Result<Graph> {
+    let fits = degree.is_multiple_of(2) && (2..n).contains(&degree);
     ensure!(
-        degree.is_multiple_of(2) && (2..n).contains(&degree),
+        fits,
         "a small world's degree is even, at least 2 and below its {n} nodes, not {degree}"
     );
-    ensure!(
-        (0.0..=1.0).contains(&rewiring),
-        "the rewiring probability is from 0 to 1, not {rewiring}"
-    );
+    let is_probability = (0.0..=1.0).contains(&rewiring);
+    ensure!(is_probability, "the rewiring probability is from 0 to 1, not {rewiring}");
     build(n, n as f64 * degree as f64 / 2.0, || {
         let lattice =
             || (1..=degree / 2).flat_map(|stride| (0..n).map(move |i| (i, (i + stride) % n)));
@@ -188,10 +179,8 @@ pub fn small_world(n: usize, degree: usize, rewiring: f64, seed: u64) -> Result<
 
 /// Barabási and Albert's graph: each new node joins `links` old ones, chosen by their degree.
 pub fn barabasi_albert(n: usize, links: usize, seed: u64) -> Result<Graph> {
-    ensure!(
-        (1..n).contains(&links),
-        "each node makes at least 1 link and fewer than {n}, not {links}"
-    );
+    let fits = (1..n).contains(&links);
+    ensure!(fits, "each node makes at least 1 link and fewer than {n}, not {links}");
     build(n, n as f64 * links as f64, || {
         let mut random = stream(seed, "barabasi-albert", &[]);
         let mut edges: Vec<_> = (1..=links).map(|i| (0, i)).collect();

@@ -3,11 +3,10 @@
 use sprs::CsMat;
 
 use super::Spectrum;
-use super::pseudo_inverse::PseudoInverse;
+use super::laplacian::PseudoInverse;
 use crate::Result;
 use crate::base::error::ensure;
-use crate::linalg::{Eigen, matrix_of};
-use crate::linalg::{Lanczos, Ritz, random_start, sparse_product, sum, update};
+use crate::linalg::{Eigen, Lanczos, Ritz, matrix_of, random_start, sparse_product, sum, update};
 use crate::topology::Link;
 
 /// Up to this many nodes, a dense solve is quicker than Lanczos.

@@ -1,13 +1,12 @@
 //! A connected graph with its gossip matrix, which is the `laplacian` of its edges' weights.
 //!
-//! `eigenvalues` finds the matrix's `spectrum`, and `optimal_weights` narrows it. Both solve with the
-//! matrix through `pseudo_inverse`. `directed` makes some links one-way.
+//! `eigenvalues` finds the matrix's `spectrum`, and `optimal_weights` narrows it.
+//! `directed` makes some links one-way.
 
 mod directed;
 pub(super) mod eigenvalues;
 mod laplacian;
 mod optimal_weights;
-mod pseudo_inverse;
 mod spectrum;
 
 use std::sync::Arc;
@@ -118,10 +117,8 @@ impl Topology {
         check_size(n as f64, matrix.nnz() as f64 / 2.0)?;
         let (mut sums, mut sizes) = (vec![0.0; n], vec![0.0; n]);
         for (&value, (i, j)) in matrix {
-            ensure!(
-                value.abs() < USABLE_WEIGHTS.end,
-                "entry ({i}, {j}) of the gossip matrix is {value}"
-            );
+            let is_usable = value.abs() < USABLE_WEIGHTS.end;
+            ensure!(is_usable, "entry ({i}, {j}) of the gossip matrix is {value}");
             let mirrored = matrix.get(j, i).copied().unwrap_or(0.0);
             ensure!(
                 (value - mirrored).abs() <= SYMMETRY_TOLERANCE * value.abs(),

@@ -9,7 +9,7 @@ use std::iter::successors;
 
 use rand::RngExt;
 
-use super::pseudo_inverse::PseudoInverse;
+use super::laplacian::PseudoInverse;
 use super::{eigenvalues, laplacian};
 use crate::base::parallel::par_map;
 use crate::base::random::stream;

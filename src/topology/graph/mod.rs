@@ -183,10 +183,8 @@ impl Graph {
 
     /// Each edge as `(lesser node, greater node, weight)`, in ascending order.
     pub fn edges(&self) -> impl ExactSizeIterator<Item = (usize, usize, f64)> + Clone {
-        self.links
-            .raw_edges()
-            .iter()
-            .map(|edge| (edge.source().index(), edge.target().index(), edge.weight))
+        let edges = self.links.raw_edges().iter();
+        edges.map(|edge| (edge.source().index(), edge.target().index(), edge.weight))
     }
 
     pub(crate) fn edge_ends(&self) -> impl Iterator<Item = Link> {

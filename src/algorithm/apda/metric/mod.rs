@@ -20,7 +20,6 @@ pub(crate) use planner::metric_words;
 use sketch::Sketch;
 
 use crate::algorithm::State;
-
 use crate::linalg::{Cholesky, Triangle, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;

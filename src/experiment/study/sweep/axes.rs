@@ -1,7 +1,8 @@
 //! What a sweep varies.
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 use serde_json::Value;
+use serde_with::SerializeDisplay;
 
 use super::Removal;
 use crate::Result;
@@ -26,16 +27,11 @@ pub(super) struct Axes {
 }
 
 /// Any setting, by its flag's name, with its values as a flag would give them.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, derive_more::Display, SerializeDisplay)]
+#[display("{name}={}", values.join(","))]
 pub(super) struct Axis {
     pub(super) name: String,
     pub(super) values: Vec<String>,
-}
-
-impl Serialize for Axis {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&format_args!("{}={}", self.name, self.values.join(",")))
-    }
 }
 
 impl Axes {
@@ -47,63 +43,33 @@ impl Axes {
             Ok(())
         }
         let mut axes = Self { vary: Vec::new(), ..self.clone() };
+        let Self { topologies, sizes, kappas, splits, algorithms, vary, .. } = &mut axes;
         for axis @ Axis { name, values } in &self.vary {
             ensure!(
                 !values.is_empty() && values.iter().all(|value| !value.is_empty()),
                 "--vary takes a setting and its values, such as flaky=0,0.1,0.3"
             );
-            ensure!(
-                axes.vary.iter().all(|other| other.name != *name),
-                "--vary {} is given twice",
-                printable(name)
-            );
-            ensure!(
-                name != "seed" && name != "workers",
-                "a sweep chooses --{name} itself; for several seeds, give --seeds"
-            );
-            ensure!(
-                name != "l2" || self.kappas.is_empty(),
-                "give --kappas or --vary l2, not both: each sets λ"
-            );
-            let each = values
-                .iter()
-                .map(|value| Ok(axis.applied(value, settings)?.0))
-                .collect::<Result<Vec<_>>>()?
-                .into_iter();
+            let is_new = vary.iter().all(|other| other.name != *name);
+            ensure!(is_new, "--vary {} is given twice", printable(name));
+            let is_free = name != "seed" && name != "workers";
+            ensure!(is_free, "a sweep chooses --{name} itself; for several seeds, give --seeds");
+            let sets_l2_once = name != "l2" || self.kappas.is_empty();
+            ensure!(sets_l2_once, "give --kappas or --vary l2, not both: each sets λ");
+            let each = values.iter().map(|value| Ok(axis.applied(value, settings)?.0));
+            let each = each.collect::<Result<Vec<_>>>()?.into_iter();
             match name.as_str() {
-                "topology" => listed(
-                    &mut axes.topologies,
-                    "topologies",
-                    each.filter_map(|settings| settings.topology),
-                ),
-                "kappa" => {
-                    listed(&mut axes.kappas, "kappas", each.filter_map(|settings| settings.kappa))
-                }
-                "split" => listed(&mut axes.splits, "splits", each.map(|settings| settings.split)),
-                "algorithm" => listed(
-                    &mut axes.algorithms,
-                    "algorithms",
-                    each.map(|settings| settings.algorithm),
-                ),
-                _ => {
-                    axes.vary.push(axis.clone());
-                    Ok(())
-                }
-            }?;
+                "topology" => listed(topologies, "topologies", each.filter_map(|s| s.topology))?,
+                "kappa" => listed(kappas, "kappas", each.filter_map(|s| s.kappa))?,
+                "split" => listed(splits, "splits", each.map(|s| s.split))?,
+                "algorithm" => listed(algorithms, "algorithms", each.map(|s| s.algorithm))?,
+                _ => vary.push(axis.clone()),
+            }
         }
-        let lengths = [
-            axes.topologies.len(),
-            axes.sizes.len(),
-            axes.kappas.len(),
-            axes.splits.len(),
-            axes.algorithms.len(),
-        ];
-        let lengths = lengths.into_iter().chain(axes.vary.iter().map(|axis| axis.values.len()));
+        let lengths = [topologies.len(), sizes.len(), kappas.len(), splits.len(), algorithms.len()];
+        let lengths = lengths.into_iter().chain(vary.iter().map(|axis| axis.values.len()));
         let count = lengths.map(|length| length.max(1) as f64).product::<f64>() * axes.seeds as f64;
-        ensure!(
-            (1.0..=MOST_CELLS).contains(&count),
-            "a sweep has from 1 to {MOST_CELLS} cells, not {count}"
-        );
+        let fits = (1.0..=MOST_CELLS).contains(&count);
+        ensure!(fits, "a sweep has from 1 to {MOST_CELLS} cells, not {count}");
         Ok(axes)
     }
 }
@@ -135,11 +101,7 @@ impl Axis {
     }
 
     /// As [`applied`](Self::applied), to a whole experiment. The value overrides any given in code.
-    pub(super) fn apply(
-        &self,
-        text: &str,
-        mut experiment: Experiment,
-    ) -> Result<(Experiment, Value)> {
+    pub(super) fn apply(&self, text: &str, experiment: &mut Experiment) -> Result<Value> {
         let (settings, value) = self.applied(text, experiment.settings())?;
         let description = &mut experiment.description;
         match self.name.as_str() {
@@ -153,7 +115,7 @@ impl Axis {
             _ => {}
         }
         description.settings = settings;
-        Ok((experiment, value))
+        Ok(value)
     }
 }
 

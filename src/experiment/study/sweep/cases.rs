@@ -25,33 +25,26 @@ pub(super) fn cases(base: &Experiment, axes: &Axes) -> Result<Vec<Case>> {
         for kappa in or_else(&Vec::from_iter(axes.kappas.iter().copied().map(Some)), None) {
             for split in or_else(&axes.splits, base.settings().split.clone()) {
                 let experiment = kappa.into_iter().fold(on_graph.clone(), Experiment::kappa);
-                combinations.push((
-                    Cell { kappa, split: split.clone(), ..cell.clone() },
-                    experiment.split(split),
-                ));
+                let cell = Cell { kappa, split: split.clone(), ..cell.clone() };
+                combinations.push((cell, experiment.split(split)));
             }
         }
     }
     for axis in &axes.vary {
-        let varied = |((cell, experiment), text): (&(Cell, Experiment), &String)| {
-            let (mut cell, (experiment, value)) =
-                (cell.clone(), axis.apply(text, experiment.clone())?);
-            cell.varied.insert(axis.name.clone(), value);
-            Ok((cell, experiment))
-        };
-        let pairs = combinations
-            .iter()
-            .flat_map(|setting| axis.values.iter().map(move |text| (setting, text)));
-        combinations = pairs.map(varied).collect::<Result<_>>()?;
+        for combination in std::mem::take(&mut combinations) {
+            for text in &axis.values {
+                let (mut cell, mut experiment) = combination.clone();
+                cell.varied.insert(axis.name.clone(), axis.apply(text, &mut experiment)?);
+                combinations.push((cell, experiment));
+            }
+        }
     }
 
     let of_setting = |(setting, (cell, experiment)): (usize, (Cell, Experiment))| {
         let seeds = (0..axes.seeds).map(|offset| base.settings().seed.wrapping_add(offset));
         let seeded = |seed| {
-            (
-                Cell { setting, seed, ..cell.clone() },
-                experiment.clone().seed(seed).workers(Workers::Threads(1)),
-            )
+            let experiment = experiment.clone().seed(seed).workers(Workers::Threads(1));
+            (Cell { setting, seed, ..cell.clone() }, experiment)
         };
         match axes.remove {
             Some(removal) => with_removals(removal, seeds.map(seeded).collect()),
@@ -67,10 +60,8 @@ fn topologies(base: &Experiment, axes: &Axes) -> Vec<(Cell, Experiment)> {
         return vec![(named("custom".into(), "custom".into()), base.clone())];
     }
     let mut all = Vec::new();
-    for family in or_else(
-        &axes.topologies,
-        base.settings().topology.clone().unwrap_or_else(TopologySpec::ring),
-    ) {
+    let own = base.settings().topology.clone().unwrap_or_else(TopologySpec::ring);
+    for family in or_else(&axes.topologies, own) {
         let mut sized =
             Vec::from_iter(axes.sizes.iter().map(|&size| (family.or_sized(size), Some(size))));
         sized.retain(|(spec, _)| *spec != family);
@@ -89,40 +80,33 @@ fn with_removals(removal: Removal, seeds: Vec<(Cell, Experiment)>) -> Vec<Case> 
     let all: Vec<_> = par_map(&seeds, |(_, whole)| series(removal, whole));
     let longest = all.iter().flatten().map(Removals::survived).max().unwrap_or(0);
     let steps = longest.min(MOST_STAGES - 1);
-    let of_seed = |((cell, whole), series): ((Cell, Experiment), Result<Removals>)| {
+    let mut cases = Vec::new();
+    for ((cell, whole), series) in seeds.into_iter().zip(all) {
         let series = match series {
             Ok(series) => series,
-            Err(error) => return vec![(cell, Err(error))],
+            Err(error) => {
+                cases.push((cell, Err(error)));
+                continue;
+            }
         };
         let after =
             |removed| Cell { removed, removed_items: series.names(removed), ..cell.clone() };
-        let counts = Vec::from_iter(
-            (0..=steps)
-                .map(|step| step * longest / steps.max(1))
-                .filter(|&count| count <= series.survived()),
-        );
-        let stage = |&count: &usize| {
+        let counts = (0..=steps).map(|step| step * longest / steps.max(1));
+        let counts = Vec::from_iter(counts.filter(|&count| count <= series.survived()));
+        cases.extend(par_map(&counts, |&count| {
             (after(count), series.topology(count).map(|topology| whole.clone().topology(topology)))
-        };
-        let split = series
-            .split_at()
-            .map(|count| (after(count), Err(Error::Disconnected { components: Vec::new() })));
-        let mut cases: Vec<Case> = par_map(&counts, stage);
-        cases.extend(split);
-        cases
-    };
-    seeds.into_iter().zip(all).flat_map(of_seed).collect()
+        }));
+        let split = Err(Error::Disconnected { components: Vec::new() });
+        cases.extend(series.split_at().map(|count| (after(count), split)));
+    }
+    cases
 }
 
 fn series(removal: Removal, whole: &Experiment) -> Result<Removals> {
     let (settings, topology) = (whole.settings(), whole.problem()?.topology);
     ensure!(!topology.is_server(), "a server has no links or nodes to remove; use a star");
-    ensure!(
-        !topology.is_directed()
-            && whole.description.schedule.is_none()
-            && settings.schedule.is_none(),
-        "--remove is for fixed, undirected graphs"
-    );
+    let is_fixed = whole.description.schedule.is_none() && settings.schedule.is_none();
+    ensure!(is_fixed && !topology.is_directed(), "--remove is for fixed, undirected graphs");
     // Weights that follow from the graph are found again at each stage, and any others are kept.
     let weights = Some(settings.weights).filter(|weights| {
         whole.description.topology.is_none()

@@ -60,8 +60,8 @@ impl Removals {
         let most = all - usize::from(!of_links);
         let mut series = Self { whole, of_links, weights, order: Vec::new(), ends_split: false };
         let holds = |series: &Self, count: usize| {
-            let (largest, is_whole) = series.largest_part(count);
-            if outlives_split { largest.1.len() > 1 } else { is_whole }
+            let (_, nodes, is_whole) = series.largest_part(count);
+            if outlives_split { nodes.len() > 1 } else { is_whole }
         };
         if matches!(removal, Removal::RandomLinks | Removal::RandomNodes) {
             series.order = (0..all).collect();
@@ -96,23 +96,14 @@ impl Removals {
 
     pub(super) fn names(&self, count: usize) -> Vec<String> {
         let (graph, edges) = (self.whole.graph(), self.whole.graph().as_petgraph().raw_edges());
-        let link = |edge: usize| {
-            [edges[edge].source(), edges[edge].target()]
-                .map(|end| graph.label(end.index()))
-                .join("-")
-        };
-        self.order[..count]
-            .iter()
-            .map(|&item| if self.of_links { link(item) } else { graph.label(item) })
-            .collect()
+        let ends = |edge: usize| [edges[edge].source(), edges[edge].target()];
+        let link = |edge| ends(edge).map(|end| graph.label(end.index())).join("-");
+        let name = |&item: &usize| if self.of_links { link(item) } else { graph.label(item) };
+        self.order[..count].iter().map(name).collect()
     }
 
     pub(super) fn topology(&self, count: usize) -> Result<Topology> {
-        if count == 0 {
-            Ok(self.whole.clone())
-        } else {
-            self.weighted(self.largest_part(count).0.0)
-        }
+        if count == 0 { Ok(self.whole.clone()) } else { self.weighted(self.largest_part(count).0) }
     }
 
     fn weighted(&self, graph: Graph) -> Result<Topology> {
@@ -125,7 +116,7 @@ impl Removals {
 
     /// The largest component after so many removals, with its nodes' numbers in the whole; and whether it
     /// is the only one.
-    fn largest_part(&self, count: usize) -> ((Graph, Vec<usize>), bool) {
+    fn largest_part(&self, count: usize) -> (Graph, Vec<usize>, bool) {
         let graph = self.whole.graph();
         let mut is_kept = vec![true; graph.edge_count().max(graph.node_count())];
         self.order[..count].iter().for_each(|&item| is_kept[item] = false);
@@ -134,29 +125,26 @@ impl Removals {
         let edges = graph.edges().zip(&is_kept).filter(|(_, is_kept)| !self.of_links || **is_kept);
         let left = graph.with_edges(edges.map(|(edge, _)| edge)).induced(&nodes);
         let components = left.components();
-        (
-            (left.induced(&components[0]), components[0].iter().map(|&node| nodes[node]).collect()),
-            components.len() == 1,
-        )
+        let numbers = components[0].iter().map(|&node| nodes[node]).collect();
+        (left.induced(&components[0]), numbers, components.len() == 1)
     }
 
     fn next_victim(&self, removal: Removal) -> Result<usize> {
-        let (graph, nodes) = self.largest_part(self.order.len()).0;
-        let first_of = |cut: Option<Vec<usize>>| {
-            let too_large =
-                || Error::TooLarge("the graph is too large to search for a minimum cut".into());
-            cut.and_then(|cut| cut.first().copied()).ok_or_else(too_large)
+        let (graph, nodes, _) = self.largest_part(self.order.len());
+        let cut = match removal {
+            Removal::MinCutLinks => minimum_edge_cut(&graph),
+            Removal::MinCutNodes => minimum_node_cut(&graph),
+            _ => Some(vec![most_critical(&self.weighted(graph.clone())?, self.of_links)?]),
         };
-        let item = match removal {
-            Removal::MinCutLinks => first_of(minimum_edge_cut(&graph))?,
-            Removal::MinCutNodes => first_of(minimum_node_cut(&graph))?,
-            _ => most_critical(&self.weighted(graph.clone())?, self.of_links)?,
+        let Some(&[item, ..]) = cut.as_deref() else {
+            return Err(Error::TooLarge(
+                "the graph is too large to search for a minimum cut".into(),
+            ));
         };
         let Some((a, b, _)) = graph.edges().nth(item).filter(|_| self.of_links) else {
             return Ok(nodes[item]);
         };
-        let place =
-            self.whole.graph().edges().position(|edge| (edge.0, edge.1) == (nodes[a], nodes[b]));
+        let place = self.whole.graph().edge_ends().position(|ends| ends == (nodes[a], nodes[b]));
         Ok(place.expect("a part's edge is one of the whole's"))
     }
 }

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
 use super::number::{decimal, number, number_or_nan};
-use super::split::Hints;
 use super::{GraphFile, Weight, bail};
 use crate::Result;
 use crate::file::Record;
@@ -61,9 +60,8 @@ pub(super) fn read_dimacs<'a>(rows: &[Record<'a>], file: &mut GraphFile) -> Resu
     file.fill_to_count(head.line, nodes).map(|()| true)
 }
 
-/// Reads the rows if they are TGF (nodes, a lone `#`, then edges), and tells whether they were.
-pub(super) fn read_tgf(rows: &[Record<'_>], hints: &Hints, file: &mut GraphFile) -> Result<bool> {
-    let Some(divider) = hints.divider else { return Ok(false) };
+/// Reads the rows if they are TGF (nodes, a lone `#` on line `divider`, then edges), and tells whether they were.
+pub(super) fn read_tgf(rows: &[Record<'_>], divider: usize, file: &mut GraphFile) -> Result<bool> {
     let (nodes, edges) = rows.split_at(rows.partition_point(|row| row.line < divider));
     let ids: HashSet<&str> = nodes.iter().map(|row| row.cell(0)).collect();
     let is_edge =

@@ -17,13 +17,8 @@ const TARGETS: &[&str] =
 /// A header is looked for in this many rows, which leaves room for a title and remarks above it.
 const HEADER_DEPTH: usize = 20;
 
-pub(super) struct NodeCount {
-    pub(super) line: usize,
-    pub(super) nodes: usize,
-}
-
-/// The rows of data, and any count that stood above them.
-type Body<'a, 'b> = (&'a [Record<'b>], Option<NodeCount>);
+/// The rows of data, and the line and number of any count of nodes that stood above them.
+type Body<'a, 'b> = (&'a [Record<'b>], Option<(usize, usize)>);
 
 pub(super) fn column_of(row: Record<'_>, names: &[&str]) -> Option<usize> {
     row.cells().position(|cell| names.contains(&&*cell.to_lowercase().replace([' ', '_', '-'], "")))
@@ -177,7 +172,7 @@ fn is_header_over_names(rows: &[Record<'_>], file: &GraphFile) -> Result<bool> {
 fn skip_counts<'a, 'b>(rows: &'a [Record<'b>], file: &mut GraphFile) -> Result<Body<'a, 'b>> {
     let (first, below) = (rows[0], &rows[1..]);
     let line = first.line;
-    let counted = |rows, nodes| Ok((rows, Some(NodeCount { line, nodes })));
+    let counted = |rows, nodes| Ok((rows, Some((line, nodes))));
     let lone = |k: usize| rows.get(k).filter(|row| row.filled() == 1)?.cell(0).parse().ok();
     // Each edge may be listed once, or in both directions.
     let lists = |rows: &[_], edges: usize| [edges, edges.saturating_mul(2)].contains(&rows.len());

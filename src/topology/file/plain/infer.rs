@@ -40,17 +40,15 @@ pub(super) fn format(
     }
 }
 
-pub(super) fn is_surely_adjacency(rows: &[Record<'_>]) -> bool {
-    matches!(adjacency_fit(rows), Some(Fit::Sure))
-}
-
-enum Fit {
+/// How well rows fit an adjacency list.
+#[derive(PartialEq)]
+pub(super) enum Fit {
     Sure,
     Likely,
     Possible,
 }
 
-fn adjacency_fit(rows: &[Record<'_>]) -> Option<Fit> {
+pub(super) fn adjacency_fit(rows: &[Record<'_>]) -> Option<Fit> {
     let widest = rows.iter().map(|row| row.extent()).max()?;
     let mut heads = HashSet::new();
     if widest < 3

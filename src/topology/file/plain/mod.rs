@@ -14,6 +14,7 @@ mod split;
 use std::collections::HashMap;
 
 use self::edge_list::Columns;
+use self::infer::{Fit, adjacency_fit};
 use self::matrix::Matrix;
 use self::split::Hints;
 use super::GraphFormat::{self, AdjacencyList, Edges, EdgesWithHeader, Metis, Sif};
@@ -51,10 +52,9 @@ pub(super) fn read(text: String, format: Option<GraphFormat>, file: &mut GraphFi
     if hints.is_directed {
         file.note_directed();
     }
-    let columns = Columns { is_bipartite: hints.is_bipartite, ..Columns::FIRST };
     match format {
-        Some(format) => read_as(format, rows, columns, file)?,
-        None => read_unknown(rows, columns, &hints, file)?,
+        Some(format) => read_as(format, rows, hints.columns, file)?,
+        None => read_unknown(rows, &hints, file)?,
     }
     file.notices.extend(similar_names(&file.names));
     Ok(())
@@ -85,13 +85,8 @@ fn read_as(
 }
 
 /// Tries the formats in order, from those with the surest signs.
-fn read_unknown(
-    rows: &[Record<'_>],
-    columns: Columns,
-    hints: &Hints,
-    file: &mut GraphFile,
-) -> Result<()> {
-    let extension = &*extension(&file.path);
+fn read_unknown(rows: &[Record<'_>], hints: &Hints, file: &mut GraphFile) -> Result<()> {
+    let (columns, extension) = (hints.columns, &*extension(&file.path));
     let is_edge_file = matches!(extension, "edges" | "edgelist" | "ncol");
     if hints.is_konect {
         return edge_list::read(rows, columns, file);
@@ -101,9 +96,11 @@ fn read_unknown(
         return matrix.read(file);
     } else if let Some((columns, rows)) = header::named_columns(rows, file)? {
         return edge_list::read(&rows, columns, file);
-    } else if edge_list::read_dimacs(rows, file)? || edge_list::read_tgf(rows, hints, file)? {
+    } else if edge_list::read_dimacs(rows, file)?
+        || hints.divider.map_or(Ok(false), |line| edge_list::read_tgf(rows, line, file))?
+    {
         return Ok(());
-    } else if extension == "adjlist" || (!is_edge_file && infer::is_surely_adjacency(rows)) {
+    } else if extension == "adjlist" || (!is_edge_file && adjacency_fit(rows) == Some(Fit::Sure)) {
         return adjacency::read(rows, AdjacencyList, file);
     } else if extension == "sif" {
         return adjacency::read(rows, Sif, file);
@@ -130,7 +127,7 @@ fn read_unknown(
         }
         format => adjacency::read(&rows, format, file)?,
     }
-    count.map_or(Ok(()), |count| file.fill_to_count(count.line, count.nodes))
+    count.map_or(Ok(()), |(line, nodes)| file.fill_to_count(line, nodes))
 }
 
 /// In a list typed by hand, `Oslo` and `oslo.` are likely one node, but only the user can know.

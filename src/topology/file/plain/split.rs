@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::edge_list::Columns;
 use super::number::number;
 use crate::file::{Batch, Dialect};
 use crate::{Error, Result, limits};
@@ -16,7 +17,7 @@ const SAMPLE_LINES: usize = 200;
 pub(super) struct Hints {
     /// KONECT's first line: the columns are two nodes, a weight and a time.
     pub(super) is_konect: bool,
-    pub(super) is_bipartite: bool,
+    pub(super) columns: Columns,
     /// networkx's heading, or a colon after each line's first node.
     pub(super) is_adjacency_list: bool,
     pub(super) is_directed: bool,
@@ -31,7 +32,7 @@ pub(super) fn rows(path: &Path, text: String) -> Result<(Batch, Hints)> {
     let konect = first.strip_prefix('%').and_then(|rest| rest.split_whitespace().next());
     let mut hints = Hints {
         is_konect: matches!(konect, Some("sym" | "asym" | "bip")),
-        is_bipartite: konect == Some("bip"),
+        columns: Columns { is_bipartite: konect == Some("bip"), ..Columns::FIRST },
         is_adjacency_list: first.starts_with('#') && second.starts_with("# GMT "),
         is_directed: konect == Some("asym"),
         divider: text.lines().position(|line| line.trim() == "#").map(|place| place + 1),

@@ -17,13 +17,13 @@ pub(crate) fn recognizes(text: &str) -> bool {
 pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
     let path = file.path.clone();
     let mut scanner = Scanner::new(&path, text, Language::Dot);
-    let mut header = read_header(&mut scanner)?;
-    if header.is_directed {
+    let (is_strict, is_directed) = read_header(&mut scanner)?;
+    if is_directed {
         file.note_directed();
     }
-    header.is_strict &= !file.rules.is_first();
+    let is_strict = is_strict && !file.rules.is_first();
     let (edges, places, subgraphs) = Default::default();
-    let mut parser = Parser { scanner, file, header, edges, places, subgraphs };
+    let mut parser = Parser { scanner, file, is_strict, is_directed, edges, places, subgraphs };
     parser.block(1, &mut Subgraph::default())?;
     parser.scanner.accept(';')?;
     let last = parser.scanner.next()?;
@@ -33,34 +33,22 @@ pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
     parser.edges.into_iter().try_for_each(|(line, ends, w)| parser.file.edge(line, ends, w))
 }
 
-struct Header {
-    /// In a strict graph, naming an edge again changes it rather than repeats it.
-    is_strict: bool,
-    is_directed: bool,
-}
-
-/// Reads up to the first `{`.
-fn read_header(scanner: &mut Scanner<'_>) -> Result<Header> {
-    let mut kind = scanner.next()?;
-    let is_strict = kind.is_keyword("strict");
-    if is_strict {
-        kind = scanner.next()?;
-    }
+/// Reads up to the first `{`, and tells whether the graph is strict, and whether it is directed.
+fn read_header(scanner: &mut Scanner<'_>) -> Result<(bool, bool)> {
+    let is_strict = scanner.accept_keyword("strict")?;
+    let kind = scanner.next()?;
     if !kind.is_keyword("graph") && !kind.is_keyword("digraph") {
         return Err(scanner.expected("`graph` or `digraph`", &kind));
     }
     open_block(scanner)?;
-    Ok(Header { is_strict, is_directed: kind.is_keyword("digraph") })
+    Ok((is_strict, kind.is_keyword("digraph")))
 }
 
 /// Reads an optional name and a `{`.
 fn open_block(scanner: &mut Scanner<'_>) -> Result<Option<String>> {
-    let name = scanner.peek()?.text().map(String::from);
-    if name.is_some() {
-        scanner.next()?;
-    }
+    let name = scanner.next_if(|token| token.text().is_some())?;
     match scanner.next()? {
-        Token::Symbol('{') => Ok(name),
+        Token::Symbol('{') => Ok(name.and_then(|name| name.text().map(String::from))),
         other => Err(scanner.expected("`{`", &other)),
     }
 }
@@ -68,7 +56,9 @@ fn open_block(scanner: &mut Scanner<'_>) -> Result<Option<String>> {
 struct Parser<'a> {
     scanner: Scanner<'a>,
     file: &'a mut GraphFile,
-    header: Header,
+    /// In a strict graph, naming an edge again changes it rather than repeats it.
+    is_strict: bool,
+    is_directed: bool,
     edges: Vec<(usize, [usize; 2], Weight)>,
     /// In a strict graph, each edge's place in `edges`.
     places: HashMap<(usize, usize), usize>,
@@ -122,7 +112,7 @@ impl Parser<'_> {
         let mut groups = vec![self.group(depth, graph)?];
         while let Token::Link { is_arrow } = self.scanner.peek()? {
             self.scanner.next()?;
-            if is_arrow != self.header.is_directed && !self.file.rules.is_first() {
+            if is_arrow != self.is_directed && !self.file.rules.is_first() {
                 return Err(self.scanner.error("a graph's edges are `--`, and a digraph's `->`"));
             }
             groups.push(self.group(depth, graph)?);
@@ -138,9 +128,9 @@ impl Parser<'_> {
                 self.file.check_room(0, total)?;
             }
             for [a, b] in pair[0].iter().flat_map(|&a| pair[1].iter().map(move |&b| [a, b])) {
-                let key = if self.header.is_directed { (a, b) } else { ordered(a, b) };
+                let key = if self.is_directed { (a, b) } else { ordered(a, b) };
                 let mut place = self.edges.len();
-                if self.header.is_strict {
+                if self.is_strict {
                     place = *self.places.entry(key).or_insert(place);
                 }
                 match self.edges.get_mut(place) {
@@ -159,11 +149,7 @@ impl Parser<'_> {
 
     /// Reads a subgraph, or nodes separated by commas.
     fn group(&mut self, depth: usize, parent: &Subgraph) -> Result<Vec<usize>> {
-        let is_announced = self.scanner.peek()?.is_keyword("subgraph");
-        if is_announced || self.scanner.peek()? == Token::Symbol('{') {
-            if is_announced {
-                self.scanner.next()?;
-            }
+        if self.scanner.accept_keyword("subgraph")? || self.scanner.peek()? == Token::Symbol('{') {
             let name = open_block(&mut self.scanner)?.filter(|_| !self.file.rules.is_first());
             let key = name.map(|name| (parent.id, name));
             let fresh = Subgraph { id: self.scanner.place_id(), ..Subgraph::default() };

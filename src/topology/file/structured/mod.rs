@@ -1,10 +1,8 @@
-//! Formats that announce themselves and have a grammar, each with its own `read`.
-//! `scanner` cuts GML and DOT into tokens, and `xml` walks GraphML and GEXF.
+//! Formats that announce themselves and have a grammar.
+//! `scanner` cuts GML and DOT into tokens, and `xml` reads GraphML and GEXF.
 
 pub(super) mod dot;
-pub(super) mod gexf;
 pub(super) mod gml;
-pub(super) mod graphml;
 pub(super) mod json;
 pub(super) mod matrix_market;
 pub(super) mod pajek;

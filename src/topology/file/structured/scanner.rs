@@ -6,15 +6,12 @@ use crate::base::error::printable;
 use crate::limits::NESTING;
 use crate::{Error, Result};
 
+/// A word is a keyword, name or number, and a link is `--` or `->`.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token<'a> {
-    /// A keyword, name or number.
     Word(&'a str),
     Quoted(String),
-    /// `--` or `->`.
-    Link {
-        is_arrow: bool,
-    },
+    Link { is_arrow: bool },
     Symbol(char),
     End,
 }
@@ -62,13 +59,17 @@ impl<'a> Scanner<'a> {
         self.clone().next()
     }
 
+    pub(super) fn next_if(&mut self, wants: impl Fn(&Token) -> bool) -> Result<Option<Token<'a>>> {
+        wants(&self.peek()?).then(|| self.next()).transpose()
+    }
+
     /// Takes the next token if it is this symbol.
     pub(super) fn accept(&mut self, symbol: char) -> Result<bool> {
-        let found = self.peek()? == Token::Symbol(symbol);
-        if found {
-            self.next()?;
-        }
-        Ok(found)
+        Ok(self.next_if(|token| *token == Token::Symbol(symbol))?.is_some())
+    }
+
+    pub(super) fn accept_keyword(&mut self, keyword: &str) -> Result<bool> {
+        Ok(self.next_if(|token| token.is_keyword(keyword))?.is_some())
     }
 
     pub(super) fn next(&mut self) -> Result<Token<'a>> {

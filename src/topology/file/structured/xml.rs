@@ -1,28 +1,30 @@
-//! Walking through XML, for GraphML and GEXF. Entities beyond XML's own five are never expanded.
+//! The XML formats, GraphML and GEXF. Entities beyond XML's own five are never expanded.
+
+use std::collections::HashMap;
 
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::scanner::too_deep;
-use super::{GraphFile, Weight, bail};
+use super::{GraphFile, Weight, bail, number_or_nan};
 use crate::Result;
 use crate::base::error::printable;
 use crate::limits::NESTING;
 
-pub(super) struct Element {
-    pub(super) name: String,
-    pub(super) line: usize,
+struct Element {
+    name: String,
+    line: usize,
     attributes: Vec<(String, String)>,
     /// The text directly in it, which is whole once it closes.
-    pub(super) text: String,
+    text: String,
     /// The node that it declares, or the weight that it has, as set by the format's reader.
-    pub(super) node: Option<usize>,
-    pub(super) weight: Weight,
+    node: Option<usize>,
+    weight: Weight,
 }
 
 /// Each element is visited twice.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Tag {
+enum Tag {
     Open,
     Close,
 }
@@ -38,16 +40,16 @@ impl Element {
         Self { name, line, attributes, text: String::new(), node: None, weight: None }
     }
 
-    pub(super) fn attribute(&self, name: &str) -> Option<&str> {
+    fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
     /// An attribute's value, which is empty if it is absent.
-    pub(super) fn get(&self, name: &str) -> &str {
+    fn get(&self, name: &str) -> &str {
         self.attribute(name).unwrap_or("")
     }
 
-    pub(super) fn is(&self, name: &str, value: &str) -> bool {
+    fn is(&self, name: &str, value: &str) -> bool {
         self.get(name).eq_ignore_ascii_case(value)
     }
 
@@ -56,11 +58,11 @@ impl Element {
         self.attribute(name).ok_or_else(|| file.error(self.line, cause()))
     }
 
-    pub(super) fn add_as_node(&mut self, file: &mut GraphFile) -> Result<usize> {
+    fn add_as_node(&mut self, file: &mut GraphFile) -> Result<usize> {
         Ok(*self.node.insert(file.declare(self.line, self.required("id", file)?)?))
     }
 
-    pub(super) fn add_as_edge(&self, default: Weight, file: &mut GraphFile) -> Result<()> {
+    fn add_as_edge(&self, default: Weight, file: &mut GraphFile) -> Result<()> {
         let ends = [self.required("source", file)?, self.required("target", file)?];
         file.deferred_edge(self.line, ends, self.weight.or(default));
         Ok(())
@@ -83,7 +85,7 @@ pub(crate) fn root(text: &str) -> Option<String> {
 
 /// Calls `visit` with each element and its parents, outermost first. The document's root must be
 /// `root`, and must hold one graph.
-pub(super) fn walk(
+fn walk(
     text: &str,
     root: &str,
     file: &mut GraphFile,
@@ -140,4 +142,127 @@ pub(super) fn walk(
             element.text += &content;
         }
     }
+}
+
+pub(crate) fn read_graphml(text: &str, file: &mut GraphFile) -> Result<()> {
+    let mut keys = Keys::default();
+    walk(text, "graphml", file, |tag, element, parents, file| match tag {
+        Tag::Open => keys.open(element, file),
+        Tag::Close => keys.close(element, parents, file),
+    })
+}
+
+/// GraphML's declared attributes.
+#[derive(Default)]
+struct Keys {
+    /// Names by id. Several may be `weight`, since networkx declares a key for each type of value.
+    names: HashMap<String, String>,
+    default_weight: Weight,
+}
+
+impl Keys {
+    fn name<'a>(&'a self, key: Option<&'a str>) -> &'a str {
+        key.map_or("", |key| self.names.get(key).map_or(key, String::as_str))
+    }
+
+    fn is_weight(&self, key: Option<&str>, file: &GraphFile) -> bool {
+        let is_declared = key.is_some_and(|key| self.names.contains_key(key));
+        self.name(key).eq_ignore_ascii_case("weight") && (is_declared || !file.rules.is_first())
+    }
+
+    fn open(&mut self, element: &mut Element, file: &mut GraphFile) -> Result<()> {
+        match element.name.as_str() {
+            "hyperedge" => {
+                bail!(file, element.line, "hyperedges have no meaning here; list pairs of nodes")
+            }
+            "graph" if element.is("edgedefault", "directed") => file.note_directed(),
+            "edge" if element.is("directed", "true") => file.note_directed(),
+            "node" => _ = element.add_as_node(file)?,
+            "key" => {
+                // Version 1 of the reading rules knew only the last key for edges' weights.
+                let is_weight = element.is("attr.name", "weight") && !element.is("for", "node");
+                if is_weight && file.rules.is_first() {
+                    self.names.retain(|_, name| !name.eq_ignore_ascii_case("weight"));
+                }
+                let key = element.attribute("id").zip(element.attribute("attr.name"));
+                self.names.extend(key.map(|(id, name)| (id.into(), name.into())));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn close(
+        &mut self,
+        element: &Element,
+        parents: &mut [Element],
+        file: &mut GraphFile,
+    ) -> Result<()> {
+        let key = element.attribute("key");
+        let weight = || (!element.text.is_empty()).then(|| number_or_nan(&element.text));
+        let is_in_edge = parents.iter().any(|parent| parent.name == "edge");
+        let owner = parents.iter().rev().find_map(|parent| parent.node).filter(|_| !is_in_edge);
+        match (element.name.as_str(), parents.last_mut(), owner) {
+            ("edge", ..) => element.add_as_edge(self.default_weight, file)?,
+            ("default", Some(parent), _)
+                if !parent.is("for", "node") && self.is_weight(parent.attribute("id"), file) =>
+            {
+                self.default_weight = weight()
+            }
+            ("data", Some(parent), _) if parent.name == "edge" && self.is_weight(key, file) => {
+                parent.weight = weight()
+            }
+            ("data", _, Some(node)) => file.describe(node, self.name(key), &element.text),
+            // These two are yEd's, whose y runs down the page.
+            ("NodeLabel", _, Some(node)) => file.describe(node, "label", &element.text),
+            ("Geometry", _, Some(node)) => {
+                let [x, y] = ["x", "y"].map(|axis| number_or_nan(element.get(axis)));
+                file.describe(node, "pos", &format!("{x},{}", -y));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// GEXF, as Gephi and networkx write it.
+pub(crate) fn read_gexf(text: &str, file: &mut GraphFile) -> Result<()> {
+    // The titles of the declared attributes, by whether they are of edges, and by id.
+    let mut titles = HashMap::<(bool, String), String>::new();
+    walk(text, "gexf", file, |tag, element, parents, file| {
+        match (element.name.as_str(), parents) {
+            ("edge", _) if tag == Tag::Close => element.add_as_edge(None, file)?,
+            _ if tag == Tag::Close => {}
+            ("graph", _) if element.is("defaultedgetype", "directed") => file.note_directed(),
+            ("attribute", [.., class]) => {
+                let key = (class.is("class", "edge"), element.get("id").into());
+                titles.insert(key, element.get("title").into());
+            }
+            ("node", _) => {
+                let node = element.add_as_node(file)?;
+                file.describe(node, "label", element.get("label"));
+            }
+            ("edge", _) => {
+                if element.is("type", "directed") {
+                    file.note_directed();
+                }
+                element.weight = element.attribute("weight").map(number_or_nan);
+            }
+            ("position", &mut [.., Element { node: Some(node), .. }]) => {
+                file.describe(node, "x", element.get("x"));
+                file.describe(node, "y", element.get("y"));
+            }
+            ("attvalue", [.., owner, _]) => {
+                let id = element.attribute("for").unwrap_or(element.get("id"));
+                let title = titles.get(&(owner.node.is_none(), id.into())).map_or(id, |t| t);
+                if let Some(node) = owner.node {
+                    file.describe(node, title, element.get("value"));
+                } else if title.eq_ignore_ascii_case("weight") {
+                    owner.weight = Some(number_or_nan(element.get("value")));
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    })
 }
