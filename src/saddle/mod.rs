@@ -26,6 +26,7 @@ mod notice;
 mod operator;
 mod parameters;
 mod penalty;
+mod problem;
 mod rescale;
 mod solve;
 
@@ -33,4 +34,5 @@ pub use iterates::Iterates;
 pub use operator::{Dense, Operator};
 pub use parameters::Solver;
 pub use penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
-pub use solve::{Saddle, Solution};
+pub use problem::Saddle;
+pub use solve::Solution;

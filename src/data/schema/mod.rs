@@ -1,10 +1,11 @@
 //! The recipe that turns a file's rows into features. A model keeps it, to read new files alike.
 //!
-//! `labels` and `scaling` are its parts, and `contrasts` undoes it to give coefficients in the
-//! file's units.
+//! `labels` and `scaling` are its parts, `preprocess` applies it, and `contrasts` undoes it to give
+//! coefficients in the file's units.
 
 mod contrasts;
 mod labels;
+mod preprocess;
 pub(super) mod scaling;
 
 use std::borrow::Cow;
@@ -12,7 +13,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use labels::{Label, Task};
-pub(crate) use scaling::Preprocessor;
+pub(crate) use preprocess::Preprocessor;
 
 use super::table::{Column, TableSchema, category_key, whole_code};
 use crate::limits;

@@ -5,8 +5,8 @@
 
 use std::array::from_fn;
 
-use super::Rows;
 use super::dense::Side;
+use super::rows::Rows;
 use crate::base::cache::fetch;
 use crate::linalg::vector::LANES;
 

@@ -1,8 +1,11 @@
 //! Huber's loss: squared within a threshold of the label, and linear beyond.
 
-use super::*;
+use crate::Result;
 use crate::base::error::ensure;
+use crate::data::Task;
 use crate::linalg::update;
+use crate::loss::HessianUse;
+use crate::loss::row_loss::*;
 
 /// The bisection for the best intercept takes this many halvings, which give 13 digits.
 const HALVINGS: i32 = 44;

@@ -1,8 +1,11 @@
 //! The logistic loss `ln(1 + e^(−bm))`, of a margin `m` and a target `b = ±1`.
 
 use super::softmax::probabilities;
-use super::*;
+use crate::Result;
+use crate::data::Task;
 use crate::linalg::{exp_nonpositive, update};
+use crate::loss::row_loss::*;
+use crate::loss::{HessianUse, KEPT_CURVATURE};
 
 pub(super) struct Logistic;
 

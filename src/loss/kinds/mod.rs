@@ -15,7 +15,6 @@ use std::str::FromStr;
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use super::row_loss::*;
-use super::{HessianUse, KEPT_CURVATURE, remove_common_shift};
 use crate::base::named::unknown;
 use crate::data::{Label, Task};
 use crate::{Error, Result};

@@ -1,7 +1,10 @@
 //! Cross-entropy, with a margin for each class. A row's target is the number of its class.
 
-use super::*;
+use crate::Result;
+use crate::data::Task;
 use crate::linalg::{add_scaled, exp_nonpositive, update, with_scratch};
+use crate::loss::row_loss::*;
+use crate::loss::{HessianUse, KEPT_CURVATURE, remove_common_shift};
 
 pub(super) struct Softmax;
 

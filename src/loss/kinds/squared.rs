@@ -1,7 +1,10 @@
 //! The squared loss `(m − b)²/2`, of a margin `m` and a label `b`.
 
-use super::*;
+use crate::Result;
+use crate::data::Task;
 use crate::linalg::update;
+use crate::loss::HessianUse;
+use crate::loss::row_loss::*;
 
 pub(super) struct Squared;
 

@@ -1,7 +1,10 @@
 //! The squared hinge loss `max(0, 1 − bm)²`, of a margin `m` and a target `b = ±1`.
 
-use super::*;
+use crate::Result;
+use crate::data::Task;
 use crate::linalg::update;
+use crate::loss::HessianUse;
+use crate::loss::row_loss::*;
 
 pub(super) struct SquaredHinge;
 
