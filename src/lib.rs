@@ -32,6 +32,8 @@
 //! | `testing` | proptest strategies and invariant checks |
 //! | `mpi` | runs across machines; needs an MPI library and libclang |
 
+#![cfg_attr(not(test), deny(clippy::disallowed_methods))]
+
 // `docs/architecture.md` gives each module's job, and the order in which they may use one another.
 pub mod algorithm;
 mod base;

@@ -4,6 +4,7 @@ use std::fs;
 
 use sysinfo::{Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
+use crate::base::maths::log10;
 use crate::{Error, Result};
 
 /// Clients, or nodes of a graph.
@@ -83,7 +84,7 @@ fn address_space() -> Option<f64> {
 /// A number of bytes as a person would say it.
 pub(crate) fn in_units(bytes: f64) -> String {
     let units = ["B", "kB", "MB", "GB", "TB", "PB"];
-    let power = ((bytes.max(1.0).log10() / 3.0) as usize).min(units.len() - 1);
+    let power = ((log10(bytes.max(1.0)) / 3.0) as usize).min(units.len() - 1);
     let decimals = usize::from(power > 0);
     format!("{:.decimals$} {}", bytes / 1e3_f64.powi(power as i32), units[power])
 }

@@ -3,6 +3,7 @@
 pub(crate) mod cache;
 pub(crate) mod error;
 pub mod limits;
+pub(crate) mod maths;
 pub(crate) mod named;
 pub(crate) mod parallel;
 pub(crate) mod peers;

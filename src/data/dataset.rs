@@ -11,14 +11,21 @@ use crate::linalg::Rows;
 pub(super) const LARGEST_VALUE: f64 = 1e100;
 
 /// Rows of features, each with a label: a number to predict, or one that stands for a class.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, derive_more::PartialEq)]
 pub struct Dataset {
     pub(crate) rows: Rows,
     pub(crate) width: usize,
     pub(crate) labels: Vec<f64>,
+    /// Whether this crate made the rows up, so that an older release may have rounded them otherwise.
+    #[partial_eq(skip)]
+    pub(crate) is_synthetic: bool,
 }
 
 impl Dataset {
+    pub(super) fn of(rows: Rows, width: usize, labels: Vec<f64>) -> Self {
+        Self { rows, width, labels, is_synthetic: false }
+    }
+
     /// From dense rows of equal length.
     ///
     /// ```
@@ -89,6 +96,6 @@ impl Dataset {
                 );
             }
         }
-        Ok(Self { rows, width, labels })
+        Ok(Self::of(rows, width, labels))
     }
 }

@@ -2,21 +2,17 @@
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
-use rand_distr::StandardNormal;
 
 use super::{Dataset, Task};
 use crate::Result;
 use crate::base::error::ensure;
-use crate::base::random::stream;
+use crate::base::maths::{pow, sin_cos};
+use crate::base::random::{normal, stream};
 use crate::limits::{self, FEATURES};
 use crate::linalg::{Rows, dot};
 
 /// The standard deviation in the weakest direction, which caps the condition number at 1e8.
 const LEAST_SPREAD: f64 = 1e-4;
-
-fn normal(random: &mut impl RngExt) -> f64 {
-    random.sample(StandardNormal)
-}
 
 impl Dataset {
     /// Gaussian rows with noisy labels of ±1.
@@ -41,7 +37,7 @@ impl Dataset {
         let what = || format!("{height} rows of {width} features");
         limits::ensure_fits(what, 20.0 * height as f64 * (width + 2) as f64)?;
         let random = &mut stream(seed, "synthetic", &[]);
-        let spread = |j| LEAST_SPREAD.powf(j as f64 / (width - 1).max(1) as f64);
+        let spread = |j| pow(LEAST_SPREAD, j as f64 / (width - 1).max(1) as f64);
         let spreads = Vec::from_iter((0..width).map(spread));
         let truth = Vec::from_iter((0..width).map(|_| 2.0 * normal(random)));
         // Layers of rotations between random pairs of features mix all the directions cheaply.
@@ -49,7 +45,7 @@ impl Dataset {
         for _ in 0..=width.ilog2() {
             order.shuffle(random);
             for &[i, j] in order.as_chunks().0 {
-                rotations.push((i, j, random.random_range(0.5..1.1_f64).sin_cos()));
+                rotations.push((i, j, sin_cos(random.random_range(0.5..1.1))));
             }
         }
 
@@ -67,6 +63,6 @@ impl Dataset {
             let median = *labels.clone().select_nth_unstable_by(height / 2, f64::total_cmp).1;
             labels.iter_mut().for_each(|label| *label = if *label < median { -1.0 } else { 1.0 });
         }
-        Ok(Self { rows, width, labels })
+        Ok(Self { rows, width, labels, is_synthetic: true })
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use steps::ApdgSteps;
 pub use steps::{Constants, Steps};
 pub use subproblem::{Accuracy, Iterate, Prox, Subproblem};
 
+use crate::base::maths::pow;
 use crate::base::named::choices;
 use crate::base::state::State;
 
@@ -79,7 +80,7 @@ pub struct Guarantee {
 impl Guarantee {
     /// Theorem 8's number of local steps, `(20A)^(1/α) (1 + √κ)^(2/α)`, rounded up to be even.
     pub fn steps(self, kappa: f64) -> usize {
-        let steps = (20.0 * self.constant * (1.0 + kappa.sqrt()).powi(2)).powf(self.alpha.recip());
+        let steps = pow(20.0 * self.constant * (1.0 + kappa.sqrt()).powi(2), self.alpha.recip());
         ((steps / 2.0).ceil() * 2.0) as usize
     }
 }

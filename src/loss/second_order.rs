@@ -75,6 +75,8 @@ pub(crate) trait KnownCurvature: Any + Sync {
 /// The share of its curvature that a loss must keep near a point, for the certificate to use the
 /// Hessian there. A larger share would give a tighter bound, but would hold in a smaller region.
 pub(crate) const KEPT_CURVATURE: f64 = 2.0 / 3.0;
+/// `−ln(KEPT_CURVATURE)`, rounded down: how far a margin may move if curvature changes by e to that move.
+pub(super) const KEPT_WITHIN: f64 = 0.405_465_108_108_164;
 
 /// Subtracts the mean of the `blocks` weight vectors from each. Softmax ignores such a common
 /// shift, so the L2 term leaves none at the optimum.

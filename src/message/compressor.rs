@@ -8,6 +8,7 @@ use rand::RngExt;
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use super::Payload;
+use crate::base::maths::ln;
 use crate::base::named::unknown;
 use crate::base::random::stream;
 use crate::{Error, Result};
@@ -63,7 +64,7 @@ impl dyn Compressor {
     /// How many times in a row the compressor must be applied to a vector of this `length`.
     pub(crate) fn passes(&self, length: usize) -> usize {
         let lost = self.error(length) * self.gain(length);
-        (TOLERATED_ERROR.ln() / lost.ln()).ceil().max(1.0) as usize
+        (ln(TOLERATED_ERROR) / ln(lost)).ceil().max(1.0) as usize
     }
 
     /// Overwrites `seen` with `C(v)`, and returns the bytes that it takes.

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::metrics::{chances, likeliest};
 use super::{AUC_ROOM, Confusion, Metrics, Model, Scores};
 use crate::base::error::{ensure, printable};
+use crate::base::maths::ln;
 use crate::data::{DataNotice, RawRows, ReadOptions, ScoringFile, Task};
 use crate::file::write_csv;
 use crate::linalg::is_finite;
@@ -77,7 +78,7 @@ impl Model {
             "--threshold needs probabilities, which a model with {loss} loss does not give"
         );
         ensure!(classes == 2, "--threshold is for two classes, and this model has {classes}");
-        Ok(Self { cut: (threshold / (1.0 - threshold)).ln(), ..self })
+        Ok(Self { cut: ln(threshold / (1.0 - threshold)), ..self })
     }
 
     /// Copies this column of a table, given by name or by number from 1, into each prediction.

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Sample;
+use crate::base::maths::ln;
 use crate::client::Setup;
 
 /// The user is warned if the run would need this many times its limit on rounds.
@@ -104,8 +105,8 @@ impl Forecaster {
         self.mark = Some((rounds, least));
         let warm_up = WARM_UP_ROUNDS + WARM_UP_CROSSINGS * target.setup.spectrum.chi().sqrt();
         let useful_rounds = rounds as f64 * (1.0 - target.setup.links.flakiness);
-        let rate = (before / least).ln() / (rounds - then) as f64;
-        let to_come = (sample.relative_error * (least / error) / target.tolerance).ln() / rate;
+        let rate = ln(before / least) / (rounds - then) as f64;
+        let to_come = ln(sample.relative_error * (least / error) / target.tolerance) / rate;
         (useful_rounds >= warm_up && sample.iterations >= WARM_UP_ITERATIONS)
             .then_some(rounds as f64 + to_come)
     }

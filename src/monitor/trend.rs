@@ -5,6 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Measured, Sample};
+use crate::base::maths::ln;
 
 /// An error this many times the problem's scale at the start is divergence, and no passing overshoot.
 const DIVERGENCE: f64 = 1e10;
@@ -57,10 +58,10 @@ impl Trend {
         if self.best.is_none_or(|(_, best)| error < PROGRESS * best) {
             self.best = Some((now, error));
         }
-        let rate = (self.last.1 / error).ln() / (now - self.last.0) as f64;
+        let rate = ln(self.last.1 / error) / (now - self.last.0) as f64;
         self.last = (now, error);
         let remaining =
-            if rate > 0.0 { (sample.relative_error / tolerance).ln() / rate } else { f64::MAX };
+            if rate > 0.0 { ln(sample.relative_error / tolerance) / rate } else { f64::MAX };
         (CLOSING_IN * remaining).ceil() as u64
     }
 }

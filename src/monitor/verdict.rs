@@ -8,6 +8,7 @@ use super::measure::measure;
 use super::trend::Trend;
 use super::{Goal, Measured, Objective, Occasion, Sample, Snapshots, Status, Warning};
 use crate::Result;
+use crate::base::maths::pow;
 use crate::client::Setup;
 
 /// A self-tuning method's safeguard hears of a blow-up only once a sum has crossed the graph and back. It
@@ -72,6 +73,10 @@ impl Monitor {
     /// The iteration at which the next decision is due.
     pub(crate) fn next_check(&self) -> u64 {
         self.trend.next_check
+    }
+
+    pub(crate) fn forget_certificate(&mut self) {
+        self.certificate = Certificate::default();
     }
 
     /// Whether a [`Warning`] has been given since the last fault, perhaps before a checkpoint.
@@ -168,7 +173,7 @@ impl Rules<'_> {
         let Some(fault) = self.next_fault.filter(|_| self.is_self_tuning) else { return false };
         let kappa = self.setup.kappa().min(UNAIDED_MOST_KAPPA);
         let unaided =
-            UNAIDED_FACTOR * kappa.powf(UNAIDED_EXPONENT) * self.setup.spectrum.chi().sqrt();
+            UNAIDED_FACTOR * pow(kappa, UNAIDED_EXPONENT) * self.setup.spectrum.chi().sqrt();
         fault <= rounds
             || (fault as f64 <= unaided && matches!(self.goal, Goal::Certificate { .. }))
     }

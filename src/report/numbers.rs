@@ -1,5 +1,7 @@
 //! Numbers written for people to read.
 
+use crate::base::maths::log10;
+
 /// A whole number with its thousands marked.
 pub(super) fn grouped(count: f64) -> String {
     let digits = format!("{count:.0}");
@@ -13,7 +15,7 @@ pub(super) fn rounded(value: f64) -> String {
         0.0 => "0".into(),
         1e3..1e7 if value > 0.0 => grouped(value),
         1e-3..1e7 => {
-            let text = format!("{value:.*}", (3.0 - value.abs().log10().floor()).max(1.0) as usize);
+            let text = format!("{value:.*}", (3.0 - log10(value.abs()).floor()).max(1.0) as usize);
             text.trim_end_matches('0').trim_end_matches('.').into()
         }
         _ => format!("{value:.2e}").replace(".00e", "e"),

@@ -5,6 +5,7 @@
 //! known beforehand. So the ratio is corrected until `x` and `y` move about equally far.
 
 use super::notice::Failure;
+use crate::base::maths::{exp, ln};
 use crate::local::{Accuracy, Constants, Steps};
 
 /// The over-relaxation and `η_x η_y L_xy²`, just short of the limits 2 and 1 for convergence.
@@ -86,12 +87,12 @@ impl AdaptiveSteps {
     /// Lengthens the step of the variable that has done most of the moving.
     fn rebalance(&mut self) {
         let ratio = PRIMAL_WEIGHT * self.moved[0] / self.moved[1];
-        let correction = if ratio.is_nan() { 0.0 } else { ratio.ln() / 2.0 };
+        let correction = if ratio.is_nan() { 0.0 } else { ln(ratio) / 2.0 };
         let correction = correction.clamp(-LARGEST_CORRECTION, LARGEST_CORRECTION);
         if correction * self.last_correction < 0.0 {
             self.gain *= DAMPING;
         }
-        self.length = (self.length * (self.gain * correction).exp()).clamp(RANGE.recip(), RANGE);
+        self.length = (self.length * exp(self.gain * correction)).clamp(RANGE.recip(), RANGE);
         self.last_correction = correction;
         (self.age, self.moved) = (0, [0.0; 2]);
     }

@@ -4,6 +4,7 @@ use super::notice::Dependence;
 use super::{Operator, Penalty};
 use crate::Result;
 use crate::base::error::ensure;
+use crate::base::maths::sin;
 use crate::linalg::{Eigen, Lanczos, largest_eigenvalue, matrix_of};
 use crate::linalg::{distance, dot, norm, update, with_scratch};
 
@@ -17,7 +18,7 @@ const INFEASIBLE: f64 = 1e-6;
 /// An upper bound on the largest singular value.
 pub(super) fn l_xy(k: &dyn Operator) -> Result<f64> {
     let (rows, columns) = k.shape();
-    let [x, y] = [columns, rows].map(|n| Vec::from_iter((1..=n).map(|j| (j as f64).sin())));
+    let [x, y] = [columns, rows].map(|n| Vec::from_iter((1..=n).map(|j| sin(j as f64))));
     let (mut kx, mut kty) = (vec![0.0; rows], vec![0.0; columns]);
     k.apply(&x, &mut kx);
     k.apply_transposed(&y, &mut kty);

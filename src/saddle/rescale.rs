@@ -6,6 +6,7 @@
 use rand::RngExt;
 
 use super::{Operator, Penalty, Saddle, Solver};
+use crate::base::maths::{exp2, hypot, log2};
 use crate::base::random::stream;
 use crate::linalg::{update, with_scratch};
 use crate::loss::Loss;
@@ -64,14 +65,14 @@ pub(super) fn row_lengths(k: &dyn Operator) -> Vec<f64> {
     for _ in 0..PROBES {
         probe.fill_with(|| random.random_range(-reach..reach));
         k.apply(&probe, &mut product);
-        update(&mut lengths, [&product], |length, [product]| length.hypot(product));
+        update(&mut lengths, [&product], |length, [product]| hypot(length, product));
     }
     lengths
 }
 
 /// The power of two that brings `size` nearest to 1.
 fn unit_scale(size: f64) -> f64 {
-    if size.is_normal() { (-size.log2().round()).exp2() } else { 1.0 }
+    if size.is_normal() { exp2(-log2(size).round()) } else { 1.0 }
 }
 
 /// The ratio of the largest size to the least that is not zero.

@@ -9,6 +9,7 @@ use rand::RngExt;
 
 use super::Network;
 use crate::algorithm::Algorithm;
+use crate::base::maths::pow;
 use crate::base::random::stream;
 use crate::linalg::{add_scaled, distance, norm};
 use crate::loss::Quadratic;
@@ -131,7 +132,7 @@ pub fn quadratics(
     for (exponents, center) in exponents.into_iter().zip(centers) {
         // The first two curvatures are exactly μ and L.
         let exponent = |j: usize| if j < 2 { j as f64 } else { exponents[j].abs() };
-        let diagonal = Vec::from_iter((0..dimension).map(|j| kappa.powf(exponent(j))));
+        let diagonal = Vec::from_iter((0..dimension).map(|j| pow(kappa, exponent(j))));
         let linear = Vec::from_iter(diagonal.iter().zip(center).map(|(a, c)| a * (1.0 + c)));
         add_scaled(&mut curvature, 1.0, &diagonal);
         add_scaled(&mut pull, 1.0, &linear);

@@ -10,6 +10,7 @@ use super::file::GraphReadOptions;
 use super::graph::GraphNotice::DirectionsIgnored;
 use super::{Arcs, Graph, Topology, generate};
 use crate::base::error::{ensure, printable};
+use crate::base::maths::ln;
 use crate::{Error, Result};
 
 /// A generated family with its arguments, or a graph file.
@@ -67,7 +68,7 @@ impl TopologySpec {
         let whole = |k: usize, default| arguments.get(k).map_or(Ok(default), |a| self.number(a));
         let real = |k: usize, default| arguments.get(k).map_or(Ok(default), |a| self.number(a));
         // Twice the threshold for connectivity, and more for small graphs.
-        let dense_enough = (2.0 * (n as f64).ln() + 2.0) / n as f64;
+        let dense_enough = (2.0 * ln(n as f64) + 2.0) / n as f64;
         match name {
             "ring" => generate::ring(n),
             "one-way-ring" => generate::ring(n).map(|ring| ring.noting(DirectionsIgnored)),

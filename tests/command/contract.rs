@@ -137,3 +137,18 @@ fn a_toml_file_and_a_past_result_are_the_same_as_the_flags() {
     desk.write("result.json", &flags.to_string());
     assert_eq!(essence(desk.json("run --config result.json", 0)), essence(flags));
 }
+
+/// glibc picks its `exp` and `ln` by processor, and this setting makes it pick those of an older one.
+#[test]
+fn the_result_does_not_depend_on_the_systems_maths_library() {
+    let desk = Desk::new();
+    for line in [
+        "run --topology ring:4 --l2 1e-6 --algorithm apda-inexact --tol 0 --max-rounds 1500 --seed 6",
+        "run --synthetic 4x3000 --topology ring:2 --algorithm nids --max-rounds 2",
+    ] {
+        let mut older = desk.command(&[], line);
+        older.arg("--json").env("GLIBC_TUNABLES", "glibc.cpu.hwcaps=-AVX2,-FMA,-FMA4");
+        let older = serde_json::from_str(&crate::ended(older.output().unwrap(), 3).0).unwrap();
+        assert_eq!(crate::essence(older), crate::essence(desk.json(line, 3)), "{line}");
+    }
+}

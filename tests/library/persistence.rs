@@ -203,6 +203,9 @@ fn other_checkpoints_resume_where_they_were_and_reach_their_optimum() {
         "v2-compressed",
         "v2-admm-async",
         "v2-5gcs",
+        "v1-synthetic",
+        "v2-synthetic",
+        "v2-optimal-weights",
     ];
     for name in names {
         let saved =
@@ -274,4 +277,20 @@ fn an_unfinished_checkpoint_is_kept_and_resumes_only_with_its_own_parameters() {
     assert_eq!(std::fs::read(&kept).unwrap(), unfinished);
     assert!(!saving.run().unwrap().notices.concat().contains("unfinished"));
     assert!(with_step(0.5).resume_from(&kept).unwrap().run().unwrap().converged());
+}
+
+/// Older releases made synthetic rows with the system's maths library, which rounds a little differently.
+#[test]
+fn an_older_checkpoint_takes_synthetic_data_from_code_and_no_other() {
+    let path = fixture("checkpoint-v2-synthetic.ckpt");
+    let resume = |data| {
+        let saved = Experiment::from_checkpoint(&path).unwrap();
+        let experiment = Experiment::new(data).configure(|own| *own = saved.settings().clone());
+        experiment.resume_from(&path).unwrap().max_rounds(2000).run()
+    };
+    let data = Dataset::synthetic_classification(400, 12, 0).unwrap();
+    let rows = (0..data.len()).map(|row| Vec::from_iter(data.row(row).map(|(_, x)| 1.01 * x)));
+    let changed = Dataset::dense(rows, data.labels()).unwrap();
+    assert!(resume(data).unwrap().converged());
+    assert_mentions(&refusal(resume(changed)), "data has changed");
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::constants::*;
 use super::mixing::Mixing;
 use super::movement::Movement;
+use crate::base::maths::{exp, ln};
 use crate::local::{Accuracy, Steps};
 use crate::network::Setup;
 
@@ -114,7 +115,7 @@ impl StepSizes {
         let weight = if self.is_whole { WHITENED_BALANCE } else { 1.0 };
         let ratio = weight * movement.primal / movement.dual;
         if ratio > 0.0 {
-            self.imbalance += (ratio.ln() / BALANCE_ROOT).clamp(-MOST_CORRECTION, MOST_CORRECTION);
+            self.imbalance += (ln(ratio) / BALANCE_ROOT).clamp(-MOST_CORRECTION, MOST_CORRECTION);
         }
         let correction = match mixing {
             Mixing::Gossip { .. } => self.imbalance,
@@ -127,7 +128,7 @@ impl StepSizes {
             self.gain *= GAIN_DECAY;
         }
         self.last_correction = correction;
-        let factor = self.factor * (weight * self.gain * correction).exp();
+        let factor = self.factor * exp(weight * self.gain * correction);
         self.factor = factor.clamp(LEAST_STEP_FACTOR, MOST_STEP_FACTOR);
         correction != 0.0
     }
@@ -152,7 +153,7 @@ impl StepSizes {
 
     /// Lengthens the steps, now that the largest curvature is `flatter` times less.
     pub(super) fn flatten(&mut self, flatter: f64, smoothness: f64) {
-        self.guess *= flatter.powf(0.5);
+        self.guess *= flatter.sqrt();
         self.enter_metric(smoothness);
     }
 

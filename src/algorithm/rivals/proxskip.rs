@@ -1,6 +1,7 @@
 //! ProxSkip: local gradient steps, with communication at random times.
 
 use super::*;
+use crate::base::maths::{ln, ln_1p};
 
 settings! {
     /// ProxSkip (Mishchenko et al., 2022): corrected local gradient steps, and a round whenever a
@@ -67,7 +68,7 @@ impl Program for ProxSkipClient {
 
         // The number of tosses before the coin comes up is geometric, so one shared draw stands for
         // all.
-        let skipped = ((1.0 - client.random(0)).ln() / (-p).ln_1p()) as u64;
+        let skipped = (ln(1.0 - client.random(0)) / ln_1p(-p)) as u64;
         for _ in 0..=skipped {
             client.gradient(x, scratch);
             update(x, [scratch, h], move |x, [g, h]| x - gamma * (g - h));

@@ -80,7 +80,7 @@ impl RawRows {
     pub(crate) fn of_row(features: &[f64]) -> Self {
         let mut rows = Rows::default();
         rows.push_row(features.iter().copied().enumerate());
-        Self::Sparse(Dataset { rows, width: features.len(), labels: vec![f64::NAN] }.into())
+        Self::Sparse(Dataset::of(rows, features.len(), vec![f64::NAN]).into())
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -4,12 +4,12 @@ use std::str::FromStr;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
-use rand_distr::Gamma;
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 
 use crate::base::error::ensure;
+use crate::base::maths::{exp, ln};
 use crate::base::named::unknown;
-use crate::base::random::stream;
+use crate::base::random::{gamma, stream};
 use crate::{Error, Result};
 
 /// How rows are dealt to clients. The optimum is the same for every split.
@@ -84,18 +84,17 @@ fn dirichlet<'a>(
         (1e-100..1e100).contains(&alpha),
         "a Dirichlet split's α must be a positive number, not {alpha}"
     );
-    let gamma = Gamma::new(alpha + 1.0, 1.0).map_err(|error| Error::invalid(error.to_string()))?;
     let (mut random, mut shards) = (stream(seed, "dirichlet", &[]), vec![Vec::new(); clients]);
     for group in groups {
         // Gamma(α) is Gamma(α + 1)·U^(1/α). In logarithms, a tiny α cannot make every share zero.
         let mut draw =
-            || random.sample::<f64, _>(gamma).ln() + (1.0 - random.random::<f64>()).ln() / alpha;
+            || ln(gamma(&mut random, alpha + 1.0)) + ln(1.0 - random.random::<f64>()) / alpha;
         let logs: Vec<f64> = (0..clients).map(|_| draw()).collect();
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
-        let total: f64 = logs.iter().map(|log| (log - top).exp()).sum();
+        let total: f64 = logs.iter().map(|log| exp(log - top)).sum();
         let (mut so_far, mut start) = (0.0, 0);
         for (shard, log) in shards.iter_mut().zip(logs) {
-            so_far += (log - top).exp();
+            so_far += exp(log - top);
             let end = (so_far / total * group.len() as f64).round() as usize;
             shard.extend(&group[start..end]);
             start = end;

@@ -51,7 +51,7 @@ impl Dataset {
             preprocessor.row(&shard.store, row, &mut entries);
             rows.push_row(entries.iter().copied());
         }
-        Ok(Self { rows, width: schema.width(), labels: shard.labels().collect() })
+        Ok(Self::of(rows, schema.width(), shard.labels().collect()))
     }
 }
 

@@ -139,7 +139,7 @@ impl<'a> ScoringFile<'a> {
         }
         let width = self.schema.features;
         *dropped += parsed.rows.keep_columns(first..first + width);
-        Ok(Dataset { rows: take(&mut parsed.rows), width, labels: take(&mut parsed.labels) })
+        Ok(Dataset::of(take(&mut parsed.rows), width, take(&mut parsed.labels)))
     }
 
     /// An error for the first label that is not among the model's classes.

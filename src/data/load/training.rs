@@ -122,7 +122,7 @@ impl TrainingFiles {
         };
         let is_dealt = dealt_rows(self.spans.iter().map(Range::len).sum(), &groups);
         let width = self.schema.features;
-        let mut data = Dataset { rows: Rows::default(), width, labels: Vec::new() };
+        let mut data = Dataset::of(Rows::default(), width, Vec::new());
         for Parsed { path, labels, mut rows, .. } in self.libsvm {
             if rows.len() < labels.len() {
                 let chunks = Input::open(&path)?.chunks(None)?;

@@ -10,7 +10,7 @@ use crate::links::Schedule;
 use crate::loss::Loss;
 use crate::message::Compressor;
 use crate::runtime::AnyAlgorithm;
-use crate::topology::Topology;
+use crate::topology::{Topology, Weights};
 
 /// The settings, and whatever was given in code. The latter takes the place of the matching setting.
 #[derive(Clone, Default)]
@@ -45,6 +45,19 @@ impl Description {
             && self.compressor.is_none()
             && self.algorithm.is_none()
             && self.adversaries.is_empty()
+    }
+
+    pub(crate) fn has_synthetic_data(&self) -> bool {
+        match &self.input {
+            Input::Settings => self.settings.synthetic.is_some(),
+            Input::Memory(data) => data.is_synthetic,
+            Input::Losses(_) => false,
+        }
+    }
+
+    pub(crate) fn has_searched_weights(&self) -> bool {
+        let by_settings = self.settings.weights == Weights::Optimal;
+        self.topology.as_ref().map_or(by_settings, Topology::has_searched_weights)
     }
 
     /// The built-in method to run. The default cannot run asynchronously, so there ADMM stands in for it.

@@ -52,6 +52,10 @@ pub(super) struct Identity {
     shards: Vec<u64>,
     /// For losses that have no rows, each one's value at a fixed point.
     probes: Vec<f64>,
+    /// Whether synthetic rows and searched weights were computed by portable functions. Older releases
+    /// used the system's, so their digests of those cannot be reproduced.
+    #[serde(default)]
+    is_portable: bool,
 }
 
 impl Identity {
@@ -89,17 +93,29 @@ impl Identity {
             graph: graph.digest(),
             shards: problem.linear.as_ref().map_or(Vec::new(), |linear| linear.digests.clone()),
             probes,
+            is_portable: true,
         })
     }
 
+    /// Whether `description` makes up the rows that this checkpoint had only to within rounding.
+    pub(super) fn has_rounded_rows(&self, description: &Description) -> bool {
+        !self.is_portable && description.has_synthetic_data()
+    }
+
     /// Refuses, with the reason, to let the experiment that is `now` go on from the checkpoint at `path`.
-    pub(super) fn ensure_same(&self, now: &Self, path: &Path) -> Result<()> {
+    pub(super) fn ensure_same(
+        &self,
+        now: &Self,
+        description: &Description,
+        path: &Path,
+    ) -> Result<()> {
         let refuse = |reason: String| Err(Error::in_file(path, format!("cannot resume: {reason}")));
         let (before, after) = (self.settings(path)?.to_map()?, now.settings(path)?.to_map()?);
         let changed = before
             .iter()
             .find(|&(key, value)| after[key] != *value && !FREE_SETTINGS.contains(&key.as_str()));
         let alike = |(a, b): (&f64, &f64)| (a - b).abs() <= PROBE_TOLERANCE * a.abs();
+        let has_rounded_weights = !self.is_portable && description.has_searched_weights();
         if let Some((key, value)) = changed {
             refuse(format!("it was written with {key} = {value}, not {}", after[key]))
         } else if self.algorithm != now.algorithm {
@@ -111,9 +127,11 @@ impl Identity {
             && then != now
         {
             refuse(format!("the algorithm had {then} when it was written, and now has {now}"))
-        } else if self.graph != now.graph {
+        } else if self.graph != now.graph && !has_rounded_weights {
             refuse("the topology has changed since it was written".into())
-        } else if self.shards != now.shards {
+        } else if self.shards.len() != now.shards.len()
+            || (self.shards != now.shards && !self.has_rounded_rows(description))
+        {
             refuse(
                 "the data has changed since it was written; restore the files, or start a new run"
                     .into(),

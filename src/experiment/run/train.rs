@@ -73,9 +73,14 @@ impl Experiment {
         let identity = with_digests.then(identify).transpose()?;
         let mut resume = None;
         if let (Some((path, checkpoint)), Some(identity)) = (&checkpointing.source, &identity) {
-            checkpoint.identity.ensure_same(identity, path)?;
-            resume =
-                Some(checkpoint.resume(|client| job.rank_of.get(client) == Some(&peers.rank()))?);
+            checkpoint.identity.ensure_same(identity, description, path)?;
+            let mut saved =
+                checkpoint.resume(|client| job.rank_of.get(client) == Some(&peers.rank()))?;
+            if checkpoint.identity.has_rounded_rows(description) {
+                // The saved proof is about rows that cannot be shown to be these.
+                saved.forget_certificate();
+            }
+            resume = Some(saved);
         }
         let write = |run: Saving<'_>| match (&checkpointing.destination, &identity) {
             (Some((path, _)), Some(identity)) => run.write(identity, path),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::ensure;
+use crate::base::maths::{exp, ln};
 use crate::base::peers::{Peers, within};
 use crate::client::{Setup, Units};
 use crate::linalg::{add_scaled, update};
@@ -90,7 +91,7 @@ pub(super) fn diagonal_units(
     update(&mut unit, [], |most, []| {
         (most / least(most)).sqrt().sqrt().sqrt().recip() / least(most).sqrt()
     });
-    let typical = (unit.iter().map(|unit| unit.ln()).sum::<f64>() / unit.len() as f64).exp();
+    let typical = exp(unit.iter().map(|&unit| ln(unit)).sum::<f64>() / unit.len() as f64);
     let in_units = peers.pool(ask_each(losses, |loss| loss.smoothness_in_units(&unit))?)?;
     let smoothness = in_units.into_iter().fold(0.0, f64::max);
     Ok((smoothness > 0.0 && smoothness.is_finite()).then(|| Units {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::algorithm::Tuning;
 use crate::base::error::ensure;
+use crate::base::maths::{ln, pow};
 use crate::base::parallel::par_map;
 use crate::experiment::{Entry, Experiment, Method};
 use crate::local::{Constants, Local, Steps};
@@ -145,7 +146,7 @@ impl Series {
         }
         let theta =
             Steps::inexact(Constants { l_x: kappa, mu_x: 1.0, l_xy: chi.sqrt(), mu_xy: 1.0 }).theta;
-        let bound = 2.0 * TOLERANCE.ln() / theta.ln();
+        let bound = 2.0 * ln(TOLERANCE) / ln(theta);
         Ok((if self.variable == "chi" { chi } else { kappa }, [rounds as f64, gradients, bound]))
     }
 }
@@ -156,7 +157,7 @@ impl Series {
 /// μ by halves and by turns. The clients' own optima rise steadily from the first to the last.
 pub fn hard_quadratics(clients: usize, kappa: f64) -> Result<Vec<Quadratic>> {
     let of_client = |client: usize| {
-        let shared = (0..6).map(|j| kappa.powf(f64::from(j) / 5.0));
+        let shared = (0..6).map(|j| pow(kappa, f64::from(j) / 5.0));
         let unlike = [2 * client < clients, client.is_multiple_of(2)]
             .map(|steep| if steep { kappa } else { 1.0 });
         let diagonal: Vec<f64> = shared.chain(unlike).collect();
@@ -170,7 +171,7 @@ pub fn hard_quadratics(clients: usize, kappa: f64) -> Result<Vec<Quadratic>> {
 /// The least-squares slope of `ln y` against `ln x`.
 pub(crate) fn slope(points: &[(f64, f64)]) -> f64 {
     let mean = |of: &dyn Fn(f64, f64) -> f64| {
-        points.iter().map(|(x, y)| of(x.ln(), y.ln())).sum::<f64>() / points.len() as f64
+        points.iter().map(|&(x, y)| of(ln(x), ln(y))).sum::<f64>() / points.len() as f64
     };
     let center = mean(&|x, _| x);
     mean(&|x, y| (x - center) * y) / mean(&|x, _| (x - center).powi(2))

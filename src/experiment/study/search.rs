@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::Entry;
 use super::benchmark::Benchmark;
 use crate::Result;
+use crate::base::maths::exp2;
 use crate::experiment::{Method, Settings};
 use crate::runtime::Status;
 
@@ -69,9 +70,8 @@ fn is_better(entry: &Entry, best: &Entry) -> bool {
 /// The settings at a point of the grid, and the flags that give them.
 fn settings_at(base: &Settings, method: Method, (step, second): Point) -> (Settings, String) {
     // Three digits are enough, and make the flags repeat the run exactly.
-    let factor = |exponent: i32| {
-        format!("{:.2e}", 2_f64.powf(f64::from(exponent) / 2.0)).parse().unwrap_or(1.0)
-    };
+    let factor =
+        |exponent: i32| format!("{:.2e}", exp2(f64::from(exponent) / 2.0)).parse().unwrap_or(1.0);
     let (step, second): (f64, f64) = (factor(step), factor(second));
     let mut settings = Settings { step: Some(step), ..base.clone() };
     let more = if method.takes("frequency") {

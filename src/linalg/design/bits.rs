@@ -123,7 +123,7 @@ mod avx512 {
     use pulp::cast;
     use pulp::x86::V4;
 
-    use super::{LANES, WORD, Words, from_fn};
+    use crate::linalg::design::bits::{LANES, WORD, Words, from_fn};
 
     pub(super) fn multiply(simd: V4, words: &[Words], x: &[[f64; 4]], out: &mut [[f64; LANES]]) {
         let stride = out.len();

@@ -4,6 +4,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::LinkModel;
+use crate::base::maths::ln;
 use crate::base::random::stream;
 
 const DEFAULT_GRADIENT_SECONDS: f64 = 1e-3;
@@ -70,8 +71,8 @@ impl Timing {
         let on_the_wire = bandwidth.map_or(0.0, |rate| 8.0 * bytes as f64 / rate);
         let delay = latency + jitter * random.random::<f64>() + on_the_wire;
         // The number of losses before a success is geometric, and is drawn by inversion.
-        let losses = message_loss
-            .map_or(0.0, |loss| ((1.0 - random.random::<f64>()).ln() / loss.ln()).floor());
+        let losses =
+            message_loss.map_or(0.0, |loss| (ln(1.0 - random.random::<f64>()) / ln(loss)).floor());
         let seconds = delay + losses * (2.0 * (latency + jitter) + on_the_wire);
         match self.is_async() {
             true => Passage { copies: 1, seconds: (losses as u64 == 0).then_some(seconds) },

@@ -2,10 +2,12 @@
 
 use super::softmax::probabilities;
 use crate::Result;
+use crate::base::maths::{ln, ln_1p};
 use crate::data::Task;
 use crate::linalg::{exp_nonpositive, update};
+use crate::loss::HessianUse;
 use crate::loss::row_loss::*;
-use crate::loss::{HessianUse, KEPT_CURVATURE};
+use crate::loss::second_order::KEPT_WITHIN;
 
 pub(super) struct Logistic;
 
@@ -25,7 +27,7 @@ impl RowLoss for Logistic {
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         // This form of ln(1 + eᵗ) cannot overflow.
         let t = -targets[row] * margins[row];
-        t.max(0.0) + (-t.abs()).exp().ln_1p()
+        t.max(0.0) + ln_1p(exp_nonpositive(-t.abs()))
     }
 
     fn slopes(&self, margins: &mut [f64], targets: &[f64], weight: f64) {
@@ -54,11 +56,11 @@ impl RowLoss for Logistic {
 
     fn keeps_curvature(&self, before: f64, after: f64, radius: f64, _: f64) -> bool {
         // The third derivative is at most the second, so a move of t costs at most a factor eᵗ.
-        (after - before).abs() + radius <= -KEPT_CURVATURE.ln()
+        (after - before).abs() + radius <= KEPT_WITHIN
     }
 
     fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit> {
         let (negative, positive) = (labels.class_counts[0], labels.class_counts[1]);
-        Ok(InterceptFit::Margins(vec![(positive / negative).ln()]))
+        Ok(InterceptFit::Margins(vec![ln(positive / negative)]))
     }
 }

@@ -1,10 +1,12 @@
 //! Cross-entropy, with a margin for each class. A row's target is the number of its class.
 
 use crate::Result;
+use crate::base::maths::ln;
 use crate::data::Task;
 use crate::linalg::{add_scaled, exp_nonpositive, update, with_scratch};
 use crate::loss::row_loss::*;
-use crate::loss::{HessianUse, KEPT_CURVATURE, remove_common_shift};
+use crate::loss::second_order::KEPT_WITHIN;
+use crate::loss::{HessianUse, remove_common_shift};
 
 pub(super) struct Softmax;
 
@@ -24,7 +26,7 @@ impl RowLoss for Softmax {
     fn value(&self, margins: &[f64], targets: &[f64], row: usize) -> f64 {
         let classes = || margins[row..].iter().step_by(targets.len());
         let top = classes().fold(f64::MIN, |top, &m| top.max(m));
-        let log_total = classes().map(|m| (m - top).exp()).sum::<f64>().ln();
+        let log_total = ln(classes().map(|m| exp_nonpositive(m - top)).sum::<f64>());
         top - margins[targets[row] as usize * targets.len() + row] + log_total
     }
 
@@ -63,11 +65,11 @@ impl RowLoss for Softmax {
 
     fn keeps_curvature(&self, before: f64, after: f64, radius: f64, _: f64) -> bool {
         // If no margin moves by more than t, no probability changes by more than a factor e²ᵗ.
-        2.0 * ((after - before).abs() + radius) <= -KEPT_CURVATURE.ln()
+        2.0 * ((after - before).abs() + radius) <= KEPT_WITHIN
     }
 
     fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit> {
-        let mut margins = Vec::from_iter(labels.class_counts.iter().map(|count| count.ln()));
+        let mut margins = Vec::from_iter(labels.class_counts.iter().map(|&count| ln(count)));
         remove_common_shift(&mut margins, labels.class_counts.len());
         Ok(InterceptFit::Margins(margins))
     }

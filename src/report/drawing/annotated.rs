@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
+use crate::base::maths::{atan2, sin_cos};
 use crate::report::svg::Svg;
 use crate::runtime::Change;
 use crate::topology::{Bottleneck, Link, Suggestion};
@@ -106,7 +107,7 @@ fn draw_arrowheads(placed: &PlacedGraph<'_>, svg: &mut Svg, arrows: &[Link]) {
         let [dx, dy] = [placed.places[to][0] - x, placed.places[to][1] - y];
         let tip = [x + 0.6 * dx, y + 0.6 * dy];
         [-0.45, 0.45].map(|turn: f64| {
-            let (sin, cos) = (dy.atan2(dx) + turn).sin_cos();
+            let (sin, cos) = sin_cos(atan2(dy, dx) + turn);
             [tip, [tip[0] - length * cos, tip[1] - length * sin]]
         })
     };

@@ -7,6 +7,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use crate::Result;
+use crate::base::maths::{hypot, pow, sin_cos};
 use crate::base::random::stream;
 use crate::linalg::{Eigen, dot, lower_of, update};
 use crate::report::svg::span;
@@ -63,7 +64,7 @@ fn from_file(graph: &Graph) -> Option<Vec<Point>> {
     let gap = (0.25 / (n as f64).sqrt()).min(0.025) * size;
     for point in &mut points {
         let earlier = crowds.entry(point.map(|x| (x / size * 1e3) as i64)).or_insert(0.0_f64);
-        let (sin, cos) = (GOLDEN_ANGLE * *earlier).sin_cos();
+        let (sin, cos) = sin_cos(GOLDEN_ANGLE * *earlier);
         let radius = gap * earlier.sqrt();
         *point = [point[0] + radius * cos, point[1] + radius * sin];
         *earlier += 1.0;
@@ -98,7 +99,7 @@ fn folded(points: Vec<Point>) -> Vec<Point> {
         let way = if row % 2.0 == 0.0 { 1.0 } else { -1.0 };
         let [low, high] = slices[slice(x)];
         let radius = pitch / 2.0 - way * (y - (low + high) / 2.0);
-        let (sin, cos) = ((along - straight).max(0.0) / bend * PI).sin_cos();
+        let (sin, cos) = sin_cos((along - straight).max(0.0) / bend * PI);
         let across = along.min(straight) - straight / 2.0 + radius * sin;
         [way * across, (row + 0.5) * pitch - radius * cos]
     };
@@ -121,11 +122,11 @@ fn by_hops(graph: &Graph) -> Result<Vec<Point>> {
     let first_rate = pairs.iter().map(|pair| pair.2).fold(1.0, f64::max).powi(2);
     for pass in 0..PASSES {
         let progress = f64::from(pass) / f64::from(PASSES - 1);
-        let rate = first_rate * (LAST_RATE / first_rate).powf(progress);
+        let rate = first_rate * pow(LAST_RATE / first_rate, progress);
         pairs.shuffle(&mut random);
         for &(a, b, distance) in &pairs {
             let gap = [0, 1].map(|axis| positions[a][axis] - positions[b][axis]);
-            let excess = 1.0 - distance / gap[0].hypot(gap[1]).max(1e-9);
+            let excess = 1.0 - distance / hypot(gap[0], gap[1]).max(1e-9);
             let pull = (rate / distance.powi(2)).min(1.0) * excess / 2.0;
             // A pivot stands for a whole region, so far nodes do not drag it about.
             let mutual = if n <= ALL_PAIRS || distance == 1.0 { 1.0 } else { 0.0 };
@@ -172,7 +173,7 @@ fn classical_scaling(rows: &[Pivot], n: usize) -> Result<Vec<Point>> {
         let column = k.saturating_sub(1 + axis);
         let along: f64 =
             (0..k).map(|pivot| centred[pivot][node] * eigen.vector(column)[pivot]).sum();
-        along * (n as f64 / k as f64).powf(0.25) / (4.0 * eigen.values[column].max(1e-9)).powf(0.25)
+        along * pow(n as f64 / k as f64, 0.25) / pow(4.0 * eigen.values[column].max(1e-9), 0.25)
     };
     Ok((0..n).map(|node| [0, 1].map(|axis| coordinate(node, axis))).collect())
 }

@@ -8,6 +8,7 @@ mod replay;
 use super::svg::{Svg, escaped, text_width};
 use crate::Result;
 use crate::base::error::printable;
+use crate::base::maths::cbrt;
 use crate::topology::{Graph, Link};
 pub(super) use annotated::Annotations;
 pub(super) use replay::Replay;
@@ -59,7 +60,7 @@ impl<'a> PlacedGraph<'a> {
     }
 
     fn link_width(&self) -> f64 {
-        (8.0 / (self.graph.edge_count() as f64).cbrt()).clamp(0.2, 1.2)
+        (8.0 / cbrt(self.graph.edge_count() as f64)).clamp(0.2, 1.2)
     }
 
     fn links(&self, svg: &mut Svg, ends: impl IntoIterator<Item = Link>, style: &str) {

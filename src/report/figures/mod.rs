@@ -6,6 +6,7 @@ pub(super) mod sweep;
 use super::drawing::{Annotations, PlacedGraph};
 use super::svg::{Chart, Mark, Scale, Series, span};
 use crate::Result;
+use crate::base::maths::{exp, ln, pow};
 use crate::experiment::rates::{Fit, Rates, slope};
 use crate::topology::{Analysis, Graph, Spectrum};
 
@@ -47,7 +48,7 @@ pub(super) fn of_graph(graph: &Graph, analysis: &Analysis) -> Result<Figures> {
         figures.add("graph", annotations.draw(&placed));
     }
     let Some(gossip) = &analysis.connectivity else { return Ok(figures) };
-    let chis = (0..=40).map(|k| (10.0 * gossip.chi).powf(f64::from(k) / 40.0));
+    let chis = (0..=40).map(|k| pow(10.0 * gossip.chi, f64::from(k) / 40.0));
     let curve = |name, style, rounds: fn(Spectrum, f64) -> f64| {
         let points = chis.clone().map(|chi| (chi, rounds(Spectrum::new(1.0, chi), 1e-6)));
         Series::new(name, style, Mark::Line, points)
@@ -81,9 +82,9 @@ pub(super) fn of_rates(rates: &Rates) -> Result<Figures> {
 
 /// A line of the predicted slope through the middle of the points.
 fn guide_line(Fit { points, predicted, .. }: &Fit, style: usize) -> Series {
-    let offsets = points.iter().map(|(x, y)| y.ln() - predicted * x.ln());
-    let level = (offsets.sum::<f64>() / points.len() as f64).exp();
+    let offsets = points.iter().map(|&(x, y)| ln(y) - predicted * ln(x));
+    let level = exp(offsets.sum::<f64>() / points.len() as f64);
     let ends = span(points.iter().map(|point| point.0)).into_iter().flatten();
     let name = format!("predicted {predicted:.2}, fit {:.2}", slope(points));
-    Series::new(&name, style, Mark::Dashes, ends.map(|x| (x, level * x.powf(*predicted))))
+    Series::new(&name, style, Mark::Dashes, ends.map(|x| (x, level * pow(x, *predicted))))
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::base::error::printable;
+use crate::base::maths::{exp, log10};
 use crate::experiment::Outcome;
 use crate::model::{Coefficient, Confusion, Evaluation, Metrics};
 use crate::report::document::{Columns, Document, Table};
@@ -92,7 +93,7 @@ fn coefficients(outcome: &Outcome, limits: Limits) -> Option<(String, Table)> {
     let interval = |term: &&Coefficient| {
         let error = term.standard_error?;
         let [low, high] = [-Z_95, Z_95].map(|z| term.value + z * error).map(|end| {
-            if term.odds_ratio.is_some() { rounded(end.exp()) } else { precise(end, term) }
+            if term.odds_ratio.is_some() { rounded(exp(end)) } else { precise(end, term) }
         });
         Some(format!("{low} to {high}"))
     };
@@ -112,7 +113,7 @@ fn coefficients(outcome: &Outcome, limits: Limits) -> Option<(String, Table)> {
 /// `value` down to the second digit of the standard error, where the usual four would hide that.
 fn precise(value: f64, term: &Coefficient) -> String {
     match term.standard_error.filter(|&error| error > 1e-9 && value.abs() > 100.0 * error) {
-        Some(error) => format!("{value:.*}", (1.0 - error.log10().floor()).max(0.0) as usize),
+        Some(error) => format!("{value:.*}", (1.0 - log10(error).floor()).max(0.0) as usize),
         None => rounded(value),
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
 use crate::base::error::printable;
+use crate::base::maths::{ln, log10, pow};
 use crate::report::numbers::rounded;
 
 /// More ticks would crowd their labels.
@@ -35,7 +36,7 @@ impl Axis {
     pub(super) fn over(values: impl Iterator<Item = f64> + Clone, scale: Scale) -> Option<Self> {
         let [low, high] = span(values.clone())?;
         // The margin widens a logarithmic axis to a factor of 3 at least, which holds two ticks.
-        let margin = (high / low).powf(0.03).clamp(1.2, 10.0).max((3.0 * low / high).sqrt());
+        let margin = pow(high / low, 0.03).clamp(1.2, 10.0).max((3.0 * low / high).sqrt());
         let span = match &scale {
             Scale::Log => (low / margin).max(1e-300)..(high * margin).min(1e300),
             Scale::Linear if high > 0.0 => -0.02 * high..1.03 * high,
@@ -52,14 +53,14 @@ impl Ranged for Axis {
 
     fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
         let [value, low, high] = [*value, self.span.start, self.span.end]
-            .map(|v| if self.scale == Scale::Log { v.ln() } else { v });
+            .map(|v| if self.scale == Scale::Log { ln(v) } else { v });
         first + ((value - low) / (high - low) * f64::from(last - first)).round() as i32
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         let Range { start, end } = self.span;
         let round_numbers = |from: f64, leads: &'static [f64]| {
-            (from.log10().floor() as i32..=308)
+            (log10(from).floor() as i32..=308)
                 .flat_map(move |power| leads.iter().map(move |lead| lead * 10_f64.powi(power)))
         };
         let within = |leads| {

@@ -9,6 +9,7 @@ use plotters::prelude::*;
 use super::axis::{Axis, Scale};
 use super::text_width;
 use crate::base::error::printable;
+use crate::base::maths::sin_cos;
 use crate::{Error, Result};
 
 const PLOT: (u32, u32) = (530, 400);
@@ -110,7 +111,7 @@ impl Series {
         let (corners, turn, radius) = MARKERS[self.style % MARKERS.len()];
         for &(x, y) in marked {
             let corner = |k: i32| {
-                let (sin, cos) = (TAU * (f64::from(k) + turn) / f64::from(corners)).sin_cos();
+                let (sin, cos) = sin_cos(TAU * (f64::from(k) + turn) / f64::from(corners));
                 (x + (radius * sin).round() as i32, y - (radius * cos).round() as i32)
             };
             match corners {

@@ -2,6 +2,7 @@
 
 use super::{CENTERED, Svg, span, text_width};
 use crate::base::error::printable;
+use crate::base::maths::{ln, pow};
 use crate::experiment::Group;
 use crate::report::numbers::{grouped, rounded};
 
@@ -88,7 +89,7 @@ impl ColorScale {
 
     /// A value's place in [`SHADES`]. NaN gets the darkest.
     pub(crate) fn shade(self, value: f64) -> usize {
-        let share = (value / self.least).ln() / (self.most / self.least).ln();
+        let share = ln(value / self.least) / ln(self.most / self.least);
         let darkest = SHADES.len() - 1;
         if value.is_nan() { darkest } else { darkest.min((share * SHADES.len() as f64) as usize) }
     }
@@ -99,7 +100,7 @@ impl ColorScale {
             svg.rectangle([x + 25.0 * f64::from(place), y], [25.0, 12.0], shade);
         }
         for share in [0.0, 0.5, 1.0] {
-            let value = self.least * (self.most / self.least).powf(share);
+            let value = self.least * pow(self.most / self.least, share);
             let text = if self.least < 1e-2 {
                 format!("{value:.0e}")
             } else {

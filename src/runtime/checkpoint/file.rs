@@ -57,6 +57,12 @@ pub(crate) struct Resumed {
     pub(crate) states: Vec<Option<Fields>>,
 }
 
+impl Resumed {
+    pub(crate) fn forget_certificate(&mut self) {
+        self.run.record.monitor.forget_certificate();
+    }
+}
+
 /// A run as it is written, with its clients' states.
 #[derive(Serialize)]
 pub(crate) struct Saving<'a> {

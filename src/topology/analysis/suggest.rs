@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::bottleneck::argsort;
 use crate::Result;
+use crate::base::maths::ln;
 use crate::base::parallel::par_map;
 use crate::linalg::{Eigen, sum};
 use crate::topology::gossip::eigenvalues;
@@ -161,7 +162,7 @@ impl Search<'_> {
             // A graph much longer than log n factors well, so its spectrum is cheap. A compact graph's
             // is dear, but there the ranking is already a good guide.
             let is_long =
-                graph.hops_from(0).0.iter().any(|&hops| f64::from(hops) > 2.0 * (n as f64).ln());
+                graph.hops_from(0).0.iter().any(|&hops| f64::from(hops) > 2.0 * ln(n as f64));
             let affordable = (FINALIST_EDGES / graph.edge_count()).max(1);
             finalists.truncate(if is_long { FINALISTS } else { affordable });
             return Ok(finalists);

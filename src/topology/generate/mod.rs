@@ -13,6 +13,7 @@ use rand::seq::SliceRandom;
 use super::graph::{Graph, Link, check_size, ordered};
 use crate::Result;
 use crate::base::error::ensure;
+use crate::base::maths::{hypot, ln, ln_1p};
 use crate::base::random::stream;
 
 /// `n` nodes in a cycle.
@@ -119,7 +120,7 @@ pub fn erdos_renyi(n: usize, probability: f64, seed: u64) -> Result<Graph> {
         let mut random = stream(seed, "erdos-renyi", &[]);
         let mut edges = Vec::new();
         // The gaps between edges are geometric, so absent edges cost nothing.
-        let mut gap = || ((1.0 - random.random::<f64>()).ln() / (-probability).ln_1p()) as usize;
+        let mut gap = || (ln(1.0 - random.random::<f64>()) / ln_1p(-probability)) as usize;
         for a in (0..n).filter(|_| probability > 0.0) {
             let mut b = gap();
             while b < a {
@@ -144,7 +145,7 @@ pub fn random_geometric(n: usize, radius: f64, seed: u64) -> Result<Graph> {
             let (x, y): (f64, f64) = (random.random(), random.random());
             let (i, j) = ((x / side) as i32, (y / side) as i32);
             let around = (0..9).filter_map(|k| cells.get(&(i + k / 3 - 1, j + k % 3 - 1)));
-            let near = around.flatten().filter(|(_, u, v)| (x - u).hypot(y - v) <= radius);
+            let near = around.flatten().filter(|(_, u, v)| hypot(x - u, y - v) <= radius);
             edges.extend(near.map(|&(other, ..)| (other, node)));
             cells.entry((i, j)).or_default().push((node, x, y));
         }

@@ -65,6 +65,8 @@ struct Parts {
     spectrum: Spectrum,
     /// The usable directions, sorted. `None` if every edge leads both ways.
     arcs: Option<Arcs>,
+    /// Whether the weights came from a search, whose result an older release may have rounded otherwise.
+    is_searched: bool,
 }
 
 impl Topology {
@@ -88,7 +90,8 @@ impl Topology {
         };
         weighted.transitive = graph.transitive;
         weighted.notices = graph.notices;
-        Self::as_weighted(weighted)
+        let parts = Arc::unwrap_or_clone(Self::as_weighted(weighted)?.0);
+        Ok(Self(Arc::new(Parts { is_searched: weights == Weights::Optimal, ..parts })))
     }
 
     /// Any petgraph graph with its Laplacian; see [`Graph::from_petgraph`]. The links of a directed
@@ -144,7 +147,13 @@ impl Topology {
     /// `W` is `I − 11ᵀ/n`, so χ = 1, at `2n` messages a round.
     pub fn server(clients: usize) -> Result<Self> {
         let graph = generate::server(clients)?;
-        Ok(Self(Arc::new(Parts { graph, gossip: None, spectrum: Spectrum::IDEAL, arcs: None })))
+        Ok(Self(Arc::new(Parts {
+            graph,
+            gossip: None,
+            spectrum: Spectrum::IDEAL,
+            arcs: None,
+            is_searched: false,
+        })))
     }
 
     /// Takes the graph's weights as they are.
@@ -156,7 +165,13 @@ impl Topology {
         }
         let gossip = laplacian(&graph);
         let spectrum = eigenvalues::bounds(&gossip)?;
-        Ok(Self(Arc::new(Parts { graph, gossip: Some(gossip), spectrum, arcs: None })))
+        Ok(Self(Arc::new(Parts {
+            graph,
+            gossip: Some(gossip),
+            spectrum,
+            arcs: None,
+            is_searched: false,
+        })))
     }
 
     /// The same links with other weights. A server has none to change.
@@ -166,6 +181,10 @@ impl Topology {
         }
         let topology = Self::weighted(self.graph().clone(), weights)?;
         Ok(self.0.arcs.clone().into_iter().fold(topology, Self::with_arcs))
+    }
+
+    pub(crate) fn has_searched_weights(&self) -> bool {
+        self.0.is_searched
     }
 
     fn with_arcs(self, arcs: Arcs) -> Self {

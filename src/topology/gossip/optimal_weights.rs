@@ -11,6 +11,7 @@ use rand::RngExt;
 
 use super::laplacian::PseudoInverse;
 use super::{eigenvalues, laplacian};
+use crate::base::maths::{exp, ln};
 use crate::base::parallel::par_map;
 use crate::base::random::stream;
 use crate::linalg::{Secants, add_scaled, dot, update};
@@ -76,7 +77,7 @@ pub(super) fn find(graph: &Graph, start: Vec<f64>) -> Result<Vec<f64>> {
     let mut draw = || [(); 8].map(|()| random.random_range(-1.0..1.0));
     let probes = [(); 2].map(|()| (0..n).map(|_| draw()).collect());
     let mut objective = Objective { graph, inverse, probes };
-    let mut logs = Vec::from_iter(normalized(&start).iter().map(|weight| weight.ln()));
+    let mut logs = Vec::from_iter(normalized(&start).iter().map(|&weight| ln(weight)));
     for powers in STAGES {
         objective.minimize(&mut logs, powers)?;
     }
@@ -91,7 +92,7 @@ fn normalized(weights: &[f64]) -> Vec<f64> {
 }
 
 fn weights_of(logs: &[f64]) -> Vec<f64> {
-    logs.iter().map(|log| FLOOR + log.exp()).collect()
+    logs.iter().map(|&log| FLOOR + exp(log)).collect()
 }
 
 impl Objective<'_> {
@@ -166,7 +167,7 @@ impl Objective<'_> {
             let mut next = apply(block);
             let length = dot(next.as_flattened(), next.as_flattened()).sqrt();
             update(next.as_flattened_mut(), [], |entry, []| entry / length);
-            (next, log + length.ln())
+            (next, log + ln(length))
         };
         let of_probes = |probes: &Block| {
             let sequence = successors(Some((probes.clone(), 0.0)), |last| Some(next(last)));
@@ -180,7 +181,7 @@ impl Objective<'_> {
                 }
                 let (u, u_log) = &early[j + usize::from(end == End::Bottom)];
                 let (v, v_log) = &late;
-                let scale = (u_log + v_log - 2.0 * early[power].1).exp() / power as f64;
+                let scale = exp(u_log + v_log - 2.0 * early[power].1) / power as f64;
                 for (slope, (a, b, _)) in slopes.iter_mut().zip(self.graph.edges()) {
                     let products: [f64; 8] = from_fn(|k| (u[a][k] - u[b][k]) * (v[a][k] - v[b][k]));
                     *slope += scale * (0..4).map(|k| products[k] + products[k + 4]).sum::<f64>();
@@ -191,11 +192,11 @@ impl Objective<'_> {
         // The halves' squared norms are added by log-sum-exp, since they could overflow.
         let halves: Vec<_> = par_map(&self.probes, of_probes);
         let most = halves.iter().map(|half| half.0).fold(f64::MIN, f64::max);
-        let total: f64 = halves.iter().map(|half| (half.0 - most).exp()).sum();
+        let total: f64 = halves.iter().map(|half| exp(half.0 - most)).sum();
         let mut slopes = vec![0.0; self.graph.edge_count()];
         for (log, own) in &halves {
-            add_scaled(&mut slopes, (log - most).exp() / total, own);
+            add_scaled(&mut slopes, exp(log - most) / total, own);
         }
-        ((most + total.ln()) / (2 * power) as f64, slopes)
+        ((most + ln(total)) / (2 * power) as f64, slopes)
     }
 }

@@ -1,5 +1,7 @@
 //! A gossip matrix's spectrum, and the rounds of gossip that it implies.
 
+use crate::base::maths::{acosh, ln, ln_1p};
+
 /// Bounds on the non-zero eigenvalues of a gossip matrix, or of a mixer built on it.
 ///
 /// They err outward, since Chebyshev gossip diverges on an eigenvalue above its range.
@@ -45,11 +47,11 @@ impl Spectrum {
 
     /// The rounds of plain gossip, at its best step, that shrink disagreement by `factor`.
     pub fn plain_rounds_to(self, factor: f64) -> f64 {
-        (factor.ln() / (-2.0 / (self.chi() + 1.0)).ln_1p()).ceil().max(1.0)
+        (ln(factor) / ln_1p(-2.0 / (self.chi() + 1.0))).ceil().max(1.0)
     }
 
     /// The rounds of Chebyshev gossip that shrink disagreement by `factor`.
     pub fn accelerated_rounds_to(self, factor: f64) -> f64 {
-        (factor.recip().acosh() / -(-2.0 / (self.chi().sqrt() + 1.0)).ln_1p()).ceil().max(1.0)
+        (acosh(factor.recip()) / -ln_1p(-2.0 / (self.chi().sqrt() + 1.0))).ceil().max(1.0)
     }
 }

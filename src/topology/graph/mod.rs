@@ -15,6 +15,7 @@ use petgraph::visit::{EdgeRef, GraphProp, IntoEdgeReferences, IntoNodeIdentifier
 use self::neighbors::Neighbors;
 use self::notice::Notices;
 use crate::base::error::ensure;
+use crate::base::maths::cos;
 use crate::limits::{self, CLIENTS, EDGES, in_units};
 use crate::{Error, Result};
 pub(super) use attributes::{Appearance, FileWeights};
@@ -224,7 +225,7 @@ impl Graph {
         let latitudes = Vec::from_iter(geographic.filter_map(|node| node.position[1]));
         let latitude = latitudes.iter().sum::<f64>() / latitudes.len().max(1) as f64;
         // Degrees of longitude are shorter away from the equator.
-        let squeeze = latitude.to_radians().cos().abs().max(LEAST_SQUEEZE);
+        let squeeze = cos(latitude.to_radians()).abs().max(LEAST_SQUEEZE);
         let position = |node: &Appearance| Some([squeeze * node.position[0]?, node.position[1]?]);
         self.appearances.iter().map(position).collect()
     }

@@ -10,6 +10,7 @@ use super::{Agreement, NewtonOutcome};
 use crate::algorithm::apda::constants::*;
 use crate::algorithm::apda::mixing::{MetricStage, Mixing};
 use crate::algorithm::apda::movement::Movement;
+use crate::base::maths::{ln, pow};
 use crate::network::{Mixer, Setup};
 
 /// The most numbers that one client's metric holds.
@@ -60,7 +61,7 @@ impl Planner {
         let is_undecided = self.last.is_none() && !self.has_considered_kappa;
         if is_undecided && self.iterations as f64 >= WARM_UP * mixing.slowdown(setup) {
             self.has_considered_kappa = true;
-            let pace = PACE_FACTOR * setup.kappa().powf(PACE_EXPONENT) * mixing.pace(setup);
+            let pace = PACE_FACTOR * pow(setup.kappa(), PACE_EXPONENT) * mixing.pace(setup);
             let pays =
                 |&next: &_| self.payback(next, pace, FACTORS_COUNTED_ON, setup, mixer) > MARGIN;
             self.due = self.due.or(self.candidate(setup).filter(pays));
@@ -80,10 +81,9 @@ impl Planner {
             return;
         }
         // The residual is a square, so a factor of e in the error is two in the residual.
-        let pace =
-            2.0 * (rounds - then) as f64 / (earlier_residual / residual).ln().max(LEAST_FALL);
+        let pace = 2.0 * (rounds - then) as f64 / ln(earlier_residual / residual).max(LEAST_FALL);
         let factors_left =
-            (FACTORS_IN_A_RUN + 0.5 * (residual / movement.size).ln()).max(LEAST_FACTORS_LEFT);
+            (FACTORS_IN_A_RUN + 0.5 * ln(residual / movement.size)).max(LEAST_FACTORS_LEFT);
         let is_refresh = self.last.is_some() && next == Agreement::Whole;
         let is_low_risk = is_refresh || rounds as f64 >= LONG_RUN * price;
         let margin = if is_low_risk { MARGIN } else { EARLY_MARGIN };
