@@ -46,10 +46,7 @@ fn nothing_is_allocated_once_a_run_is_under_way() {
                     interrupt.trigger();
                 }
             });
-        if let Err(refusal) = observed.run() {
-            assert!(refusal.to_string().contains("cannot run on this network"), "{refusal}");
-            continue;
-        }
+        observed.run().unwrap();
         let counts = counts.lock().unwrap();
         // A channel makes room for a waiting thread the first time that it has one, whenever that
         // is.

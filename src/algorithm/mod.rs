@@ -32,8 +32,8 @@ pub trait Algorithm: Send + Sync + 'static {
     }
 
     /// Makes one client's program, starting from `x`. It is called on that client's own thread. At
-    /// the start of a run `x` is zeros or the experiment's own point; if another client leaves, it
-    /// is called again with this client's estimate.
+    /// the start of a run `x` is zeros or the experiment's own point; if a client leaves or joins, it
+    /// is called again with this client's estimate, or in [averaging](crate::Consensus) with its own vector.
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program;
 
     /// The method's own program for a server, starting from `x`. By default a server answers with
@@ -124,7 +124,9 @@ impl Coping {
 
     /// For a method that only needs each round to keep the clients' mean.
     pub fn by_averaging(setup: &Setup) -> Self {
-        if setup.is_balanced() && setup.compressor().is_none() {
+        // A server that hears from one client a round has nothing to average that client with.
+        let is_alone = setup.is_server() && setup.awake_share() * (setup.clients as f64) < 1.5;
+        if setup.is_balanced() && setup.compressor().is_none() && !is_alone {
             Self::Skips
         } else {
             Self::on_fixed_graph(setup)

@@ -1,26 +1,28 @@
 //! The one error type of the crate.
 
-use std::fmt::Write as _;
+use std::fmt::{self, Write as _};
 use std::io;
 use std::path::{Path, PathBuf};
+
+use super::in_rust;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something could not be done. Stopping short of a tolerance is a status, not an error.
-#[derive(Debug, thiserror::Error)]
+///
+/// A message names a setting by its flag, and ends with the way to give that in Rust. The alternate form,
+/// `{:#}`, leaves that out.
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum Error {
     /// A setting or argument makes no sense. The text says which, and what to do.
-    #[error("{0}")]
     Invalid(String),
 
     /// The input is past one of the stated [limits](crate::limits), or cannot fit in memory.
-    #[error("{0}")]
     TooLarge(String),
 
     /// A file's content is malformed or ambiguous.
-    #[error("{}: {message}", place(path, *line))]
     #[non_exhaustive]
     File {
         /// The file.
@@ -32,7 +34,6 @@ pub enum Error {
     },
 
     /// A file could not be read.
-    #[error("cannot read {}: {cause}", path.display())]
     #[non_exhaustive]
     Read {
         /// The file.
@@ -42,7 +43,6 @@ pub enum Error {
     },
 
     /// A file could not be written. What it held before is unchanged.
-    #[error("cannot write {}: {cause}", path.display())]
     #[non_exhaustive]
     Write {
         /// The file.
@@ -52,12 +52,6 @@ pub enum Error {
     },
 
     /// The graph is in several pieces, so its clients can never agree.
-    #[error(
-        "the graph is not connected; it has {} components: {}. Link them, or keep the largest \
-         (--largest-component)",
-        components.len(),
-        list_parts(components)
-    )]
     #[non_exhaustive]
     Disconnected {
         /// The names of the nodes in each component, largest component first.
@@ -65,7 +59,6 @@ pub enum Error {
     },
 
     /// A client's loss or program panicked, or gave a value that is not a number.
-    #[error("client {client} failed: {cause}")]
     #[non_exhaustive]
     Client {
         /// The client's index in the topology.
@@ -74,15 +67,57 @@ pub enum Error {
         cause: String,
     },
 
+    /// An [invariant](crate::Experiment::invariant) did not hold.
+    #[non_exhaustive]
+    Invariant {
+        /// The rounds that had been taken.
+        round: u64,
+        /// The client that is blamed, by its index in the topology.
+        client: usize,
+        /// What did not hold.
+        cause: String,
+    },
+
     /// A computation failed through no fault of the input.
-    #[error("{0}")]
     Failed(String),
+}
+
+impl std::error::Error for Error {}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = match self {
+            Self::Invalid(message) | Self::TooLarge(message) | Self::Failed(message) => {
+                message.clone()
+            }
+            Self::File { path, line, message } => format!("{}: {message}", place(path, *line)),
+            Self::Read { path, cause } => format!("cannot read {}: {cause}", path.display()),
+            Self::Write { path, cause } => format!("cannot write {}: {cause}", path.display()),
+            Self::Disconnected { components } => format!(
+                "the graph is not connected; it has {} components: {}. Link them, or keep the largest \
+                 (--largest-component)",
+                components.len(),
+                list_parts(components)
+            ),
+            Self::Client { client, cause } => format!("client {client} failed: {cause}"),
+            Self::Invariant { round, client, cause } => {
+                format!("an invariant failed in round {round}, at client {client}: {cause}")
+            }
+        };
+        match in_rust::for_flags_in(&message).filter(|_| !out.alternate()) {
+            Some(ways) => write!(out, "{message} (in Rust, {ways})"),
+            None => out.write_str(&message),
+        }
+    }
 }
 
 impl Error {
     /// Whether changing the input or the settings would mend it.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Write { .. } | Self::Client { .. } | Self::Failed(_))
+        !matches!(
+            self,
+            Self::Write { .. } | Self::Client { .. } | Self::Invariant { .. } | Self::Failed(_)
+        )
     }
 
     pub(crate) fn from_panic(client: usize, panic: &(dyn std::any::Any + Send)) -> Self {

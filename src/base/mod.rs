@@ -2,6 +2,7 @@
 
 pub(crate) mod cache;
 pub(crate) mod error;
+mod in_rust;
 pub mod limits;
 pub(crate) mod maths;
 pub(crate) mod named;

@@ -27,6 +27,14 @@ pub struct State {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Fields(BTreeMap<String, ByteBuf>);
 
+impl Fields {
+    /// What [`State::vector`] saved under `name`.
+    pub(crate) fn vector(&self, name: &str) -> Option<Vec<f64>> {
+        let (numbers, []) = self.0.get(name)?.as_chunks() else { return None };
+        Some(numbers.iter().copied().map(f64::from_le_bytes).collect())
+    }
+}
+
 impl State {
     /// Saves or restores any serializable value.
     pub fn field<T: Serialize + DeserializeOwned>(&mut self, name: &str, value: &mut T) {

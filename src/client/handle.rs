@@ -155,6 +155,12 @@ impl Client {
         self.network.forget_links();
     }
 
+    /// Drops the messages that were meant for the last program. A client that has just joined also takes
+    /// up the `latest` counts of the others.
+    pub(crate) fn restart(&mut self, latest: Option<&Counts>) {
+        self.network.endpoint.restart(latest);
+    }
+
     pub(crate) fn counts(&self) -> &Counts {
         &self.network.endpoint.counts
     }

@@ -11,7 +11,7 @@ use crate::topology::Spectrum;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Setup {
-    /// The number of clients at the start.
+    /// The number of clients, present or not.
     pub clients: usize,
     /// The length of the model.
     pub dimension: usize,
@@ -23,7 +23,7 @@ pub struct Setup {
     pub spectrum: Spectrum,
     /// The seed of the run.
     pub seed: u64,
-    /// How many times outages and departures have changed the graph.
+    /// How many times outages, departures and arrivals have changed the graph.
     pub epoch: usize,
     /// A diagonal preconditioner, for an algorithm that [tunes itself](crate::algorithm::Algorithm::is_self_tuning).
     pub units: Option<Units>,
@@ -64,9 +64,15 @@ impl Setup {
         self.has_wide_shards
     }
 
-    /// The number of clients that have not left.
+    /// The number of clients that are there now.
     pub fn present(&self) -> usize {
         self.links.present
+    }
+
+    /// Whether some client has joined during the run. A method whose clients must all hold the same
+    /// model then has to agree on one first, since a newcomer starts from its own.
+    pub fn has_joins(&self) -> bool {
+        self.links.has_joins
     }
 
     /// Whether outages have left the graph in several parts, so that there are no sums.
@@ -123,6 +129,12 @@ impl Setup {
     /// Whether links can be down, and the algorithm does not wait for them.
     pub fn skips_links(&self) -> bool {
         !(self.links.waits || self.is_steady())
+    }
+
+    /// The chance that a flaky link carries a round's gossip, which is 1 if it is waited for. A dual
+    /// variable that is updated by gossip stays stable if its step is multiplied by this.
+    pub fn uptime(&self) -> f64 {
+        if self.links.waits { 1.0 } else { 1.0 - self.links.flakiness }
     }
 
     /// The rounds in a [sum](super::Client::sum) of `length` numbers, if no link has to be waited

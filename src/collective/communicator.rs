@@ -25,9 +25,10 @@ impl Communicator {
         Self { endpoint, replicas: None, buffers: None }
     }
 
-    /// Forgets the replicas, since after a change of graph they belong to the wrong links.
+    /// Forgets the replicas, since after a change of graph they belong to the wrong links. A client that
+    /// has joined has none yet, and must start as the others do.
     pub(crate) fn forget_links(&mut self) {
-        if self.replicas.is_some() {
+        if self.replicas.is_some() || self.endpoint.links.has_joins {
             self.restart_compression(None);
         }
     }

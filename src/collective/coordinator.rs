@@ -7,7 +7,7 @@ use super::{ServerState, compression};
 use crate::linalg::{add_scaled, update};
 use crate::links::{Links, Wiring};
 use crate::message::Precision;
-use crate::transport::{Directory, Draft, Header, LinkMessage, Mailbox, RoundKind};
+use crate::transport::{Directory, Header, LinkMessage, Mailbox, RoundKind};
 use crate::{Error, Result};
 
 pub(crate) struct Coordinator {
@@ -92,7 +92,7 @@ impl Coordinator {
                     draft.append(|words| precision.pack(offer.unwrap_or(totals), words)),
                 )
             };
-            answer_to(draft, message, |_| senders > 0);
+            draft.messages().fill((senders > 0).then_some(message));
         });
         Ok(())
     }
@@ -116,17 +116,19 @@ impl Coordinator {
         }
         mailbox.post(|draft| {
             draft.header.departure = now;
-            let mean = totals.iter().map(|total| total / latest.len() as f64);
-            let message = LinkMessage::dense(draft.append(|words| words.extend(mean)));
-            answer_to(draft, message, |client| owed.binary_search(&client).is_ok());
+            for (link, port) in draft.ports.iter().enumerate() {
+                if owed.binary_search(&port.far()).is_ok() {
+                    // The message that is answered comes along free, in place of a copy that its sender
+                    // would keep.
+                    let mean = totals.iter().map(|total| total / latest.len() as f64);
+                    let answered = latest[&port.far()].iter().copied();
+                    let words = draft.append(|words| words.extend(mean.chain(answered)));
+                    let message = LinkMessage::new(words, size_of_val(&totals[..]) as u64);
+                    draft.messages()[link] = Some(message);
+                }
+            }
         });
         Ok(())
-    }
-}
-
-fn answer_to(draft: &mut Draft<'_>, message: LinkMessage, is_owed: impl Fn(usize) -> bool) {
-    for (port, slot) in draft.ports.iter().zip(draft.messages()) {
-        *slot = is_owed(port.far()).then_some(message);
     }
 }
 

@@ -39,7 +39,7 @@ impl Communicator {
     ) {
         let (endpoint, length) = (&self.endpoint, out.len());
         let own = endpoint.mailbox.sent().map_or(&[][..], |(_, words)| words);
-        let term = |Message { from, weight, vector }| {
+        let term = |Message { from, weight, vector, .. }| {
             let theirs = <[f64]>::len(vector);
             assert!(
                 length == theirs,

@@ -26,6 +26,22 @@ impl Dataset {
         Self { rows, width, labels, is_synthetic: false }
     }
 
+    /// The rows of all the clients' sets, one set after another.
+    pub(super) fn pooled(sets: &[Self]) -> Result<Self> {
+        ensure!(!sets.is_empty(), "there must be a set of rows for at least one client");
+        let mut all = Self::of(Rows::default(), sets[0].width, Vec::new());
+        for (client, set) in sets.iter().enumerate() {
+            let (own, first) = (set.width, all.width);
+            ensure!(
+                own == first,
+                "client {client}'s rows have {own} features, and client 0's have {first}"
+            );
+            all.rows.append(set.rows.clone());
+            all.labels.extend(&set.labels);
+        }
+        Ok(all)
+    }
+
     /// From dense rows of equal length.
     ///
     /// ```

@@ -1,6 +1,7 @@
 //! The builder that users fill in. It only records, and `setup`, `run` and `study` do the work.
 
 use std::any::Any;
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,7 +17,10 @@ use crate::data::{Dataset, Split};
 use crate::links::{LinkModel, Schedule};
 use crate::loss::{Loss, LossKind};
 use crate::message::{Compression, Compressor};
-use crate::runtime::{Departure, Interrupt, Observer, Outage, Progress, RunOptions, Workers};
+use crate::runtime::{
+    Arrival, Departure, Interrupt, Invariant, Observer, Outage, Progress, Round, RunOptions,
+    Workers,
+};
 use crate::topology::{GraphFormat, Topology};
 
 /// A problem, a topology and an algorithm. Everything has a default, and is checked by
@@ -46,6 +50,7 @@ pub struct Experiment {
 pub(super) struct Hooks {
     pub(super) trace: bool,
     pub(super) observer: Option<Arc<Observer>>,
+    invariants: Vec<Arc<Invariant>>,
     pub(super) announcer: Announcer,
     pub(super) interrupt: Interrupt,
     pub(super) keeps_models_apart: bool,
@@ -56,6 +61,7 @@ impl Hooks {
         RunOptions {
             trace: self.trace,
             observer: self.observer.as_deref(),
+            invariants: &self.invariants,
             keeps_models_apart: self.keeps_models_apart,
             interrupt: self.interrupt.clone(),
             ..RunOptions::default()
@@ -67,6 +73,22 @@ impl Experiment {
     /// Trains a linear model on rows in memory.
     pub fn new(data: impl Into<Arc<Dataset>>) -> Self {
         Self::described(Description { input: Input::Memory(data.into()), ..Description::default() })
+    }
+
+    /// Trains a linear model on rows in memory, with one set for each client. The classes are those of all
+    /// the sets together. Another [`split`](Self::split) pools the rows and deals them afresh.
+    ///
+    /// ```
+    /// use apda::{Dataset, Experiment};
+    ///
+    /// let north = Dataset::dense([[1.0, 0.5], [0.8, -0.1]], [1.0, 1.0])?;
+    /// let south = Dataset::dense([[-1.0, 0.2]], [0.0])?;
+    /// assert_eq!(Experiment::from_shards([north, south]).run()?.problem.clients, 2);
+    /// # Ok::<(), apda::Error>(())
+    /// ```
+    pub fn from_shards(shards: impl IntoIterator<Item = Dataset>) -> Self {
+        let input = Input::Shards(shards.into_iter().collect());
+        Self::described(Description { input, ..Description::default() }).split(Split::Files)
     }
 
     /// Trains a linear model on LIBSVM files or tables.
@@ -265,6 +287,12 @@ impl Experiment {
         self.configure(|settings| settings.faults.leave.push(departure))
     }
 
+    /// Has a client be absent until `round`, or come back then after a [departure](Self::departure). The
+    /// run does not end before that.
+    pub fn join(self, client: impl Display, round: u64) -> Self {
+        self.configure(|settings| settings.faults.join.push(Arrival::new(client, round)))
+    }
+
     /// Has each link be down with this chance in each round.
     pub fn flaky(self, chance: f64) -> Self {
         self.configure(|settings| settings.faults.flaky = Some(chance))
@@ -278,6 +306,27 @@ impl Experiment {
     /// Calls `observer` each time the monitor looks, and at least every so often.
     pub fn observe(self, observer: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
         self.edit(|own| own.hooks.observer = Some(Arc::new(observer)))
+    }
+
+    /// Adds a check that sees every client at the start and after each iteration, and ends the run with its
+    /// error. An iteration is one round, unless the program's step takes several.
+    ///
+    /// ```
+    /// use apda::{Dataset, Experiment};
+    ///
+    /// let bounded = Experiment::new(Dataset::wdbc()).invariant(|round| {
+    ///     match round.estimates.iter().position(|x| apda::vector::norm(x) > 2.0) {
+    ///         Some(client) => Err(round.blame(client, "its model is longer than 2")),
+    ///         None => Ok(()),
+    ///     }
+    /// });
+    /// assert!(matches!(bounded.run(), Err(apda::Error::Invariant { .. })));
+    /// ```
+    pub fn invariant(
+        self,
+        holds: impl Fn(&Round<'_>) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.edit(|own| own.hooks.invariants.push(Arc::new(holds)))
     }
 
     /// Calls `announce` as each stage of set-up begins, with a few words such as "reading the data".

@@ -4,13 +4,16 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::Experiment;
-use super::config::Input;
-use crate::algorithm::{Algorithm, Gossip, PushSum};
+use super::config::{Description, Input};
+use super::notice::in_words;
+use super::setup::kind_in_words;
+use crate::algorithm::{Algorithm, Coping, Gossip, PushSum};
 use crate::base::error::ensure;
 use crate::base::peers::Alone;
+use crate::client::Setup;
 use crate::linalg::{add_scaled, distance, is_finite, norm};
 use crate::loss::{Loss, Quadratic};
-use crate::monitor::{Goal, Status};
+use crate::monitor::{Goal, Status, TrueMean};
 use crate::runtime::{self, AnyAlgorithm, RunOptions, Workers};
 use crate::topology::Topology;
 use crate::{Error, Result, Settings};
@@ -29,6 +32,9 @@ const LEAST_SPREAD: f64 = 1e-6;
 /// assert!(averaged.values.iter().all(|value| (value[0] - 4.5).abs() < 1e-5));
 /// # Ok::<(), apda::Error>(())
 /// ```
+///
+/// The run is judged against the true mean: that of the vectors of the clients who are present at its end.
+/// When a client leaves or joins, every rule starts again from the present clients' own vectors.
 ///
 /// It takes [any network](Self::network) that an experiment can have, and [your own rule](Self::rule).
 #[derive(Clone, derive_more::Debug)]
@@ -55,8 +61,16 @@ pub struct Averaged {
     pub messages: u64,
     /// Their payload.
     pub bytes: u64,
-    /// `Converged` if the tolerance was met, or the rounds that were asked for were taken.
+    /// `Converged` if the tolerance was met, or the rounds that were asked for were taken. `Drifted` if the
+    /// clients agree to within the tolerance, but on another value than [`mean`](Self::mean). With
+    /// adversaries, agreement is all that is asked.
     pub status: Status,
+    /// The true mean, over the honest clients who are present at the end.
+    pub mean: Vec<f64>,
+    /// The distance of the mean of those clients' values from the true one.
+    pub drift: f64,
+    /// What was re-planned, waited for or given up.
+    pub notices: Vec<String>,
 }
 
 impl Consensus {
@@ -94,7 +108,8 @@ impl Consensus {
     }
 
     /// Sets anything about the network through [`Experiment`]'s methods: a schedule, sleeping
-    /// clients, compression, asynchrony, faults, adversaries, the link model and the seed.
+    /// clients, compression, asynchrony, faults, adversaries, the link model and the seed. The experiment's
+    /// observer, invariants, interrupt and limit on rounds hold too.
     ///
     /// ```
     /// use apda::Consensus;
@@ -155,54 +170,70 @@ impl Consensus {
         let (problem, description) = (experiment.problem()?, &experiment.description);
         let (setup, mut settings) = (&problem.setup, description.settings.clone());
 
-        let is_plannable = setup.is_steady()
-            && setup.is_balanced()
-            && setup.compressor().is_none()
-            && settings.faults == Default::default();
-        let (rule, goal): (Arc<dyn AnyAlgorithm>, _) = match &description.algorithm {
-            None if is_plannable => {
-                settings.max_rounds = Some(u64::MAX);
-                (Arc::new(self.planned()), Goal::OneStep)
-            }
-            own => {
-                let built_in: Arc<dyn AnyAlgorithm> = match setup.is_balanced() {
-                    true => Arc::new(Gossip { repeats: 1, degree: None }),
-                    false => Arc::new(PushSum),
-                };
-                settings.max_rounds =
-                    self.rounds.map(|rounds| rounds as u64).or(settings.max_rounds);
-                // No error is below a negative tolerance, so all the rounds are then taken.
-                let tolerance = if self.rounds.is_some() { -1.0 } else { self.tolerance };
-                let size = spread(&start, &description.adversaries);
-                (own.clone().unwrap_or(built_in), Goal::Agreement { size, tolerance })
-            }
+        let planned = self.planned_rounds(setup, description);
+        let rule: Arc<dyn AnyAlgorithm> = match &description.algorithm {
+            Some(own) => Arc::clone(own),
+            None if planned.is_some() && self.accelerated => Arc::new(Gossip::Chebyshev),
+            None if planned.is_some() => Arc::new(Gossip::BestStep),
+            None if setup.is_balanced() => Arc::new(Gossip::Averaging),
+            None => Arc::new(PushSum),
         };
-        let job = problem.job(&settings, &*rule, goal, &Alone)?;
-        let finished = runtime::run(
-            &job,
-            RunOptions { start: Some(&start.concat()), ..RunOptions::default() },
+        ensure!(
+            rule.coping(setup) != Coping::Cannot,
+            "{} cannot average on this network ({})",
+            rule.name(),
+            kind_in_words(setup)
+        );
+        let wanted = planned.or(self.rounds).map(|rounds| rounds as u64);
+        let is_cut_short = settings.max_rounds.zip(wanted).is_some_and(|(most, all)| most < all);
+        settings.max_rounds = settings.max_rounds.into_iter().chain(wanted).min();
+        if planned.is_some() && experiment.hooks.observer.is_none() {
+            settings.check_every.get_or_insert(u64::MAX);
+        }
+
+        // No error is below a negative tolerance, so all the rounds that are wanted are then taken.
+        let tolerance = if wanted.is_some() { -1.0 } else { self.tolerance };
+        let (vectors, size) = (start.concat(), spread(&start, &description.adversaries));
+        let job = problem.job(
+            &settings,
+            &*rule,
+            Goal::Mean { vectors: &vectors, size, tolerance },
+            &Alone,
         )?;
-        let is_done = self.rounds.is_some() && finished.status == Status::Limit;
+        let options =
+            RunOptions { start: Some(&vectors), trace: false, ..experiment.hooks.run_options() };
+        let finished = runtime::run(&job, options)?;
+
+        let mut counted = finished.present;
+        description.adversaries.iter().for_each(|&client| counted[client] = false);
+        let mean = TrueMean::of(&vectors, &counted).mean;
+        let status = match finished.status {
+            Status::Limit if finished.measured.has_drifted(self.tolerance) => Status::Drifted,
+            Status::Limit if wanted.is_some() && !is_cut_short => Status::Converged,
+            status => status,
+        };
         Ok(Averaged {
             values: finished.estimates,
             rounds: finished.last.rounds,
             messages: finished.last.messages,
             bytes: finished.last.bytes,
-            status: if is_done { Status::Converged } else { finished.status },
+            status,
+            drift: distance(&finished.mean, &mean),
+            mean,
+            notices: problem.notices.iter().cloned().chain(in_words(finished.notices)).collect(),
         })
     }
 
-    /// All of the gossip as one step. Plain gossip is the polynomial of degree one, over and over.
-    fn planned(&self) -> Gossip {
-        let spectrum = self.topology.spectrum();
-        if self.accelerated {
-            let rounds =
-                self.rounds.unwrap_or(spectrum.accelerated_rounds_to(self.tolerance) as usize);
-            Gossip { repeats: rounds.min(1), degree: Some(rounds) }
-        } else {
-            let rounds = self.rounds.unwrap_or(spectrum.plain_rounds_to(self.tolerance) as usize);
-            Gossip { repeats: rounds, degree: Some(1) }
-        }
+    /// The rounds of the built-in gossip, on a network whose spectrum tells them in advance.
+    fn planned_rounds(&self, setup: &Setup, description: &Description) -> Option<usize> {
+        let is_fixed = setup.is_steady() && !description.settings.faults.changes_graph();
+        let is_plannable = is_fixed && setup.is_balanced() && setup.compressor().is_none();
+        let needed = match self.accelerated {
+            true => setup.spectrum.accelerated_rounds_to(self.tolerance),
+            false => setup.spectrum.plain_rounds_to(self.tolerance),
+        };
+        (is_plannable && description.algorithm.is_none())
+            .then(|| self.rounds.unwrap_or(needed as usize))
     }
 }
 

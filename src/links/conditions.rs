@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rand::{Rng, RngExt};
 
 use super::pattern::Pattern;
-use super::{Route, Timing};
+use super::{Rarity, Route, Timing};
 use crate::base::random::stream;
 use crate::message::Compressor;
 use crate::topology::Topology;
@@ -24,7 +24,7 @@ const FEISTEL_PASSES: u64 = 4;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Links {
     pub(crate) seed: u64,
-    /// The number of clients at the start, which is also the number of a server's coordinator.
+    /// The number of clients, present or not, which is also the number of a server's coordinator.
     pub(crate) clients: usize,
     /// The length of the model. One round carries one vector of this length over a link.
     pub(crate) dimension: usize,
@@ -35,6 +35,9 @@ pub(crate) struct Links {
     pub(crate) pattern: Option<Arc<Pattern>>,
     /// How many clients are awake in a round, if not all are.
     pub(crate) cohort: Option<usize>,
+    pub(crate) rarity: Rarity,
+    /// Whether outages, departures or arrivals are planned.
+    pub(crate) has_faults: bool,
     pub(crate) compressor: Option<Arc<dyn Compressor>>,
     /// Unset, the run has no simulated clock.
     pub(crate) timing: Option<Timing>,
@@ -42,8 +45,9 @@ pub(crate) struct Links {
     pub(crate) waits: bool,
     /// Whether the algorithm has its own part on the server, which then makes offers to the clients.
     pub(crate) has_own_server: bool,
-    /// The number of clients that have not left.
+    /// The number of clients that are there now, and whether any has joined during the run.
     pub(crate) present: usize,
+    pub(crate) has_joins: bool,
     /// How sums travel. There is no route while the graph is split.
     pub(crate) route: Option<Route>,
 }
@@ -75,11 +79,20 @@ impl Links {
 
     /// Whether averaging over the links that are up is doubly stochastic, and so keeps the mean.
     pub(crate) fn is_balanced(&self) -> bool {
+        // One-way links keep the mean only if every client hears from as many as it sends to.
         let is_permutation = self.is_directed
             && matches!(self.pattern.as_deref(), Some(Pattern::OnePeer { is_balanced: true, .. }))
             && self.flakiness == 0.0
-            && self.cohort.is_none();
+            && self.cohort.is_none()
+            && !self.has_faults;
         !self.is_async() && (!self.is_one_way() || is_permutation)
+    }
+
+    /// About how many rounds news takes to cross one link. An algorithm that waits goes at the pace of the
+    /// rarest link, while one that skips needs only some link to be open.
+    pub(crate) fn rounds_per_hop(&self) -> f64 {
+        let share = if self.waits { self.rarity.of_link } else { self.rarity.of_contact };
+        self.timing.as_ref().map_or(1.0, Timing::ticks_per_message) / share
     }
 
     /// The rounds that one round of gossip becomes under the run's compressor.

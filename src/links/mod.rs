@@ -6,12 +6,14 @@
 
 mod conditions;
 mod pattern;
+mod rarity;
 mod schedule;
 mod time;
 mod tree;
 mod wiring;
 
 pub(crate) use conditions::Links;
+pub(crate) use rarity::Rarity;
 pub use schedule::Schedule;
 pub(crate) use schedule::ScheduleNotice;
 pub use time::LinkModel;

@@ -21,23 +21,33 @@ pub(crate) enum Pattern {
         /// Whether each client also hears from exactly one neighbour in every round.
         is_balanced: bool,
     },
-    Rule(#[debug(skip)] Arc<Rule>),
+    Rule {
+        #[debug(skip)]
+        rule: Arc<Rule>,
+        /// Every link is up at least once in this many rounds from the start.
+        period: u64,
+    },
 }
 
 impl Pattern {
     /// Unless the links are `directed`, one is up if the rule holds either way round.
-    pub(super) fn rule(rule: Arc<Rule>, directed: bool) -> Self {
+    pub(super) fn rule(rule: Arc<Rule>, period: u64, directed: bool) -> Self {
         if directed {
-            return Self::Rule(rule);
+            return Self::Rule { rule, period };
         }
-        Self::Rule(Arc::new(move |round, a, b| rule(round, a, b) || rule(round, b, a)))
+        let rule = Arc::new(move |round, a, b| rule(round, a, b) || rule(round, b, a));
+        Self::Rule { rule, period }
     }
 
-    /// The one-peer pattern, with the topology that it runs on: an exponential graph becomes one-way.
-    pub(super) fn one_peer(topology: Topology) -> Result<(Topology, Self)> {
+    /// The one-peer pattern, with the topology that it runs on. The exponential graph becomes one-way if
+    /// it `may_be_exponential`, and has not just the same links.
+    pub(super) fn one_peer(
+        topology: Topology,
+        may_be_exponential: bool,
+    ) -> Result<(Topology, Self)> {
         let (graph, n) = (topology.graph(), topology.clients());
-        let ends = |graph: &Graph| Vec::from_iter(graph.edges().map(|(a, b, _)| (a, b)));
-        if n > 2 && !topology.is_directed() && ends(graph) == ends(&generate::exponential(n)?) {
+        let is_candidate = may_be_exponential && n > 2 && !topology.is_directed();
+        if is_candidate && graph.edge_ends().eq(generate::exponential(n)?.edge_ends()) {
             let strides = || (0..usize::BITS).map(|bit| 1 << bit).take_while(|&stride| stride < n);
             let turns =
                 Vec::from_iter((0..n).map(|i| Vec::from_iter(strides().map(|s| (i + s) % n))));
@@ -67,7 +77,7 @@ impl Pattern {
             Self::OnePeer { turns, .. } => {
                 turns[from].get(round as usize % turns[from].len().max(1)) == Some(&to)
             }
-            Self::Rule(rule) => rule(round, from, to),
+            Self::Rule { rule, .. } => rule(round, from, to),
         }
     }
 

@@ -55,7 +55,7 @@ impl Schedule {
         Self(Source::Matching)
     }
 
-    /// In each round a client sends over its next link in turn. On an exponential graph, client `i`
+    /// In each round a client sends over its next link in turn. On the graph `exponential:N`, client `i`
     /// sends to `i + 1`, `i + 2`, `i + 4` and so on, and never the other way.
     pub fn one_peer() -> Self {
         Self(Source::OnePeer)
@@ -82,30 +82,31 @@ impl Schedule {
     }
 
     /// Returns the topology of the links that are ever up, and the pattern of when they are. With
-    /// `directed`, a file's links are one-way.
+    /// `directed`, a file's links are one-way. For `may_be_exponential`, see [`Pattern::one_peer`].
     pub(crate) fn apply(
         &self,
         topology: Topology,
         directed: bool,
+        may_be_exponential: bool,
         notices: &mut Vec<ScheduleNotice>,
     ) -> Result<(Topology, Pattern)> {
         ensure!(!topology.is_server(), "a server's links cannot change; use --awake, or a star");
         let (graph, directed) = (topology.graph(), directed || topology.is_directed());
         match &self.0 {
             Source::Matching => Ok((topology.clone(), Pattern::Matching(graph.clone()))),
-            Source::OnePeer => Pattern::one_peer(topology),
+            Source::OnePeer => Pattern::one_peer(topology, may_be_exponential),
             Source::File(path) => {
                 let listed = read(path, graph, notices)?;
                 let period = listed.iter().map(|&(round, ..)| round + 1).max().unwrap_or(1);
                 let links = listed.iter().map(|&(_, a, b)| (a, b));
                 let used = topology.relinked(links, directed).map_err(|error| {
-                    Error::in_file(path, format!("taking all its rounds together, {error}"))
+                    Error::in_file(path, format!("taking all its rounds together, {error:#}"))
                 })?;
                 let rule = move |round, a, b| listed.contains(&(round % period, a, b));
-                Ok((used, Pattern::rule(Arc::new(rule), directed)))
+                Ok((used, Pattern::rule(Arc::new(rule), period, directed)))
             }
             Source::Rule(rule) => {
-                let pattern = Pattern::rule(Arc::clone(rule), directed);
+                let pattern = Pattern::rule(Arc::clone(rule), PROBED_ROUNDS, directed);
                 let is_used =
                     |&(a, b): &_| (0..PROBED_ROUNDS).any(|k| pattern.allows(0, k, [a, b]));
                 let used = topology.relinked(topology.arcs().filter(is_used), directed)?;

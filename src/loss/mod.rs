@@ -12,7 +12,7 @@ mod second_order;
 
 pub use kinds::LossKind;
 pub use linear::Linear;
-pub(crate) use linear::{Intercept, Ridge, RowAccuracy, RowMemory, RowProx};
+pub(crate) use linear::{Intercept, Ridge, RowAccuracy, RowMemory, RowProx, check_same_classes};
 pub use quadratic::Quadratic;
 pub(crate) use row_loss::{InterceptFit, LabelFunction, LabelSummary, StandardErrors};
 use second_order::SecondOrder;

@@ -95,6 +95,9 @@ pub struct Message<'a> {
     /// What the neighbour sent, written out in full. From a coordinator, the mean of what the
     /// clients sent.
     pub vector: &'a [f64],
+    /// From an asynchronous server's coordinator, this client's own message that is in the mean. The
+    /// client may have sent later ones since.
+    pub answers: Option<&'a [f64]>,
 }
 
 /// The far end of one of a client's links.

@@ -2,7 +2,7 @@
 
 use super::certificate::Certificate;
 use super::objective::Evaluation;
-use super::{Goal, Objective, Sample, Snapshot, Snapshots};
+use super::{Goal, Objective, Sample, Snapshot, Snapshots, TrueMean};
 use crate::Result;
 use crate::linalg::{add_scaled, distance, norm, update};
 
@@ -27,6 +27,17 @@ pub(crate) struct Measured {
     pub(super) error: f64,
     /// A bound on the mean distance from x̄ to the clients' own optima, which gives the problem's scale.
     pub(super) scale: f64,
+    /// In averaging, how the error divides: the clients' spread about x̄, and its drift from the true mean.
+    /// Both are relative, as the tolerance is.
+    spread: f64,
+    drift: f64,
+}
+
+impl Measured {
+    /// Whether clients that were averaging agree to within `tolerance`, but on another value than the mean.
+    pub(crate) fn has_drifted(self, tolerance: f64) -> bool {
+        self.spread <= tolerance && self.drift > tolerance
+    }
 }
 
 /// How the clients' models lie.
@@ -57,7 +68,7 @@ pub(super) fn measure(
     let (needs_gradient, needs_value) = match goal {
         Goal::Certificate { tolerance } => (!certificate.is_anchored(tolerance), wants_row),
         Goal::Distance { .. } => (sample.iterations == 0 || occasion == Occasion::End, wants_row),
-        Goal::Agreement { .. } | Goal::OneStep => (false, false),
+        Goal::Mean { .. } => (false, false),
     };
     let at_mean = if needs_gradient || needs_value {
         objective.evaluate(&mean, needs_value)?
@@ -66,11 +77,21 @@ pub(super) fn measure(
     };
     sample.objective = needs_value.then_some(at_mean.value);
 
-    let scale = at_mean.client_gradient / mu;
+    let (mut scale, mut spread, mut drift) = (at_mean.client_gradient / mu, 0.0, 0.0);
     let (mut error, size) = match goal {
         Goal::Distance { optimum, .. } => (scatter.typical, norm(optimum)),
-        Goal::Agreement { size, .. } => (scatter.typical, size),
-        Goal::Certificate { .. } | Goal::OneStep => {
+        Goal::Mean { vectors, size, .. } => {
+            // No rule can find the honest clients' mean if others lie, so agreement is then all that is asked.
+            let is_judged = objective.setup.adversaries.is_empty();
+            let off = if is_judged {
+                TrueMean::of(vectors, objective.counted).drift_of(&mean)
+            } else {
+                0.0
+            };
+            (scale, spread, drift) = (size, scatter.typical / size, off / size);
+            (norm(&[scatter.typical, off]), size)
+        }
+        Goal::Certificate { .. } => {
             (sample.consensus_error + at_mean.residual / mu, scatter.mean_length)
         }
     };
@@ -103,7 +124,7 @@ pub(super) fn measure(
         sample.error_bound = Some(error);
     }
     sample.relative_error = if error == 0.0 || is_at_zero { 0.0 } else { error / size };
-    Ok(Measured { error, scale })
+    Ok(Measured { error, scale, spread, drift })
 }
 
 impl Scatter {

@@ -7,6 +7,7 @@
 
 mod anchor;
 mod certificate;
+mod drift;
 mod forecast;
 mod measure;
 mod objective;
@@ -16,6 +17,7 @@ mod trend;
 mod verdict;
 
 pub(crate) use anchor::{Anchor, AnchorBudget};
+pub(crate) use drift::TrueMean;
 pub(crate) use forecast::Warning;
 pub(crate) use measure::{Measured, Occasion};
 pub(crate) use objective::{ClientLoss, Objective, ask_each, bounded_work};

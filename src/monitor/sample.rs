@@ -22,6 +22,10 @@ pub enum Status {
     Interrupted,
     /// Faults split the graph for good.
     Partitioned,
+    /// In [averaging](crate::Consensus), the clients agree, but not on the mean.
+    Drifted,
+    /// In a [comparison](crate::experiment::Compare), the algorithm could not be run.
+    Refused,
 }
 
 choices!(Status, "status");
@@ -62,10 +66,9 @@ pub(crate) enum Goal<'a> {
     Certificate { tolerance: f64 },
     /// The root mean square of `|x_i − x*|` is at most `tolerance · |x*|`.
     Distance { optimum: &'a [f64], tolerance: f64 },
-    /// The root mean square of `|x_i − x̄|` is at most `tolerance · size`.
-    Agreement { size: f64, tolerance: f64 },
-    /// One iteration, with nothing measured.
-    OneStep,
+    /// The root mean square distance from the mean of the present clients' own `vectors`, which lie end
+    /// to end, is at most `tolerance · size`.
+    Mean { vectors: &'a [f64], size: f64, tolerance: f64 },
 }
 
 impl Goal<'_> {
@@ -73,8 +76,7 @@ impl Goal<'_> {
         match self {
             Self::Certificate { tolerance }
             | Self::Distance { tolerance, .. }
-            | Self::Agreement { tolerance, .. } => tolerance,
-            Self::OneStep => 0.0,
+            | Self::Mean { tolerance, .. } => tolerance,
         }
     }
 }

@@ -10,6 +10,9 @@ use crate::base::peers::{Peers, within};
 use crate::base::state::Fields;
 use crate::collective::Counts;
 
+/// Roughly the size of a client's state, by which states are batched between processes.
+const VECTORS_IN_A_STATE: usize = 50;
+
 pub(crate) struct Snapshots {
     /// One for every client. Those of other processes hold no model, unless the models are shared.
     pub(crate) clients: Vec<Mutex<Snapshot>>,
@@ -52,6 +55,18 @@ impl Snapshots {
         }
         let ask = |range| Ok(within(&self.own, |&own| own, range).iter().map(answer).collect());
         peers.gather((self.clients.len(), size), ask, take)
+    }
+
+    /// The furthest iteration, round and time that any client has reached.
+    pub(crate) fn latest(&self) -> Counts {
+        let mut latest = Counts::default();
+        self.clients.iter().for_each(|snapshot| latest.catch_up(&snapshot.lock().counts));
+        latest
+    }
+
+    /// About how many numbers a client's state holds.
+    pub(crate) fn state_size(&self) -> usize {
+        VECTORS_IN_A_STATE * self.mean.read().len()
     }
 
     pub(crate) fn drop_states(&self) {

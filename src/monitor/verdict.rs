@@ -20,7 +20,8 @@ const GRACE_CROSSINGS: f64 = 40.0;
 /// √(κχ), which is the time in which an accelerated method gains a constant factor.
 const PATIENCE: f64 = 500.0;
 const PATIENCE_PERIODS: f64 = 10.0;
-/// A method that skips links, or waits for none, may take this many times more iterations to get as far.
+/// A method that skips links, or waits for none, may take this many times more iterations to get as far, or
+/// more where its links are seldom open.
 const UNRELIABLE_LINKS_PATIENCE: f64 = 50.0;
 
 /// Without a preconditioner, the default method takes about `FACTOR · κ^EXPONENT · √χ` rounds, with κ
@@ -49,10 +50,14 @@ pub(crate) struct Rules<'a> {
     pub(crate) check_every: Option<u64>,
     /// The round of the next planned fault.
     pub(crate) next_fault: Option<u64>,
+    /// Whether a change is to come that the run must not end before.
+    pub(crate) must_wait: bool,
 }
 
 pub(crate) enum Verdict {
     Stop(Status),
+    /// The tolerance is met, but a planned change is still to come.
+    Wait,
     /// The tolerance is not met. The driver ends a futile run, unless the user has set a limit on rounds.
     Unfinished {
         warning: Option<Warning>,
@@ -84,13 +89,21 @@ impl Monitor {
         self.forecaster.has_warned
     }
 
-    /// Forgets what a change of graph makes untrue. If the clients have changed, so has the optimum.
-    pub(crate) fn note_fault(&mut self, clients_changed: bool) {
+    /// Forgets what a change of graph makes untrue.
+    pub(crate) fn note_fault(&mut self) {
         self.trend.forget();
         self.forecaster = Forecaster::default();
-        if clients_changed {
-            self.certificate = Certificate::default();
-        }
+    }
+
+    /// Forgets the optimum, since from iteration `now` on it is another one.
+    pub(crate) fn note_new_optimum(&mut self, now: u64) {
+        self.certificate = Certificate::default();
+        self.trend.restart(now);
+    }
+
+    /// Whether the error is so far above where it began that steps of a fixed size must be unstable.
+    pub(crate) fn has_grown(&self, measured: Measured) -> bool {
+        self.trend.has_grown(measured.error)
     }
 
     /// Fills in the errors of `sample`, and leaves x̄ in the snapshots.
@@ -118,18 +131,25 @@ impl Monitor {
         } else {
             0.0
         };
-        if sample.relative_error <= tolerance && !rules.awaits_fault(sample.rounds) {
+        let is_met = sample.relative_error <= tolerance;
+        if is_met && !rules.must_wait && !rules.awaits_fault(sample.rounds) {
             return Verdict::Stop(Status::Converged);
         } else if self.trend.has_diverged(now, measured.error, grace) {
             return Verdict::Stop(Status::Diverged);
         }
-        let gap = self.trend.record(sample, measured, tolerance).min(self.longest_gap(now, rules));
+        let closing_in = self.trend.record(sample, measured, tolerance);
+        let longest = self.longest_gap(now - self.trend.origin, rules);
+        let gap = if is_met && rules.must_wait { longest } else { closing_in.min(longest) };
         self.trend.next_check = now.saturating_add(rules.check_every.unwrap_or(gap).max(1));
+        if is_met {
+            return Verdict::Wait;
+        }
 
         // A coming fault may change everything, so no run is given up before it.
         let (mut warning, mut futility) = (None, None);
         if rules.next_fault.is_none() {
-            futility = self.trend.has_stalled(patience(setup)).then_some(Futility::Stalled);
+            let patience = patience(setup, measured.has_drifted(tolerance));
+            futility = self.trend.has_stalled(patience).then_some(Futility::Stalled);
             if tolerance > 0.0 {
                 let target = Target {
                     setup,
@@ -137,6 +157,7 @@ impl Monitor {
                     max_rounds,
                     floor: self.certificate.floor(),
                     is_self_tuning,
+                    has_grown: self.has_grown(measured),
                 };
                 let is_hopeless;
                 (is_hopeless, warning) = self.forecaster.forecast(sample, measured.error, &target);
@@ -146,7 +167,7 @@ impl Monitor {
         Verdict::Unfinished { warning, futility }
     }
 
-    /// The most iterations between two checks. Checks thin out in proportion to the run's length, which
+    /// The most iterations between two checks, `now` iterations into a run. Checks thin out in proportion to the run's length, which
     /// bounds both their share of the time and the share of the rounds that a late stop wastes.
     fn longest_gap(&self, now: u64, rules: &Rules<'_>) -> u64 {
         // These take no gradient: they only compare the models with a known point, or with an anchor.
@@ -179,10 +200,13 @@ impl Rules<'_> {
     }
 }
 
-/// The iterations without progress that make a stall.
-fn patience(setup: &Setup) -> f64 {
-    let is_unreliable = setup.is_async() || (setup.is_changing() && !setup.links.waits);
+/// The iterations without progress that make a stall. Clients that have agreed on a wrong mean no longer
+/// depend on which links are up, unless messages may still be in flight.
+fn patience(setup: &Setup, has_drifted: bool) -> f64 {
+    let links = &setup.links;
+    let is_unreliable = setup.is_async() || (setup.is_changing() && !links.waits && !has_drifted);
     let period = (setup.kappa() * setup.spectrum.chi()).sqrt();
-    let on_reliable_links = PATIENCE + PATIENCE_PERIODS * period / (1.0 - setup.links.flakiness);
-    if is_unreliable { UNRELIABLE_LINKS_PATIENCE * on_reliable_links } else { on_reliable_links }
+    let on_reliable_links = PATIENCE + PATIENCE_PERIODS * period / (1.0 - links.flakiness);
+    let slowness = UNRELIABLE_LINKS_PATIENCE.max(links.rounds_per_hop());
+    if is_unreliable { slowness * on_reliable_links } else { on_reliable_links }
 }

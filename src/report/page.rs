@@ -41,11 +41,10 @@ impl Report {
     /// The same figures as for a run, with a line for each algorithm.
     pub fn of_comparison(comparison: &Comparison) -> Result<Self> {
         let Comparison { results, topology, settings, .. } = comparison;
-        let runs = results.iter().map(|Entry { algorithm, trace, history, .. }| Run {
-            algorithm,
-            trace,
-            history,
-        });
+        let runs = results
+            .iter()
+            .filter(|entry| entry.error.is_none())
+            .map(|Entry { algorithm, trace, history, .. }| Run { algorithm, trace, history });
         let figures = runs::draw(&Vec::from_iter(runs), topology, runs::MEASURED)?;
         let summary = summary::of_comparison(comparison);
         Ok(Self { settings: Some(settings.clone()), ..Self::new("compare", summary, figures) })

@@ -24,17 +24,11 @@ pub(crate) struct History {
     pub(crate) frames: Vec<Frame>,
 }
 
-impl History {
-    pub(crate) fn has_departures(&self) -> bool {
-        self.changes.iter().any(|(_, change)| matches!(change, Change::Left(_)))
-    }
-}
-
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
 pub(crate) struct Frame {
     pub(crate) round: u64,
-    /// Each client's distance from the target, relative to its length. A client that has left has none.
+    /// Each client's distance from the target, relative to its length. An absent client has none.
     pub(crate) errors: Vec<Option<f64>>,
     /// For each edge, whether it is up.
     pub(crate) is_up: Vec<bool>,

@@ -1,8 +1,10 @@
 //! What the driver is given: the run itself, and the options that do not change its course.
 
+use std::sync::Arc;
+
 use super::checkpoint::{Resumed, Saver};
 use super::progress::ToModel;
-use super::{AnyAlgorithm, Faults, Interrupt, Progress, Workers};
+use super::{AnyAlgorithm, Faults, Interrupt, Invariant, Progress, Workers};
 use crate::base::peers::Peers;
 use crate::client::Setup;
 use crate::monitor::{ClientLoss, Goal};
@@ -35,6 +37,7 @@ pub(crate) struct RunOptions<'a> {
     pub(crate) resume: Option<Resumed>,
     pub(crate) trace: bool,
     pub(crate) observer: Option<&'a Observer>,
+    pub(crate) invariants: &'a [Arc<Invariant>],
     pub(crate) to_model: Option<&'a ToModel<'a>>,
     /// Whether each process is shown, and ends with, only its own clients' models.
     pub(crate) keeps_models_apart: bool,

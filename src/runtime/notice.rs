@@ -20,6 +20,27 @@ pub(crate) enum RunNotice {
     )]
     WeightsMadePositive,
     Fault(FaultReport),
+    #[display("client {client} is absent until round {until}")]
+    Absent {
+        client: String,
+        until: u64,
+    },
+    #[display("round {round}: {reason}, so the run waits for {change} in round {until}")]
+    Waiting {
+        round: u64,
+        reason: WaitReason,
+        change: String,
+        until: u64,
+    },
+    #[display(
+        "link {link} is open in about one round of {period:.0}, first in round {first}, \
+         and every exchange waits for such links"
+    )]
+    RareLink {
+        link: String,
+        period: f64,
+        first: u64,
+    },
     #[display("the run converged before the change planned for round {_0}")]
     FaultNeverCame(u64),
     Warning(Warning),
@@ -31,6 +52,14 @@ pub(crate) enum RunNotice {
     Text(String),
 }
 
+#[derive(Clone, Copy, Debug, derive_more::Display)]
+pub(crate) enum WaitReason {
+    #[display("the parts of a split graph cannot agree")]
+    Split,
+    #[display("the tolerance is met for now")]
+    ToleranceMet,
+}
+
 /// What the faults of one round did to the graph.
 #[derive(Clone, Debug)]
 pub(crate) struct FaultReport {
@@ -40,7 +69,7 @@ pub(crate) struct FaultReport {
     /// The names of the clients in each part, if the graph is now split.
     pub(super) parts: Option<Vec<Vec<String>>>,
     pub(super) chi: f64,
-    pub(super) has_restarted: bool,
+    pub(super) restart: Option<Restart>,
 }
 
 impl fmt::Display for FaultReport {
@@ -52,11 +81,19 @@ impl fmt::Display for FaultReport {
             }
             None => write!(out, "gossip was re-planned for χ = {:.1}", self.chi),
         }?;
-        if self.has_restarted {
-            write!(out, "; the others restart from their models, and seek their own optimum")?;
-        }
-        Ok(())
+        self.restart.map_or(Ok(()), |restart| write!(out, "; {restart}"))
     }
+}
+
+/// Why and how the programs start afresh.
+#[derive(Clone, Copy, Debug, PartialEq, derive_more::Display)]
+pub(crate) enum Restart {
+    #[display("the others restart from their models, and seek their own optimum")]
+    AfterDeparture,
+    #[display("all who are present restart from their models, and seek their joint optimum")]
+    AfterArrival,
+    #[display("all who are present restart from their own vectors, and seek the mean of those")]
+    OfAveraging,
 }
 
 /// A run's notices so far, each once. Observers are shown their words, and checkpoints keep only those.

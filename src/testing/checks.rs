@@ -12,7 +12,7 @@ use crate::algorithm::Algorithm;
 use crate::base::maths::pow;
 use crate::base::random::stream;
 use crate::linalg::{add_scaled, distance, norm};
-use crate::loss::Quadratic;
+use crate::loss::{Loss, Quadratic};
 use crate::{Experiment, Outcome, Result, Workers};
 
 /// The relative error that rounding may build up over many rounds of gossip.
@@ -79,7 +79,8 @@ pub fn check_reaches(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
     check_certificate(outcome, optimum)
 }
 
-/// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the known optimum,
+/// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the optimum of the clients who are present,
+///
 /// give the same bits on any threads, and give them again when resumed from a checkpoint.
 ///
 /// A failure comes with the smallest network found that shows it. See `examples/check_algorithm.rs`.
@@ -93,9 +94,11 @@ pub fn check_algorithm(
 }
 
 fn check_on(algorithm: impl Algorithm, network: &Network) -> TestCaseResult {
-    let (losses, optimum) = quadratics(network.topology.clients(), 3, 10.0, 0)?;
-    let experiment = network.apply(Experiment::from_losses(losses)).algorithm(algorithm).workers(1);
-    check_reaches(&experiment.run()?, &optimum)?;
+    let (losses, _) = quadratics(network.topology.clients(), 3, 10.0, 0)?;
+    let experiment =
+        network.apply(Experiment::from_losses(losses.clone())).algorithm(algorithm).workers(1);
+    let outcome = experiment.run()?;
+    check_reaches(&outcome, &optimum_of(&losses, &outcome.present))?;
 
     let bits =
         |outcome: Outcome| (outcome.estimates, outcome.rounds, outcome.bytes, outcome.gradients);
@@ -139,4 +142,19 @@ pub fn quadratics(
         losses.push(Quadratic::diagonal(diagonal, linear)?);
     }
     Ok((losses, pull.iter().zip(curvature).map(|(b, a)| b / a).collect()))
+}
+
+/// The minimizer of the mean of those [`quadratics`] whose clients are `present`.
+pub fn optimum_of(losses: &[Quadratic], present: &[bool]) -> Vec<f64> {
+    let dimension = losses.first().map_or(0, Loss::dimension);
+    // Each coordinate of the gradient is a straight line, which two points fix.
+    let [at_0, at_1] = [0.0, 1.0].map(|x| {
+        let (mut total, mut own) = (vec![0.0; dimension], vec![0.0; dimension]);
+        for (loss, _) in losses.iter().zip(present).filter(|pair| *pair.1) {
+            loss.gradient(&vec![x; dimension], &mut own);
+            add_scaled(&mut total, 1.0, &own);
+        }
+        total
+    });
+    at_0.iter().zip(at_1).map(|(at_0, at_1)| at_0 / (at_0 - at_1)).collect()
 }

@@ -1,6 +1,7 @@
 //! Graph strategies and invariant checks for your own property tests. Needs the `testing` feature.
 //!
-//! `strategies` draws graphs and networks, and `checks` has the invariants and the problems to run.
+//! The strategies draw a graph, and then a [`Network`] by adding schedules, faults and delays to it. The
+//! checks judge a run's result, and the invariants each of its rounds.
 //!
 //! ```
 //! use apda::Consensus;
@@ -14,8 +15,14 @@
 //! ```
 
 mod checks;
+mod faults;
+mod invariants;
+mod network;
 mod strategies;
 
 pub use checks::*;
+pub use faults::*;
+pub use invariants::*;
+pub use network::Network;
 pub use proptest;
 pub use strategies::*;

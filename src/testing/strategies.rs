@@ -1,16 +1,14 @@
 //! Strategies for graphs, for their outages, and for networks that change from round to round.
 
-use std::fmt;
 use std::ops::Range;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
-use crate::Experiment;
-use crate::network::Schedule;
+use super::Network;
 use crate::runtime::Outage;
-use crate::topology::{Graph, Link, Topology, Weights};
+use crate::topology::{Graph, Topology, Weights};
 
 /// Connected graphs from trees to dense ones, with edge weights from 0.1 to 3. They shrink to
 /// paths.
@@ -66,66 +64,6 @@ pub fn directed_topologies(clients: Range<usize>) -> impl Strategy<Value = Topol
         let further = further.into_iter().map(|(from, to)| (from % n, to % n));
         Topology::from_arcs((0..n).map(|i| (i, (i + 1) % n)).chain(further)).expect("it has a ring")
     })
-}
-
-/// A topology with what happens to its links. It prints as a short description.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Network {
-    /// The links that are ever up.
-    pub topology: Topology,
-    /// The links that are up in each round of a period, as `(from, to)`. Empty if all always are.
-    pub rounds: Vec<Vec<(usize, usize)>>,
-    /// The share of the clients that are awake in a round.
-    pub awake: f64,
-    /// The seed, which decides who those are.
-    pub seed: u64,
-}
-
-impl From<Topology> for Network {
-    fn from(topology: Topology) -> Self {
-        Self { topology, rounds: Vec::new(), awake: 1.0, seed: 0 }
-    }
-}
-
-impl Network {
-    /// Puts an experiment on this network.
-    pub fn apply(&self, experiment: Experiment) -> Experiment {
-        let experiment =
-            experiment.topology(self.topology.clone()).awake(self.awake).seed(self.seed);
-        let rounds = self.rounds.clone();
-        let is_up = move |round: u64, a, b| rounds[round as usize % rounds.len()].contains(&(a, b));
-        if self.rounds.is_empty() {
-            experiment
-        } else {
-            experiment.schedule(Schedule::from_fn(is_up))
-        }
-    }
-
-    /// Each link once.
-    fn links(&self) -> impl Iterator<Item = Link> {
-        self.topology.arcs().filter(|&(from, to)| self.topology.is_directed() || from < to)
-    }
-}
-
-impl fmt::Debug for Network {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let joint = if self.topology.is_directed() { "→" } else { "-" };
-        let list = |links: &[Link]| {
-            Vec::from_iter(links.iter().map(|(a, b)| format!("{a}{joint}{b}"))).join(" ")
-        };
-        let clients = self.topology.clients();
-        let links = list(&Vec::from_iter(self.links()));
-        write!(formatter, "{clients} clients, with the links {links}")?;
-        for (round, links) in self.rounds.iter().enumerate() {
-            write!(formatter, "; in round {round} of {}: {}", self.rounds.len(), list(links))?;
-        }
-        if self.awake < 1.0 {
-            let awake = self.awake * clients as f64;
-            write!(formatter, "; {awake} awake in a round, by seed {}", self.seed)?;
-        }
-        Ok(())
-    }
 }
 
 /// Gives each network a schedule of up to four rounds, in which every link is up at least once. They

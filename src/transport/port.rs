@@ -37,6 +37,6 @@ impl Port {
     }
 
     pub(crate) fn message<'a>(&self, vector: &'a [f64]) -> Message<'a> {
-        Message { from: self.far(), weight: self.weight, vector }
+        Message { from: self.far(), weight: self.weight, vector, answers: None }
     }
 }

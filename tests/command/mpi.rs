@@ -43,6 +43,8 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
         "run --topology one-way-ring:5 --l2 0.1 --schedule matching",
         "run --topology complete:6 --l2 0.1 --compress bits:4 --awake 0.8",
         "run --topology server:6 --l2 0.1 --compress bits:8",
+        "run --topology server:4 --l2 0.1 --join 0@20 --leave 3@5 --join 3@40 --latency 1ms",
+        "run --topology ring:5 --l2 0.1 --algorithm scaffold --join 2@30 --flaky 0.1",
         "run --topology server:6 --l2 0.1 --async --jitter 2ms --message-loss 0.1",
         "run --topology ring:6 --l2 0.1 --async --slow-clients 0.2 --message-loss 0.1",
         "run --topology server:6 --l2 0.1 --algorithm 5gcs --awake 0.5 --leave 0@20",

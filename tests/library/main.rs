@@ -13,6 +13,7 @@ mod graph_lists;
 mod graphs;
 mod imports;
 mod iterates;
+mod joins;
 mod layers;
 mod local;
 mod losses;
@@ -21,6 +22,8 @@ mod messages;
 mod metric;
 mod models;
 mod networks;
+mod odd_networks;
+mod own_parts;
 mod parsers;
 mod persistence;
 mod runtime;
@@ -31,12 +34,11 @@ mod studies;
 mod sums;
 mod sweeps;
 mod tables;
+mod true_mean;
 mod tuning;
 mod wide;
 
 use std::path::PathBuf;
-
-use apda::Method;
 
 /// A file with this name and content, which lasts as long as the folder.
 fn file(folder: &tempfile::TempDir, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
@@ -47,16 +49,6 @@ fn file(folder: &tempfile::TempDir, name: &str, content: impl AsRef<[u8]>) -> Pa
 
 fn fixture(name: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "tests/fixtures", name].iter().collect()
-}
-
-/// The built-in algorithms that run on a server, or that run without one.
-fn methods(on_server: bool) -> impl Iterator<Item = Method> {
-    let unfit = if on_server {
-        [Method::Admm, Method::PushPull]
-    } else {
-        [Method::Scaffold, Method::FiveGcs]
-    };
-    Method::ALL.iter().copied().filter(move |method| !unfit.contains(method))
 }
 
 /// The text of the error that must have come.

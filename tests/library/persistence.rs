@@ -5,11 +5,11 @@ use std::time::Duration;
 use apda::algorithm::Tuning;
 use apda::data::ReadOptions;
 use apda::runtime::{Departure, Outage};
-use apda::{Dataset, Experiment, Model, Split, Status, Workers, testing};
+use apda::{Dataset, Experiment, Method, Model, Split, Status, Workers, testing};
 
 use crate::runtime::essence;
 use crate::tables::TABLE;
-use crate::{assert_mentions, file, fixture, methods, refusal};
+use crate::{assert_mentions, file, fixture, refusal};
 
 const RARELY: Duration = Duration::from_secs(3600);
 
@@ -17,8 +17,9 @@ const RARELY: Duration = Duration::from_secs(3600);
 fn a_run_resumed_at_any_point_ends_with_the_same_bits() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("run.ckpt");
-    for (method, &tuning) in
-        methods(false).flat_map(|method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
+    for (method, &tuning) in Method::ALL
+        .iter()
+        .flat_map(|&method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
     {
         let experiment = Experiment::new(Dataset::wdbc())
             .split(Split::Label)
@@ -206,6 +207,9 @@ fn other_checkpoints_resume_where_they_were_and_reach_their_optimum() {
         "v1-synthetic",
         "v2-synthetic",
         "v2-optimal-weights",
+        "v2-one-peer",
+        "v2-admm-async-server",
+        "v3-join",
     ];
     for name in names {
         let saved =

@@ -11,7 +11,7 @@ use apda::testing::{self, topologies};
 use apda::{Dataset, Error, Experiment, Loss, Method, Outcome, Split, Status, Topology, Workers};
 use proptest::prelude::*;
 
-use crate::{assert_mentions, methods, refusal};
+use crate::{assert_mentions, refusal};
 
 const ALL_WORKERS: [Workers; 4] =
     [Workers::Threads(1), Workers::Threads(2), Workers::Threads(3), Workers::PerClient];
@@ -35,7 +35,7 @@ fn every_algorithm_gives_the_same_bits_on_any_threads() {
     for (topology, tuning) in
         [("lollipop:7", Tuning::Auto), ("server:5", Tuning::Auto), ("ring:5", Tuning::Theory)]
     {
-        for method in methods(topology == "server:5") {
+        for &method in Method::ALL {
             let experiment = Experiment::new(Dataset::wdbc())
                 .topology(topology.parse().unwrap())
                 .split(Split::Dirichlet(0.5))
@@ -140,7 +140,7 @@ proptest! {
     #[test]
     fn the_certificate_bounds_the_error_at_any_time(
         topology in topologies(1..10),
-        method in proptest::sample::select(Vec::from_iter(methods(false))),
+        method in proptest::sample::select(Method::ALL),
         rounds in 0..300_u64,
         seed: u64,
     ) {
@@ -240,7 +240,9 @@ fn one_and_two_clients_work_with_every_algorithm() {
     for topology in ["ring:1", "server:1", "ring:2", "star:2", "server:2"]
         .map(|name| name.parse::<Topology>().unwrap())
     {
-        for (method, &tuning) in methods(topology.is_server())
+        for (method, &tuning) in Method::ALL
+            .iter()
+            .copied()
             .filter(|&method| method != Method::Dsgd)
             .flat_map(|method| Tuning::ALL.iter().map(move |tuning| (method, tuning)))
         {

@@ -52,6 +52,7 @@ impl Proven {
 impl Program for Proven {
     async fn step(&mut self, client: &mut Client) {
         let Steps { eta_x, eta_y, beta_y, theta } = self.steps(client.setup());
+        let eta_y = eta_y * client.setup().uptime();
         let Self { x, z, z_bar, hat, .. } = self;
 
         // x̂ ≈ argmin f(w) + |w − (x − η_x z̄)|² / (2η_x), by local steps from x.

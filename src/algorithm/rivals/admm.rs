@@ -114,10 +114,11 @@ impl Program for AdmmClient {
 }
 
 /// Moves a link's dual variable towards the message that came over it. A server sends only the mean
-/// of all messages, so there the target is this client's `own` last message, reflected in the mean.
+/// of all messages, so there the target is this client's message in that mean, reflected in it.
+/// Unless the server is asynchronous, that is its `own` last one.
 fn absorb(z: &mut BTreeMap<usize, Vec<f64>>, message: Message<'_>, own: Option<&[f64]>) {
     let Some(z) = z.get_mut(&message.from) else { return };
-    match own {
+    match message.answers.or(own) {
         Some(own) => update(z, [message.vector, own], |z, [mean, own]| {
             z + RELAXATION * (2.0 * mean - own - z)
         }),

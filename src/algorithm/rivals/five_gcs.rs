@@ -1,5 +1,6 @@
 //! 5GCS: local training with a server that samples its clients.
 
+use super::uplink::Uplink;
 use super::*;
 
 /// The prox's error, as a share of its move. The steps are those for an exact prox, so it is small.
@@ -11,7 +12,7 @@ const MOST_GAMMA_MU: f64 = 0.5;
 settings! {
     /// 5GCS (Grudzień, Malinovsky and Richtárik): APDA's relative for a server that samples `c` of
     /// its `n` clients. It takes `O(n/c + √(κn/c))` rounds, each with an inexact prox of
-    /// `f − μ|x|²/2`.
+    /// `f − μ|x|²/2`. On a graph, a network-wide sum takes the server's place, and `c = n`.
     pub struct FiveGcs {
         /// Sets `γ = step · √(2c / (n (L − μ) μ))`, up to `1/(2μ)`. The default is 1.
         step: f64 = 1.0,
@@ -20,7 +21,8 @@ settings! {
 
 impl FiveGcs {
     fn gamma(self, setup: &Setup) -> f64 {
-        let (share, mu) = (setup.awake_share(), setup.strong_convexity);
+        let share = if setup.is_server() { setup.awake_share() } else { 1.0 };
+        let mu = setup.strong_convexity;
         (self.step * (2.0 * share / (setup.kappa() - 1.0)).sqrt()).min(MOST_GAMMA_MU) / mu
     }
 }
@@ -36,7 +38,8 @@ impl Algorithm for FiveGcs {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let [u, buffer] = zeros(x.len());
-        FiveGcsClient { gamma: self.gamma(&setup), y: x.clone(), x_hat: x, u, buffer }
+        let uplink = Uplink::new(&setup, || self.server(&setup, &x));
+        FiveGcsClient { gamma: self.gamma(&setup), y: x.clone(), x_hat: x, u, buffer, uplink }
     }
 
     fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
@@ -46,7 +49,7 @@ impl Algorithm for FiveGcs {
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
-        Coping::by_sampling(setup)
+        Uplink::coping(setup)
     }
 
     fn check(&self, _: &Setup) -> Result<()> {
@@ -61,12 +64,15 @@ struct FiveGcsClient {
     y: Vec<f64>,
     u: Vec<f64>,
     buffer: Vec<f64>,
+    uplink: Uplink,
 }
 
 impl Program for FiveGcsClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x_hat, y, u, buffer } = self;
-        client.offer().into_iter().for_each(|offer| x_hat.copy_from_slice(offer));
+        let Self { gamma, x_hat, y, u, buffer, uplink } = self;
+        if !uplink.begin(client, x_hat).await {
+            return;
+        }
         let (t, mu) = (gamma.recip(), client.setup().strong_convexity);
 
         // y ≈ argmin φ(y) + t|y − x̂|²/2 − u·y, where φ = f − μ|y|²/2.
@@ -77,14 +83,19 @@ impl Program for FiveGcsClient {
         client.gradient(y, buffer);
         update(buffer, [y, u], move |g, [y, u]| g - mu * y - u);
         add_scaled(u, 1.0, buffer);
-        client.exchange(buffer).await.for_each(drop);
+        uplink.send(client, buffer, x_hat).await;
     }
 
     fn estimate(&self) -> &[f64] {
         &self.x_hat
     }
 
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        self.uplink.next_rounds(setup)
+    }
+
     fn state(&mut self, state: &mut State) {
+        self.uplink.state(state);
         state.vector("x_hat", &mut self.x_hat);
         state.vector("y", &mut self.y);
         state.vector("u", &mut self.u);

@@ -45,7 +45,19 @@ impl Algorithm for SummedLbfgs {
         let memory = Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len()));
         let ([gradient, direction], [message]) = (zeros(x.len()), zeros(setup.dimension + 1));
         let (search, trial) = (None, x.clone());
-        LbfgsClient { memory, unit, smoothness, search, x, gradient, direction, trial, message }
+        let is_apart = setup.has_joins();
+        LbfgsClient {
+            memory,
+            unit,
+            smoothness,
+            search,
+            is_apart,
+            x,
+            gradient,
+            direction,
+            trial,
+            message,
+        }
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
@@ -63,6 +75,8 @@ struct LbfgsClient {
     unit: Vec<f64>,
     smoothness: f64,
     search: Option<Search>,
+    /// Whether the clients may hold different points, as they do once one has joined.
+    is_apart: bool,
     /// The last point to be accepted.
     x: Vec<f64>,
     gradient: Vec<f64>,
@@ -103,6 +117,10 @@ impl Program for LbfgsClient {
     async fn step(&mut self, client: &mut Client) {
         let Self { memory, unit, x, gradient, direction, trial, message, .. } = self;
         let (dimension, words) = (x.len(), message.len());
+        if self.is_apart {
+            self.is_apart = !agree_on_mean(client, trial).await;
+            return x.copy_from_slice(trial);
+        }
         if !client.setup().is_split() {
             message[dimension] = client.value_and_gradient(trial, &mut message[..dimension]);
         }
@@ -142,6 +160,7 @@ impl Program for LbfgsClient {
     }
 
     fn state(&mut self, state: &mut State) {
+        state.newer_field("is_apart", &mut self.is_apart);
         state.field("search", &mut self.search);
         state.vector("x", &mut self.x);
         state.vector("gradient", &mut self.gradient);

@@ -4,7 +4,9 @@
 //! one client's update in its paper's symbols. To add a method, write such a file and give it a
 //! line in `rivals!`; its name, its flags and its parameter search follow from that line.
 
+mod contact;
 mod lead;
+mod uplink;
 
 // What most methods need, which each takes with `use super::*`.
 use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
@@ -85,6 +87,13 @@ fn zeros<const N: usize>(length: usize) -> [Vec<f64>; N] {
 /// they took turns, each might only ever meet half of the links.
 fn rounds_for_two_vectors(setup: &Setup) -> usize {
     if setup.is_changing() && setup.compressor().is_none() { 1 } else { 2 }
+}
+
+/// Moves all clients to the mean of their `x`, in one sum. Returns false while the graph is split.
+async fn agree_on_mean(client: &mut Client, x: &mut [f64]) -> bool {
+    let Some(clients) = client.sum(x).await else { return false };
+    update(x, [], move |total, []| total / clients as f64);
+    true
 }
 
 /// Refuses a setting that was given and is not a positive number.

@@ -62,7 +62,13 @@ impl Program for NidsClient {
         } else {
             let write = |sent: &mut [f64]| update(sent, [x, correction], |_, [x, c]| x + c);
             client.exchange_with(x.len(), write).await;
-            client.add_differences(-client.setup().spectrum.lambda_max.recip(), correction);
+            let (scale, uptime) =
+                (-client.setup().spectrum.lambda_max.recip(), client.setup().uptime());
+            client.add_differences(uptime * scale, correction);
+            if uptime < 1.0 {
+                // The correction takes a shorter step over flaky links, but the model still mixes in full.
+                client.add_differences((1.0 - uptime) * scale, x);
+            }
         }
         add_scaled(x, 1.0, correction);
     }

@@ -68,7 +68,7 @@ impl Program for OpapcClient {
         update(u, [x, x_f, y], move |g, [x, x_g, y]| shrink * (x - eta * (g - mu * x_g + y)));
         // y⁺ = y + θ AG(u), and x⁺ is u with y⁺ in place of y.
         client.mix(Mixer::Accelerated, u, mixed).await;
-        add_scaled(y, theta, mixed);
+        add_scaled(y, client.setup().uptime() * theta, mixed);
         add_scaled(u, -shrink * eta * theta, mixed);
         update(x_f, [u, x], move |x_g, [next, x]| x_g + 2.0 * tau / (2.0 - tau) * (next - x));
         std::mem::swap(x, u);

@@ -76,7 +76,7 @@ impl Program for ProxSkipClient {
         let delta = scratch;
         client.gossip(lambda_max.recip(), x, delta).await;
         add_scaled(x, -1.0, delta);
-        add_scaled(h, -p / gamma, delta);
+        add_scaled(h, -client.setup().uptime() * p / gamma, delta);
     }
 
     fn estimate(&self) -> &[f64] {

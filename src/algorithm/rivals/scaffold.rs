@@ -1,12 +1,14 @@
 //! SCAFFOLD: federated averaging with control variates.
 
+use super::uplink::Uplink;
 use super::*;
 
 settings! {
     /// SCAFFOLD (Karimireddy et al., 2020): local steps on a server, with control variates that
     /// cancel each client's drift. It needs only a sample of the clients in each round.
     ///
-    /// Its messages hold two vectors each way, which shows in its bytes and not in its rounds.
+    /// Its messages hold two vectors each way, which shows in its bytes and not in its rounds. On a
+    /// graph, a network-wide sum takes the server's place.
     pub struct Scaffold {
         /// Sets `η = step / L`. The default, `1/K`, is safe; 1 is often far quicker.
         step: f64,
@@ -28,8 +30,9 @@ impl Algorithm for Scaffold {
         let steps = self.local_steps;
         let zeros = vec![0.0; x.len()];
         let eta = self.step.unwrap_or(1.0 / steps as f64) / setup.smoothness;
+        let uplink = Uplink::new(&setup, || self.server(&setup, &x));
         let shared = [x, zeros.clone()].concat();
-        ScaffoldClient { eta, steps, c: zeros, upload: shared.clone(), shared }
+        ScaffoldClient { eta, steps, c: zeros, upload: shared.clone(), shared, uplink }
     }
 
     fn server(&self, setup: &Setup, x: &[f64]) -> Option<Box<dyn Server>> {
@@ -38,7 +41,7 @@ impl Algorithm for Scaffold {
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
-        Coping::by_sampling(setup)
+        Uplink::coping(setup)
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {
@@ -57,12 +60,15 @@ struct ScaffoldClient {
     c: Vec<f64>,
     /// The local model `y`, and then the change in `c`.
     upload: Vec<f64>,
+    uplink: Uplink,
 }
 
 impl Program for ScaffoldClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { eta, steps, shared, c, upload } = self;
-        client.offer().into_iter().for_each(|offer| shared.copy_from_slice(offer));
+        let Self { eta, steps, shared, c, upload, uplink } = self;
+        if !uplink.begin(client, shared).await {
+            return;
+        }
         let eta = *eta;
         let (x, c_bar) = shared.split_at(c.len());
         let (y, delta) = upload.split_at_mut(c.len());
@@ -75,14 +81,19 @@ impl Program for ScaffoldClient {
         let total_step = *steps as f64 * eta;
         update(delta, [x, y, c_bar], move |_, [x, y, c_bar]| (x - y) / total_step - c_bar);
         add_scaled(c, 1.0, delta);
-        client.exchange(upload).await.for_each(drop);
+        uplink.send(client, upload, shared).await;
     }
 
     fn estimate(&self) -> &[f64] {
         &self.shared[..self.c.len()]
     }
 
+    fn next_rounds(&self, setup: &Setup) -> Option<usize> {
+        self.uplink.next_rounds(setup)
+    }
+
     fn state(&mut self, state: &mut State) {
+        self.uplink.state(state);
         state.vector("shared", &mut self.shared);
         state.vector("c", &mut self.c);
     }

@@ -1,5 +1,6 @@
 //! Gradient tracking.
 
+use super::contact::Silence;
 use super::*;
 
 /// The default `γL`, just inside the limit of 0.5 for stability on quadratics.
@@ -33,7 +34,14 @@ impl Algorithm for Tracking {
         let zeros = vec![0.0; x.len()];
         let step = self.step.unwrap_or(if setup.is_changing() { CHANGING_STEP } else { STEP });
         let gamma = step / setup.smoothness;
-        TrackingClient { gamma, offset: zeros.clone(), both: zeros.repeat(2), s: zeros, x }
+        TrackingClient {
+            gamma,
+            offset: zeros.clone(),
+            both: zeros.repeat(2),
+            s: zeros,
+            x,
+            silence: Silence::default(),
+        }
     }
 
     fn rounds_per_step(&self, setup: &Setup) -> usize {
@@ -57,12 +65,13 @@ struct TrackingClient {
     s: Vec<f64>,
     /// `x` and then `s`, as they are averaged.
     both: Vec<f64>,
+    silence: Silence,
 }
 
 impl Program for TrackingClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x, offset, s, both } = self;
-        let (gamma, length) = (*gamma, x.len());
+        let Self { gamma, x, offset, s, both, silence } = self;
+        let (gamma, length) = (*gamma * silence.step_share(client), x.len());
         client.gradient(x, s);
         add_scaled(s, 1.0, offset);
         // Stepping before averaging stays stable on changing graphs, where the plain order need
@@ -85,5 +94,6 @@ impl Program for TrackingClient {
     fn state(&mut self, state: &mut State) {
         state.vector("x", &mut self.x);
         state.vector("offset", &mut self.offset);
+        self.silence.state(state);
     }
 }

@@ -96,7 +96,7 @@ fn read_config(path: &Path, command: &Command) -> Result<Vec<(String, Value)>> {
         recorded_flags(result)
             .ok_or(refuse("it has no `settings`, so it is not a result of apda"))?
     } else {
-        parse_toml(&text).map_err(|error| refuse(&error.to_string()))?
+        parse_toml(&text).map_err(|error| refuse(&format!("{error:#}")))?
     };
 
     let mut flags = Vec::new();

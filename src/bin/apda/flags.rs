@@ -154,6 +154,8 @@ fn faults() -> Vec<Arg> {
         list(text("down", "A-B@FROM[..UNTIL]"))
             .help("Links that are down for these rounds, or for good"),
         list(text("leave", "CLIENT@ROUND")).help("Clients that leave"),
+        list(text("join", "CLIENT@ROUND"))
+            .help("Clients that are absent until then, or come back after a --leave"),
         number("flaky", "CHANCE").help("The chance that each link is down in each round"),
     ]
 }

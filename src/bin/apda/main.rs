@@ -36,7 +36,7 @@ fn main() -> ExitCode {
     ExitCode::from(match ended {
         Ok(exit) => exit as u8,
         Err(error) => {
-            outputs::tell(format_args!("error: {error}"));
+            outputs::tell(format_args!("error: {error:#}"));
             if error.is_bad_input() { 2 } else { 1 }
         }
     })

@@ -34,6 +34,17 @@ impl Counts {
         self.exchanges + self.waited
     }
 
+    /// Moves on to the iteration, the round and the time of `other`, where those are later. What the
+    /// client has spent stays its own.
+    pub(crate) fn catch_up(&mut self, other: &Self) {
+        let link_round = self.link_round().max(other.link_round());
+        let rounds = self.rounds().max(other.rounds());
+        self.iterations = self.iterations.max(other.iterations);
+        self.exchanges = self.exchanges.max(other.exchanges);
+        (self.waited, self.busy) = (link_round - self.exchanges, link_round - rounds);
+        self.clock.wait_until(other.clock.now());
+    }
+
     /// Counts work, in units of one gradient, and lets its time pass.
     pub(crate) fn charge_work(&mut self, gradients: f64) {
         self.gradients += gradients;

@@ -9,6 +9,7 @@ use std::task::Poll;
 
 use super::Endpoint;
 use crate::links::Links;
+use crate::message::Message;
 use crate::transport::{Draft, Incoming, RoundKind};
 
 impl Endpoint {
@@ -143,6 +144,11 @@ impl Endpoint {
                 words.clone_into(offer);
             }
             match in_flight {
+                Some(in_flight) if links.is_server && !links.has_own_server => {
+                    let (mean, answered) = words.split_at(words.len() / 2);
+                    in_flight
+                        .push(arrival, Message { answers: Some(answered), ..port.message(mean) })
+                }
                 Some(in_flight) => in_flight.push(arrival, port.message(words)),
                 None => counts.clock.wait_until(arrival),
             }

@@ -52,6 +52,11 @@ impl Endpoint {
         self.offer.clear();
     }
 
+    pub(crate) fn restart(&mut self, latest: Option<&Counts>) {
+        self.in_flight = self.links.is_async().then(Box::default);
+        latest.into_iter().for_each(|latest| self.counts.catch_up(latest));
+    }
+
     pub(in crate::collective) fn state(&mut self, state: &mut State) {
         self.counts.state(state);
         // Version 1 kept its tally under another name and on another tree, so that tally is given up.

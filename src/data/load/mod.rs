@@ -64,6 +64,9 @@ pub(crate) enum Origin<'a> {
     Files(&'a [PathBuf]),
     #[display("in memory")]
     Memory(&'a Arc<Dataset>),
+    /// A set for each client, which stands in for its file.
+    #[display("in memory")]
+    Shards(&'a [Dataset]),
     #[display("synthetic")]
     Synthetic { rows: usize, features: usize },
 }
@@ -108,7 +111,7 @@ impl<'a> Loader<'a> {
         let (LoadOptions { split, task, seed, .. }, mut notices) = (plan, Vec::new());
         if let Origin::Files(paths) = origin {
             ensure!(!paths.is_empty(), "no data files were given");
-        } else {
+        } else if !matches!((origin, split), (Origin::Shards(_), Split::Files)) {
             let by_site = matches!(split, Split::Files | Split::Column(_));
             ensure!(!by_site, "the split `{split}` needs data files; give --data");
         }
@@ -120,6 +123,7 @@ impl<'a> Loader<'a> {
             Origin::Files(paths) => scan(paths, &mut notices)?,
             Origin::Wdbc => scan(&[], &mut Vec::new())?,
             Origin::Memory(data) => Stage::InMemory(Arc::clone(data)),
+            Origin::Shards(shards) => Stage::InMemory(Dataset::pooled(shards)?.into()),
             Origin::Synthetic { rows, features } => {
                 let task = task.unwrap_or(Task::Binary);
                 Stage::InMemory(Dataset::synthetic(rows, features, task, seed)?.into())
@@ -140,8 +144,16 @@ impl<'a> Loader<'a> {
             Stage::Scanned(files) if !files.rows.sites.is_empty() => {
                 Some(files.rows.sites.iter().map(|site| site.name.clone()).collect())
             }
-            _ => None,
+            _ => self.own_sets().map(|sets| (0..sets.len()).map(|set| set.to_string()).collect()),
         }
+    }
+
+    /// The clients' own sets of rows, unless those are to be pooled.
+    fn own_sets(&self) -> Option<&'a [Dataset]> {
+        let (Origin::Shards(sets), Split::Files) = (self.origin, self.plan.split) else {
+            return None;
+        };
+        Some(sets)
     }
 
     /// The number of features, once the data has been opened.
@@ -155,6 +167,7 @@ impl<'a> Loader<'a> {
 
     /// Deals the rows to `owned.len()` clients, and loads those of the clients that are `owned`.
     pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<LoadedData> {
+        let own_sets = self.own_sets().unwrap_or_default();
         let Self { origin, plan, stage, mut notices } = self;
         let LoadOptions { options, split, positive, .. } = plan;
         let (mut schema, mut training) = match stage {
@@ -175,7 +188,9 @@ impl<'a> Loader<'a> {
             }
             Stage::InMemory(data) => {
                 let schema = Schema::unfitted(InputFormat::Libsvm { first_index: 1 }, data.width);
-                let groups = plan.assign(&schema, &data.labels, Vec::new(), owned)?;
+                let mut rows = 0..data.len();
+                let dealt = own_sets.iter().map(|set| rows.by_ref().take(set.len()).collect());
+                let groups = plan.assign(&schema, &data.labels, dealt.collect(), owned)?;
                 (schema, RawShard::sharing(data, groups))
             }
         };

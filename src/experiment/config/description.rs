@@ -25,6 +25,9 @@ pub(crate) struct Description {
     pub(crate) is_method_chosen: bool,
     pub(crate) start: Option<Vec<f64>>,
     pub(crate) adversaries: Vec<usize>,
+    /// Whether the run was begun by a release that took any graph with the exponential graph's links for
+    /// it, and let faults pass there. Its checkpoints go on by those rules.
+    pub(crate) has_earlier_one_peer: bool,
 }
 
 /// Where the clients' losses come from.
@@ -33,6 +36,8 @@ pub(crate) enum Input {
     #[default]
     Settings,
     Memory(Arc<Dataset>),
+    /// A set of rows for each client.
+    Shards(Arc<[Dataset]>),
     Losses(Arc<[Arc<dyn Loss>]>),
 }
 
@@ -51,7 +56,7 @@ impl Description {
         match &self.input {
             Input::Settings => self.settings.synthetic.is_some(),
             Input::Memory(data) => data.is_synthetic,
-            Input::Losses(_) => false,
+            Input::Shards(_) | Input::Losses(_) => false,
         }
     }
 

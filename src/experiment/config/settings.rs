@@ -141,7 +141,7 @@ pub struct Settings {
     /// Simulated time.
     #[serde(flatten)]
     pub links: LinkModel,
-    /// Outages and departures.
+    /// Outages, departures and arrivals.
     #[serde(flatten)]
     pub faults: Faults,
 }
@@ -202,6 +202,11 @@ impl Settings {
     fn parameters(&self) -> Parameters {
         let &Self { tuning, local, step, frequency, momentum, local_steps, batch, .. } = self;
         Parameters { tuning, local, step, frequency, momentum, local_steps, batch }
+    }
+
+    /// Whether some setting is in use that checkpoints of version 2 did not have.
+    pub(crate) fn has_newer_settings(&self) -> bool {
+        !self.faults.join.is_empty()
     }
 
     pub(crate) fn reading(&self) -> GraphReadOptions {

@@ -56,6 +56,9 @@ pub(super) struct Identity {
     /// used the system's, so their digests of those cannot be reproduced.
     #[serde(default)]
     is_portable: bool,
+    /// The opposite of [`Description::has_earlier_one_peer`].
+    #[serde(default)]
+    pub(super) has_later_one_peer: bool,
 }
 
 impl Identity {
@@ -94,6 +97,7 @@ impl Identity {
             shards: problem.linear.as_ref().map_or(Vec::new(), |linear| linear.digests.clone()),
             probes,
             is_portable: true,
+            has_later_one_peer: !description.has_earlier_one_peer,
         })
     }
 

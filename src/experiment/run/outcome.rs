@@ -70,6 +70,9 @@ pub struct Outcome {
     /// Each client's own model.
     #[serde(skip)]
     pub estimates: Vec<Vec<f64>>,
+    /// Whether each client is there at the end. The weights and the error are those of the clients who are.
+    #[serde(skip)]
+    pub present: Vec<bool>,
     /// The errors along the way, if a [trace](crate::Experiment::trace) was asked for.
     #[serde(skip)]
     pub trace: Vec<Sample>,

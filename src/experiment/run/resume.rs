@@ -35,7 +35,7 @@ impl Experiment {
         let experiment = Self::from_settings(identity.settings(&path)?)
             .with_memo(&identity.memo)
             .trace(identity.trace);
-        Ok(experiment.edit(|own| own.checkpointing.source = Some((path, Arc::new(checkpoint)))))
+        Ok(experiment.with_source(path, checkpoint))
     }
 
     /// Has this experiment go on from a checkpoint. Running it is refused if it is not the same
@@ -44,15 +44,20 @@ impl Experiment {
         self.going_on_from(path.into())
     }
 
-    fn going_on_from(mut self, path: PathBuf) -> Result<Self> {
-        let checkpoint = Arc::new(Checkpoint::<Identity>::read(&path)?);
+    fn going_on_from(self, path: PathBuf) -> Result<Self> {
+        let checkpoint = Checkpoint::<Identity>::read(&path)?;
         // A program written before these two settings existed cannot have set them, so the checkpoint's hold.
         let Settings { read, intercept_toward, .. } = checkpoint.identity.settings(&path)?;
-        self.checkpointing.source = Some((path, checkpoint));
-        Ok(self.configure(|settings| {
+        Ok(self.with_source(path, checkpoint).configure(|settings| {
             settings.read.reading_rules = read.reading_rules;
             settings.intercept_toward = settings.intercept_toward.or(intercept_toward);
         }))
+    }
+
+    fn with_source(mut self, path: PathBuf, checkpoint: Checkpoint<Identity>) -> Self {
+        self.description.has_earlier_one_peer = !checkpoint.identity.has_later_one_peer;
+        self.checkpointing.source = Some((path, Arc::new(checkpoint)));
+        self
     }
 }
 

@@ -83,7 +83,9 @@ impl Experiment {
             resume = Some(saved);
         }
         let write = |run: Saving<'_>| match (&checkpointing.destination, &identity) {
-            (Some((path, _)), Some(identity)) => run.write(identity, path),
+            (Some((path, _)), Some(identity)) => {
+                run.write(identity, settings.has_newer_settings(), path)
+            }
             _ => Ok(()),
         };
         let saver =
@@ -161,6 +163,7 @@ impl Experiment {
             version: VERSION,
             weights: mean.clone(),
             estimates: finished.estimates,
+            present: finished.present,
             trace: finished.trace,
             history: finished.history,
             model: None,
@@ -203,9 +206,8 @@ fn add_model(
     outcome.test = linear.tests.evaluate(&model, linear.kind, peers)?;
     outcome.model = Some(model);
 
-    let everyone = vec![true; problem.setup.clients];
-    let is_of_all_rows = problem.setup.adversaries.is_empty() && !outcome.history.has_departures();
-    let objective = is_of_all_rows.then(|| problem.objective(&everyone, peers));
+    let is_of_all_rows = problem.setup.adversaries.is_empty() && !outcome.present.contains(&false);
+    let objective = is_of_all_rows.then(|| problem.objective(&outcome.present, peers));
     let (coefficients, notes) = linear.coefficients(mean, outcome, objective)?;
     (outcome.coefficients, outcome.coefficient_notes) = (coefficients, in_words(notes).collect());
     Ok(())

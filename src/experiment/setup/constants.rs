@@ -52,7 +52,7 @@ impl LossConstants {
                 all.dimension
             );
             check_constants(own.smoothness, own.strong_convexity)
-                .map_err(|error| Error::invalid(format!("client {client}: {error}")))?;
+                .map_err(|error| Error::invalid(format!("client {client}: {error:#}")))?;
             all.smoothness = all.smoothness.max(own.smoothness);
             all.strong_convexity = all.strong_convexity.min(own.strong_convexity);
             all.work += own.work;

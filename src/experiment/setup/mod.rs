@@ -15,7 +15,7 @@ mod progress;
 mod test_rows;
 
 pub(super) use linear::LinearProblem;
-pub(super) use network::{can_run, waits_for_links};
+pub(super) use network::{can_run, kind_in_words};
 pub use problem::ProblemFacts;
 pub(super) use problem::{Problem, SetupOptions};
 pub(super) use progress::Announcer;

@@ -8,7 +8,7 @@ use crate::client::Setup;
 use crate::experiment::config::Description;
 use crate::experiment::notice::Notice;
 use crate::experiment::{Method, Settings};
-use crate::links::{Links, Timing};
+use crate::links::{Links, Rarity, Timing};
 use crate::message::Compression;
 use crate::runtime::AnyAlgorithm;
 use crate::topology::Topology;
@@ -27,8 +27,11 @@ pub(super) fn links(
     let (settings, clients, mut pattern) = (&description.settings, topology.clients(), None);
     if let Some(schedule) = description.schedule.as_ref().or(settings.schedule.as_ref()) {
         let mut told = Vec::new();
-        let (used, when) = schedule.apply(topology, settings.directed, &mut told)?;
-        (topology, pattern) = (used, Some(when.into()));
+        let may_be_exponential =
+            description.has_earlier_one_peer || topology.graph().may_be_exponential();
+        let (used, when) =
+            schedule.apply(topology, settings.directed, may_be_exponential, &mut told)?;
+        (topology, pattern) = (used, Some(Arc::new(when)));
         notices.extend(told.into_iter().map(Notice::Schedule));
     }
     let cohort = settings.awake.map(|share| (share * clients as f64).round().max(1.0) as usize);
@@ -51,13 +54,16 @@ pub(super) fn links(
             "the compressor keeps next to nothing of {dimension} numbers: its error is {error}"
         );
     }
+    let flakiness = settings.faults.flaky.unwrap_or(0.0);
     let links = Links {
         seed: settings.seed,
         clients,
         dimension,
         is_server: topology.is_server(),
         is_directed: topology.is_directed(),
-        flakiness: settings.faults.flaky.unwrap_or(0.0),
+        flakiness,
+        rarity: Rarity::of(&topology, pattern.as_deref(), cohort, flakiness),
+        has_faults: settings.faults.changes_graph() && !description.has_earlier_one_peer,
         pattern,
         cohort,
         compressor,
@@ -79,14 +85,6 @@ pub(crate) fn waits_for_links(
     if coping != Coping::Cannot && !(coping == Coping::Waits && setup.is_async()) {
         return Ok(coping == Coping::Waits);
     }
-    let kinds = [
-        (setup.is_async(), "asynchronous"),
-        (setup.is_directed(), "directed"),
-        (setup.compressor().is_some(), "compressed"),
-        (setup.is_server(), "run by a server"),
-        (!setup.is_server(), "without a server"),
-    ];
-    let kind = Vec::from_iter(kinds.iter().filter(|kind| kind.0).map(|kind| kind.1)).join(", ");
     let suited = Method::ALL.iter().filter(|&&method| can_run(method, setup, settings));
     let advice = match suited.map(|method| method.name()).collect::<Vec<_>>().join(", ") {
         none if none.is_empty() => {
@@ -95,9 +93,25 @@ pub(crate) fn waits_for_links(
         names => format!("those that can are {names}"),
     };
     Err(Error::invalid(format!(
-        "{} cannot run on this network ({kind}); {advice}",
-        algorithm.name()
+        "{} cannot run on this network ({}); {advice}",
+        algorithm.name(),
+        kind_in_words(setup)
     )))
+}
+
+/// What about a network may keep an algorithm from running on it.
+pub(crate) fn kind_in_words(setup: &Setup) -> String {
+    let links = &setup.links;
+    let kinds = [
+        (setup.is_async(), "asynchronous"),
+        (setup.is_directed(), "directed"),
+        (setup.is_directed() && links.has_faults, "with faults"),
+        (setup.compressor().is_some(), "compressed"),
+        (setup.is_server() && setup.is_changing(), "with sleeping clients"),
+        (setup.is_server(), "run by a server"),
+        (!setup.is_server(), "without a server"),
+    ];
+    Vec::from_iter(kinds.iter().filter(|kind| kind.0).map(|kind| kind.1)).join(", ")
 }
 
 pub(crate) fn can_run(method: Method, setup: &Setup, settings: &Settings) -> bool {

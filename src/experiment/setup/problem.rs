@@ -19,7 +19,7 @@ use crate::experiment::config::{Description, Input};
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::{ClassWeight, Settings};
 use crate::linalg::is_finite;
-use crate::loss::{Loss, LossKind};
+use crate::loss::{Loss, LossKind, check_same_classes};
 use crate::monitor::{ClientLoss, Goal, Objective, ask_each};
 use crate::runtime::{AnyAlgorithm, Job};
 use crate::topology::{Topology, TopologySpec};
@@ -99,6 +99,7 @@ impl Problem {
         let clients = match (&description.input, settings.synthetic_shape()?) {
             (Input::Losses(losses), _) => Clients::from_losses(description, losses, options),
             (Input::Memory(data), _) => from_data(Origin::Memory(data)),
+            (Input::Shards(shards), _) => from_data(Origin::Shards(shards)),
             (Input::Settings, Some((rows, features))) => {
                 from_data(Origin::Synthetic { rows, features })
             }
@@ -310,6 +311,7 @@ impl Clients {
             "l2, kappa, loss, classes, holdout and test are for data; your own losses are used as they are"
         );
         ensure!(!losses.is_empty(), "there must be at least one loss");
+        check_same_classes(losses)?;
         options.announcer.announce("making the graph");
         let placement = Placement::new(description, losses.len(), peers)?;
         let clients = placement.clients();

@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 
-use crate::Result;
 use crate::base::peers::Alone;
 use crate::client::Setup;
 use crate::experiment::notice::Notice;
@@ -11,6 +10,7 @@ use crate::experiment::{Experiment, Settings};
 use crate::linalg::norm;
 use crate::monitor::{Anchor, AnchorBudget, Goal, Objective, Sample, Status};
 use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions};
+use crate::{Error, Result};
 
 /// If the optimum's own error is more than this share of the tolerance, it can shift the counts.
 const SURE_ENOUGH: f64 = 0.1;
@@ -41,6 +41,8 @@ pub struct Entry {
     pub rounds_by_seed: Vec<u64>,
     /// The flags that a search settled on.
     pub parameters: Option<String>,
+    /// Why the algorithm was [refused](Status::Refused), if it was. It then has no counts.
+    pub error: Option<String>,
     /// The first seed's errors along the way, if a [trace](Experiment::trace) was asked for.
     #[serde(skip)]
     pub trace: Vec<Sample>,
@@ -49,6 +51,29 @@ pub struct Entry {
     #[serde(skip)]
     #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
     pub(crate) history: History,
+}
+
+impl Entry {
+    /// The row of an algorithm that could not be run.
+    pub(super) fn refused(algorithm: String, error: &Error) -> Self {
+        Self {
+            algorithm,
+            status: Status::Refused,
+            rounds: 0,
+            gradients: 0.0,
+            seconds: 0.0,
+            messages: 0,
+            bytes: 0,
+            simulated_seconds: None,
+            relative_error: f64::INFINITY,
+            rounds_by_seed: Vec::new(),
+            parameters: None,
+            error: Some(format!("{error:#}")),
+            trace: Vec::new(),
+            notices: Vec::new(),
+            history: History::default(),
+        }
+    }
 }
 
 /// A problem with its optimum known.
@@ -112,6 +137,7 @@ impl<'a> Benchmark<'a> {
             relative_error: runs[runs.len() - 1].last.relative_error,
             rounds_by_seed: runs.iter().map(|run| run.last.rounds).collect(),
             parameters: None,
+            error: None,
             trace: std::mem::take(&mut runs[0].trace),
             history: std::mem::take(&mut runs[0].history),
             notices: std::mem::take(&mut runs[0].notices),

@@ -10,7 +10,7 @@ use crate::algorithm::Algorithm;
 use crate::base::error::ensure;
 use crate::client::Setup;
 use crate::experiment::notice::{Notice, in_words};
-use crate::experiment::setup::{Problem, can_run, waits_for_links};
+use crate::experiment::setup::{Problem, can_run};
 use crate::experiment::{Experiment, Method, ProblemFacts, Settings};
 use crate::runtime::AnyAlgorithm;
 use crate::topology::Topology;
@@ -127,7 +127,8 @@ impl Compare {
         Self { search, ..self }
     }
 
-    /// Runs the algorithms one after another, so that their times compare.
+    /// Runs the algorithms one after another, so that their times compare. One that is refused gets a row that
+    /// says why, unless all are.
     pub fn run(&self) -> Result<Comparison> {
         let settings = self.experiment.settings();
         ensure!((1..=MOST_SEEDS).contains(&self.seeds), "--seeds must be from 1 to {MOST_SEEDS}");
@@ -136,21 +137,33 @@ impl Compare {
         let (setup, trace) = (&benchmark.problem.setup, self.experiment.hooks.trace);
         let wanted =
             self.methods.iter().copied().chain(specialists(setup).filter(|_| self.is_usual));
-        let (methods, unsuited): (Vec<_>, Vec<_>) =
-            wanted.partition(|&method| can_run(method, setup, settings));
-        if !self.is_usual || (methods.is_empty() && self.custom.is_empty()) {
-            // A method that was asked for by name is not left out in silence: this gives its refusal.
-            for &method in &unsuited {
-                waits_for_links(&*settings.build(method), setup, settings)?;
-            }
+        let (mut methods, mut unsuited): (Vec<_>, Vec<_>) =
+            wanted.partition(|&method| !self.is_usual || can_run(method, setup, settings));
+        if methods.is_empty() && self.custom.is_empty() {
+            // Trying them gives the reason that none can run.
+            methods.append(&mut unsuited);
         }
         let built_in = methods.iter().map(|&method| match self.search && method.takes("step") {
-            true => search::best(&benchmark, method),
-            false => benchmark.run(settings, &*settings.build(method), trace),
+            true => (method.name().into(), search::best(&benchmark, method)),
+            false => {
+                (method.name().into(), benchmark.run(settings, &*settings.build(method), trace))
+            }
         });
         let custom =
-            self.custom.iter().map(|algorithm| benchmark.run(settings, &**algorithm, trace));
-        let results: Vec<Entry> = built_in.chain(custom).collect::<Result<_>>()?;
+            self.custom.iter().map(|own| (own.name(), benchmark.run(settings, &**own, trace)));
+        let (mut results, mut refusals) = (Vec::new(), Vec::new());
+        for (name, result) in built_in.chain(custom) {
+            match result {
+                Err(error) if error.is_bad_input() => {
+                    results.push(Entry::refused(name, &error));
+                    refusals.push(error);
+                }
+                other => results.push(other?),
+            }
+        }
+        if refusals.len() == results.len() {
+            return Err(refusals.swap_remove(0));
+        }
 
         let Problem { facts: problem, topology, mut notices, .. } = benchmark.problem;
         notices.extend(in_words(settings.unused_flags(&methods).map(Notice::UnusedFlags)));

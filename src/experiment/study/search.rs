@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use super::Entry;
 use super::benchmark::Benchmark;
-use crate::Result;
 use crate::base::maths::exp2;
 use crate::experiment::{Method, Settings};
 use crate::runtime::Status;
+use crate::{Error, Result};
 
 /// A point of the grid: the step and a second parameter, each as a power of √2.
 type Point = (i32, i32);
@@ -38,7 +38,11 @@ pub(super) fn best(benchmark: &Benchmark<'_>, method: Method) -> Result<Entry> {
             if best.status != Status::Diverged {
                 settings.max_rounds = best.rounds_by_seed.iter().copied().max();
             }
-            let entry = run(&settings, false)?;
+            let entry = match run(&settings, false) {
+                // A point may ask for more local steps than are allowed, which only rules that point out.
+                Err(Error::TooLarge(_)) => continue,
+                other => other?,
+            };
             if is_better(&entry, &best) {
                 (best, at) = (entry, Some(point));
             }

@@ -45,6 +45,14 @@ impl Timing {
         self.tick.is_some()
     }
 
+    /// In an asynchronous run, about how many ticks pass before a message gets through. Otherwise 1.
+    pub(crate) fn ticks_per_message(&self) -> f64 {
+        let LinkModel { latency, jitter, message_loss, .. } = self.model;
+        let (delay, loss) =
+            (latency.unwrap_or(0.0) + jitter.unwrap_or(0.0), message_loss.unwrap_or(0.0));
+        self.tick.map_or(1.0, |tick| (delay / tick).max(1.0) + loss / (1.0 - loss))
+    }
+
     /// A client's clock at the start. Slow clients are spread evenly, from a random first one.
     pub(crate) fn clock(&self, seed: u64, client: usize, clients: usize) -> Clock {
         let slow = (self.model.slow_clients.unwrap_or(0.0) * clients as f64).ceil() as usize;

@@ -19,12 +19,21 @@ struct Delayed {
     from: usize,
     weight: f64,
     vector: Vec<f64>,
+    #[serde(default)]
+    answers: Option<Vec<f64>>,
 }
 
 impl InFlight {
-    pub(crate) fn push(&mut self, arrival: f64, Message { from, weight, vector }: Message<'_>) {
+    pub(crate) fn push(&mut self, arrival: f64, message: Message<'_>) {
+        let Message { from, weight, vector, answers } = message;
         let later = self.letters[self.handed..].partition_point(|letter| letter.arrival <= arrival);
-        let letter = Delayed { arrival, from, weight, vector: vector.to_vec() };
+        let letter = Delayed {
+            arrival,
+            from,
+            weight,
+            vector: vector.into(),
+            answers: answers.map(Vec::from),
+        };
         self.letters.insert(self.handed + later, letter);
     }
 
@@ -35,10 +44,11 @@ impl InFlight {
     }
 
     pub(crate) fn at_hand(&self) -> impl Iterator<Item = Message<'_>> {
-        self.letters[..self.handed].iter().map(|Delayed { from, weight, vector, .. }| Message {
-            from: *from,
-            weight: *weight,
-            vector,
+        self.letters[..self.handed].iter().map(|letter| Message {
+            from: letter.from,
+            weight: letter.weight,
+            vector: &letter.vector,
+            answers: letter.answers.as_deref(),
         })
     }
 }

@@ -9,6 +9,7 @@ mod row_prox;
 
 use std::any::Any;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rand::RngExt;
 
@@ -16,11 +17,12 @@ pub(crate) use ridge::{Intercept, Ridge};
 pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
 
 use super::{Loss, LossKind, ROUGH_TOLERANCE, SecondOrder};
-use crate::Result;
 use crate::base::cache::fetch;
+use crate::base::error::ensure;
 use crate::base::random::stream;
 use crate::data::{Dataset, Label};
 use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
+use crate::{Error, Result};
 
 /// The relative tolerance of the smoothness. It is tight because `--kappa` derives λ from it.
 const SMOOTHNESS_TOLERANCE: f64 = 1e-9;
@@ -43,6 +45,8 @@ pub struct Linear {
     outputs: usize,
     /// In the design's order: ±1, a class's number, or a value to predict.
     targets: Box<[f64]>,
+    /// The label of each class, if the loss was made alone, and so may number them unlike others.
+    classes: Option<Box<Label>>,
     weight: f64,
     /// A factor on each row's loss. Empty if all are 1.
     row_weights: Box<[f64]>,
@@ -54,15 +58,35 @@ pub struct Linear {
 impl Linear {
     /// The mean loss over all of `data`, plus `(l2/2)|x|²`. It is scikit-learn's objective with
     /// `C = 1/(rows · l2)`, up to a constant factor.
+    ///
+    /// Classes are numbered by the labels that occur in `data`, in ascending order: of two, the larger is
+    /// +1. A client that lacks a class would number the others differently, so
+    /// [`Experiment::from_losses`](crate::Experiment::from_losses) refuses losses that disagree. For such
+    /// a client use [`with_classes`](Self::with_classes), or give the data itself to
+    /// [`Experiment::from_shards`](crate::Experiment::from_shards).
     pub fn new(kind: LossKind, data: &Dataset, l2: f64) -> Result<Self> {
+        Self::with_classes(kind, data, l2, &data.labels)
+    }
+
+    /// As [`new`](Self::new), with the classes of these `labels`, which must include all in `data`. A
+    /// regression's loss ignores them.
+    pub fn with_classes(kind: LossKind, data: &Dataset, l2: f64, labels: &[f64]) -> Result<Self> {
         let task = Some(kind.checked()?.task());
-        let label = Label::of_numbers(Label::distinct(data.labels.iter().copied(), task), task)?;
+        let label = Label::of_numbers(Label::distinct(labels.iter().copied(), task), task)?;
+        let is_unknown = |&own: &f64| !label.classes.is_empty() && label.class_of(own).is_none();
+        if let Some(row) = data.labels.iter().position(is_unknown) {
+            let (own, known) = (data.labels[row], label.listed());
+            return Err(Error::invalid(format!(
+                "row {row} has the label {own}, and the classes are {known}"
+            )));
+        }
         let mut rows = Vec::from_iter(0..data.len());
         let design = Design::new(&|coming, out| data.rows.read(coming, out), data.width, &mut rows);
         let labels = rows.iter().map(|&row| data.labels[row]);
         let ridge = Ridge { l2: super::check_l2(l2)?, intercept: None };
         let weight = 1.0 / data.len() as f64;
-        Ok(Self::on_design(kind, design, &label, labels, (weight, &[])).with_ridge(ridge))
+        let loss = Self::on_design(kind, design, &label, labels, (weight, &[]));
+        Ok(Self { classes: Some(label.into()), ridge, ..loss })
     }
 
     /// The loss of one shard, as yet without its L2 term. `labels` are in the design's order,
@@ -85,6 +109,7 @@ impl Linear {
             row_weights: targets.iter().map_while(class_weight).collect(),
             design,
             targets,
+            classes: None,
             weight,
             ridge: Ridge::default(),
             data_smoothness: 0.0,
@@ -235,4 +260,29 @@ impl Loss for Linear {
         });
         batch as f64 / rows as f64
     }
+}
+
+/// Refuses linear models that were made one by one, and do not number their classes alike.
+pub(crate) fn check_same_classes(losses: &[Arc<dyn Loss>]) -> Result<()> {
+    let classes =
+        |(client, loss): (usize, &Arc<dyn Loss>)| Some((client, loss.linear()?.classes.clone()?));
+    let mut all = losses.iter().enumerate().filter_map(classes);
+    let Some((first, expected)) = all.next() else { return Ok(()) };
+    for (client, own) in all {
+        // Two classes may be coded as 0 and 1 here and as −1 and 1 there, unless a label changes sides.
+        let agree = match (&own.values[..], &expected.values[..]) {
+            ([low, high], [expected_low, expected_high]) => {
+                low != expected_high && high != expected_low
+            }
+            (own, expected) => own == expected,
+        };
+        ensure!(
+            agree,
+            "client {client}'s loss has the classes {}, and client {first}'s has {}; \
+             make them with `Linear::with_classes`, or use `Experiment::from_shards`",
+            own.listed(),
+            expected.listed()
+        );
+    }
+    Ok(())
 }

@@ -44,6 +44,7 @@ impl Annotations<'_> {
                 Change::Down(a, b) => _ = styles.insert((a, b), LOST),
                 Change::Back(a, b) => _ = styles.insert((a, b), DOWN),
                 Change::Left(client) => _ = gone.insert(client),
+                Change::Joined(client) => _ = gone.remove(&client),
             }
         }
         let fault_style = |(a, b)| {

@@ -128,11 +128,19 @@ impl<'a> Replay<'a> {
         self.colors.legend(svg, [36.0, y], &format!("distance from {}", self.target));
         let has_down = self.frames.iter().any(|frame| self.links_in(frame, LINK_DOWN).count() > 0);
         let has_left = self.frames.iter().any(|frame| frame.errors.contains(&None));
+        let is_back = |pair: &[Frame]| {
+            pair[0]
+                .errors
+                .iter()
+                .zip(&pair[1].errors)
+                .any(|(then, now)| then.is_none() && now.is_some())
+        };
+        let has_joined = self.frames.windows(2).any(is_back);
         let has_server = self.frames[0].errors.len() < self.placed.graph.node_count();
         let entries = [
             (true, Swatch::Link(LINK), "link up"),
             (has_down, Swatch::Link(DOWN), "down"),
-            (has_left, Swatch::Node(GONE), "has left"),
+            (has_left, Swatch::Node(GONE), if has_joined { "absent" } else { "has left" }),
             (has_server, Swatch::Node(&self.style(SERVER)), "server"),
         ];
         legend(svg, [510.0, y + 6.0], 205.0, &entries);

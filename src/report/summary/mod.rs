@@ -43,16 +43,18 @@ pub(crate) fn of_comparison(comparison: &Comparison) -> Document {
             [rounds.iter().min()?, rounds.iter().max()?].map(|&n| grouped(n as f64));
         (rounds.len() > 1).then(|| format!("{} seeds: {least} to {most} rounds", rounds.len()))
     };
+    let ran = |entry: &Entry| entry.error.is_none();
     summary.table = Columns::of(&comparison.results)
         .text("algorithm", |entry| entry.algorithm.clone())
         .text("status", |entry| entry.status.to_string())
-        .number("rounds", |entry| grouped(entry.rounds as f64))
-        .number("gradients", |entry| grouped(entry.gradients))
-        .number("seconds", |entry| format!("{:.3}", entry.seconds))
+        .number("rounds", |entry| ran(entry).then(|| grouped(entry.rounds as f64)))
+        .number("gradients", |entry| ran(entry).then(|| grouped(entry.gradients)))
+        .number("seconds", |entry| ran(entry).then(|| format!("{:.3}", entry.seconds)))
         .number("simulated", |entry| entry.simulated_seconds.map(duration))
-        .number("error", |entry| format!("{:.1e}", entry.relative_error))
+        .number("error", |entry| ran(entry).then(|| format!("{:.1e}", entry.relative_error)))
         .text("best at", |entry| entry.parameters.clone())
         .text("mean of", over_seeds)
+        .text("why", |entry| entry.error.clone())
         .table();
     summary
 }

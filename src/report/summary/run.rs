@@ -63,6 +63,7 @@ fn headline(outcome: &Outcome) -> String {
         Status::Diverged => {
             format!("Diverged after {rounds}. Try a smaller --step, or the default algorithm.")
         }
+        Status::Drifted | Status::Refused => format!("Ended as {} after {rounds}.", outcome.status),
         Status::Interrupted => format!("Interrupted after {rounds}."),
         Status::Partitioned => {
             let parts = list_parts(outcome.parts.as_deref().unwrap_or(&[]));

@@ -20,8 +20,10 @@ use crate::runtime::faults::Phases;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 16] = b"apda checkpoint\n";
-/// Version 2 only added fields, and those have defaults, so one reader serves for both.
-const VERSION: u32 = 2;
+/// Later versions only added fields, and those have defaults, so one reader serves for all.
+const VERSION: u32 = 3;
+/// A run that uses nothing newer is still written as version 2, which older releases can read.
+const PLAIN_VERSION: u32 = 2;
 /// The magic, the version, the body's length and its checksum.
 const HEADER_BYTES: u64 = 36;
 
@@ -98,13 +100,15 @@ impl Serialize for ClientStates<'_> {
 }
 
 impl Saving<'_> {
-    pub(crate) fn write(self, identity: &impl Serialize, path: &Path) -> Result<()> {
+    /// `is_new` tells whether the run has settings that a reader of version 2 would overlook.
+    pub(crate) fn write(self, identity: &impl Serialize, is_new: bool, path: &Path) -> Result<()> {
+        let version = if is_new { VERSION } else { PLAIN_VERSION };
         let (body, mut digest) = (Body { identity, run: self }, Digest::default());
         rmp_serde::encode::write_named(&mut digest, &body)
             .map_err(|error| Error::Failed(format!("cannot encode the checkpoint: {error}")))?;
         write_atomically(path, |mut out| {
             let [length, checksum] = [digest.length, digest.hash.digest()].map(u64::to_le_bytes);
-            out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes(), &length, &checksum].concat())?;
+            out.write_all(&[&MAGIC[..], &version.to_le_bytes(), &length, &checksum].concat())?;
             rmp_serde::encode::write_named(&mut out, &body).map_err(|error| match error {
                 rmp_serde::encode::Error::InvalidValueWrite(cause) => cause.into(),
                 other => io::Error::other(other),
@@ -133,7 +137,7 @@ impl<Identity: DeserializeOwned> Checkpoint<Identity> {
     }
 
     pub(crate) fn has_met(&self, tolerance: f64) -> bool {
-        self.run.record.has_met(tolerance)
+        self.run.record.has_met(tolerance) && !self.run.faults.awaits_arrival()
     }
 
     /// Reads the state of each client that `is_wanted`.

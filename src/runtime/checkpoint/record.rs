@@ -21,6 +21,9 @@ pub(in crate::runtime) struct Record {
     /// Each fault, with the counts at which it came.
     #[serde(default)]
     pub(crate) changes: Vec<(Sample, Change)>,
+    /// Whether the user has been told, since the last fault, that the run is waiting for the next.
+    #[serde(default)]
+    pub(crate) has_told_of_wait: bool,
 }
 
 impl Record {

@@ -11,9 +11,6 @@ use crate::base::state::Fields;
 use crate::monitor::Snapshots;
 use crate::runtime::faults::Phases;
 
-/// Roughly the size of a client's state, by which states are batched between processes.
-const VECTORS_IN_A_STATE: usize = 50;
-
 pub(crate) struct Saver<'a> {
     pub(crate) every: Duration,
     pub(crate) write: &'a dyn Fn(Saving<'_>) -> Result<()>,
@@ -28,7 +25,7 @@ impl Saver<'_> {
         record: &Record,
         faults: &Phases,
     ) -> Result<Option<String>> {
-        let (size, passes) = (VECTORS_IN_A_STATE * snapshots.mean.read().len(), Cell::new(0));
+        let (size, passes) = (snapshots.state_size(), Cell::new(0));
         let visit = |take: &mut dyn FnMut(Option<Fields>)| {
             passes.set(passes.get() + 1);
             snapshots.gather(peers, size, |snapshot| snapshot.state.clone(), |_, state| take(state))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::client::Setup;
 use crate::links::Wiring;
-use crate::topology::Topology;
+use crate::topology::{Graph, Link, Topology};
 use crate::{Error, Result};
 
 pub(crate) struct Epoch {
@@ -23,22 +23,20 @@ impl Epoch {
         mut setup: Setup,
         topology: &Topology,
         present: Vec<bool>,
-        down: &HashSet<(usize, usize)>,
+        down: &HashSet<Link>,
     ) -> Result<Self> {
         // With a negative weight, losing a link can leave a matrix that is not semi-definite.
         let has_negative = topology.graph().edges().any(|(_, _, weight)| weight < 0.0);
-        let is_reweighted = has_negative && (setup.epoch > 0 || setup.skips_links());
-        if setup.epoch == 0 && !is_reweighted {
+        let is_intact = setup.epoch == 0 && !present.contains(&false);
+        let is_reweighted = has_negative && (!is_intact || setup.skips_links());
+        if is_intact && !is_reweighted {
             return Ok(Self::wired(setup, Wiring::new(topology, topology.graph(), present)));
         }
 
-        let is_present = |node: usize| present.get(node).is_none_or(|&present| present);
-        let positive = || topology.graph().edges().map(|(a, b, weight)| (a, b, weight.abs()));
-        let up = positive()
-            .filter(|&(a, b, _)| is_present(a) && is_present(b) && !down.contains(&(a, b)));
-        let graph = topology.graph().with_edges(up);
+        let graph = remaining(topology, &present, down);
         if is_reweighted {
-            setup.spectrum = Topology::as_weighted(graph.with_edges(positive()))?.spectrum();
+            setup.spectrum =
+                Topology::as_weighted(topology.graph().with_positive_weights())?.spectrum();
         }
 
         let mut parts = None;
@@ -49,7 +47,7 @@ impl Epoch {
                     setup.spectrum = remaining.spectrum();
                     parts = topology
                         .is_directed()
-                        .then(|| topology.strong_parts(&graph, is_present))
+                        .then(|| topology.strong_parts(&graph, |node| present[node]))
                         .flatten();
                 }
                 // The whole graph's spectrum is kept, since steps that are safe on it are safe on each part.
@@ -69,4 +67,18 @@ impl Epoch {
         (links.present, links.route) = (wiring.present_count(), wiring.route());
         Self { setup: setup.into(), wiring, parts: None, is_reweighted: false }
     }
+}
+
+/// Whether the clients `present` can all reach one another without the links `down`.
+pub(super) fn is_whole(topology: &Topology, present: &[bool], down: &HashSet<Link>) -> bool {
+    let graph = remaining(topology, present, down);
+    topology.is_server() || topology.strong_parts(&graph, |node| present[node]).is_none()
+}
+
+/// All the topology's nodes, with the edges that can be used. Their weights are made positive.
+fn remaining(topology: &Topology, present: &[bool], down: &HashSet<Link>) -> Graph {
+    let is_present = |node: usize| present.get(node).is_none_or(|&present| present);
+    let is_up = |&(a, b, _): &_| is_present(a) && is_present(b) && !down.contains(&(a, b));
+    let up = topology.graph().edges().filter(is_up);
+    topology.graph().with_edges(up.map(|(a, b, weight)| (a, b, weight.abs())))
 }

@@ -1,6 +1,6 @@
 //! The faults that a user plans, as they are written in flags and files.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt;
 use std::str::FromStr;
 
@@ -13,8 +13,8 @@ use crate::{Error, Result};
 
 /// What goes wrong during a run. Nodes are given by [name](Graph::name) or label.
 ///
-/// Outages and departures take effect between iterations, at the first boundary from their round
-/// on. Set-up is then repeated for the new graph, and the run says so.
+/// Outages, departures and arrivals take effect between iterations, at the first boundary from their
+/// round on. Set-up is then repeated for the new graph, and the run says so.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -23,6 +23,8 @@ pub struct Faults {
     pub down: Vec<Outage>,
     /// Clients that leave. The others go on to the optimum of the mean of their own losses.
     pub leave: Vec<Departure>,
+    /// Clients that are absent until they join, or that come back after leaving.
+    pub join: Vec<Arrival>,
     /// The chance that each link is down in each round. Sums and automatic tuning wait for it;
     /// other gossip skips it, and is plain, not accelerated.
     pub flaky: Option<f64>,
@@ -36,11 +38,62 @@ pub struct Outage {
     pub(super) until: Option<u64>,
 }
 
-/// A client that leaves: `7@300`.
-#[derive(Clone, Debug, PartialEq, Eq, SerializeDisplay, DeserializeFromStr)]
-pub struct Departure {
-    client: String,
-    round: u64,
+/// Defines a type that is written `CLIENT@ROUND`.
+macro_rules! client_at_round {
+    ($name:ident, $noun:literal, $verb:literal) => {
+        #[doc = concat!("A client that ", $verb, ": `7@300`.")]
+        #[derive(Clone, Debug, PartialEq, Eq, derive_more::Display)]
+        #[derive(SerializeDisplay, DeserializeFromStr)]
+        #[display("{client}@{round}")]
+        pub struct $name {
+            client: String,
+            round: u64,
+        }
+
+        impl $name {
+            #[doc = concat!("`client` ", $verb, " at `round`.")]
+            pub fn new(client: impl fmt::Display, round: u64) -> Self {
+                Self { client: client.to_string(), round }
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self> {
+                let parts = text.rsplit_once('@');
+                let parsed = parts.and_then(|(who, when)| Some(Self::new(who, when.parse().ok()?)));
+                parsed.ok_or_else(|| {
+                    let (text, noun) = (printable(text), $noun);
+                    Error::invalid(format!(
+                        "`{text}` is no {noun}; write CLIENT@ROUND, as in 7@300"
+                    ))
+                })
+            }
+        }
+    };
+}
+
+client_at_round!(Departure, "departure", "leaves");
+client_at_round!(Arrival, "arrival", "joins");
+
+/// A departure or an arrival, placed in a topology.
+#[derive(Clone, Copy)]
+pub(super) struct Move {
+    pub(super) client: usize,
+    pub(super) round: u64,
+    pub(super) is_arrival: bool,
+    /// Its place in the list of departures, or of arrivals.
+    pub(super) index: usize,
+}
+
+/// Whether each client is present after the moves that are `done`. A client whose first move is to join
+/// is absent before it.
+pub(super) fn presence(moves: &[Move], clients: usize, done: impl Fn(&Move) -> bool) -> Vec<bool> {
+    let mut present = vec![true; clients];
+    moves.iter().rev().for_each(|first| present[first.client] = !first.is_arrival);
+    moves.iter().filter(|one| done(one)).for_each(|last| present[last.client] = last.is_arrival);
+    present
 }
 
 impl Outage {
@@ -63,28 +116,59 @@ impl Outage {
     }
 }
 
-impl Departure {
-    /// `client` leaves at `round`.
-    pub fn new(client: impl fmt::Display, round: u64) -> Self {
-        Self { client: client.to_string(), round }
-    }
-}
-
 impl Faults {
-    /// Each client that leaves, with its round.
-    pub(super) fn departures(&self, topology: &Topology) -> Result<Vec<(usize, u64)>> {
-        let departure = |Departure { client, round }: &Departure| {
-            let node =
-                topology.graph().node_named(client).filter(|&node| node < topology.clients());
-            let unknown = || {
-                Error::invalid(format!("--leave: the topology has no client {}", printable(client)))
-            };
-            Ok((node.ok_or_else(unknown)?, *round))
-        };
-        let departures: Vec<_> = self.leave.iter().map(departure).collect::<Result<_>>()?;
-        let leaving: HashSet<_> = departures.iter().map(|&(client, _)| client).collect();
-        ensure!(leaving.len() < topology.clients(), "--leave: at least one client must stay");
-        Ok(departures)
+    /// The departures and arrivals, in the order in which they happen.
+    pub(super) fn moves(&self, topology: &Topology) -> Result<Vec<Move>> {
+        let arrivals = self.join.iter().map(|one| (&one.client, one.round, true)).zip(0..);
+        let departures = self.leave.iter().map(|one| (&one.client, one.round, false)).zip(0..);
+        let (graph, clients, mut moves) = (topology.graph(), topology.clients(), Vec::new());
+        for ((name, round, is_arrival), index) in arrivals.chain(departures) {
+            let client =
+                graph.node_named(name).filter(|&node| node < clients).ok_or_else(|| {
+                    let flag = if is_arrival { "--join" } else { "--leave" };
+                    Error::invalid(format!(
+                        "{flag}: the topology has no client {}",
+                        printable(name)
+                    ))
+                })?;
+            moves.push(Move { client, round, is_arrival, index });
+        }
+        // The sort is stable, so within a round the arrivals come first.
+        moves.sort_by_key(|one| one.round);
+
+        let mut present = presence(&moves, clients, |_| false);
+        let mut count = present.iter().filter(|&&present| present).count();
+        ensure!(count > 0, "--join: at least one client must be there from the start");
+        let mut joined_in = HashMap::new();
+        for &Move { client, round, is_arrival, .. } in &moves {
+            let was_present = std::mem::replace(&mut present[client], is_arrival);
+            let name = || printable(&graph.label(client));
+            if is_arrival {
+                ensure!(
+                    !was_present,
+                    "--join: client {} is there already in round {round}; \
+                     give it a --leave in an earlier round",
+                    name()
+                );
+                joined_in.insert(client, round);
+            }
+            ensure!(
+                is_arrival || joined_in.get(&client) != Some(&round),
+                "--join and --leave both name client {} in round {round}; give them different rounds",
+                name()
+            );
+            count = count + usize::from(is_arrival) - usize::from(was_present);
+            ensure!(
+                count > 0,
+                "--leave: at least one client must stay, and round {round} has none"
+            );
+        }
+        Ok(moves)
+    }
+
+    /// Whether some outage, departure or arrival is planned.
+    pub(crate) fn changes_graph(&self) -> bool {
+        !(self.down.is_empty() && self.leave.is_empty() && self.join.is_empty())
     }
 
     pub(crate) fn check_flakiness(&self) -> Result<()> {
@@ -114,12 +198,20 @@ impl Faults {
         placed.collect()
     }
 
-    /// Whether each client is still there at the end. Any fault that does not fit the topology is an error.
+    /// Whether these faults fit the topology, and leave its last clients connected.
+    #[cfg(feature = "testing")]
+    pub(crate) fn end_whole(&self, topology: &Topology) -> bool {
+        let (Ok(staying), Ok(outages)) = (self.staying(topology), self.outages(topology)) else {
+            return false;
+        };
+        let lasting = outages.into_iter().filter(|(_, outage)| outage.until.is_none());
+        super::epoch::is_whole(topology, &staying, &lasting.map(|(link, _)| link).collect())
+    }
+
+    /// Whether each client is there at the end. Any fault that does not fit the topology is an error.
     pub(crate) fn staying(&self, topology: &Topology) -> Result<Vec<bool>> {
         self.outages(topology)?;
-        let mut staying = vec![true; topology.clients()];
-        self.departures(topology)?.iter().for_each(|&(client, _)| staying[client] = false);
-        Ok(staying)
+        Ok(presence(&self.moves(topology)?, topology.clients(), |_| true))
     }
 }
 
@@ -146,27 +238,5 @@ impl fmt::Display for Outage {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(formatter, "{}@{}", self.link, self.from)?;
         self.until.map_or(Ok(()), |until| write!(formatter, "..{until}"))
-    }
-}
-
-impl FromStr for Departure {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let parsed = text
-            .rsplit_once('@')
-            .and_then(|(client, round)| Some(Self::new(client, round.parse().ok()?)));
-        parsed.ok_or_else(|| {
-            Error::invalid(format!(
-                "`{}` is no departure; write CLIENT@ROUND, as in 7@300",
-                printable(text)
-            ))
-        })
-    }
-}
-
-impl fmt::Display for Departure {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}@{}", self.client, self.round)
     }
 }

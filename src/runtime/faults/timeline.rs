@@ -1,14 +1,17 @@
 //! Which of the planned faults have come so far.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Epoch, Faults, Outage};
+use super::epoch::is_whole;
+use super::plan::{Move, presence};
+use super::{Change, Epoch, Faults, Outage};
 use crate::Result;
-use crate::base::error::{ensure, printable};
+use crate::base::error::ensure;
 use crate::client::Setup;
-use crate::topology::{Graph, Topology};
+use crate::topology::{Link, Topology};
 
 // These are the phases of an outage, as checkpoints store them. The last one is 2.
 const PLANNED: u8 = 0;
@@ -19,8 +22,10 @@ const DOWN: u8 = 1;
 pub(crate) struct Phases {
     /// Each outage's phase.
     outages: Vec<u8>,
-    /// Whether each departure has happened.
+    /// Whether each departure has happened, and each arrival.
     departed: Vec<bool>,
+    #[serde(default)]
+    arrived: Vec<bool>,
     /// How many times the graph has changed.
     epoch: usize,
     /// The iteration before which the last changes were made.
@@ -28,30 +33,24 @@ pub(crate) struct Phases {
     changed_at: Option<u64>,
 }
 
+impl Phases {
+    pub(crate) fn awaits_arrival(&self) -> bool {
+        self.arrived.contains(&false)
+    }
+
+    fn is_done(&self, one: &Move) -> bool {
+        (if one.is_arrival { &self.arrived } else { &self.departed })[one.index]
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct Timeline<'a> {
     topology: &'a Topology,
-    outages: Vec<((usize, usize), &'a Outage)>,
-    departures: Vec<(usize, u64)>,
+    outages: Vec<(Link, &'a Outage)>,
+    moves: Vec<Move>,
+    /// The clients that are absent and will not come back. Their links' outages no longer matter.
+    gone: HashSet<usize>,
     pub(crate) phases: Phases,
-}
-
-/// One change to the graph, with the numbers of the link's ends or of the client.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Change {
-    Down(usize, usize),
-    Back(usize, usize),
-    Left(usize),
-}
-
-impl Change {
-    pub(crate) fn in_words(self, graph: &Graph) -> String {
-        let label = |node| printable(&graph.label(node));
-        match self {
-            Self::Down(a, b) => format!("link {}-{} went down", label(a), label(b)),
-            Self::Back(a, b) => format!("link {}-{} came back", label(a), label(b)),
-            Self::Left(client) => format!("client {} left", label(client)),
-        }
-    }
 }
 
 impl<'a> Timeline<'a> {
@@ -60,86 +59,122 @@ impl<'a> Timeline<'a> {
         topology: &'a Topology,
         saved: Option<Phases>,
     ) -> Result<Self> {
-        let (outages, departures) = (faults.outages(topology)?, faults.departures(topology)?);
-        let phases = saved.unwrap_or(Phases {
+        let (outages, moves) = (faults.outages(topology)?, faults.moves(topology)?);
+        let first = Phases {
             outages: vec![PLANNED; outages.len()],
-            departed: vec![false; departures.len()],
+            departed: vec![false; faults.leave.len()],
+            arrived: vec![false; faults.join.len()],
             ..Phases::default()
-        });
-        ensure!(
-            (phases.outages.len(), phases.departed.len()) == (outages.len(), departures.len()),
-            "the checkpoint was written under other faults"
-        );
-        Ok(Self { topology, outages, departures, phases })
+        };
+        let lengths = |of: &Phases| [of.outages.len(), of.departed.len(), of.arrived.len()];
+        let fits = saved.as_ref().is_none_or(|saved| lengths(saved) == lengths(&first));
+        ensure!(fits, "the checkpoint was written under other faults");
+        let phases = saved.unwrap_or(first);
+        let mut timeline = Self { topology, outages, moves, gone: HashSet::new(), phases };
+        timeline.gone = timeline.gone_for_good();
+        Ok(timeline)
+    }
+
+    /// The next change of each outage, and all the moves to come, each with its round.
+    pub(crate) fn pending(&self) -> impl Iterator<Item = (u64, Change)> {
+        let outages = (0..self.outages.len()).filter_map(|index| self.next_of_outage(index));
+        let moves = self.moves.iter().filter(|one| !self.phases.is_done(one));
+        outages.chain(moves.map(|one| (one.round, change_of(one))))
     }
 
     /// The round of the next change, if there is to be one.
     pub(crate) fn next_round(&self) -> Option<u64> {
-        let outages = self.phased_outages().filter_map(|(_, outage, phase)| match phase {
-            PLANNED => Some(outage.from),
-            DOWN => outage.until,
-            _ => None,
-        });
-        outages.chain(self.pending_departures()).min()
+        self.pending().map(|(round, _)| round).min()
     }
 
     /// Whether something yet to happen could join the parts of a split graph.
     pub(crate) fn may_heal(&self) -> bool {
-        let returns =
-            self.phased_outages().any(|(_, outage, phase)| phase == DOWN && outage.until.is_some());
-        returns || self.pending_departures().next().is_some()
+        self.pending().any(|(_, change)| !matches!(change, Change::Down(..)))
+    }
+
+    /// The change that will make a split graph whole again, with its round.
+    pub(crate) fn healing(&self) -> Option<(u64, Change)> {
+        let mut future = self.clone();
+        loop {
+            let round = future.next_round()?;
+            let changes = future.apply(round);
+            if is_whole(self.topology, &future.present(), &future.down()) {
+                let healer = changes.into_iter().find(|change| !matches!(change, Change::Down(..)));
+                return Some((round, healer?));
+            }
+        }
     }
 
     /// Makes the changes that are due, and returns them. An outage moves one phase at a time, so even
     /// the shortest lasts an iteration.
     pub(crate) fn advance(&mut self, iteration: u64, round: u64) -> Vec<Change> {
-        let mut changes = Vec::new();
-        if self.phases.changed_at == Some(iteration) {
-            return changes;
+        let is_due = self.next_round().is_some_and(|next| next <= round);
+        if !is_due || self.phases.changed_at.replace(iteration) == Some(iteration) {
+            return Vec::new();
         }
-        for (&((a, b), outage), phase) in self.outages.iter().zip(&mut self.phases.outages) {
-            match *phase {
-                PLANNED if outage.from <= round => changes.push(Change::Down(a, b)),
-                DOWN if outage.until.is_some_and(|until| until <= round) => {
-                    changes.push(Change::Back(a, b))
-                }
-                _ => continue,
-            }
-            *phase += 1;
-        }
-        for (&(client, from), departed) in self.departures.iter().zip(&mut self.phases.departed) {
-            if from <= round && !std::mem::replace(departed, true) {
-                changes.push(Change::Left(client));
-            }
-        }
-        if !changes.is_empty() {
-            (self.phases.epoch, self.phases.changed_at) = (self.phases.epoch + 1, Some(iteration));
-        }
-        changes
+        self.phases.epoch += 1;
+        self.apply(round)
     }
 
     /// The graph as it now is. `first` is the set-up from before any fault.
     pub(crate) fn epoch(&self, first: &Setup) -> Result<Arc<Epoch>> {
-        let mut present = vec![true; self.topology.clients()];
-        for (&(client, _), departed) in self.departures.iter().zip(&self.phases.departed) {
-            present[client] &= !departed;
+        let has_joins = self.phases.arrived.contains(&true);
+        let mut setup = Setup { epoch: self.phases.epoch, ..first.clone() };
+        Arc::make_mut(&mut setup.links).has_joins = has_joins;
+        Epoch::new(setup, self.topology, self.present(), &self.down()).map(Arc::new)
+    }
+
+    fn apply(&mut self, round: u64) -> Vec<Change> {
+        let mut changes = Vec::new();
+        for index in 0..self.outages.len() {
+            if let Some((_, change)) = self.next_of_outage(index).filter(|next| next.0 <= round) {
+                self.phases.outages[index] += 1;
+                changes.push(change);
+            }
         }
-        let down =
-            self.phased_outages().filter_map(|(link, _, phase)| (phase == DOWN).then_some(link));
-        let setup = Setup { epoch: self.phases.epoch, ..first.clone() };
-        Epoch::new(setup, self.topology, present, &down.collect()).map(Arc::new)
+        for one in self.moves.iter().take_while(|one| one.round <= round) {
+            let Phases { arrived, departed, .. } = &mut self.phases;
+            let done = if one.is_arrival { arrived } else { departed };
+            if !std::mem::replace(&mut done[one.index], true) {
+                changes.push(change_of(one));
+            }
+        }
+        self.gone = self.gone_for_good();
+        changes
     }
 
-    fn phased_outages(&self) -> impl Iterator<Item = ((usize, usize), &Outage, u8)> {
-        self.outages
-            .iter()
-            .zip(&self.phases.outages)
-            .map(|(&(link, outage), &phase)| (link, outage, phase))
+    fn next_of_outage(&self, index: usize) -> Option<(u64, Change)> {
+        let ((a, b), outage) = self.outages[index];
+        match self.phases.outages[index] {
+            _ if self.gone.contains(&a) || self.gone.contains(&b) => None,
+            PLANNED => Some((outage.from, Change::Down(a, b))),
+            DOWN => Some((outage.until?, Change::Back(a, b))),
+            _ => None,
+        }
     }
 
-    /// The rounds of the departures that are yet to come.
-    fn pending_departures(&self) -> impl Iterator<Item = u64> {
-        let all = self.departures.iter().zip(&self.phases.departed);
-        all.filter_map(|(&(_, round), departed)| (!departed).then_some(round))
+    fn gone_for_good(&self) -> HashSet<usize> {
+        let mut gone = HashSet::new();
+        for one in &self.moves {
+            match (one.is_arrival, self.phases.is_done(one)) {
+                (true, _) => _ = gone.remove(&one.client),
+                (false, true) => _ = gone.insert(one.client),
+                (false, false) => {}
+            }
+        }
+        gone
     }
+
+    fn present(&self) -> Vec<bool> {
+        presence(&self.moves, self.topology.clients(), |one| self.phases.is_done(one))
+    }
+
+    fn down(&self) -> HashSet<Link> {
+        let phased = self.outages.iter().zip(&self.phases.outages);
+        phased.filter_map(|(&(link, _), &phase)| (phase == DOWN).then_some(link)).collect()
+    }
+}
+
+fn change_of(one: &Move) -> Change {
+    if one.is_arrival { Change::Joined(one.client) } else { Change::Left(one.client) }
 }

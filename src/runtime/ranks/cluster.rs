@@ -55,7 +55,7 @@ impl Cluster {
                 if cluster.rank() > 0 {
                     std::thread::sleep(DEFERENCE);
                 }
-                eprintln!("error on rank {}: {error}", cluster.rank());
+                eprintln!("error on rank {}: {error:#}", cluster.rank());
                 if error.is_bad_input() { 2 } else { 1 }
             }
             Err(_) => 1,

@@ -29,7 +29,8 @@ impl<P: Program> Actor<P> {
     fn may_step(&self, stretch: Stretch) -> bool {
         let (client, counts) = (&self.client, self.client.counts());
         let exchanges = || {
-            self.program.next_rounds(client.setup()).unwrap_or(stretch.exchanges_per_step) as u64
+            let own = self.program.next_rounds(client.setup());
+            own.unwrap_or(stretch.exchanges_per_step).max(stretch.is_marking_time.into()) as u64
         };
         counts.iterations < stretch.last_iteration
             && counts.exchanges < stretch.start_before
@@ -57,10 +58,17 @@ pub(super) async fn advance<P: Program>(
     stretch: &Cell<Stretch>,
 ) -> Box<Actor<P>> {
     while actor.may_step(stretch.get()) {
-        if actor.client.begin_step() {
+        let idle_rounds = if actor.client.begin_step() {
+            let exchanges = actor.client.counts().exchanges;
             actor.program.step(&mut actor.client).await;
+            usize::from(
+                stretch.get().is_marking_time && actor.client.counts().exchanges == exchanges,
+            )
         } else {
-            actor.client.sit_out(stretch.get().exchanges_per_step).await;
+            stretch.get().exchanges_per_step
+        };
+        if idle_rounds > 0 {
+            actor.client.sit_out(idle_rounds).await;
         }
         actor.client.end_step();
     }

@@ -2,17 +2,22 @@
 
 use std::sync::Arc;
 
+use crate::collective::Counts;
 use crate::runtime::faults::Epoch;
 
 #[derive(Clone)]
 pub(crate) enum Command {
     Advance(Stretch),
-    /// Put each client's whole state into its snapshot.
-    Save,
-    /// Take up the links of a new epoch. On a `restart`, every program starts afresh from its estimate.
+    /// Put each client's whole state into its snapshot. If that `is_required`, a program that cannot
+    /// be saved ends the run.
+    Save {
+        is_required: bool,
+    },
+    /// Take up the links of a new epoch. On a `restart`, every program starts afresh from its snapshot's
+    /// estimate, and clients that have just joined catch up with these counts.
     Rewire {
         epoch: Arc<Epoch>,
-        restart: bool,
+        restart: Option<Counts>,
     },
 }
 
@@ -26,4 +31,7 @@ pub(crate) struct Stretch {
     pub(crate) end_by: u64,
     /// The length of an iteration, for programs that do not tell their own.
     pub(crate) exchanges_per_step: usize,
+    /// Whether a lone client is waiting for others. Its steps may need no round, and then each is given
+    /// one, or the round of the others' arrival would never come.
+    pub(crate) is_marking_time: bool,
 }

@@ -84,13 +84,17 @@ pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
                     stretch.set(next);
                     scheduler.run(|actor| advance(actor, &stretch));
                 }
-                Command::Save => scheduler.save(),
-                Command::Rewire { epoch, restart } => scheduler.rewire(&epoch, |actor| {
-                    if restart {
-                        actor.program = start(&epoch.setup, actor.program.estimate());
-                        actor.server = host(&epoch, actor.client.id(), actor.program.estimate());
-                    }
-                }),
+                Command::Save { is_required } => scheduler.save(is_required),
+                Command::Rewire { epoch, restart } => {
+                    let before = Arc::clone(&scheduler.epoch);
+                    scheduler.rewire(&epoch, |actor, estimate| {
+                        let (Some(now), id) = (&restart, actor.client.id()) else { return };
+                        let has_joined = epoch.wiring.present[id] && !before.wiring.present[id];
+                        actor.client.restart(has_joined.then_some(now));
+                        actor.program = start(&epoch.setup, estimate);
+                        actor.server = host(&epoch, id, estimate);
+                    });
+                }
             }
             assignment.activity.finished.store(true, Relaxed);
         }
@@ -205,23 +209,24 @@ impl<'a, P: Program, Advance: Future<Output = Box<Actor<P>>>> Scheduler<'a, P, A
         }
     }
 
-    fn save(&mut self) {
+    fn save(&mut self, is_required: bool) {
         let shared = self.assignment.shared;
         self.for_each_actor(|actor, snapshot| match State::save(|state| actor.state(state)) {
             Ok(saved) => snapshot.state = Some(saved),
+            Err(_) if !is_required => {}
             Err(cause) => {
                 shared.abort(Error::invalid(format!("this run cannot be checkpointed: {cause}")))
             }
         });
     }
 
-    /// Moves every actor onto a new epoch's links, and then lets `adapt` change it.
-    fn rewire(&mut self, epoch: &Arc<Epoch>, adapt: impl Fn(&mut Actor<P>)) {
+    /// Moves every actor onto a new epoch's links, and then lets `adapt` change it, given its snapshot's estimate.
+    fn rewire(&mut self, epoch: &Arc<Epoch>, adapt: impl Fn(&mut Actor<P>, &[f64])) {
         let (groups, mut mailboxes) = self.assignment.connect(epoch);
         self.for_each_actor(|actor, snapshot| {
             let mailbox = mailboxes.next().expect("every actor has a mailbox");
             actor.client.rewire(&epoch.setup, &epoch.wiring, mailbox);
-            adapt(actor);
+            adapt(actor, &snapshot.estimate);
             actor.update_snapshot(snapshot);
         });
         (self.epoch, self.groups) = (Arc::clone(epoch), groups);

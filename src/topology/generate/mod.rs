@@ -64,7 +64,9 @@ pub fn hypercube(n: usize) -> Result<Graph> {
 pub fn exponential(n: usize) -> Result<Graph> {
     let strides: Vec<usize> =
         (0..usize::BITS).map(|bit| 1 << bit).take_while(|&stride| stride < n).collect();
-    circulant(n, &strides)
+    let mut graph = circulant(n, &strides)?;
+    graph.is_exponential = Some(true);
+    Ok(graph)
 }
 
 /// A balanced tree of `n` nodes, each with up to `children` children.
@@ -222,7 +224,9 @@ fn build<Links: IntoIterator<Item = Link>>(
 ) -> Result<Graph> {
     ensure!(nodes > 0, "a graph needs at least one node");
     check_size(nodes as f64, expected_edges)?;
-    let graph = Graph::from_weighted_edges(nodes, edges().into_iter().map(|(a, b)| (a, b, 1.0)))?;
+    let mut graph =
+        Graph::from_weighted_edges(nodes, edges().into_iter().map(|(a, b)| (a, b, 1.0)))?;
+    graph.is_exponential = Some(false);
     // Tiny rings and tori have loops and repeated edges, which are not the user's doing.
     Ok(graph.with_notices(Vec::clear))
 }

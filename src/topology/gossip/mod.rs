@@ -9,9 +9,13 @@ mod laplacian;
 mod optimal_weights;
 mod spectrum;
 
+use std::collections::HashSet;
+use std::fmt;
 use std::sync::Arc;
 
-use petgraph::visit::{GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
+use petgraph::visit::{
+    GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, IntoNodeReferences, NodeIndexable, NodeRef,
+};
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 use sprs::CsMat;
 use strum::{Display, IntoStaticStr, VariantArray};
@@ -67,6 +71,8 @@ struct Parts {
     arcs: Option<Arcs>,
     /// Whether the weights came from a search, whose result an older release may have rounded otherwise.
     is_searched: bool,
+    /// The graph as it was given, if it has weights of its own that are not in use.
+    given: Option<Graph>,
 }
 
 impl Topology {
@@ -89,9 +95,12 @@ impl Topology {
             Weights::Metropolis | Weights::Optimal => graph.with_weights(metropolis()),
         };
         weighted.transitive = graph.transitive;
-        weighted.notices = graph.notices;
+        weighted.is_exponential = graph.is_exponential;
+        weighted.notices = graph.notices.clone();
+        let has_own_weights = weights != Weights::Edge && graph.edges().any(|edge| edge.2 != 1.0);
+        let given = has_own_weights.then_some(graph);
         let parts = Arc::unwrap_or_clone(Self::as_weighted(weighted)?.0);
-        Ok(Self(Arc::new(Parts { is_searched: weights == Weights::Optimal, ..parts })))
+        Ok(Self(Arc::new(Parts { is_searched: weights == Weights::Optimal, given, ..parts })))
     }
 
     /// Any petgraph graph with its Laplacian; see [`Graph::from_petgraph`]. The links of a directed
@@ -100,11 +109,49 @@ impl Topology {
     where
         G: IntoNodeIdentifiers + IntoEdgeReferences + NodeIndexable + GraphProp,
     {
-        let (plain, arcs) = Graph::copy_petgraph(graph, |_| 1.0)?;
-        if graph.is_directed() {
-            Self::new(plain.without_direction_notices())?.directed(arcs)
-        } else {
-            Self::new(plain)
+        Self::of_copy(
+            Graph::copy_petgraph(graph, |_| 1.0)?,
+            graph.is_directed(),
+            Weights::Laplacian,
+        )
+    }
+
+    /// As [`from_petgraph`](Self::from_petgraph), with each node named by its own weight, and each edge
+    /// weighted by `weight` in the gossip matrix. Faults, results and reports then use those names.
+    ///
+    /// ```
+    /// use apda::petgraph::graph::UnGraph;
+    /// use apda::runtime::Outage;
+    /// use apda::{Dataset, Experiment, Topology};
+    ///
+    /// let mut graph = UnGraph::<&str, f64>::new_undirected();
+    /// let [oslo, bern, rome] = ["Oslo", "Bern", "Rome"].map(|city| graph.add_node(city));
+    /// graph.extend_with_edges([(oslo, bern, 1.0), (bern, rome, 2.0), (rome, oslo, 0.5)]);
+    /// let topology = Topology::from_named_petgraph(&graph, |edge| *edge.weight())?;
+    /// let experiment = Experiment::new(Dataset::wdbc()).topology(topology);
+    /// assert!(experiment.outage(Outage::new("Oslo", "Rome", 5, None)).run()?.converged());
+    /// # Ok::<(), apda::Error>(())
+    /// ```
+    pub fn from_named_petgraph<G>(graph: G, weight: impl FnMut(G::EdgeRef) -> f64) -> Result<Self>
+    where
+        G: IntoNodeReferences<NodeWeight: fmt::Display>
+            + IntoEdgeReferences
+            + NodeIndexable
+            + GraphProp,
+    {
+        let names = Vec::from_iter(graph.node_references().map(|node| node.weight().to_string()));
+        let mut seen = HashSet::new();
+        if let Some(twice) = names.iter().find(|&name| !seen.insert(name)) {
+            return Err(Error::invalid(format!("two nodes are named `{}`", printable(twice))));
+        }
+        let (plain, arcs) = Graph::copy_petgraph(graph, weight)?;
+        Self::of_copy((plain.with_names(names)?, arcs), graph.is_directed(), Weights::Edge)
+    }
+
+    fn of_copy((graph, arcs): (Graph, Arcs), is_directed: bool, weights: Weights) -> Result<Self> {
+        match is_directed {
+            true => Self::weighted(graph.without_direction_notices(), weights)?.directed(arcs),
+            false => Self::weighted(graph, weights),
         }
     }
 
@@ -153,6 +200,7 @@ impl Topology {
             spectrum: Spectrum::IDEAL,
             arcs: None,
             is_searched: false,
+            given: None,
         })))
     }
 
@@ -171,6 +219,7 @@ impl Topology {
             spectrum,
             arcs: None,
             is_searched: false,
+            given: None,
         })))
     }
 
@@ -179,7 +228,8 @@ impl Topology {
         if self.is_server() {
             return Ok(self.clone());
         }
-        let topology = Self::weighted(self.graph().clone(), weights)?;
+        let topology =
+            Self::weighted(self.0.given.as_ref().unwrap_or(self.graph()).clone(), weights)?;
         Ok(self.0.arcs.clone().into_iter().fold(topology, Self::with_arcs))
     }
 

@@ -45,6 +45,8 @@ pub struct Graph {
     pub(super) notices: Notices,
     /// Whether it is known to be vertex-transitive, so that one search finds the diameter.
     pub(super) transitive: bool,
+    /// Whether it was made as the exponential graph, or as another family. Unset, it was given edge by edge.
+    pub(super) is_exponential: Option<bool>,
 }
 
 impl Graph {
@@ -93,6 +95,7 @@ impl Graph {
             file_weights: None,
             notices: Notices::default(),
             transitive: false,
+            is_exponential: None,
         };
         let dropped = (loops > 0).then_some(GraphNotice::DroppedLoops(loops));
         let merged = (repeats > 0).then_some(GraphNotice::MergedRepeats(repeats));
@@ -289,6 +292,13 @@ impl Graph {
 
     pub(crate) fn names_of(&self, nodes: &[usize]) -> Vec<String> {
         nodes.iter().map(|&node| self.name(node)).collect()
+    }
+
+    /// Whether the graph is meant as the exponential one, if it has those links. Small complete graphs have
+    /// them by chance.
+    pub(crate) fn may_be_exponential(&self) -> bool {
+        let n = self.node_count();
+        self.is_exponential.unwrap_or(self.edge_count() < n * (n - 1) / 2)
     }
 
     pub(crate) fn degrees(&self) -> Vec<usize> {

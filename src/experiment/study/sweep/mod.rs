@@ -216,5 +216,5 @@ fn failed(cell: Cell, error: &Error) -> Cell {
         Error::Disconnected { components } => ("disconnected", !components.is_empty()),
         _ => ("failed", true),
     };
-    Cell { status, error: has_cause.then(|| error.to_string()), ..cell }
+    Cell { status, error: has_cause.then(|| format!("{error:#}")), ..cell }
 }

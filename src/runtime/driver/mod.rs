@@ -1,25 +1,30 @@
 //! The one loop of a run: advance the clients, look at them, and decide whether to stop.
+//!
+//! [`network`] makes the planned faults between two stretches, and [`finish`] assembles the result.
+
+mod finish;
+mod network;
+mod state;
 
 use std::borrow::Cow;
 use std::mem::take;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub(crate) use finish::Finished;
+use state::Driver;
+
 use super::checkpoint::{Record, Resumed};
 use super::exchange_budget::ExchangeBudget;
-use super::faults::{Change, Epoch, Timeline};
-use super::history::{FrameRecorder, History};
-use super::notice::FaultReport;
+use super::faults::Timeline;
+use super::history::FrameRecorder;
+use super::invariant::Inspector;
 use super::threads::{Command, Pool, Stretch};
-use super::{ClusterTraffic, Job, Progress, RunNotice, RunOptions};
+use super::{Job, Progress, RunNotice, RunOptions};
 use crate::Result;
 use crate::base::state::Fields;
-use crate::monitor::{
-    Goal, Measured, Objective, Occasion, Rules, Sample, Snapshot, Status, Verdict,
-};
+use crate::monitor::{Measured, Objective, Occasion, Rules, Sample, Snapshot, Status, Verdict};
 
-/// The limit on rounds when none is given.
-const DEFAULT_ROUNDS: u64 = 1_000_000;
 /// Clients pause about this often, so that progress, interrupts and checkpoints feel prompt.
 const PAUSE: Duration = Duration::from_millis(100);
 /// A pause copies every model, so with more numbers than this the pauses come further apart, up to a limit.
@@ -30,23 +35,6 @@ const STRETCH_GROWTH: u64 = 4;
 /// This keeps sums of iterations from overflowing.
 const LONGEST_STRETCH: u64 = 1 << 40;
 
-pub(crate) struct Finished {
-    pub(crate) status: Status,
-    pub(crate) last: Sample,
-    pub(crate) mean: Vec<f64>,
-    pub(crate) estimates: Vec<Vec<f64>>,
-    pub(crate) trace: Vec<Sample>,
-    pub(crate) history: History,
-    pub(crate) notices: Vec<RunNotice>,
-    /// Whether the monitor has told the user why the tolerance will not be met.
-    pub(crate) has_warned: bool,
-    /// The names of the clients in each part, if the graph has ended split.
-    pub(crate) parts: Option<Vec<Vec<String>>>,
-    pub(crate) traffic: Option<ClusterTraffic>,
-    /// Why the final checkpoint is not on disk, if it is not.
-    pub(crate) checkpoint_error: Option<String>,
-}
-
 pub(crate) fn run(job: &Job<'_>, mut options: RunOptions<'_>) -> Result<Finished> {
     let (record, phases, states) = match options.resume.take() {
         Some(Resumed { run, states }) => (run.record, Some(run.faults), states),
@@ -56,6 +44,8 @@ pub(crate) fn run(job: &Job<'_>, mut options: RunOptions<'_>) -> Result<Finished
     let epoch = timeline.epoch(&job.setup)?;
     let is_observed = options.observer.is_some() && !options.keeps_models_apart;
     let shares_models = job.peers.size() > 1 && job.peers.share(is_observed)?.contains(&true);
+    let RunOptions { invariants, to_model, .. } = options;
+    let is_inspected = job.peers.share(!invariants.is_empty())?.contains(&true);
 
     Pool::with(job, &Arc::clone(&epoch), first_snapshots(job, options.start, states), |pool| {
         let mut driver = Driver {
@@ -65,6 +55,7 @@ pub(crate) fn run(job: &Job<'_>, mut options: RunOptions<'_>) -> Result<Finished
             epoch,
             record,
             frames: FrameRecorder::default(),
+            inspector: is_inspected.then_some(Inspector { invariants, to_model, previous: None }),
             shares_models,
             stretch: 1,
             saved_at: Instant::now(),
@@ -92,31 +83,19 @@ fn first_snapshots(
     job.rank_of.iter().map(snapshot).collect()
 }
 
-struct Driver<'a> {
-    job: &'a Job<'a>,
-    options: RunOptions<'a>,
-    timeline: Timeline<'a>,
-    epoch: Arc<Epoch>,
-    record: Record,
-    frames: FrameRecorder,
-    /// Whether an observer in some process is to be shown the other processes' models.
-    shares_models: bool,
-    /// The most iterations from one pause to the next.
-    stretch: u64,
-    saved_at: Instant,
-}
-
 impl Driver<'_> {
     fn drive(&mut self, pool: &mut Pool<'_>) -> Result<Status> {
         self.count(pool);
         if self.options.saver.is_some() {
             // An algorithm that cannot be saved is found out now, not an hour in.
-            pool.command(&Command::Save)?;
+            pool.command(&Command::Save { is_required: true })?;
             pool.snapshots().drop_states();
         }
-        if self.job.setup.links.flakiness > 0.0 {
-            self.record.notices.add(RunNotice::FlakyLinks);
+        if self.record.latest.iterations == 0 {
+            self.ensure_progress()?;
+            self.describe_network();
         }
+        self.inspect(pool)?;
         loop {
             if let Some(status) = self.check(pool)? {
                 return Ok(status);
@@ -144,15 +123,21 @@ impl Driver<'_> {
                 // The next iteration would overrun the limit on rounds.
                 return Ok(Status::Limit);
             }
+            self.inspect(pool)?;
         }
+    }
+
+    /// Holds the clients to the user's invariants, if there are any.
+    fn inspect(&mut self, pool: &mut Pool<'_>) -> Result<()> {
+        let Some(inspector) = &mut self.inspector else { return Ok(()) };
+        pool.command(&Command::Save { is_required: false })?;
+        let (round, present) = (self.record.latest.rounds, &self.epoch.wiring.present);
+        inspector.inspect(round, present, pool.snapshots(), self.job.peers)
     }
 
     /// Has the monitor measure the clients if a decision or a row of the trace is due, and decide.
     fn check(&mut self, pool: &Pool<'_>) -> Result<Option<Status>> {
         let (job, now) = (self.job, self.record.latest.iterations);
-        if let Goal::OneStep = job.goal {
-            return Ok((now > 0).then_some(Status::Converged));
-        }
         if now < self.record.monitor.next_check() {
             if now >= self.next_trace_row() {
                 self.measure(pool, Occasion::Trace)?;
@@ -167,10 +152,15 @@ impl Driver<'_> {
             max_rounds: self.max_rounds(),
             check_every: job.check_every,
             next_fault: self.timeline.next_round(),
+            must_wait: self.awaited().is_some(),
         };
         let Record { monitor, latest, notices, .. } = &mut self.record;
         Ok(match monitor.decide(latest, measured, &rules) {
             Verdict::Stop(status) => Some(status),
+            Verdict::Wait => {
+                self.tell_of_wait();
+                None
+            }
             Verdict::Unfinished { warning, futility } => {
                 let futility = futility.filter(|_| job.max_rounds.is_none());
                 let told = [warning.map(RunNotice::Warning), futility.map(RunNotice::GaveUp)];
@@ -210,22 +200,13 @@ impl Driver<'_> {
         if self.options.trace { self.record.trace.next_row() } else { u64::MAX }
     }
 
-    fn max_rounds(&self) -> u64 {
-        self.job.max_rounds.unwrap_or(DEFAULT_ROUNDS)
-    }
-
-    /// A lone client's iterations may take no rounds, so they are limited too. An asynchronous run's
-    /// iterations are only ticks of the clock, and are not.
-    fn max_iterations(&self) -> u64 {
-        if self.job.setup.is_async() { u64::MAX } else { self.max_rounds() }
-    }
-
     /// Runs the clients until the next check, row of the trace, fault or pause, whichever comes first.
     fn advance(&mut self, pool: &mut Pool<'_>) -> Result<()> {
         let (Sample { iterations, rounds, .. }, setup) = (self.record.latest, &self.epoch.setup);
         let next_look =
             self.record.monitor.next_check().min(self.next_trace_row()).max(iterations + 1);
         let count = (next_look.min(self.max_iterations()) - iterations).min(self.stretch);
+        let count = if self.inspector.is_some() { 1 } else { count };
         let next_fault = self.timeline.next_round().map_or(u64::MAX, |round| round.max(rounds + 1));
         let exchanges_per_step = self.job.algorithm.rounds_per_step(setup).max(1) * setup.passes();
         let budget = ExchangeBudget::new(pool.snapshots(), &self.epoch, count, exchanges_per_step);
@@ -234,6 +215,7 @@ impl Driver<'_> {
             start_before: budget.exchanges_by(next_fault - 1).saturating_add(1),
             end_by: budget.exchanges_by(self.max_rounds()),
             exchanges_per_step,
+            is_marking_time: setup.present() == 1 && next_fault < u64::MAX,
         };
 
         let start = Instant::now();
@@ -250,30 +232,6 @@ impl Driver<'_> {
             pool.snapshots().clients.iter().flat_map(|snapshot| take(&mut snapshot.lock().notices));
         told.for_each(|text| self.record.notices.add(RunNotice::Text(text)));
         Ok(())
-    }
-
-    fn apply_faults(&mut self, pool: &mut Pool<'_>) -> Result<()> {
-        let latest = self.record.latest;
-        let changes = self.timeline.advance(latest.iterations, latest.rounds);
-        if changes.is_empty() {
-            return Ok(());
-        }
-        // A client that leaves takes its dual variable along, so the others' no longer sum to zero.
-        let restart = changes.iter().any(|change| matches!(change, Change::Left(_)));
-        self.epoch = self.timeline.epoch(&self.job.setup)?;
-        self.record.monitor.note_fault(restart);
-        self.record.changes.extend(changes.iter().map(|&change| (latest, change)));
-        self.record.notices.add(RunNotice::Fault(FaultReport {
-            round: latest.rounds,
-            changes: changes
-                .iter()
-                .map(|change| change.in_words(self.job.topology.graph()))
-                .collect(),
-            parts: self.epoch.parts.clone(),
-            chi: self.epoch.setup.spectrum.chi(),
-            has_restarted: restart,
-        }));
-        pool.command(&Command::Rewire { epoch: Arc::clone(&self.epoch), restart })
     }
 
     /// Returns whether the run is interrupted, and whether a checkpoint is due. All processes must act
@@ -294,7 +252,7 @@ impl Driver<'_> {
     /// Writes a checkpoint if they are wanted. Returns the reason if that failed.
     fn save(&mut self, pool: &mut Pool<'_>) -> Result<Option<String>> {
         let Some(saver) = &self.options.saver else { return Ok(None) };
-        pool.command(&Command::Save)?;
+        pool.command(&Command::Save { is_required: true })?;
         let failure =
             saver.save(self.job.peers, pool.snapshots(), &self.record, &self.timeline.phases);
         self.saved_at = Instant::now();
@@ -311,52 +269,5 @@ impl Driver<'_> {
             observer(&Progress { sample, snapshots, notices, to_model: self.options.to_model });
         }
         Ok(())
-    }
-
-    fn finish(mut self, pool: &mut Pool<'_>, mut status: Status) -> Result<Finished> {
-        let job = self.job;
-        let checkpoint_error = self.save(pool)?;
-        if self.epoch.is_reweighted {
-            self.record.notices.add(RunNotice::WeightsMadePositive);
-        }
-        self.measure(pool, Occasion::End)?;
-        if status == Status::Limit && self.record.has_met(job.goal.tolerance()) {
-            status = Status::Converged;
-        }
-        if let Some(round) = self.timeline.next_round().filter(|_| status == Status::Converged) {
-            self.record.notices.add(RunNotice::FaultNeverCame(round));
-        }
-        self.observe(pool)?;
-
-        let Record { monitor, latest: mut last, trace, notices, changes } = self.record;
-        let (mut trace, notices) = (trace.rows, notices.notices);
-        if job.topology.clients() == 1 && !job.topology.is_server() {
-            // A lone client has nothing to exchange.
-            trace.iter_mut().chain([&mut last]).for_each(|sample| sample.rounds = 0);
-        }
-        let snapshots = pool.snapshots();
-        if job.peers.size() > 1 && !self.options.keeps_models_apart {
-            snapshots.share_models(job.peers, job.setup.dimension)?;
-        }
-        let mean = take(&mut *snapshots.mean.write());
-        let target = if let Goal::Distance { optimum, .. } = job.goal { optimum } else { &mean };
-        Ok(Finished {
-            history: History { changes, frames: self.frames.finish(target) },
-            has_warned: monitor.has_warned()
-                || notices.iter().any(|notice| matches!(notice, RunNotice::Warning(_))),
-            estimates: snapshots
-                .clients
-                .iter()
-                .map(|snapshot| take(&mut snapshot.lock().estimate))
-                .collect(),
-            parts: self.epoch.parts.clone(),
-            traffic: pool.traffic()?,
-            status,
-            last,
-            mean,
-            trace,
-            notices,
-            checkpoint_error,
-        })
     }
 }
