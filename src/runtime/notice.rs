@@ -25,7 +25,7 @@ pub(crate) enum RunNotice {
         client: String,
         until: u64,
     },
-    #[display("round {round}: {reason}, so the run waits for {change} in round {until}")]
+    #[display("in round {round}, {reason}, so the run waits for {change} in round {until}")]
     Waiting {
         round: u64,
         reason: WaitReason,

@@ -105,6 +105,7 @@ fn the_runs_that_used_to_diverge_or_stall_converge() {
         "topology = 'path:2'; flaky = 0.8; algorithm = 'nids'; l2 = 0.03",
         "topology = 'path:2'; flaky = 0.8; algorithm = 'proxskip'; l2 = 0.03",
         "topology = 'path:2'; flaky = 0.8; algorithm = 'opapc'; l2 = 0.03",
+        "topology = 'complete:3'; compress = 'bits:8'; algorithm = 'apda'; down = '1-2@9'; l2 = 0.1",
         "topology = 'tree:6'; schedule = 'one-peer'; algorithm = 'push-pull'; l2 = 0.5",
         &format!("{RARE_LINKS}; algorithm = 'push-pull'"),
     ] {

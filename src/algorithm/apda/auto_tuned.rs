@@ -25,6 +25,9 @@ pub(super) struct AutoTuned {
     planner: Option<Planner>,
     /// Made by the first iteration that mixes by a sum.
     anderson: Option<Box<Anderson>>,
+    /// Whether compressed sums have left the duals with a total that is not quite zero. Later sums
+    /// correct that, but gossip would keep it for ever.
+    has_dual_drift: bool,
 }
 
 impl AutoTuned {
@@ -42,6 +45,7 @@ impl AutoTuned {
             safeguard: Safeguard::default(),
             planner: can_learn_metric.then(|| Planner::new(prefers_rows)),
             anderson: None,
+            has_dual_drift: false,
         }
     }
 
@@ -62,6 +66,12 @@ impl AutoTuned {
             return None;
         }
 
+        if self.must_centre_duals(client.setup()) {
+            Box::pin(self.apda.centre_duals(client)).await;
+            self.has_dual_drift = false;
+            return None;
+        }
+
         let mixing = self.mixing(client.setup());
         let iteration = {
             let parameters = self.steps.next(client.setup(), mixing);
@@ -73,6 +83,7 @@ impl AutoTuned {
         match mixing {
             Mixing::Sum(_) => {
                 let setup = client.setup();
+                self.has_dual_drift = setup.compressor().is_some();
                 let anderson = self.anderson.get_or_insert_with(|| anderson(setup, &self.steps));
                 let RelaxedApda { z, hat, .. } = &self.apda;
                 let message = anderson.message(setup, z, hat, iteration.moved, iteration.eta_x);
@@ -95,7 +106,15 @@ impl AutoTuned {
     }
 
     pub(super) fn next_rounds(&self, setup: &Setup) -> usize {
-        self.due_agreement(setup).map_or(self.mixing(setup).rounds(setup), |due| due.rounds(setup))
+        match self.due_agreement(setup) {
+            Some(due) => due.rounds(setup),
+            None if self.must_centre_duals(setup) => setup.sum_rounds(setup.dimension),
+            None => self.mixing(setup).rounds(setup),
+        }
+    }
+
+    fn must_centre_duals(&self, setup: &Setup) -> bool {
+        self.has_dual_drift && !setup.is_split() && !matches!(self.mixing(setup), Mixing::Sum(_))
     }
 
     fn due_agreement(&self, setup: &Setup) -> Option<Agreement> {
@@ -206,6 +225,7 @@ impl AutoTuned {
         state.newer_field("safeguard", &mut self.safeguard);
         state.newer_field("timing", &mut self.planner);
         state.newer_field("anderson", &mut self.anderson);
+        state.newer_field("dual_drift", &mut self.has_dual_drift);
         self.apda.state(state);
     }
 }

@@ -19,7 +19,7 @@ use super::movement::Movement;
 use super::proven::Variant;
 use super::step_sizes::Parameters;
 use crate::algorithm::State;
-use crate::linalg::{distance, dot, pieces, update, with_scratch};
+use crate::linalg::{add_scaled, distance, dot, pieces, update, with_scratch};
 use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
 use crate::network::{Client, Setup};
 
@@ -199,6 +199,14 @@ impl RelaxedApda {
             self.metric.model_at(&self.hat.point, &mut self.model);
         }
         anderson.finish(setup, &mut self.x, &mut self.z, &self.hat, eta_x, rho)
+    }
+
+    /// Takes the duals' mean off each of them, by an exact sum.
+    pub(super) async fn centre_duals(&mut self, client: &mut Client) {
+        let mut total = self.z.clone();
+        if let Some(members) = client.sum(&mut total).await {
+            add_scaled(&mut self.z, -1.0 / members as f64, &total);
+        }
     }
 
     /// `z` in the loss's own variables.

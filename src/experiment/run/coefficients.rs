@@ -2,7 +2,7 @@
 
 use super::Outcome;
 use crate::Result;
-use crate::base::maths::exp;
+use crate::base::maths::nearest_exp;
 use crate::experiment::setup::LinearProblem;
 use crate::linalg::{Cholesky, Triangle, dot, norm};
 use crate::loss::{HessianUse, StandardErrors};
@@ -102,7 +102,7 @@ impl LinearProblem {
                         .ok()
                         .filter(|_| !terms.is_empty())
                         .map(|known| known.deviation(&terms)),
-                    odds_ratio: self.kind.has_chances().then(|| exp(value)),
+                    odds_ratio: self.kind.has_chances().then(|| nearest_exp(value)),
                     is_reference: terms.is_empty(),
                     effect: value.abs() * contrast.scale,
                 });
