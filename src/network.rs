@@ -3,5 +3,5 @@
 
 pub use crate::client::{Client, Mixer, Setup, Units};
 pub use crate::collective::Server;
-pub use crate::links::{LinkModel, Schedule};
+pub use crate::links::{LinkModel, LinkProfile, Schedule};
 pub use crate::message::{Compression, Compressor, Message, Neighbor, Payload, Precision};

@@ -5,9 +5,9 @@
 
 use std::f64::consts::LN_2;
 
-pub(crate) use libm::{acosh, exp, exp2, hypot, log as ln, log1p as ln_1p, log2, log10};
+pub(crate) use libm::{acosh, asin, cos, exp, exp2, hypot, log as ln, log1p as ln_1p, log2, log10};
 #[cfg(feature = "report")]
-pub(crate) use libm::{atan2, cbrt, cos};
+pub(crate) use libm::{atan2, cbrt};
 pub(crate) use libm::{pow, sin, sincos as sin_cos};
 
 /// `e^x`, rounded to the nearest `f64`, where [`exp`] may be a last digit off. It is slow, and serves the
@@ -42,7 +42,14 @@ pub(crate) fn nearest_exp(x: f64) -> f64 {
 mod tests {
     #[test]
     fn the_nearest_exponential_is_that_of_a_longer_calculation() {
-        for (x, expected) in [(0.0, 1.0), (0.8435386, 2.324578192500913), (-3.7, 0.024723526470339388), (1e-09, 1.000000001), (41.3, 8.636983752117416e+17), (-650.25, 3.9811921806329143e-283)] {
+        for (x, expected) in [
+            (0.0, 1.0),
+            (0.8435386, 2.324578192500913),
+            (-3.7, 0.024723526470339388),
+            (1e-09, 1.000000001),
+            (41.3, 8.636983752117416e+17),
+            (-650.25, 3.9811921806329143e-283),
+        ] {
             assert_eq!(super::nearest_exp(x), expected, "{x}");
         }
     }

@@ -9,7 +9,7 @@ use super::oracle::Oracle;
 use crate::base::random::stream;
 use crate::base::state::State;
 use crate::collective::{Communicator, Counts, Endpoint};
-use crate::links::Wiring;
+use crate::links::{Logbook, Wiring};
 use crate::local::Iterate;
 use crate::loss::Loss;
 use crate::transport::Mailbox;
@@ -86,6 +86,16 @@ impl Client {
         stream(self.setup.seed, "coin", &[self.iteration(), draw]).random()
     }
 
+    /// Counts work on matrices of the algorithm's own, such as factoring a Hessian or applying a
+    /// preconditioner, and lets its time pass. Results report it as `arithmetic`.
+    pub fn charge(&mut self, multiplications: f64) {
+        assert!(
+            multiplications >= 0.0 && multiplications.is_finite(),
+            "it charged {multiplications} multiplications"
+        );
+        self.network.endpoint.counts.charge_algebra(self.setup.in_gradients(multiplications));
+    }
+
     /// Tells the user something. The same words from several clients are shown once.
     pub fn notice(&mut self, text: impl Into<String>) {
         let text = text.into();
@@ -110,7 +120,8 @@ impl Client {
     ///
     /// Pass the last answer as `x`: its gradient is remembered, and so is the curvature seen so far.
     pub fn prox(&mut self, eta: f64, center: &[f64], accuracy: f64, x: &mut [f64]) {
-        self.oracle.prox(eta, center, accuracy, x, &mut self.network.endpoint.counts);
+        let algebra = self.oracle.prox(eta, center, accuracy, x, &mut self.network.endpoint.counts);
+        self.charge(algebra);
     }
 
     /// A prox step for [wide](Setup::is_wide) shards, whose work and memory follow the shard's size and
@@ -163,6 +174,10 @@ impl Client {
 
     pub(crate) fn counts(&self) -> &Counts {
         &self.network.endpoint.counts
+    }
+
+    pub(crate) fn logbook(&self) -> Option<&Logbook> {
+        self.network.endpoint.logbook()
     }
 
     /// Why the client cannot go on, if it cannot.

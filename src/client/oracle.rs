@@ -98,6 +98,7 @@ impl Oracle {
         Some(hessian)
     }
 
+    /// Returns the multiplications that the solver took, besides its gradients.
     pub(super) fn prox(
         &mut self,
         eta: f64,
@@ -105,7 +106,7 @@ impl Oracle {
         accuracy: f64,
         x: &mut [f64],
         counts: &mut Counts,
-    ) {
+    ) -> f64 {
         let mut memory = self.memory().prox.take().unwrap_or_else(|| ProxMemory::new(x.len()));
         let ProxMemory { solver, last } = &mut *memory;
         if last.point != x {
@@ -123,7 +124,9 @@ impl Oracle {
             Prox { x, z_bar, eta, smoothness }.solve(solver, accuracy, last, &mut gradient);
         });
         x.copy_from_slice(&last.point);
+        let algebra = solver.secants.take_work();
         self.memory().prox = Some(memory);
+        algebra
     }
 
     /// Returns how far the iterate moved, and the work that took.

@@ -7,6 +7,10 @@ use crate::links::Links;
 use crate::message::Compressor;
 use crate::topology::Spectrum;
 
+/// Multiplications in dense algebra are vectorized, so this many take the time of one of a gradient's
+/// operations. The entries of a dense shard are counted the same way.
+const DENSE_MULTIPLICATIONS: f64 = 4.0;
+
 /// What every client is told at set-up, and again if the graph changes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -143,6 +147,11 @@ impl Setup {
     /// is the way to a central client and back, and two more for each further piece.
     pub fn sum_rounds(&self, length: usize) -> usize {
         self.links.route.map_or(1, |route| route.rounds(length.div_ceil(self.dimension)))
+    }
+
+    /// The time of so many multiplications in dense algebra, in gradients.
+    pub(crate) fn in_gradients(&self, multiplications: f64) -> f64 {
+        multiplications / (DENSE_MULTIPLICATIONS * self.work.max(1.0))
     }
 
     pub(crate) fn reseed(&mut self, seed: u64) {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::{ServerState, compression};
 use crate::linalg::{add_scaled, update};
-use crate::links::{Links, Wiring};
+use crate::links::{Connection, Links, Stamp, Wiring};
 use crate::message::Precision;
-use crate::transport::{Directory, Header, LinkMessage, Mailbox, RoundKind};
+use crate::transport::{Directory, Draft, Header, LinkMessage, Mailbox, RoundKind};
 use crate::{Error, Result};
 
 pub(crate) struct Coordinator {
@@ -17,6 +17,8 @@ pub(crate) struct Coordinator {
     /// The exchange that is to be answered next.
     exchange: u64,
     totals: Vec<f64>,
+    /// The round's messages on their way through the downlink: each one's sender, stamp and bytes.
+    queue: Vec<(usize, Stamp, u64)>,
 }
 
 impl Coordinator {
@@ -35,6 +37,7 @@ impl Coordinator {
             mailbox,
             exchange,
             totals: Vec::new(),
+            queue: Vec::new(),
         }
     }
 
@@ -44,6 +47,7 @@ impl Coordinator {
             return Ok(false);
         }
         self.totals.clear();
+        self.receive();
         if self.links.is_async() && self.state.server.is_none() {
             self.answer_arrivals()?;
         } else {
@@ -53,9 +57,40 @@ impl Coordinator {
         Ok(true)
     }
 
+    /// Takes the round's messages through the downlink, first come, first served. Each one's stamp in the
+    /// queue then tells when it has arrived, and the queue is in the order of the clients.
+    fn receive(&mut self) {
+        let Self { state, links, mailbox, queue, exchange, .. } = self;
+        let Some(timing) = &links.timing else { return };
+        queue.clear();
+        queue.extend(mailbox.delivered().map(|(incoming, _)| {
+            let added = incoming.header().piggyback.map_or(0, |sums| size_of_val(&sums) as u64);
+            let bytes = incoming.message().map_or(0, LinkMessage::bytes) + added;
+            (incoming.port.far(), incoming.stamp(), bytes)
+        }));
+        if timing.byte_seconds(links.clients) == 0.0 {
+            return;
+        }
+        if queue.first().is_some_and(|(_, stamp, _)| stamp.piece == 0) {
+            state.connection.forget_past(links.clients);
+        }
+        queue.sort_unstable_by(|a, b| a.1.first.total_cmp(&b.1.first).then(a.0.cmp(&b.0)));
+        for (from, stamp, bytes) in &mut *queue {
+            let seconds = timing.busy_seconds(
+                links.clients,
+                links.seed,
+                [*from, links.clients],
+                *exchange,
+                *bytes,
+            );
+            stamp.last = state.connection.receive(*stamp, seconds);
+        }
+        queue.sort_unstable_by_key(|&(from, ..)| from);
+    }
+
     /// Answers every client, once the last of their messages has come.
     fn answer_all(&mut self) -> Result<()> {
-        let Self { state, links, mailbox, exchange, totals } = self;
+        let Self { state, links, mailbox, exchange, totals, queue } = self;
         let kind =
             mailbox.incoming().next().map_or(RoundKind::Messages, |first| first.header().kind);
         let precision =
@@ -64,13 +99,14 @@ impl Coordinator {
         for (incoming, words) in mailbox.delivered() {
             let header = incoming.header();
             add(incoming.port.far(), words, precision, senders == 0, totals)?;
-            answer.departure = answer.departure.max(header.departure);
             answer.waited = answer.waited.max(header.waited);
             if let Some(sums) = &header.piggyback {
                 add_scaled(answer.piggyback.get_or_insert_default(), 1.0, sums);
             }
             senders += 1;
         }
+        answer.departure = queue.iter().map(|(_, stamp, _)| stamp.last).fold(0.0, f64::max);
+        let piece = queue.first().map_or(0, |(_, stamp, _)| stamp.piece);
         if kind == RoundKind::Messages {
             update(totals, [], move |total, []| total / senders as f64);
         }
@@ -93,16 +129,20 @@ impl Coordinator {
                 )
             };
             draft.messages().fill((senders > 0).then_some(message));
+            // An offer goes to those who will be awake in the next round.
+            let awake_in = *exchange + u64::from(links.has_own_server);
+            let is_listening = |client| links.waits || links.is_awake(client, awake_in);
+            send(links, &mut state.connection, [*exchange, piece as u64], is_listening, draft);
         });
         Ok(())
     }
 
     /// Waits for no one: whoever's message has arrived gets the mean of every client's latest.
     fn answer_arrivals(&mut self) -> Result<()> {
-        let Self { state, mailbox, totals, .. } = self;
-        let ServerState { in_flight, latest, .. } = &mut **state;
-        for (incoming, words) in mailbox.delivered() {
-            in_flight.push(incoming.header().departure, incoming.port.message(words));
+        let Self { state, links, mailbox, exchange, totals, queue } = self;
+        let ServerState { in_flight, latest, connection, .. } = &mut **state;
+        for ((incoming, words), (_, stamp, _)) in mailbox.delivered().zip(&*queue) {
+            in_flight.push(stamp.last, incoming.port.message(words));
         }
         // No message of a later round can leave before the slowest clock of this one.
         let now =
@@ -127,8 +167,34 @@ impl Coordinator {
                     draft.messages()[link] = Some(message);
                 }
             }
+            send(links, connection, [*exchange, 0], |_| true, draft);
         });
         Ok(())
+    }
+}
+
+/// Takes the answers in a `draft` through the uplink, in the order of the clients.
+fn send(
+    links: &Links,
+    connection: &mut Connection,
+    [exchange, piece]: [u64; 2],
+    is_listening: impl Fn(usize) -> bool,
+    draft: &mut Draft<'_>,
+) {
+    let Some(timing) = &links.timing else { return };
+    let ready = Stamp { piece: piece as usize, ..Stamp::at(draft.header.departure) };
+    let added = draft.header.piggyback.map_or(0, |sums| size_of_val(&sums) as u64);
+    for (link, port) in draft.ports.iter().enumerate() {
+        let bytes =
+            draft.bytes(link).filter(|_| is_listening(port.far())).map_or(0, |bytes| bytes + added);
+        let seconds = timing.busy_seconds(
+            links.clients,
+            links.seed,
+            [links.clients, port.far()],
+            exchange,
+            bytes,
+        );
+        draft.stamps()[link] = connection.send(ready, seconds);
     }
 }
 

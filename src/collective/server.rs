@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::base::state::State;
-use crate::links::InFlight;
+use crate::links::{Connection, InFlight};
 
 /// An algorithm's own part on a server, for methods whose state must outlast a sample of clients.
 pub trait Server: Send + Sync {
@@ -22,6 +22,7 @@ pub(crate) struct ServerState {
     pub(super) server: Option<Box<dyn Server>>,
     /// How much compression added to the last answer of a compressed sum. The next answer takes it back.
     pub(super) excess: Vec<f64>,
+    pub(super) connection: Connection,
     /// In an asynchronous run, the messages on their way here.
     pub(super) in_flight: InFlight,
     /// In an asynchronous run, the latest message from each client.
@@ -37,6 +38,7 @@ impl ServerState {
         state.newer_field("hub.excess", &mut self.excess);
         state.newer_field("hub.transit", &mut self.in_flight);
         state.newer_field("hub.latest", &mut self.latest);
+        state.newer_field("hub.connection", &mut self.connection);
         if let Some(server) = &mut self.server {
             state.within("server", |state| server.state(state));
         }

@@ -22,16 +22,20 @@ impl Endpoint {
     ) -> Option<usize> {
         assert!(!self.links.is_async(), "it took a sum, which an asynchronous run cannot wait for");
         if self.links.route.is_none() {
-            self.post_pieces(precision, values, |_, _| 0..0);
+            self.post_pieces(precision, values, |_, _| 0..0, None);
             self.await_mail().await;
             return None;
         }
         let pieces = Pieces { length: values.len(), size: words.max(1) * precision.per_word() };
+        if let Some(station) = self.station.as_mut().filter(|_| pieces.count() > 1) {
+            station.begin_stream(pieces.count(), self.counts.clock.now());
+        }
         for round in 0..self.route().rounds(pieces.count()) as u64 {
             self.post_turn(values, precision, pieces, round);
             self.await_mail().await;
             self.take_turn(values, precision, pieces, round);
         }
+        self.station.iter_mut().for_each(|station| station.end_stream());
         precision.round(values);
         Some(self.links.present)
     }
@@ -47,15 +51,16 @@ impl Endpoint {
             let shares = self.shares(pieces, round);
             let piece =
                 |link, _: &Port| if shares.is_adding { shares.of(link) } else { shares.own() };
-            return self.post_pieces(precision, values, piece);
+            return self.post_pieces(precision, values, piece, Some(pieces));
         }
-        self.post_pieces(precision, values, |_, port| {
+        let due = |_, port: &Port| {
             let first_rounds = route.departures(pieces.count(), depths, port.roles);
             pieces
                 .due(first_rounds.up, round)
                 .or(pieces.due(first_rounds.down, round))
                 .unwrap_or(0..0)
-        });
+        };
+        self.post_pieces(precision, values, due, Some(pieces));
     }
 
     /// Sends each link the range of `values` that `choose(link, port)` gives, if that is not empty.
@@ -64,7 +69,10 @@ impl Endpoint {
         precision: Precision,
         values: &[f64],
         choose: impl Fn(usize, &Port) -> Range<usize>,
+        pieces: Option<Pieces>,
     ) {
+        let streamed =
+            pieces.filter(|_| self.station.as_ref().is_some_and(|own| own.is_streaming()));
         self.post_sum(RoundKind::Sum(precision), |draft| {
             // Links in the same role mostly get the same piece, which is then written only once.
             let mut by_role: [(Range<usize>, Option<LinkMessage>); 4] = Default::default();
@@ -72,6 +80,9 @@ impl Endpoint {
                 let piece = choose(link, port);
                 if piece.is_empty() {
                     continue;
+                }
+                if let Some(pieces) = streamed {
+                    draft.stamps()[link].piece = piece.start / pieces.size;
                 }
                 let (written, message) = &mut by_role[port.roles.down as usize];
                 if piece != *written {

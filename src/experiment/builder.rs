@@ -14,7 +14,7 @@ use crate::Result;
 use crate::algorithm::{Algorithm, Tuning};
 use crate::base::peers::Alone;
 use crate::data::{Dataset, Split};
-use crate::links::{LinkModel, Schedule};
+use crate::links::Schedule;
 use crate::loss::{Loss, LossKind};
 use crate::message::{Compression, Compressor};
 use crate::runtime::{
@@ -270,11 +270,6 @@ impl Experiment {
     /// Keeps this share of each client's rows out of training, and evaluates the model on it.
     pub fn holdout(self, share: f64) -> Self {
         self.configure(|settings| settings.holdout = Some(share))
-    }
-
-    /// Simulates the time that messages and gradients take.
-    pub fn links(self, links: LinkModel) -> Self {
-        self.configure(|settings| settings.links = links)
     }
 
     /// Takes a link down during the run.

@@ -14,7 +14,7 @@ use crate::client::Setup;
 use crate::linalg::{add_scaled, distance, is_finite, norm};
 use crate::loss::{Loss, Quadratic};
 use crate::monitor::{Goal, Status, TrueMean};
-use crate::runtime::{self, AnyAlgorithm, RunOptions, Workers};
+use crate::runtime::{self, AnyAlgorithm, RunOptions, TimeSpent, Workers};
 use crate::topology::Topology;
 use crate::{Error, Result, Settings};
 
@@ -61,6 +61,10 @@ pub struct Averaged {
     pub messages: u64,
     /// Their payload.
     pub bytes: u64,
+    /// Time under the [link model](crate::network::LinkModel), if there is one.
+    pub simulated_seconds: Option<f64>,
+    /// Where that time went, and what set the pace.
+    pub time_spent: Option<TimeSpent>,
     /// `Converged` if the tolerance was met, or the rounds that were asked for were taken. `Drifted` if the
     /// clients agree to within the tolerance, but on another value than [`mean`](Self::mean). With
     /// adversaries, agreement is all that is asked.
@@ -217,6 +221,8 @@ impl Consensus {
             rounds: finished.last.rounds,
             messages: finished.last.messages,
             bytes: finished.last.bytes,
+            simulated_seconds: finished.last.simulated_seconds,
+            time_spent: finished.time_spent,
             status,
             drift: distance(&finished.mean, &mean),
             mean,

@@ -9,6 +9,7 @@ mod notice;
 mod run;
 mod setup;
 mod study;
+mod timed;
 
 pub use builder::Experiment;
 pub use config::{ClassWeight, InterceptToward, Method, Settings};

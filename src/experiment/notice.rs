@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::Method;
+use crate::base::named::counted;
 use crate::data::DataNotice;
 use crate::links::ScheduleNotice;
 use crate::loss::LossKind;
@@ -34,6 +35,16 @@ pub(super) enum Notice {
     AsyncFallback(Method),
     #[display("{} is for other algorithms, and has no effect here", _0.join(", "))]
     UnusedFlags(Vec<String>),
+    #[display("--server-bandwidth is for a server, and has no effect on a graph")]
+    NoServer,
+    #[display("--{flag} serves the {} with no `{attribute}`", counted(*links, "link"))]
+    LinksWithoutValue {
+        links: usize,
+        attribute: String,
+        flag: &'static str,
+    },
+    #[display("for lack of coordinates, these nodes are put at the mean of their neighbours': {}", _0.join(", "))]
+    GuessedPlaces(Vec<String>),
     #[display("κ is vast; --standardize, or a larger --l2, would make this easier")]
     VastKappa,
     #[display(

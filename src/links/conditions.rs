@@ -67,6 +67,10 @@ impl Links {
         self.timing.as_ref().is_some_and(Timing::is_async)
     }
 
+    pub(crate) fn model_bytes(&self) -> u64 {
+        8 * self.dimension as u64
+    }
+
     /// Whether a link can be up one way and down the other.
     pub(crate) fn is_one_way(&self) -> bool {
         self.is_directed || matches!(self.pattern.as_deref(), Some(Pattern::OnePeer { .. }))
@@ -92,7 +96,7 @@ impl Links {
     /// rarest link, while one that skips needs only some link to be open.
     pub(crate) fn rounds_per_hop(&self) -> f64 {
         let share = if self.waits { self.rarity.of_link } else { self.rarity.of_contact };
-        self.timing.as_ref().map_or(1.0, Timing::ticks_per_message) / share
+        self.timing.as_ref().map_or(1.0, |timing| timing.ticks_per_message) / share
     }
 
     /// The rounds that one round of gossip becomes under the run's compressor.
@@ -138,6 +142,12 @@ impl Links {
         self.is_up(ends, round) && ends.iter().all(|&end| self.is_awake(end, round))
     }
 
+    /// Whether a message that is sent in `round`, of a step that began in `step_round`, will get through.
+    pub(crate) fn carries(&self, ends: [usize; 2], round: u64, step_round: u64) -> bool {
+        self.waits
+            || (self.is_up(ends, round) && ends.iter().all(|&end| self.is_awake(end, step_round)))
+    }
+
     /// The first round, from `round` on, in which a link is open.
     pub(crate) fn next_open(&self, ends: [usize; 2], round: u64) -> u64 {
         let last = round + LONGEST_WAIT;
@@ -145,12 +155,13 @@ impl Links {
     }
 
     /// Words by which a checkpoint recognises these links: each link's direction, and whether it is
-    /// scheduled in each of the first 64 rounds. A fixed two-way graph needs none.
+    /// scheduled in each of the first 64 rounds, and any values of its own. A plain graph needs none.
     pub(crate) fn fingerprint(&self, topology: &Topology) -> impl Iterator<Item = u64> {
         let is_plain = !topology.is_directed() && self.pattern.is_none();
-        topology.arcs().take_while(move |_| !is_plain).flat_map(|(from, to)| {
+        let arcs = topology.arcs().take_while(move |_| !is_plain).flat_map(|(from, to)| {
             let bit = |round| u64::from(self.is_scheduled([from, to], round));
             [from as u64, to as u64, (0..64).fold(0, |word, round| word << 1 | bit(round))]
-        })
+        });
+        arcs.chain(self.timing.iter().flat_map(Timing::fingerprint))
     }
 }

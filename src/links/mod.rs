@@ -16,7 +16,9 @@ pub(crate) use conditions::Links;
 pub(crate) use rarity::Rarity;
 pub use schedule::Schedule;
 pub(crate) use schedule::ScheduleNotice;
-pub use time::LinkModel;
-pub(crate) use time::{Clock, InFlight, Passage, Timing};
+pub(crate) use time::{
+    Clock, Connection, InFlight, Logbook, Outgoing, Quantity, Stamp, Station, Timing,
+};
+pub use time::{LinkModel, LinkProfile};
 pub(crate) use tree::{Depths, Role, Roles, Route};
 pub(crate) use wiring::Wiring;

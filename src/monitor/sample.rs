@@ -57,6 +57,9 @@ pub struct Sample {
     pub consensus_error: f64,
     /// `F(x̄)`. It is computed for traces and at the end.
     pub objective: Option<f64>,
+    /// The gradients, and the work on metrics and factors in the same unit.
+    #[serde(default)]
+    pub arithmetic: f64,
 }
 
 /// What a run is to reach.

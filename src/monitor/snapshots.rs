@@ -9,6 +9,7 @@ use crate::Result;
 use crate::base::peers::{Peers, within};
 use crate::base::state::Fields;
 use crate::collective::Counts;
+use crate::links::Logbook;
 
 /// Roughly the size of a client's state, by which states are batched between processes.
 const VECTORS_IN_A_STATE: usize = 50;
@@ -25,7 +26,7 @@ pub(crate) struct Snapshots {
 impl Snapshots {
     /// Adds up the clients' counts into `sample`. The simulated time is that of the latest clock.
     pub(crate) fn count(&self, has_clock: bool, sample: &mut Sample) {
-        let (mut gradients, mut clock) = (0.0, 0.0_f64);
+        let (mut gradients, mut algebra, mut clock) = (0.0, 0.0, 0.0_f64);
         (sample.iterations, sample.rounds, sample.messages, sample.bytes) = (0, 0, 0, 0);
         for counts in self.clients.iter().map(|snapshot| snapshot.lock().counts) {
             sample.iterations = sample.iterations.max(counts.iterations);
@@ -33,9 +34,11 @@ impl Snapshots {
             sample.messages = sample.messages.saturating_add(counts.messages);
             sample.bytes = sample.bytes.saturating_add(counts.bytes);
             gradients += counts.gradients;
+            algebra += counts.algebra;
             clock = clock.max(counts.clock.now());
         }
         sample.gradients = gradients / self.clients.len() as f64;
+        sample.arithmetic = (gradients + algebra) / self.clients.len() as f64;
         sample.simulated_seconds = has_clock.then_some(clock);
     }
 
@@ -104,6 +107,8 @@ pub(crate) struct Snapshot {
     /// The rounds in the next step, if the program tells.
     pub(crate) next_rounds: Option<usize>,
     pub(crate) notices: Vec<String>,
+    /// What the client's messages have cost, at the end of a run with a clock.
+    pub(crate) logbook: Option<Box<Logbook>>,
     /// The client's whole state, while a checkpoint is being written or restored.
     pub(crate) state: Option<Fields>,
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::document::{Column, Document, Table};
+use super::drawing::Load;
 use super::figures::runs::{self, Run};
 use super::figures::{self, Figures};
 use super::summary::{self, model::Limits};
@@ -33,7 +34,9 @@ impl Report {
     pub fn of_run(outcome: &Outcome) -> Result<Self> {
         let Outcome { algorithm, trace, history, topology, .. } = outcome;
         let runs = [Run { algorithm, trace, history }];
-        let figures = runs::draw(&runs, topology, runs::CERTIFIED)?;
+        let load = outcome.time_spent.as_ref().zip(outcome.links.as_deref());
+        let load = load.map(|(spent, links)| Load { spent, links });
+        let figures = runs::draw(&runs, topology, runs::CERTIFIED, load)?;
         let summary = summary::run::of(outcome, Limits::PAGE);
         Ok(Self { settings: Some(outcome.settings.clone()), ..Self::new("run", summary, figures) })
     }
@@ -45,7 +48,7 @@ impl Report {
             .iter()
             .filter(|entry| entry.error.is_none())
             .map(|Entry { algorithm, trace, history, .. }| Run { algorithm, trace, history });
-        let figures = runs::draw(&Vec::from_iter(runs), topology, runs::MEASURED)?;
+        let figures = runs::draw(&Vec::from_iter(runs), topology, runs::MEASURED, None)?;
         let summary = summary::of_comparison(comparison);
         Ok(Self { settings: Some(settings.clone()), ..Self::new("compare", summary, figures) })
     }

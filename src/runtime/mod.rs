@@ -12,7 +12,9 @@ mod job;
 mod notice;
 mod progress;
 mod ranks;
+mod setup_price;
 mod threads;
+mod timesheet;
 
 pub(crate) use checkpoint::{Checkpoint, Saver, Saving};
 pub(crate) use driver::{Finished, run};
@@ -26,8 +28,10 @@ pub use progress::{Interrupt, Progress};
 #[cfg(feature = "mpi")]
 pub use ranks::Cluster;
 pub use ranks::ClusterTraffic;
+pub use setup_price::SetupPrice;
 pub(crate) use threads::AnyAlgorithm;
 pub use threads::Workers;
+pub use timesheet::{LinkLoad, PaceSetter, Resource, TimeSpent};
 #[cfg(feature = "report")]
 pub(crate) use {faults::Change, history::Frame};
 

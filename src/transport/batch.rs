@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::links::Stamp;
 use crate::message::Precision;
 
 /// A few numbers that travel with a round's ordinary messages.
@@ -13,6 +14,8 @@ pub(crate) struct Batch {
     pub(crate) headers: Vec<Header>,
     /// One for each link of each actor in turn. It stays empty until some actor's audience is listed.
     pub(crate) messages: Vec<Option<LinkMessage>>,
+    /// The times of those messages, for the actors whose headers are `is_stamped`.
+    pub(crate) stamps: Vec<Stamp>,
     /// The content of all the messages.
     pub(crate) words: Vec<f64>,
 }
@@ -31,6 +34,13 @@ impl Batch {
             Audience::All => Some(LinkMessage { span: header.span, bytes_saved: 0 }),
             Audience::Listed => self.messages[message as usize],
         }
+    }
+
+    /// The times of that message.
+    #[inline]
+    pub(crate) fn stamp(&self, header: u32, message: u32) -> Stamp {
+        let header = &self.headers[header as usize];
+        if header.is_stamped { self.stamps[message as usize] } else { Stamp::at(header.departure) }
     }
 }
 
@@ -56,8 +66,9 @@ pub(crate) struct Header {
     pub(crate) kind: RoundKind,
     /// The sender's part in a tally. Only the neighbours whose turn it is read it, and pay for it.
     pub(crate) piggyback: Option<Piggyback>,
-    /// The simulated time at which the messages left.
+    /// The simulated time at which the messages left, unless each has a stamp of its own.
     pub(crate) departure: f64,
+    pub(crate) is_stamped: bool,
     /// The rounds that the sender had spent in waiting by then.
     pub(crate) waited: u64,
 }

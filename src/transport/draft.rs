@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Audience, Batch, Header, LinkMessage, Port, Position, RoundKind, Span};
+use crate::links::Stamp;
 
 pub(crate) struct Draft<'a> {
     pub(crate) header: &'a mut Header,
@@ -10,6 +11,7 @@ pub(crate) struct Draft<'a> {
     /// The messages of the whole batch. This actor's begin at `first_message`.
     messages: &'a mut Vec<Option<LinkMessage>>,
     first_message: usize,
+    stamps: &'a mut Vec<Stamp>,
     words: &'a mut Vec<f64>,
 }
 
@@ -22,13 +24,13 @@ impl<'a> Draft<'a> {
         ports: &'a [Port],
         is_new: bool,
     ) -> Self {
-        let Batch { headers, messages, words } = batch;
+        let Batch { headers, messages, stamps, words } = batch;
         let header = &mut headers[at.header as usize];
         if is_new {
             (header.kind, header.audience) = (RoundKind::Messages, Audience::Nobody);
-            header.span = Span::new(words.len()..words.len());
+            (header.span, header.is_stamped) = (Span::new(words.len()..words.len()), false);
         }
-        Self { header, ports, messages, first_message: at.message as usize, words }
+        Self { header, ports, messages, first_message: at.message as usize, stamps, words }
     }
 
     /// Lets `write` add words at the end, and returns their range.
@@ -54,6 +56,29 @@ impl<'a> Draft<'a> {
             let is_first = !port.leads_out || own.replace(message).is_none();
             assert!(is_first, "it sent two messages to {} in one round", port.neighbor);
         }
+    }
+
+    /// The bytes of the message on a link, if there is one.
+    #[inline]
+    pub(crate) fn bytes(&self, link: usize) -> Option<u64> {
+        let message = match self.header.audience {
+            Audience::Nobody => None,
+            Audience::All => Some(LinkMessage::dense(self.header.span.range())),
+            Audience::Listed => self.messages[self.first_message + link],
+        };
+        message.filter(|_| self.ports[link].leads_out).map(LinkMessage::bytes)
+    }
+
+    /// The times of the message on each of the actor's links. They are left from earlier rounds until
+    /// they are written.
+    #[inline]
+    pub(crate) fn stamps(&mut self) -> &mut [Stamp] {
+        let end = self.first_message + self.ports.len();
+        if self.stamps.len() < end {
+            self.stamps.resize(end, Stamp::default());
+        }
+        self.header.is_stamped = true;
+        &mut self.stamps[self.first_message..end]
     }
 
     /// The message on each of the actor's links. From here on, its audience is listed link by link.

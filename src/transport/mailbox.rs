@@ -7,7 +7,7 @@ use super::draft::{Draft, append_with};
 use super::group::{Group, Mail};
 use super::{Batch, Directory, Header, LinkMessage, Port, Position, Span};
 use crate::base::cache::fetch;
-use crate::links::Wiring;
+use crate::links::{Stamp, Wiring};
 use crate::message::Payload;
 
 /// With more links than this in a group, a round's mail does not stay in the cache, and is prefetched.
@@ -48,6 +48,10 @@ impl<'a> Incoming<'a> {
     pub(crate) fn message(self) -> Option<LinkMessage> {
         let Position { header, message, .. } = self.port.from;
         self.batch.message(header, message).filter(|_| self.port.leads_in)
+    }
+
+    pub(crate) fn stamp(self) -> Stamp {
+        self.batch.stamp(self.port.from.header, self.port.from.message)
     }
 
     /// The message, if there is one.
@@ -179,12 +183,11 @@ impl Mailbox {
         kept.filter_map(|(_, incoming)| Some((incoming, incoming.words()?)))
     }
 
-    /// Drops the messages that `keep` refuses. Its second argument tells whether the actor itself sent
-    /// on that link.
-    pub(crate) fn retain(&mut self, mut keep: impl FnMut(Incoming<'_>, &dyn Fn() -> bool) -> bool) {
+    /// Drops the messages that `keep` refuses. It is given each link's number and what came over it.
+    pub(crate) fn retain(&mut self, mut keep: impl FnMut(&Self, usize, Incoming<'_>) -> bool) {
         let mut lost = std::mem::take(&mut self.lost);
         for (link, incoming) in self.incoming().enumerate() {
-            if !keep(incoming, &|| self.has_sent(link)) && incoming.message().is_some() {
+            if !keep(self, link, incoming) && incoming.message().is_some() {
                 lost.resize(self.ports().len(), false);
                 lost[link] = true;
             }

@@ -2,6 +2,7 @@
 //! closed forms and the theorems' own inequalities.
 
 mod certificate;
+mod clock;
 mod columns;
 mod connectivity;
 mod consensus;
@@ -15,6 +16,7 @@ mod imports;
 mod iterates;
 mod joins;
 mod layers;
+mod link_values;
 mod local;
 mod losses;
 mod lyapunov;

@@ -70,6 +70,12 @@ impl Anderson {
         self.base = z.to_vec();
     }
 
+    /// The multiplications of an iteration: for each earlier one, an inner product and a combination of
+    /// two vectors each.
+    pub(super) fn work(&self) -> f64 {
+        (4 * self.count * self.mean.len()) as f64
+    }
+
     /// Drops the history, which no longer holds once the steps have changed.
     pub(super) fn forget(&mut self) {
         self.count = 0;

@@ -5,7 +5,7 @@
 //! All clients see the same totals at the same iteration, so all decide alike.
 
 use super::anderson::Anderson;
-use super::constants::COMPRESSED_ANDERSON_DEPTH;
+use super::constants::{APPLICATIONS_IN_AGREEMENT, COMPRESSED_ANDERSON_DEPTH};
 use super::metric::{Agreement, Damping, NewMetric, NewtonOutcome, Planner};
 use super::mixing::{MetricStage, Mixing};
 use super::movement::Movement;
@@ -90,6 +90,7 @@ impl AutoTuned {
                 let summed = client.sum_residual(message).await;
                 summed.expect("sums are chosen while the graph is whole");
                 let total = self.apda.finish_sum(client.setup(), anderson, iteration);
+                client.charge(anderson.work());
                 self.review(client, total, mixing)
             }
             Mixing::Gossip { degree, twice } => {
@@ -193,6 +194,7 @@ impl AutoTuned {
             None => (self.apda.metric.clone(), NewtonOutcome::NotTaken),
         };
         self.planner.iter_mut().for_each(|planner| planner.record(agreement, newton));
+        client.charge(APPLICATIONS_IN_AGREEMENT * (self.apda.metric.work() + metric.work()));
         self.apda.change_metric(metric, point);
         self.forget_measurements(client);
 

@@ -166,6 +166,9 @@ pub(super) const DENSE_SPEED: f64 = 8.0;
 
 // Agreeing on a metric.
 
+/// Taking the iterates out of the old metric, trying a Newton step, and taking them into the new one
+/// apply each metric about this many times.
+pub(super) const APPLICATIONS_IN_AGREEMENT: f64 = 7.0;
 /// The step of a finite difference of gradients, as a share of the point's length. A longer step
 /// has more truncation error, and a shorter one more rounding error.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;

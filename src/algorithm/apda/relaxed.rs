@@ -91,6 +91,7 @@ impl RelaxedApda {
         mixing: Mixing,
     ) -> Iteration {
         let moved = self.prox(client, parameters, mixing);
+        client.charge(self.solver.as_lbfgs().map_or(0.0, |lbfgs| lbfgs.secants.take_work()));
         if let Mixing::Gossip { .. } = mixing {
             self.prepare_gossip(parameters);
         }
@@ -108,6 +109,7 @@ impl RelaxedApda {
             metric.model_at(w, model);
             client.gradient(model, out);
             metric.gradient_from_model(out);
+            client.charge(2.0 * metric.work());
         };
         if !std::mem::replace(&mut self.has_gradient, true) {
             gradient(&hat.point, &mut hat.gradient);

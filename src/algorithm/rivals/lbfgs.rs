@@ -144,6 +144,7 @@ impl Program for LbfgsClient {
                 x.copy_from_slice(trial);
                 gradient.copy_from_slice(trial_gradient);
                 memory.secants.direction(gradient, 0.0, self.smoothness, direction);
+                client.charge(memory.secants.take_work());
                 Search { value, slope: dot(gradient, direction), length: 1.0 }
             }
         };

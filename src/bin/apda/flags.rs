@@ -142,7 +142,15 @@ fn time() -> Vec<Arg> {
         text("latency", "TIME").help("A message's delay, such as 20ms"),
         text("jitter", "TIME").help("Up to this much more delay, at random"),
         text("bandwidth", "RATE").help("Bits a second on each link, such as 100Mbit"),
+        text("client-bandwidth", "RATE")
+            .help("What a client can send over all its links together, and receive"),
+        text("server-bandwidth", "RATE").help("The same for a server [default: the clients']"),
         number("message-loss", "CHANCE").help("The chance that a message is lost and sent again"),
+        text("latency-from", "distance|ATTRIBUTE")
+            .help("Each link's delay, from the graph file's coordinates or from an attribute"),
+        text("bandwidth-from", "ATTRIBUTE").help("Each link's rate, from the graph file"),
+        text("message-loss-from", "ATTRIBUTE")
+            .help("Each link's chance of loss, from the graph file"),
         text("gradient-time", "TIME").help("The time of one gradient [default: 1ms]"),
         number("slow-clients", "SHARE").help("The share of clients that are slow"),
         number("slowdown", "FACTOR").help("How much slower they are [default: 10]"),

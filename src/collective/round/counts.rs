@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::state::State;
-use crate::links::{Clock, Links, Passage};
+use crate::links::Clock;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Counts {
@@ -18,6 +18,9 @@ pub(crate) struct Counts {
     #[serde(default)]
     pub(crate) busy: u64,
     pub(crate) gradients: f64,
+    /// The work on metrics and factors, in gradients.
+    #[serde(default)]
+    pub(crate) algebra: f64,
     pub(crate) messages: u64,
     pub(crate) bytes: u64,
     pub(crate) clock: Clock,
@@ -51,20 +54,16 @@ impl Counts {
         self.clock.compute(gradients);
     }
 
-    /// Counts a message with its retransmissions, and returns what became of it.
-    pub(super) fn charge_message(
-        &mut self,
-        links: &Links,
-        ends: [usize; 2],
-        bytes: u64,
-    ) -> Passage {
-        let passage = match &links.timing {
-            Some(timing) => timing.passage(links.seed, ends, self.exchanges, bytes),
-            None => Passage::INSTANT,
-        };
-        self.messages = self.messages.saturating_add(passage.copies);
-        self.bytes = self.bytes.saturating_add(passage.copies.saturating_mul(bytes));
-        passage
+    /// As [`charge_work`](Self::charge_work), for work that is no pass over the shard.
+    pub(crate) fn charge_algebra(&mut self, gradients: f64) {
+        self.algebra += gradients;
+        self.clock.compute(gradients);
+    }
+
+    /// Counts a message that was sent so many times.
+    pub(super) fn charge_message(&mut self, copies: u64, bytes: u64) {
+        self.messages = self.messages.saturating_add(copies);
+        self.bytes = self.bytes.saturating_add(copies.saturating_mul(bytes));
     }
 
     pub(super) fn state(&mut self, state: &mut State) {

@@ -1,5 +1,4 @@
-//! Getting a round's mail through: posting it, waiting for it, judging what the links let pass, and
-//! counting it.
+//! Receiving a round's mail: waiting for it, judging what the links let pass, and counting it.
 //!
 //! A message is charged by its receiver, who knows whether it got through. The exception is a message
 //! to a server's coordinator, which keeps no accounts.
@@ -10,7 +9,7 @@ use std::task::Poll;
 use super::Endpoint;
 use crate::links::Links;
 use crate::message::Message;
-use crate::transport::{Draft, Incoming, RoundKind};
+use crate::transport::{Incoming, LinkMessage, RoundKind};
 
 impl Endpoint {
     /// One whole round: sends what has been put in it, and waits for the neighbours' mail.
@@ -27,49 +26,6 @@ impl Endpoint {
         }
     }
 
-    /// Lets `write` add to the round's draft, fills in its header, and sends it.
-    pub(in crate::collective) fn post(&mut self, write: impl FnOnce(&mut Draft<'_>)) {
-        let Self { id, links, mailbox, counts, tally, .. } = self;
-        mailbox.post(|draft| {
-            write(draft);
-            let header = &mut *draft.header;
-            header.piggyback = tally
-                .as_ref()
-                .map(|tally| tally.sums)
-                .filter(|_| header.kind == RoundKind::Messages);
-            header.departure = counts.clock.now();
-            header.waited = counts.waited;
-            if links.is_server
-                && let Some(&Some(message)) = draft.messages().first()
-            {
-                // The way up is settled here, so the header tells when the coordinator has the message.
-                let (ends, header) = ([*id, links.clients], &mut *draft.header);
-                if links.waits {
-                    header.waited = links.next_open(ends, counts.link_round()) - counts.exchanges;
-                }
-                let bytes =
-                    message.bytes() + header.piggyback.map_or(0, |sums| size_of_val(&sums) as u64);
-                match counts.charge_message(links, ends, bytes).arrival(header.departure, 0) {
-                    Some(arrival) => header.departure = arrival,
-                    None => draft.messages()[0] = None,
-                }
-            }
-        });
-    }
-
-    /// As [`post`](Self::post), for one round of a sum.
-    pub(in crate::collective) fn post_sum(
-        &mut self,
-        kind: RoundKind,
-        write: impl FnOnce(&mut Draft<'_>),
-    ) {
-        assert!(!self.mailbox.is_drafting(), "it began a sum with messages still to be sent");
-        self.post(|draft| {
-            draft.header.kind = kind;
-            write(draft);
-        });
-    }
-
     /// Waits until all of the posted round's mail has come. This is the only place where a client yields.
     pub(in crate::collective) fn await_mail(&mut self) -> impl Future<Output = ()> {
         poll_fn(|context| {
@@ -81,7 +37,7 @@ impl Endpoint {
             let kind = self.mailbox.sent().map_or(RoundKind::Messages, |(header, _)| header.kind);
             let links = &self.links;
             if links.is_steady()
-                && links.timing.is_none()
+                && !links.is_async()
                 && !links.has_own_server
                 && self.tally.is_none()
             {
@@ -94,20 +50,48 @@ impl Endpoint {
         })
     }
 
-    /// The quick form of [`deliver`](Self::deliver), for when all mail gets through at once.
+    /// The quick form of [`deliver`](Self::deliver), for when all mail gets through and is waited for.
     fn count_mail(&mut self, kind: RoundKind) {
-        for incoming in self.mailbox.incoming() {
+        let Self { links, mailbox, counts, station, .. } = self;
+        let mut timed = station.as_deref_mut().zip(links.timing.as_ref());
+        for (link, incoming) in mailbox.incoming().enumerate() {
             check_kind(incoming, kind);
-            if let Some(message) = incoming.message() {
-                self.counts.messages += 1;
-                self.counts.bytes += message.bytes();
+            let Some(bytes) = incoming.message().map(LinkMessage::bytes) else { continue };
+            if let Some((station, timing)) = &mut timed {
+                let crossing = station.cross(
+                    timing,
+                    link,
+                    incoming.stamp(),
+                    bytes,
+                    [counts.exchanges, 0],
+                    &counts.clock,
+                );
+                counts.charge_message(crossing.copies, bytes);
+                station.expect(timing, crossing);
+            } else {
+                counts.messages += 1;
+                counts.bytes += bytes;
             }
+        }
+        if let Some((station, timing)) = timed {
+            station.wait(timing, &mut counts.clock);
         }
     }
 
     /// Applies the links' rules to each message, and leaves in the mailbox those that are there to be read.
     fn deliver(&mut self, kind: RoundKind) {
-        let Self { id, links, mailbox, depths, counts, tally, in_flight, offer, step_round } = self;
+        let Self {
+            id,
+            links,
+            mailbox,
+            depths,
+            counts,
+            tally,
+            in_flight,
+            station,
+            offer,
+            step_round,
+        } = self;
         let gate = (!links.is_steady()).then(|| Gate {
             links,
             receiver: *id,
@@ -119,12 +103,20 @@ impl Endpoint {
             awake_in: if links.has_own_server { counts.exchanges + 1 } else { *step_round },
         });
         let mut tally = tally.as_mut().zip(links.route).filter(|_| kind == RoundKind::Messages);
-        mailbox.retain(|incoming, has_sent| {
+        let mut timed = station.as_deref_mut().zip(links.timing.as_ref());
+        let (mut has_heard, mut sent_by) = (false, 0.0_f64);
+        mailbox.retain(|mailbox, link, incoming| {
             let (port, header) = (incoming.port, incoming.header());
             let from = port.far();
             check_kind(incoming, kind);
-            if let Some(gate) = gate.as_ref().filter(|gate| gate.waits && has_sent()) {
-                counts.waited = counts.waited.max(gate.waited_to_send(from));
+            if let Some(gate) = gate.as_ref().filter(|gate| gate.waits && mailbox.has_sent(link)) {
+                let waited = gate.waited_to_send(from);
+                counts.waited = counts.waited.max(waited);
+                if let Some((station, timing)) = timed.as_ref().filter(|_| !port.leads_in) {
+                    let outage =
+                        station.outage(timing, link, links.model_bytes(), waited - gate.waited);
+                    sent_by = sent_by.max(counts.clock.now() + outage);
+                }
             }
             let (Some(message), Some(words)) = (incoming.message(), incoming.words()) else {
                 return false;
@@ -136,27 +128,61 @@ impl Endpoint {
             if let (Some((tally, route)), Some(sums)) = (&mut tally, header.piggyback) {
                 bytes += tally.absorb(*route, *depths, port.roles, from > *id, sums);
             }
-            let passage = counts.charge_message(links, [from, *id], bytes);
-            let Some(arrival) = passage.arrival(header.departure, rounds_late) else {
+            let rounds = [counts.exchanges, rounds_late];
+            let crossing = timed.as_mut().map(|(station, timing)| {
+                station.cross(timing, link, incoming.stamp(), bytes, rounds, &counts.clock)
+            });
+            counts.charge_message(crossing.map_or(1, |crossing| crossing.copies), bytes);
+            if crossing.is_some_and(|crossing| crossing.is_lost) {
                 return false;
-            };
+            }
+            has_heard = true;
             if links.has_own_server {
                 words.clone_into(offer);
             }
-            match in_flight {
-                Some(in_flight) if links.is_server && !links.has_own_server => {
-                    let (mean, answered) = words.split_at(words.len() / 2);
-                    in_flight
-                        .push(arrival, Message { answers: Some(answered), ..port.message(mean) })
-                }
-                Some(in_flight) => in_flight.push(arrival, port.message(words)),
-                None => counts.clock.wait_until(arrival),
+            let Some(((station, timing), crossing)) = timed.as_mut().zip(crossing) else {
+                return true;
+            };
+            let Some(in_flight) = in_flight else {
+                station.expect(timing, crossing);
+                return true;
+            };
+            let mut message = port.message(words);
+            if links.is_server && !links.has_own_server {
+                let (mean, answered) = words.split_at(words.len() / 2);
+                message = Message { answers: Some(answered), ..port.message(mean) };
             }
-            in_flight.is_none()
+            in_flight.push(station.receive(timing, &crossing), message);
+            false
         });
+        if let Some((station, timing)) = timed {
+            station.wait(timing, &mut counts.clock);
+            counts.clock.wait_until(sent_by);
+        }
         if let Some((tally, _)) = tally {
             tally.end_round();
         }
+        if !has_heard && gate.is_some_and(|gate| !gate.waits) && in_flight.is_none() {
+            self.pass_empty_round();
+        }
+    }
+
+    /// Lets a round's time pass for a client that is asleep, or whose links are all down. Otherwise its
+    /// clock would fall behind, and its next message would leave in the past.
+    fn pass_empty_round(&mut self) {
+        let Self { id, links, mailbox, counts, station, step_round, .. } = self;
+        let Some((station, timing)) = station.as_deref().zip(links.timing.as_ref()) else { return };
+        let crossing = |link| station.crossing_seconds(timing, link, links.model_bytes());
+        let Some(quickest) = (0..mailbox.ports().len()).map(crossing).reduce(f64::min) else {
+            return;
+        };
+        let mut end = counts.clock.now() + quickest;
+        if !links.is_awake(*id, *step_round) {
+            let departures =
+                mailbox.incoming().map(|incoming| incoming.header().departure + quickest);
+            end = departures.fold(counts.clock.now() + timing.idle_round(quickest), f64::max);
+        }
+        counts.clock.wait_until(end);
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Counts;
 use super::tally::Tally;
 use crate::base::state::State;
-use crate::links::{Clock, Depths, InFlight, Links, Wiring};
+use crate::links::{Clock, Depths, InFlight, Links, Logbook, Station, Wiring};
 use crate::message::{Message, Neighbor, Payload};
 use crate::transport::{Mailbox, Piggyback, Port};
 
@@ -19,6 +19,8 @@ pub(crate) struct Endpoint {
     pub(super) tally: Option<Tally>,
     /// Only an asynchronous run has messages in flight between rounds.
     pub(super) in_flight: Option<Box<InFlight>>,
+    /// Only a run with a clock has one.
+    pub(in crate::collective) station: Option<Box<Station>>,
     /// What the algorithm's own server last sent.
     pub(super) offer: Vec<f64>,
     /// The round in which the present step began, which decides who is awake for all of the step.
@@ -27,10 +29,9 @@ pub(crate) struct Endpoint {
 
 impl Endpoint {
     pub(crate) fn new(id: usize, links: &Arc<Links>, wiring: &Wiring, mailbox: Mailbox) -> Self {
-        let clock = links
-            .timing
-            .map_or(Clock::default(), |timing| timing.clock(links.seed, id, links.clients));
-        Self {
+        let pace = links.timing.as_ref().map(|timing| timing.gradient_seconds_of(links.seed, id));
+        let clock = Clock::new(pace.unwrap_or(0.0));
+        let mut endpoint = Self {
             id,
             links: Arc::clone(links),
             counts: Counts { clock, ..Counts::default() },
@@ -38,9 +39,24 @@ impl Endpoint {
             depths: wiring.depths(id),
             tally: None,
             in_flight: links.is_async().then(Box::default),
+            station: pace.map(|_| Station::new(id, links.seed).into()),
             offer: Vec::new(),
             step_round: 0,
+        };
+        endpoint.open_lanes();
+        endpoint
+    }
+
+    fn open_lanes(&mut self) {
+        if let Some((station, timing)) = self.station.as_mut().zip(self.links.timing.as_ref()) {
+            let inward = self.mailbox.ports().iter().map(|port| [port.far(), self.id]);
+            let to_server = self.links.is_server.then_some([self.id, self.links.clients]);
+            station.open_lanes(timing, inward.chain(to_server));
         }
+    }
+
+    pub(crate) fn logbook(&self) -> Option<&Logbook> {
+        self.station.as_deref().map(Station::logbook)
     }
 
     /// Takes up new links. All clients do so together, and give up any tally that is under way.
@@ -50,6 +66,7 @@ impl Endpoint {
         self.depths = wiring.depths(self.id);
         self.tally = None;
         self.offer.clear();
+        self.open_lanes();
     }
 
     pub(crate) fn restart(&mut self, latest: Option<&Counts>) {
@@ -63,6 +80,8 @@ impl Endpoint {
         state.newer_field("client.riders", &mut self.tally);
         state.newer_field("client.transit", &mut self.in_flight);
         state.newer_field("client.offer", &mut self.offer);
+        self.station.iter_mut().for_each(|station| station.state(state));
+        self.open_lanes();
     }
 
     /// Begins an iteration, and returns whether the client is awake and free to take a step in it.
@@ -95,9 +114,7 @@ impl Endpoint {
 
     /// Whether a message sent over a link in the coming round would get through.
     fn is_open(&self, ends: [usize; 2]) -> bool {
-        let is_awake = |&end: &usize| self.links.is_awake(end, self.step_round);
-        self.links.waits
-            || (self.links.is_up(ends, self.counts.link_round()) && ends.iter().all(is_awake))
+        self.links.carries(ends, self.counts.link_round(), self.step_round)
     }
 
     pub(crate) fn send(&mut self, to: usize, payload: Payload<'_>) {

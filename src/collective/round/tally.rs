@@ -26,6 +26,16 @@ impl Tally {
         Self { sums: own, age: 0, crossing: None }
     }
 
+    /// The bytes that the tally adds to this round's message to a neighbour.
+    pub(super) fn bytes_to(&self, route: Route, depths: Depths, to: Roles) -> u64 {
+        let turns = route.departures(1, depths, to);
+        if [turns.up, turns.down].contains(&Some(self.age)) {
+            size_of_val(&self.sums) as u64
+        } else {
+            0
+        }
+    }
+
     /// Takes in a neighbour's numbers if it is that neighbour's turn, and returns the bytes to charge.
     pub(super) fn absorb(
         &mut self,

@@ -6,11 +6,14 @@ use super::{Method, Settings};
 use crate::Result;
 use crate::base::error::ensure;
 use crate::data::Dataset;
-use crate::links::Schedule;
+use crate::links::{LinkProfile, Schedule};
 use crate::loss::Loss;
 use crate::message::Compressor;
 use crate::runtime::AnyAlgorithm;
 use crate::topology::{Topology, Weights};
+
+/// The values of the link from one actor to another.
+pub(crate) type ProfileOf = dyn Fn(usize, usize) -> LinkProfile + Send + Sync;
 
 /// The settings, and whatever was given in code. The latter takes the place of the matching setting.
 #[derive(Clone, Default)]
@@ -20,6 +23,7 @@ pub(crate) struct Description {
     pub(crate) topology: Option<Topology>,
     pub(crate) schedule: Option<Schedule>,
     pub(crate) compressor: Option<Arc<dyn Compressor>>,
+    pub(crate) link_profiles: Option<Arc<ProfileOf>>,
     pub(crate) algorithm: Option<Arc<dyn AnyAlgorithm>>,
     /// Whether the settings' method was asked for by name, so that no other may stand in for it.
     pub(crate) is_method_chosen: bool,
@@ -48,6 +52,7 @@ impl Description {
             && self.topology.is_none()
             && self.schedule.is_none()
             && self.compressor.is_none()
+            && self.link_profiles.is_none()
             && self.algorithm.is_none()
             && self.adversaries.is_empty()
     }

@@ -141,6 +141,12 @@ pub struct Settings {
     /// Simulated time.
     #[serde(flatten)]
     pub links: LinkModel,
+    /// The graph's attribute that holds each link's latency, or `distance` for that of light in fibre.
+    pub latency_from: Option<String>,
+    /// The graph's attribute that holds each link's rate.
+    pub bandwidth_from: Option<String>,
+    /// The graph's attribute that holds each link's chance of losing a message.
+    pub message_loss_from: Option<String>,
     /// Outages, departures and arrivals.
     #[serde(flatten)]
     pub faults: Faults,
@@ -206,7 +212,9 @@ impl Settings {
 
     /// Whether some setting is in use that checkpoints of version 2 did not have.
     pub(crate) fn has_newer_settings(&self) -> bool {
-        !self.faults.join.is_empty()
+        let rates = [self.links.client_bandwidth, self.links.server_bandwidth];
+        let attributes = [&self.latency_from, &self.bandwidth_from, &self.message_loss_from];
+        !self.faults.join.is_empty() || rates != [None; 2] || attributes != [&None; 3]
     }
 
     pub(crate) fn reading(&self) -> GraphReadOptions {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::experiment::{ProblemFacts, Seconds, Settings};
 use crate::file::write_records;
 use crate::model::{Coefficient, Confusion, Evaluation, Metrics, Model};
-use crate::runtime::{ClusterTraffic, History, Sample, Status};
+use crate::runtime::{ClusterTraffic, History, LinkLoad, Sample, SetupPrice, Status, TimeSpent};
 use crate::topology::Topology;
 
 /// The result of a run. `Display` gives a summary, and serializing gives the keys of `--json`.
@@ -32,6 +32,8 @@ pub struct Outcome {
     pub rounds: u64,
     /// Passes of a client over its shard, as the mean over clients.
     pub gradients: f64,
+    /// The gradients, and the work on metrics and factors in the same unit.
+    pub arithmetic: f64,
     /// Messages over all edges, retransmissions included.
     pub messages: u64,
     /// The payload of those messages, with the few numbers that automatic tuning adds to them.
@@ -43,6 +45,12 @@ pub struct Outcome {
     pub seconds: Seconds,
     /// Time under the [link model](crate::network::LinkModel), if there is one.
     pub simulated_seconds: Option<f64>,
+    /// Where that time went, and what set the pace.
+    pub time_spent: Option<TimeSpent>,
+    /// With a clock, what each direction of each link carried, on graphs of up to 10,000 edges.
+    pub links: Option<Vec<LinkLoad>>,
+    /// What set-up and re-planning would add to the rounds and the time.
+    pub setup_price: SetupPrice,
     /// The model's fit to the training rows.
     pub training: Option<Metrics>,
     /// The same by class, for up to 100 classes.

@@ -7,6 +7,7 @@
 mod baseline;
 mod constants;
 mod linear;
+mod link_profiles;
 mod memory;
 mod network;
 mod placement;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::link_profiles::link_profiles;
 use crate::algorithm::Coping;
 use crate::base::error::ensure;
 use crate::client::Setup;
@@ -55,6 +56,7 @@ pub(super) fn links(
         );
     }
     let flakiness = settings.faults.flaky.unwrap_or(0.0);
+    let profiles = link_profiles(description, &topology, notices)?;
     let links = Links {
         seed: settings.seed,
         clients,
@@ -67,7 +69,7 @@ pub(super) fn links(
         pattern,
         cohort,
         compressor,
-        timing: Timing::new(settings.links, settings.asynchronous),
+        timing: Timing::new(settings.links, profiles, &topology, dimension, settings.asynchronous),
         present: clients,
         ..Links::default()
     };

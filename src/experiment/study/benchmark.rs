@@ -9,7 +9,7 @@ use crate::experiment::setup::Problem;
 use crate::experiment::{Experiment, Settings};
 use crate::linalg::norm;
 use crate::monitor::{Anchor, AnchorBudget, Goal, Objective, Sample, Status};
-use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions};
+use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions, TimeSpent};
 use crate::{Error, Result};
 
 /// If the optimum's own error is more than this share of the tolerance, it can shift the counts.
@@ -27,6 +27,8 @@ pub struct Entry {
     pub rounds: u64,
     /// Passes of a client over its shard.
     pub gradients: f64,
+    /// The gradients, and the work on metrics and factors in the same unit.
+    pub arithmetic: f64,
     /// Wall-clock seconds, without the monitor's.
     pub seconds: f64,
     /// Messages over all edges.
@@ -35,6 +37,8 @@ pub struct Entry {
     pub bytes: u64,
     /// Time under the link model, if there is one.
     pub simulated_seconds: Option<f64>,
+    /// Where the first seed's time went.
+    pub time_spent: Option<TimeSpent>,
     /// The error at the end, relative to `|x*|`.
     pub relative_error: f64,
     /// The rounds of each seed.
@@ -61,10 +65,12 @@ impl Entry {
             status: Status::Refused,
             rounds: 0,
             gradients: 0.0,
+            arithmetic: 0.0,
             seconds: 0.0,
             messages: 0,
             bytes: 0,
             simulated_seconds: None,
+            time_spent: None,
             relative_error: f64::INFINITY,
             rounds_by_seed: Vec::new(),
             parameters: None,
@@ -130,12 +136,14 @@ impl<'a> Benchmark<'a> {
             status: runs[runs.len() - 1].status,
             rounds: mean(|last| last.rounds as f64).round() as u64,
             gradients: mean(|last| last.gradients),
+            arithmetic: mean(|last| last.arithmetic),
             seconds: mean(|last| last.seconds),
             messages: mean(|last| last.messages as f64).round() as u64,
             bytes: mean(|last| last.bytes as f64).round() as u64,
             simulated_seconds: runs[0].last.simulated_seconds.and(Some(simulated)),
             relative_error: runs[runs.len() - 1].last.relative_error,
             rounds_by_seed: runs.iter().map(|run| run.last.rounds).collect(),
+            time_spent: runs[0].time_spent.take(),
             parameters: None,
             error: None,
             trace: std::mem::take(&mut runs[0].trace),

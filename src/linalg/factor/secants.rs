@@ -35,6 +35,8 @@ pub(crate) struct Secants {
     /// The slot of the oldest pair, and the number of pairs.
     oldest: u32,
     count: usize,
+    /// The multiplications in the recursions that nobody has been charged for yet.
+    work: usize,
 }
 
 impl Secants {
@@ -42,10 +44,15 @@ impl Secants {
         Self { capacity: pairs.max(1), ..Self::default() }
     }
 
+    /// The multiplications since this was last called.
+    pub(crate) fn take_work(&mut self) -> f64 {
+        std::mem::take(&mut self.work) as f64
+    }
+
     /// The two-loop recursion: `direction = −H⁻¹∇Ψ`, where Ψ is the loss plus `pull · |w|²/2`, so
     /// that its own pairs are `(s, y + pull · s)`. With no pairs yet, `H` is `smoothness`.
     pub(crate) fn direction(
-        &self,
+        &mut self,
         gradient: &[f64],
         pull: f64,
         smoothness: f64,
@@ -54,6 +61,7 @@ impl Secants {
         let Some(last) = self.count.checked_sub(1) else {
             return update(direction, [gradient], move |_, [slope]| smoothness.recip() * -slope);
         };
+        self.work += 4 * self.count * gradient.len();
         let Pair { s: newest, ss, sy, yy, .. } = self.pair(last);
         let scale = (sy + pull * ss) / (yy + pull * (sy + (sy + pull * ss)));
         // Each pass over `direction` also takes the inner product that the next pass needs.

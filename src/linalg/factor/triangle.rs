@@ -26,6 +26,11 @@ impl Triangle {
         order * (order + 1) / 2
     }
 
+    /// The multiplications in factoring a matrix of this order.
+    pub(crate) fn factoring_work(order: usize) -> f64 {
+        (order as f64).powi(3) / 6.0
+    }
+
     /// The symmetric part of the matrix whose columns `column(j, out)` writes.
     pub(crate) fn of_columns(order: usize, mut column: impl FnMut(usize, &mut [f64])) -> Self {
         let (mut triangle, mut entries) = (Self::zeros(order), vec![0.0; order]);

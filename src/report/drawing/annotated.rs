@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::load::{EXTRA_HEIGHT, Load};
 use super::{DOWN, GONE, LINK, PlacedGraph, SIZE, Swatch, legend};
 use crate::base::maths::{atan2, sin_cos};
 use crate::report::svg::Svg;
@@ -25,6 +26,7 @@ pub(crate) struct Annotations<'a> {
     pub(crate) changes: Vec<Change>,
     /// The links that lead only one way.
     pub(crate) arrows: Vec<Link>,
+    pub(crate) load: Option<Load<'a>>,
 }
 
 impl Annotations<'_> {
@@ -54,16 +56,24 @@ impl Annotations<'_> {
         let styled =
             |style| graph.edge_ends().filter(move |&link| fault_style(link) == Some(style));
 
-        let mut svg = Svg::new(SIZE, "The graph");
+        let mut svg = match self.load {
+            Some(_) => {
+                Svg::new([SIZE[0], SIZE[1] + EXTRA_HEIGHT], "The graph, by each link's load")
+            }
+            None => Svg::new(SIZE, "The graph"),
+        };
         placed.links(&mut svg, cut.iter().copied(), CUT);
-        let is_weighted = draw_by_weight(&placed, &mut svg, |link| fault_style(link).is_none());
+        let is_sound = |link| fault_style(link).is_none();
+        let is_weighted = self.load.is_none() && draw_by_weight(&placed, &mut svg, is_sound);
+        self.load.iter().for_each(|load| load.draw(&placed, &mut svg, is_sound));
         draw_arrowheads(&placed, &mut svg, &self.arrows);
         for style in [ORPHANED, DOWN, LOST] {
             placed.links(&mut svg, styled(style), style);
         }
         placed.links(&mut svg, self.suggestions.iter().filter_map(|new| ends(&new.link)), NEW_LINK);
         for node in 0..graph.node_count() {
-            let fill = SIDES[usize::from(side.contains(&node))];
+            let marked = self.load.and_then(|load| load.node_style(&placed, node));
+            let fill = marked.unwrap_or(SIDES[usize::from(side.contains(&node))]);
             placed.node(&mut svg, node, if gone.contains(&node) { GONE } else { fill });
         }
         placed.labels(&mut svg);
@@ -73,7 +83,7 @@ impl Annotations<'_> {
             (true, Swatch::Node(SIDES[0]), if side.is_empty() { "node" } else { "larger side" }),
             (!side.is_empty(), Swatch::Node(SIDES[1]), "smaller side"),
             (!cut.is_empty(), Swatch::Link(CUT), "bottleneck"),
-            (true, Swatch::Link(LINK), link),
+            (self.load.is_none(), Swatch::Link(LINK), link),
             (!self.suggestions.is_empty(), Swatch::Link(NEW_LINK), "suggested link"),
             (styled(DOWN).next().is_some(), Swatch::Link(DOWN), "was down for a time"),
             (styled(LOST).next().is_some(), Swatch::Link(LOST), "down at the end"),

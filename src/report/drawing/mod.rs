@@ -1,8 +1,9 @@
 //! Drawings of a graph. `layout` finds its nodes' positions and a [`PlacedGraph`] draws them, either
-//! `annotated` with weak places and faults, or coloured by error in a `replay`.
+//! `annotated` with weak places, faults and `load`, or coloured by error in a `replay`.
 
 mod annotated;
 mod layout;
+mod load;
 mod replay;
 
 use super::svg::{Svg, escaped, text_width};
@@ -11,6 +12,7 @@ use crate::base::error::printable;
 use crate::base::maths::cbrt;
 use crate::topology::{Graph, Link};
 pub(super) use annotated::Annotations;
+pub(super) use load::Load;
 pub(super) use replay::Replay;
 
 /// With more edges, counting a node as four, a drawing is a blot, and slow to show.

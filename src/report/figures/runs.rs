@@ -2,7 +2,7 @@
 
 use super::Figures;
 use crate::Result;
-use crate::report::drawing::{Annotations, Replay};
+use crate::report::drawing::{Annotations, Load, Replay};
 use crate::report::svg::{Chart, Mark, Scale, Series};
 use crate::runtime::{History, Sample};
 use crate::topology::{Graph, Topology};
@@ -38,14 +38,19 @@ const SECONDS: Quantity = ("seconds", |at| at.seconds);
 const SIMULATED: Quantity = ("simulated seconds", |at| at.simulated_seconds.unwrap_or(f64::NAN));
 const CONSENSUS: Quantity = ("largest distance from the mean", |at| at.consensus_error);
 
-pub(crate) fn draw(runs: &[Run<'_>], topology: &Topology, labels: ErrorLabels) -> Result<Figures> {
+pub(crate) fn draw(
+    runs: &[Run<'_>],
+    topology: &Topology,
+    labels: ErrorLabels,
+    load: Option<Load<'_>>,
+) -> Result<Figures> {
     let mut figures = Figures::default();
     let error: Quantity = (labels.axis, |at| at.relative_error);
     for (name, title, x, y) in [
+        ("error-simulated-time", "Error against simulated time", SIMULATED, error),
         ("error-rounds", "Error against rounds", ROUNDS, error),
         ("error-gradients", "Error against gradients", GRADIENTS, error),
         ("error-time", "Error against time", SECONDS, error),
-        ("error-simulated-time", "Error against simulated time", SIMULATED, error),
         ("consensus", "Consensus error", ROUNDS, CONSENSUS),
     ] {
         figures.chart(name, curves(title, runs, topology.graph(), [x, y]))?;
@@ -55,7 +60,9 @@ pub(crate) fn draw(runs: &[Run<'_>], topology: &Topology, labels: ErrorLabels) -
     let bottleneck = topology.bottleneck()?;
     let changes = most_eventful(runs).into_iter().flat_map(|history| &history.changes);
     let annotations = Annotations {
-        bottleneck: bottleneck.as_ref(),
+        // What slows a run with a clock is shown by the load.
+        bottleneck: bottleneck.as_ref().filter(|_| load.is_none()),
+        load,
         suggestions: &[],
         changes: changes.map(|(_, change)| *change).collect(),
         arrows: topology.arcs().filter(|&(from, to)| !topology.leads(to, from)).collect(),

@@ -71,7 +71,7 @@ pub(crate) fn draw(results: &SweepResults) -> Result<Figures> {
     if chi.absorbs.iter().any(|name| has(name)) {
         plotter.charts(&chi, &[ROUNDS, GRADIENTS, SIMULATED])?;
     } else if results.cells.iter().all(|cell| cell.varied.is_empty()) {
-        plotter.charts(&chi, &[ROUNDS])?;
+        plotter.charts(&chi, &[ROUNDS, SIMULATED])?;
     }
     for factor in factors {
         match factor.name.as_str() {
@@ -80,7 +80,8 @@ pub(crate) fn draw(results: &SweepResults) -> Result<Figures> {
             _ => plotter.charts(&along(factor), &[ROUNDS, SIMULATED])?,
         }
     }
-    plotter.heat_maps();
+    plotter.heat_maps("heat-map", ROUNDS);
+    plotter.heat_maps("heat-map-simulated-time", SIMULATED);
     Ok(plotter.figures)
 }
 
@@ -147,7 +148,7 @@ impl Plotter<'_> {
             let points =
                 self.results.groups.iter().zip(&x.values).filter_map(|(g, &x)| x.zip(of(g)));
             let extent = Vec::from_iter(points.flat_map(|(x, y)| [(x, y.min), (x, y.max)]));
-            let title = format!("{}{} against {}", label[..1].to_uppercase(), &label[1..], x.label);
+            let title = format!("{} against {}", capitalized(label), x.label);
             for panel in self.panels(&format!("{name}-{}", x.name), &title, &by_panel) {
                 let mut chart = Chart::new(&panel.title, x.label, x.scale.clone(), label);
                 chart.extent.clone_from(&extent);
@@ -188,19 +189,27 @@ impl Plotter<'_> {
         series
     }
 
-    /// The rounds over the last two factors, which are those of `--vary` if there are any.
-    fn heat_maps(&mut self) {
+    /// A cost over the last two factors, which are those of `--vary` if there are any.
+    fn heat_maps(&mut self, name: &str, Cost { name: cost, label, of }: Cost) {
         let [others @ .., down, across] = self.factors else { return };
         let groups = &self.results.groups;
-        let colors = ColorScale::over(groups.iter().filter_map(|group| Some(group.rounds?.median)));
-        let title = format!("Rounds by {} and {}", down.name, across.name);
+        if cost == SIMULATED.name && groups.iter().all(|group| of(group).is_none()) {
+            return;
+        }
+        let colors = ColorScale::over(groups.iter().filter_map(|group| Some(of(group)?.median)));
+        let title = format!("{} by {} and {}", capitalized(label), down.name, across.name);
         let sides = [across, down].map(|side| (side.name.as_str(), &side.levels[..]));
-        for panel in self.panels("heat-map", &title, &Vec::from_iter(others)) {
+        for panel in self.panels(name, &title, &Vec::from_iter(others)) {
             let tile = |&g: &usize| ([across.of_group[g], down.of_group[g]], &groups[g]);
             let tiles = Vec::from_iter(panel.groups.iter().map(tile));
-            self.figures.add(&panel.name, heat_map(&panel.title, sides, &tiles, colors));
+            self.figures
+                .add(&panel.name, heat_map(&panel.title, sides, &tiles, colors, (label, of)));
         }
     }
+}
+
+fn capitalized(label: &str) -> String {
+    label[..1].to_uppercase() + &label[1..]
 }
 
 /// The exponent of χ, and of κ, in the rounds that theory gives a built-in algorithm.

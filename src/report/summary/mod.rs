@@ -4,6 +4,7 @@ pub(super) mod graph;
 pub(super) mod model;
 pub(super) mod run;
 pub(super) mod sweep;
+pub(super) mod time;
 
 use std::fmt;
 
@@ -49,9 +50,11 @@ pub(crate) fn of_comparison(comparison: &Comparison) -> Document {
         .text("status", |entry| entry.status.to_string())
         .number("rounds", |entry| ran(entry).then(|| grouped(entry.rounds as f64)))
         .number("gradients", |entry| ran(entry).then(|| grouped(entry.gradients)))
+        .number("arithmetic", |entry| entry.simulated_seconds.map(|_| grouped(entry.arithmetic)))
         .number("seconds", |entry| ran(entry).then(|| format!("{:.3}", entry.seconds)))
         .number("simulated", |entry| entry.simulated_seconds.map(duration))
         .number("error", |entry| ran(entry).then(|| format!("{:.1e}", entry.relative_error)))
+        .text("pace set by", |entry| entry.time_spent.as_ref()?.pace.first().map(time::pace_setter))
         .text("best at", |entry| entry.parameters.clone())
         .text("mean of", over_seeds)
         .text("why", |entry| entry.error.clone())

@@ -1,6 +1,7 @@
 //! What is said of one run, and of the problem that it solved.
 
 use super::model::{self, Limits};
+use super::time;
 use crate::base::error::{list_parts, printable};
 use crate::base::named::counted;
 use crate::experiment::{ClassWeight, Outcome, ProblemFacts, Settings};
@@ -32,14 +33,17 @@ pub(crate) fn of(outcome: &Outcome, limits: Limits) -> Document {
 
     let [iterations, rounds] = [outcome.iterations as f64, outcome.rounds as f64].map(grouped);
     let gradients = grouped(outcome.gradients);
-    let work = format!("{iterations} iterations, {rounds} rounds, {gradients} gradients a client");
+    let mut work =
+        format!("{iterations} iterations, {rounds} rounds, {gradients} gradients a client");
+    if grouped(outcome.arithmetic) != gradients {
+        work += &format!(" ({} with all arithmetic)", grouped(outcome.arithmetic));
+    }
     summary.fact("work", work);
     let (messages, bytes) = (grouped(outcome.messages as f64), in_units(outcome.bytes as f64));
     summary.fact("traffic", format!("{messages} messages, {bytes}"));
     let [load, setup, solve] = [seconds.load, seconds.setup, seconds.solve].map(duration);
     summary.fact("time", format!("{load} to load, {setup} to set up, {solve} to solve"));
-    let simulated = outcome.simulated_seconds.map(duration);
-    summary.fact("simulated", simulated.map(|time| time + " on the modelled links"));
+    time::add(outcome, &mut summary);
     if let Some(mpi) = outcome.cluster {
         let (messages, bytes) = (grouped(mpi.messages as f64), in_units(mpi.bytes as f64));
         let blocks = format!("{} ranks, {} cut", mpi.ranks, counted(mpi.cut_edges, "edge"));

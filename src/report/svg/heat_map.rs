@@ -3,19 +3,20 @@
 use super::{CENTERED, Svg, span, text_width};
 use crate::base::error::printable;
 use crate::base::maths::{ln, pow};
-use crate::experiment::Group;
-use crate::report::numbers::{grouped, rounded};
+use crate::experiment::{Group, Spread};
+use crate::report::numbers::rounded;
 
 const NONE_CONVERGED: &str = "#e4e4e4";
 const FIRST_DARK: usize = 5;
 
-/// The median rounds of each group, which comes with its column and row. Each of the `sides` is a
+/// The median `cost` of each group, which comes with its column and row. Each of the `sides` is a
 /// setting's name and its values.
 pub(crate) fn heat_map(
     title: &str,
     sides: [(&str, &[String]); 2],
     groups: &[([usize; 2], &Group)],
     colors: ColorScale,
+    (label, cost): (&str, fn(&Group) -> Option<Spread>),
 ) -> String {
     let [(x_name, columns), (y_name, rows)] = sides;
     let widest = |levels: &[String]| {
@@ -32,13 +33,13 @@ pub(crate) fn heat_map(
     let at = |column: f64, row: f64| [left + tile[0] * column, 46.0 + tile[1] * row];
     for &(place, group) in groups {
         let [column, row] = place.map(|index| index as f64);
-        let shade = group.rounds.map(|rounds| colors.shade(rounds.median));
+        let shade = cost(group).map(|cost| colors.shade(cost.median));
         let color = shade.map_or(NONE_CONVERGED, |shade| SHADES[shade]);
         svg.rectangle(at(column, row), tile.map(|side| side - 2.0), color);
         let style =
             CENTERED.to_owned() + if shade >= Some(FIRST_DARK) { " fill='white'" } else { "" };
         let [x, y] = at(column + 0.5, row + 0.5);
-        let count = group.rounds.map_or("–".into(), |rounds| grouped(rounds.median));
+        let count = cost(group).map_or("–".into(), |cost| rounded(cost.median));
         if group.converged < 1.0 && shade.is_some() {
             svg.text([x, y - 2.0], 13.0, &style, &count);
             let share = format!("{:.0}% of runs", 100.0 * group.converged);
@@ -58,10 +59,10 @@ pub(crate) fn heat_map(
     svg.centered([left + width / 2.0, height + 84.0], 14.0, x_name);
     let upright = format!("{CENTERED} transform='rotate(-90)'");
     svg.text([-46.0 - height / 2.0, 28.0], 14.0, &upright, y_name);
-    colors.legend(&mut svg, [left, height + 104.0], "median rounds");
-    if groups.iter().any(|(_, group)| group.rounds.is_none()) {
-        svg.rectangle([left + 370.0, height + 104.0], [25.0, 12.0], NONE_CONVERGED);
-        svg.text([left + 402.0, height + 115.0], 12.0, "", "none converged");
+    colors.legend(&mut svg, [left, height + 104.0], &format!("median {label}"));
+    if groups.iter().any(|(_, group)| cost(group).is_none()) {
+        svg.rectangle([left + 430.0, height + 104.0], [25.0, 12.0], NONE_CONVERGED);
+        svg.text([left + 462.0, height + 115.0], 12.0, "", "none converged");
     }
     svg.finish()
 }

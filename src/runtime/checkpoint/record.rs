@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::monitor::{Monitor, Sample};
 use crate::runtime::faults::Change;
 use crate::runtime::notice::NoticeLog;
+use crate::runtime::setup_price::SetupPrice;
 
 /// A longer trace is thinned, so that memory does not grow with the rounds.
 const MOST_ROWS: usize = 100_000;
@@ -24,6 +25,8 @@ pub(in crate::runtime) struct Record {
     /// Whether the user has been told, since the last fault, that the run is waiting for the next.
     #[serde(default)]
     pub(crate) has_told_of_wait: bool,
+    #[serde(default)]
+    pub(crate) setup_price: SetupPrice,
 }
 
 impl Record {

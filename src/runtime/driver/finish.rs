@@ -6,7 +6,9 @@ use super::state::Driver;
 use crate::Result;
 use crate::monitor::{Goal, Measured, Occasion, Sample, Status};
 use crate::runtime::checkpoint::Record;
-use crate::runtime::threads::Pool;
+use crate::runtime::setup_price::SetupPrice;
+use crate::runtime::threads::{Command, Pool};
+use crate::runtime::timesheet::{LinkLoad, TimeSpent, Timesheet};
 use crate::runtime::{ClusterTraffic, History, RunNotice};
 
 pub(crate) struct Finished {
@@ -25,6 +27,9 @@ pub(crate) struct Finished {
     /// The names of the clients in each part, if the graph has ended split.
     pub(crate) parts: Option<Vec<Vec<String>>>,
     pub(crate) traffic: Option<ClusterTraffic>,
+    pub(crate) time_spent: Option<TimeSpent>,
+    pub(crate) links: Option<Vec<LinkLoad>>,
+    pub(crate) setup_price: SetupPrice,
     /// Why the final checkpoint is not on disk, if it is not.
     pub(crate) checkpoint_error: Option<String>,
 }
@@ -49,7 +54,17 @@ impl Driver<'_> {
         }
         self.observe(pool)?;
 
-        let Record { monitor, latest: mut last, trace, notices, changes, .. } = self.record;
+        let (mut time_spent, mut links) = (None, None);
+        if let Some((timing, seconds)) =
+            job.setup.links.timing.as_ref().zip(self.record.latest.simulated_seconds)
+        {
+            pool.command(&Command::Account)?;
+            let sheet = Timesheet::new(job, timing, pool.snapshots(), seconds)?;
+            (time_spent, links) = (Some(sheet.spent), sheet.links);
+        }
+
+        let Record { monitor, latest: mut last, trace, notices, changes, setup_price, .. } =
+            self.record;
         let (mut trace, notices) = (trace.rows, notices.notices);
         if job.topology.clients() == 1 && !job.topology.is_server() {
             // A lone client has nothing to exchange.
@@ -73,6 +88,9 @@ impl Driver<'_> {
             present: self.epoch.wiring.present.clone(),
             parts: self.epoch.parts.clone(),
             traffic: pool.traffic()?,
+            time_spent,
+            links,
+            setup_price,
             status,
             last,
             measured,

@@ -95,6 +95,9 @@ impl Driver<'_> {
             self.ensure_progress()?;
             self.describe_network();
         }
+        if self.record.setup_price.rounds == 0 && self.record.setup_price.replanning_rounds == 0 {
+            self.record.setup_price.add_first(&self.epoch);
+        }
         self.inspect(pool)?;
         loop {
             if let Some(status) = self.check(pool)? {

@@ -111,6 +111,7 @@ impl Driver<'_> {
         }
         self.epoch = self.timeline.epoch(&self.job.setup)?;
         self.record.monitor.note_fault();
+        self.record.setup_price.add_replanning(&self.epoch);
         self.record.has_told_of_wait = false;
         self.record.changes.extend(changes.iter().map(|&change| (latest, change)));
 

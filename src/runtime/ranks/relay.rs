@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::peers::Peers;
-use crate::links::Wiring;
+use crate::links::{Stamp, Wiring};
 use crate::transport::{
     Address, Audience, Batch, Directory, Envelope, Header, LinkMessage, Position, RoundKind,
     Source, Span,
@@ -138,18 +138,19 @@ impl<'a> Relay<'a> {
 
 impl Border {
     /// Writes a round as words: the sender's rank and the round's parity, and then for each actor its header,
-    /// three numbers that locate each link's message (−1 for none), its words, and its piggyback.
+    /// three numbers that locate each link's message (−1 for none), its words, its piggyback and any stamps.
     fn pack(&mut self, own_rank: usize, parity: usize) -> Vec<f64> {
         let (pending, mut out) = (&mut self.pending[parity], vec![own_rank as f64, parity as f64]);
         pending.sort_unstable_by_key(|envelope| envelope.source);
         for links in self.links.chunk_by(|a, b| (a.source, a.header) == (b.source, b.header)) {
             let batch =
                 &pending[pending.partition_point(|other| other.source < links[0].source)].batch;
-            let Header { span, kind, piggyback, departure, waited, .. } =
+            let Header { span, kind, piggyback, departure, waited, is_stamped, .. } =
                 &batch.headers[links[0].header as usize];
             let (words, piggyback) =
                 (span.range(), piggyback.as_ref().map_or(&[][..], |sums| sums));
             let kind = RoundKind::ALL.iter().position(|known| known == kind).unwrap_or(0);
+            let kind = 2 * kind + usize::from(*is_stamped);
             out.extend(
                 [3 * links.len(), words.len(), piggyback.len(), kind].map(|count| count as f64),
             );
@@ -162,6 +163,10 @@ impl Border {
                 batch.message(link.header, link.message).map_or([-1.0; 3], message)
             }));
             out.extend(batch.words[words].iter().chain(piggyback));
+            for link in links.iter().filter(|_| *is_stamped) {
+                let Stamp { ready, first, last, piece } = batch.stamp(link.header, link.message);
+                out.extend([ready, first, last, piece as f64]);
+            }
         }
         pending.clear();
         out
@@ -177,11 +182,24 @@ fn unpack(mut rest: &[f64]) -> Batch {
     {
         let first = batch.words.len();
         batch.words.extend(words);
-        let (span, kind) = (Span::new(first..batch.words.len()), RoundKind::ALL[kind as usize]);
+        let (span, is_stamped) = (Span::new(first..batch.words.len()), kind as usize % 2 == 1);
+        let kind = RoundKind::ALL[kind as usize / 2];
         let (audience, piggyback) = (Audience::Listed, piggyback.try_into().ok());
-        let header = Header { span, audience, kind, piggyback, departure, waited: waited as u64 };
+        let header = Header {
+            span,
+            audience,
+            kind,
+            piggyback,
+            departure,
+            is_stamped,
+            waited: waited as u64,
+        };
         for &[start, length, bytes] in messages.as_chunks().0 {
             let own = first + start as usize..first + (start + length) as usize;
+            if is_stamped && let Some(&[ready, first, last, piece]) = take(4.0) {
+                batch.stamps.resize(batch.messages.len(), Stamp::default());
+                batch.stamps.push(Stamp { ready, first, last, piece: piece as usize });
+            }
             batch.headers.push(header);
             batch.messages.push((start >= 0.0).then(|| LinkMessage::new(own, bytes as u64)));
         }

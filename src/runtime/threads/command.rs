@@ -13,6 +13,8 @@ pub(crate) enum Command {
     Save {
         is_required: bool,
     },
+    /// Put each client's logbook into its snapshot.
+    Account,
     /// Take up the links of a new epoch. On a `restart`, every program starts afresh from its snapshot's
     /// estimate, and clients that have just joined catch up with these counts.
     Rewire {

@@ -85,6 +85,9 @@ pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
                     scheduler.run(|actor| advance(actor, &stretch));
                 }
                 Command::Save { is_required } => scheduler.save(is_required),
+                Command::Account => scheduler.for_each_actor(|actor, snapshot| {
+                    snapshot.logbook = actor.client.logbook().cloned().map(Box::new);
+                }),
                 Command::Rewire { epoch, restart } => {
                     let before = Arc::clone(&scheduler.epoch);
                     scheduler.rewire(&epoch, |actor, estimate| {

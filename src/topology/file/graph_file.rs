@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 
 use unicode_normalization::UnicodeNormalization;
 
+use super::number::is_missing;
 use crate::base::error::printable;
 use crate::file::ReadingRules;
 use crate::topology::graph::{
-    Appearance, Arcs, Edge, FileWeights, Graph, GraphNotice, check_size, places_in,
+    Appearance, Arcs, Edge, EdgeAttributes, FileWeights, Graph, GraphNotice, check_size, places_in,
 };
 use crate::{Error, Result};
 
@@ -24,6 +25,8 @@ pub(super) use bail;
 /// `None` if the file gives none, and NaN if what it gives is no number. Either is an error only if
 /// weights are asked for.
 pub(super) type Weight = Option<f64>;
+/// An edge's keys and values.
+pub(super) type Attributes = Vec<(String, String)>;
 type Line = Option<usize>;
 type Ends = [usize; 2];
 
@@ -39,7 +42,8 @@ pub(super) struct GraphFile {
     pub(super) names: Vec<String>,
     appearances: HashMap<usize, Appearance>,
     edges: Vec<Edge>,
-    deferred: Vec<(Line, [String; 2], Weight)>,
+    edge_attributes: EdgeAttributes,
+    deferred: Vec<(Line, [String; 2], Weight, Attributes)>,
     unweighted: Option<(Line, Ends)>,
     /// Whether the format lists each link in both directions, so that repeats need no notice.
     pub(super) is_mirrored: bool,
@@ -119,9 +123,26 @@ impl GraphFile {
         Ok(())
     }
 
+    /// Keeps an edge's attribute, in case it is asked for as a link's latency, rate or loss.
+    pub(super) fn describe_edge(&mut self, ends: Ends, key: &str, value: &str) {
+        let values = &mut self.edge_attributes.values;
+        if is_missing(value.trim()) || key.is_empty() {
+            return;
+        } else if !values.contains_key(key) {
+            values.insert(key.into(), Vec::new());
+        }
+        values.get_mut(key).into_iter().for_each(|values| values.push((ends, value.into())));
+    }
+
     /// Adds an edge between ids that must be declared, perhaps later in the file.
-    pub(super) fn deferred_edge(&mut self, line: impl Into<Line>, ids: [&str; 2], weight: Weight) {
-        self.deferred.push((line.into(), ids.map(|id| self.canonical(id)), weight));
+    pub(super) fn deferred_edge(
+        &mut self,
+        line: impl Into<Line>,
+        ids: [&str; 2],
+        weight: Weight,
+        attributes: Attributes,
+    ) {
+        self.deferred.push((line.into(), ids.map(|id| self.canonical(id)), weight, attributes));
     }
 
     pub(super) fn note_directed(&mut self) {
@@ -150,8 +171,10 @@ impl GraphFile {
 
     /// The graph, and its edges in the directions that the file gives them.
     pub(super) fn finish(mut self) -> Result<(Graph, Arcs)> {
-        for (line, [a, b], weight) in take(&mut self.deferred) {
-            self.edge(line, [self.declared(line, &a)?, self.declared(line, &b)?], weight)?;
+        for (line, [a, b], weight, attributes) in take(&mut self.deferred) {
+            let ends = [self.declared(line, &a)?, self.declared(line, &b)?];
+            self.edge(line, ends, weight)?;
+            attributes.iter().for_each(|(key, value)| self.describe_edge(ends, key, value));
         }
         if self.names.is_empty() {
             bail!(self, None, "it holds no nodes or edges");
@@ -171,6 +194,10 @@ impl GraphFile {
             self.make_labels_distinct();
             let appearance = |node| self.appearances.remove(node).unwrap_or_default();
             graph.appearances = order.iter().map(appearance).collect();
+        }
+        if !self.edge_attributes.values.is_empty() {
+            self.edge_attributes.names = self.names.clone();
+            graph.edge_attributes = take(&mut self.edge_attributes).into();
         }
         graph = graph.with_names(order.iter().map(|&node| take(&mut self.names[node])))?;
         if self.is_mirrored {

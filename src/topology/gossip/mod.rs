@@ -71,7 +71,7 @@ struct Parts {
     arcs: Option<Arcs>,
     /// Whether the weights came from a search, whose result an older release may have rounded otherwise.
     is_searched: bool,
-    /// The graph as it was given, if it has weights of its own that are not in use.
+    /// The graph as it was given, unless `graph` tells all there is to know of its weights.
     given: Option<Graph>,
 }
 
@@ -98,7 +98,9 @@ impl Topology {
         weighted.is_exponential = graph.is_exponential;
         weighted.notices = graph.notices.clone();
         let has_own_weights = weights != Weights::Edge && graph.edges().any(|edge| edge.2 != 1.0);
-        let given = has_own_weights.then_some(graph);
+        let is_weighted_file = graph.file_weights.as_ref().is_some_and(|file| file.has_any);
+        let has_other_weights = matches!(weights, Weights::Metropolis | Weights::Optimal);
+        let given = (has_own_weights || is_weighted_file || has_other_weights).then_some(graph);
         let parts = Arc::unwrap_or_clone(Self::as_weighted(weighted)?.0);
         Ok(Self(Arc::new(Parts { is_searched: weights == Weights::Optimal, given, ..parts })))
     }
@@ -228,9 +230,13 @@ impl Topology {
         if self.is_server() {
             return Ok(self.clone());
         }
-        let topology =
-            Self::weighted(self.0.given.as_ref().unwrap_or(self.graph()).clone(), weights)?;
+        let topology = Self::weighted(self.as_given().clone(), weights)?;
         Ok(self.0.arcs.clone().into_iter().fold(topology, Self::with_arcs))
+    }
+
+    /// The graph with the weights that it came with, whether or not the gossip matrix uses them.
+    pub(crate) fn as_given(&self) -> &Graph {
+        self.0.given.as_ref().unwrap_or(self.graph())
     }
 
     pub(crate) fn has_searched_weights(&self) -> bool {

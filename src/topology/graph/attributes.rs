@@ -1,6 +1,6 @@
 //! What a file says of a graph besides its edges.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 /// How a file would have a node drawn.
@@ -28,4 +28,14 @@ impl FileWeights {
         !self.lacking.is_empty()
             && [[a, b], [b, a]].iter().any(|ends| self.lacking.contains(&ends.map(String::clone)))
     }
+}
+
+/// The attributes of a file's edges, as text. Edges are known by their nodes' names, which outlast the
+/// removal of other nodes.
+#[derive(Debug, Default)]
+pub(crate) struct EdgeAttributes {
+    /// The names of the file's nodes.
+    pub(crate) names: Vec<String>,
+    /// For each attribute, the edges that have it, by their ends' places in `names`.
+    pub(crate) values: BTreeMap<String, Vec<([usize; 2], Box<str>)>>,
 }

@@ -2,23 +2,27 @@
 //! for the user, and keeps its `neighbors` packed for breadth-first `search`.
 
 mod attributes;
+mod geography;
 mod neighbors;
 mod notice;
 mod search;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use petgraph::Undirected;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::visit::{EdgeRef, GraphProp, IntoEdgeReferences, IntoNodeIdentifiers, NodeIndexable};
 
+use self::geography::Map;
 use self::neighbors::Neighbors;
 use self::notice::Notices;
-use crate::base::error::ensure;
+use crate::base::error::{ensure, printable};
+#[cfg(feature = "report")]
 use crate::base::maths::cos;
 use crate::limits::{self, CLIENTS, EDGES, in_units};
 use crate::{Error, Result};
-pub(super) use attributes::{Appearance, FileWeights};
+pub(super) use attributes::{Appearance, EdgeAttributes, FileWeights};
 pub(super) use notice::GraphNotice;
 
 /// The two ends of an edge.
@@ -42,6 +46,7 @@ pub struct Graph {
     /// One for each node, or empty.
     pub(super) appearances: Arc<[Appearance]>,
     pub(super) file_weights: Option<Arc<FileWeights>>,
+    pub(super) edge_attributes: Arc<EdgeAttributes>,
     pub(super) notices: Notices,
     /// Whether it is known to be vertex-transitive, so that one search finds the diameter.
     pub(super) transitive: bool,
@@ -93,6 +98,7 @@ impl Graph {
             names: Vec::new(),
             appearances: Arc::default(),
             file_weights: None,
+            edge_attributes: Arc::default(),
             notices: Notices::default(),
             transitive: false,
             is_exponential: None,
@@ -233,6 +239,55 @@ impl Graph {
         self.appearances.iter().map(position).collect()
     }
 
+    /// Where the nodes are on the globe, or why that is not known.
+    pub(crate) fn map(&self) -> Result<Map, String> {
+        Map::new(&self.appearances, |node| self.neighbors(node), |node| self.label(node))
+    }
+
+    /// Each edge that has the attribute `key`, in the direction that its file lists it, with its value.
+    /// A graph's own weights serve as `weight`. If no edge has it, the error tells what they do have.
+    pub(crate) fn edge_attribute(&self, key: &str) -> Result<Vec<(Link, String)>, String> {
+        let EdgeAttributes { names, values } = &*self.edge_attributes;
+        let alike = || {
+            values.iter().find(|(known, _)| known.eq_ignore_ascii_case(key)).map(|found| found.1)
+        };
+        if let Some(values) = values.get(key).or_else(alike) {
+            let numbers: HashMap<_, _> =
+                (0..self.node_count()).map(|node| (self.name(node), node)).collect();
+            let placed = values.iter().filter_map(|(ends, text)| {
+                let [a, b] = ends.map(|end| numbers.get(&names[end]).copied());
+                Some((a.zip(b).filter(|&(a, b)| self.has_edge(a, b))?, String::from(&**text)))
+            });
+            return Ok(placed.collect());
+        }
+        let file = self.file_weights.as_deref();
+        let has_weights =
+            file.map_or_else(|| self.edges().any(|edge| edge.2 != 1.0), |file| file.has_any);
+        if has_weights && key.eq_ignore_ascii_case("weight") {
+            let is_given = |&(a, b, _): &Edge| {
+                file.is_none_or(|file| !file.lacks(&[self.name(a), self.name(b)]))
+            };
+            return Ok(self
+                .edges()
+                .filter(is_given)
+                .map(|(a, b, weight)| ((a, b), weight.to_string()))
+                .collect());
+        }
+        let weight = (has_weights && !values.contains_key("weight")).then(|| "weight".into());
+        let known = Vec::from_iter(values.keys().map(|known| printable(known)).chain(weight));
+        Err(match known.is_empty() {
+            true => format!(
+                "no link has `{}`, or any attribute; give a graph file that has some",
+                printable(key)
+            ),
+            false => format!(
+                "no link has `{}`; their attributes are {}",
+                printable(key),
+                known.join(", ")
+            ),
+        })
+    }
+
     /// The node of this [name](Self::name), or else of this [label](Self::label).
     pub fn node_named(&self, name: &str) -> Option<usize> {
         if self.names.is_empty() {
@@ -273,12 +328,12 @@ impl Graph {
         let edges =
             self.edges().filter_map(|(a, b, weight)| Some((number[a]?, number[b]?, weight)));
         let appearances = nodes.iter().filter_map(|&n| self.appearances.get(n).cloned()).collect();
-        Self { appearances, names: self.names_of(nodes), ..Self::derived(nodes.len(), edges) }
+        Self { appearances, names: self.names_of(nodes), ..self.derived(nodes.len(), edges) }
     }
 
     /// The same nodes with other edges.
     pub(crate) fn with_edges(&self, edges: impl Iterator<Item = Edge>) -> Self {
-        let graph = Self::derived(self.node_count(), edges);
+        let graph = self.derived(self.node_count(), edges);
         Self { appearances: self.appearances.clone(), names: self.names.clone(), ..graph }
     }
 
@@ -286,8 +341,9 @@ impl Graph {
         self.with_edges(self.edge_ends().zip(weights).map(|((a, b), weight)| (a, b, weight)))
     }
 
-    fn derived(nodes: usize, edges: impl Iterator<Item = Edge>) -> Self {
-        Self::build(nodes, edges.collect()).expect("the original was valid")
+    fn derived(&self, nodes: usize, edges: impl Iterator<Item = Edge>) -> Self {
+        let graph = Self::build(nodes, edges.collect()).expect("the original was valid");
+        Self { edge_attributes: Arc::clone(&self.edge_attributes), ..graph }
     }
 
     pub(crate) fn names_of(&self, nodes: &[usize]) -> Vec<String> {

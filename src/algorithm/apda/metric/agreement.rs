@@ -109,6 +109,7 @@ impl Agreement {
         let mut products = probes.clone();
         products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
         self.average(client, &base, &mut products).await?;
+        client.charge(Sketch::work_to_make(rank, length));
         let sketch = Sketch::from_products(&probes, &products, length, last)?;
         Some(NewMetric::Flattened {
             flatter: last.map_or(sketch.top(), |last| last.floor) / sketch.floor,
@@ -144,8 +145,14 @@ impl Agreement {
             Precision::Single => SINGLE_RIDGE * (order as f64).sqrt(),
             Precision::Double => DOUBLE_RIDGE * order as f64,
         };
-        let metric_of = |hessian: &Triangle| Some(base.refined(hessian.factor_despite(ridge)?.0));
-        let mut metric = metric_of(&mean)?;
+        let metric_of = |client: &mut Client, hessian: &Triangle| {
+            // Multiplying by the earlier factor costs as much as factoring.
+            client.charge(
+                Triangle::factoring_work(order) * if base.has_factor() { 2.0 } else { 1.0 },
+            );
+            Some(base.refined(hessian.factor_despite(ridge)?.0))
+        };
+        let mut metric = metric_of(client, &mean)?;
         let mut newton = NewtonOutcome::NotTaken;
         if self == Self::Whole {
             let point = own.minimizer(descent, &metric);
@@ -157,7 +164,7 @@ impl Agreement {
             // Added curvature keeps the steps from growing without bound in such directions.
             (0..order)
                 .for_each(|j| *mean.at_mut(j, j) += damping.suited_curvature / MOST_LENGTHENING);
-            metric = metric_of(&mean)?;
+            metric = metric_of(client, &mean)?;
         }
         Some(NewMetric::Whitened { metric, newton })
     }
@@ -185,6 +192,8 @@ fn own_hessian(
 ) -> Triangle {
     let mut entries = Vec::new();
     if client.hessian(model, order, softness, &mut entries) {
+        let columns = (order * order) as f64 / model.len() as f64;
+        client.charge(2.0 * columns * metric.work());
         return metric.hessian_from_model(Triangle::of_entries(order, entries));
     }
     let mut product = hessian_products(client, metric, model);
@@ -207,5 +216,6 @@ fn hessian_products(client: &mut Client, metric: &Metric, model: &[f64]) -> impl
         client.gradient(&nearby, v);
         update(v, [&gradient], move |there, [here]| (there - here) / step);
         metric.gradient_from_model(v);
+        client.charge(2.0 * metric.work());
     }
 }

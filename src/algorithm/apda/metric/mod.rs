@@ -35,6 +35,7 @@ pub(crate) struct ClientPoint {
 /// or the identity.
 #[derive(Clone)]
 pub(crate) struct Metric {
+    dimension: usize,
     /// The number of weight vectors in the model.
     blocks: usize,
     /// Set-up's diagonal preconditioner.
@@ -50,7 +51,14 @@ pub(crate) struct Metric {
 impl Metric {
     pub(super) fn new(setup: &Setup) -> Self {
         let unit = setup.units.as_ref().map(|units| Arc::clone(&units.unit));
-        Self { blocks: setup.blocks, unit, factor: None, sketch: None, centre: None }
+        Self {
+            dimension: setup.dimension,
+            blocks: setup.blocks,
+            unit,
+            factor: None,
+            sketch: None,
+            centre: None,
+        }
     }
 
     /// Whether the metric has been fitted to a Hessian in all directions, and not just the
@@ -67,6 +75,15 @@ impl Metric {
     /// Whether nothing has been learnt yet, so that only set-up's units apply.
     pub(super) fn is_diagonal(&self) -> bool {
         self.factor.is_none() && self.sketch.is_none()
+    }
+
+    /// The multiplications in applying `T` once. A diagonal costs no more than any update of a vector.
+    pub(super) fn work(&self) -> f64 {
+        let factor = self.factor.as_ref().map_or(0, |factor| {
+            Triangle::size(factor.order())
+                * if factor.order() < self.dimension { self.blocks } else { 1 }
+        });
+        (factor + self.sketch.as_ref().map_or(0, |sketch| sketch.work())) as f64
     }
 
     pub(super) fn state(&mut self, state: &mut State) {
@@ -129,7 +146,7 @@ impl Metric {
             (None, None) => factor,
         };
         let (unit, centre) = (self.unit.clone(), self.centre.clone());
-        Self { blocks: self.blocks, unit, factor: Some(factor.into()), sketch: None, centre }
+        Self { unit, factor: Some(factor.into()), sketch: None, centre, ..*self }
     }
 
     /// Applies `B`, its transpose or an inverse to `v`, in whichever form the base has.

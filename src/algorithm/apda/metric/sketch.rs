@@ -81,6 +81,17 @@ impl Sketch {
         is_finite(&directions).then_some(Self { directions, curvatures, floor })
     }
 
+    /// The multiplications in applying the map.
+    pub(super) fn work(&self) -> usize {
+        2 * self.directions.len()
+    }
+
+    /// The multiplications in making a sketch from so many probes: twice a small matrix, its eigenvectors,
+    /// and their combinations.
+    pub(super) fn work_to_make(rank: usize, length: usize) -> f64 {
+        2.0 * (rank * rank) as f64 * (2 * length + 5 * rank) as f64
+    }
+
     /// The largest curvature before flattening.
     pub(super) fn top(&self) -> f64 {
         self.curvatures[0]

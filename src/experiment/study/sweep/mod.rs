@@ -200,6 +200,7 @@ fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &dyn AnyAlgorithm) 
             status: entry.status.name(),
             rounds: Some(entry.rounds),
             gradients: Some(entry.gradients),
+            arithmetic: Some(entry.arithmetic),
             messages: Some(entry.messages),
             bytes: Some(entry.bytes),
             seconds: Some(entry.seconds),

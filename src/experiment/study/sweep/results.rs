@@ -88,6 +88,8 @@ pub struct Cell {
     pub removed_items: Vec<String>,
     /// What its run had to say, such as that a planned outage never came.
     pub notices: Vec<String>,
+    /// The gradients, and the work on metrics and factors in the same unit.
+    pub arithmetic: Option<f64>,
     /// Its value of each setting given to [`vary`](super::Sweep::vary) that has no field here. Each is a
     /// key of its own in JSON, and a column in CSV.
     #[serde(flatten)]

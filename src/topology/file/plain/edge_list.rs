@@ -24,6 +24,18 @@ impl Columns {
 }
 
 pub(super) fn read(rows: &[Record<'_>], columns: Columns, file: &mut GraphFile) -> Result<()> {
+    read_under(None, rows, columns, file)
+}
+
+/// As [`read`], where a `header` may name further columns, which are then the edges' attributes.
+pub(super) fn read_under(
+    header: Option<Record<'_>>,
+    rows: &[Record<'_>],
+    columns: Columns,
+    file: &mut GraphFile,
+) -> Result<()> {
+    let named = header.iter().flat_map(|header| header.cells().enumerate());
+    let named = Vec::from_iter(named.filter(|(column, _)| !columns.ends.contains(column)));
     let are_floats = are_whole_floats(rows, columns.ends);
     for &row in rows {
         let name = |side: usize| match row.cell(columns.ends[side]) {
@@ -36,6 +48,16 @@ pub(super) fn read(rows: &[Record<'_>], columns: Columns, file: &mut GraphFile) 
             [false, false] => {
                 let ends = [file.node(&name(0)), file.node(&name(1))];
                 file.edge(row.line, ends, weight_in(row, columns.weight))?;
+                for &(column, key) in &named {
+                    let cell = row.cell(column);
+                    let pointed =
+                        decimal(cell).filter(|_| cell.contains(',')).map(|value| value.to_string());
+                    file.describe_edge(ends, key, pointed.as_deref().unwrap_or(cell));
+                }
+                if width(row) < row.extent() {
+                    let text = Vec::from_iter(row.skip(width(row)).cells()).join(" ");
+                    dictionary(&text).for_each(|(key, value)| file.describe_edge(ends, key, value));
+                }
             }
             _ => bail!(file, row.line, "expected two nodes; start a remark with #"),
         }
@@ -79,6 +101,22 @@ pub(super) fn read_tgf(rows: &[Record<'_>], divider: usize, file: &mut GraphFile
 
 fn is_dictionary(cell: &str) -> bool {
     cell.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with(['}', '\'', '"']))
+}
+
+/// The keys and plain values of a Python dictionary, whose commas may have been lost in splitting its row.
+fn dictionary(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    const QUOTES: [char; 2] = ['\'', '"'];
+    text.match_indices(':').filter_map(|(colon, _)| {
+        let key = text[..colon].strip_suffix(QUOTES)?.rsplit(QUOTES).next()?;
+        let rest = text[colon + 1..].trim_start();
+        let value = match rest.strip_prefix(QUOTES) {
+            Some(quoted) => quoted.split(QUOTES).next()?,
+            None => rest.split([',', '}', ' ']).next()?,
+        };
+        let typed =
+            value.strip_prefix("np.").and_then(|call| call.split_once('(')?.1.strip_suffix(')'));
+        Some((key, typed.unwrap_or(value)))
+    })
 }
 
 /// How many cells a row has before any Python dictionary of attributes.

@@ -40,11 +40,11 @@ fn recur(words: [&str; 2], rows: &[Record<'_>], columns: [usize; 2]) -> bool {
     ids.any(|id| !id.is_empty() && words.contains(&id))
 }
 
-/// The columns and the rows of edges, if a header names a source and a target.
+/// The header, its columns and the rows of edges, if a header names a source and a target.
 pub(super) fn named_columns<'a>(
     rows: &[Record<'a>],
     file: &mut GraphFile,
-) -> Result<Option<(Columns, Vec<Record<'a>>)>> {
+) -> Result<Option<(Record<'a>, Columns, Vec<Record<'a>>)>> {
     let Some((place, ends)) = find(rows) else {
         if column_of(rows[0], &["weight"]).is_some_and(|column| column < 2) {
             bail!(file, rows[0].line, "the header lacks a `source` or a `target` column");
@@ -82,7 +82,7 @@ pub(super) fn named_columns<'a>(
         below.remove(0);
     }
     file.notices.extend((place > 0).then_some(GraphNotice::SkippedAbove { line: header.line }));
-    Ok(Some((Columns { ends, weight, is_bipartite: false, has_escapes: true }, below)))
+    Ok(Some((header, Columns { ends, weight, is_bipartite: false, has_escapes: true }, below)))
 }
 
 /// Whether each row starts with a name of its own that the header has no cell for, as R writes them.

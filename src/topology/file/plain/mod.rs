@@ -72,7 +72,9 @@ fn read_as(
         AdjacencyList | Sif => adjacency::read(rows, format, file),
         Metis => adjacency::read_metis(rows, file),
         _ => match header::named_columns(rows, file)? {
-            Some((columns, rows)) => edge_list::read(&rows, columns, file),
+            Some((header, columns, rows)) => {
+                edge_list::read_under(Some(header), &rows, columns, file)
+            }
             None if format == Edges => edge_list::read(rows, columns, file),
             None => {
                 let below = header::under_row_names(rows).unwrap_or_else(|| rows[1..].to_vec());
@@ -94,8 +96,8 @@ fn read_unknown(rows: &[Record<'_>], hints: &Hints, file: &mut GraphFile) -> Res
         return adjacency::read(rows, AdjacencyList, file);
     } else if let Some(matrix) = Matrix::recognized(rows) {
         return matrix.read(file);
-    } else if let Some((columns, rows)) = header::named_columns(rows, file)? {
-        return edge_list::read(&rows, columns, file);
+    } else if let Some((header, columns, rows)) = header::named_columns(rows, file)? {
+        return edge_list::read_under(Some(header), &rows, columns, file);
     } else if edge_list::read_dimacs(rows, file)?
         || hints.divider.map_or(Ok(false), |line| edge_list::read_tgf(rows, line, file))?
     {

@@ -3,11 +3,15 @@
 use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::Path;
+use std::rc::Rc;
 
 use super::scanner::{Language, Scanner, Token};
-use super::{GraphFile, Weight, number_or_nan};
+use super::{Attributes, GraphFile, Weight, number_or_nan};
 use crate::Result;
 use crate::topology::graph::ordered;
+
+/// Defaults are copied to every edge, so only this many attributes are kept from one list.
+const MOST_ATTRIBUTES: usize = 32;
 
 /// Whether the text opens like `strict graph name {`.
 pub(crate) fn recognizes(text: &str) -> bool {
@@ -30,7 +34,20 @@ pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
     if last != Token::End {
         return Err(parser.scanner.expected("nothing after the graph", &last));
     }
-    parser.edges.into_iter().try_for_each(|(line, ends, w)| parser.file.edge(line, ends, w))
+    parser.edges.into_iter().try_for_each(|(line, ends, attributes)| {
+        attributes.iter().for_each(|(key, value)| parser.file.describe_edge(ends, key, value));
+        let weight = attributes.iter().find(|(key, _)| key == "weight");
+        parser.file.edge(line, ends, weight.map(|(_, value)| number_or_nan(value)))
+    })
+}
+
+/// The `later` attributes, and those of the `earlier` that they do not replace.
+fn overlaid(earlier: &Attributes, later: &Attributes) -> Attributes {
+    let kept = earlier.iter().filter(|(key, _)| later.iter().all(|own| own.0 != *key));
+    let all = later.iter().chain(kept).enumerate();
+    all.filter(|(place, (key, _))| *place < MOST_ATTRIBUTES || key == "weight")
+        .map(|kept| kept.1.clone())
+        .collect()
 }
 
 /// Reads up to the first `{`, and tells whether the graph is strict, and whether it is directed.
@@ -59,7 +76,7 @@ struct Parser<'a> {
     /// In a strict graph, naming an edge again changes it rather than repeats it.
     is_strict: bool,
     is_directed: bool,
-    edges: Vec<(usize, [usize; 2], Weight)>,
+    edges: Vec<(usize, [usize; 2], Rc<Attributes>)>,
     /// In a strict graph, each edge's place in `edges`.
     places: HashMap<(usize, usize), usize>,
     /// Named subgraphs, by their parent's id and their name. Opening one again adds to it.
@@ -70,9 +87,9 @@ struct Parser<'a> {
 struct Subgraph {
     id: usize,
     nodes: Vec<usize>,
-    /// The default weight that it sets for its edges, and the default of the graphs around it.
-    weight: Weight,
-    inherited: Weight,
+    /// The defaults that it sets for its edges, and those of the graphs around it.
+    defaults: Attributes,
+    inherited: Attributes,
 }
 
 impl Subgraph {
@@ -94,8 +111,10 @@ impl Parser<'_> {
             let first = ahead.next()?;
             if ["node", "edge", "graph"].iter().any(|keyword| first.is_keyword(keyword)) {
                 self.scanner = ahead;
-                let weight = self.attributes(&[])?.filter(|_| first.is_keyword("edge"));
-                graph.weight = weight.or(graph.weight);
+                let own = self.attributes(&[])?;
+                if first.is_keyword("edge") {
+                    graph.defaults = overlaid(&graph.defaults, &own);
+                }
             } else if first.text().is_some() && ahead.accept('=')? {
                 self.scanner = ahead;
                 self.name()?;
@@ -119,7 +138,7 @@ impl Parser<'_> {
         }
         let line = self.scanner.line;
         let own = self.attributes(if let [nodes] = &groups[..] { nodes } else { &[] })?;
-        let weight = own.or(graph.weight).or(graph.inherited);
+        let all = Rc::new(overlaid(&overlaid(&graph.inherited, &graph.defaults), &own));
         for pair in groups.windows(2) {
             // Two short lists can stand for a vast number of edges.
             let total =
@@ -134,8 +153,8 @@ impl Parser<'_> {
                     place = *self.places.entry(key).or_insert(place);
                 }
                 match self.edges.get_mut(place) {
-                    Some(edge) => edge.2 = own.or(edge.2),
-                    None => self.edges.push((line, [a, b], weight)),
+                    Some(edge) => edge.2 = overlaid(&edge.2, &own).into(),
+                    None => self.edges.push((line, [a, b], Rc::clone(&all))),
                 }
             }
         }
@@ -155,7 +174,7 @@ impl Parser<'_> {
             let fresh = Subgraph { id: self.scanner.place_id(), ..Subgraph::default() };
             let mut graph =
                 key.as_ref().and_then(|key| self.subgraphs.remove(key)).unwrap_or(fresh);
-            graph.inherited = parent.weight.or(parent.inherited);
+            graph.inherited = overlaid(&parent.inherited, &parent.defaults);
             self.block(depth + 1, &mut graph)?;
             self.subgraphs.extend(key.map(|key| (key, graph.clone())));
             return Ok(graph.nodes);
@@ -174,23 +193,26 @@ impl Parser<'_> {
         }
     }
 
-    /// Reads any `[key = value, …]` lists, which may describe `nodes`, and returns the `weight` in them.
-    fn attributes(&mut self, nodes: &[usize]) -> Result<Weight> {
-        let mut weight = None;
+    /// Reads any `[key = value, …]` lists, which may describe `nodes`, and returns them.
+    fn attributes(&mut self, nodes: &[usize]) -> Result<Attributes> {
+        let mut all = Attributes::new();
         while self.scanner.accept('[')? {
             while !self.scanner.accept(']')? {
                 let key = self.name()?;
                 if self.scanner.accept('=')? {
                     let value = self.name()?;
-                    weight = if key == "weight" { Some(number_or_nan(&value)) } else { weight };
                     if !value.contains(['\\', '<']) {
                         nodes.iter().for_each(|&node| self.file.describe(node, &key, &value));
+                    }
+                    all.retain(|(known, _)| *known != key);
+                    if all.len() < MOST_ATTRIBUTES || key == "weight" {
+                        all.push((key, value));
                     }
                 }
                 _ = self.scanner.accept(',')? || self.scanner.accept(';')?;
             }
         }
-        Ok(weight)
+        Ok(all)
     }
 
     /// Reads a name, whose quoted parts may be joined by `+`.

@@ -73,7 +73,8 @@ fn add(kind: &str, fields: &[(String, String)], line: usize, file: &mut GraphFil
         "edge" => {
             let ends = [required("source")?, required("target")?];
             let weight = field("weight").or(field("value"));
-            file.deferred_edge(line, ends, weight.map(number_or_nan));
+            let own = fields.iter().filter(|(key, _)| key != "source" && key != "target");
+            file.deferred_edge(line, ends, weight.map(number_or_nan), own.cloned().collect());
         }
         _ => {}
     }

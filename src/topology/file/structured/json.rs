@@ -60,7 +60,18 @@ pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
             bail!(file, None, "edge {number} lacks one of its ends");
         };
         let weight = edge.get("weight").or(edge.get("value").filter(|_| !is_legacy));
-        file.deferred_edge(None, [&source, &target], weight.map(|w| number_or_nan(&text_of(w))));
+        let own = edge
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter(|(key, _)| *key != "source" && *key != target_key);
+        let attributes = own.map(|(key, value)| (key.clone(), text_of(value))).collect();
+        file.deferred_edge(
+            None,
+            [&source, &target],
+            weight.map(|w| number_or_nan(&text_of(w))),
+            attributes,
+        );
     }
     Ok(())
 }

@@ -9,5 +9,5 @@ pub(super) mod pajek;
 mod scanner;
 pub(super) mod xml;
 
-use super::graph_file::{GraphFile, Weight, bail};
+use super::graph_file::{Attributes, GraphFile, Weight, bail};
 use super::number::{number, number_or_nan};

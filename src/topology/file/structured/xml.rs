@@ -6,7 +6,7 @@ use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::scanner::too_deep;
-use super::{GraphFile, Weight, bail, number_or_nan};
+use super::{Attributes, GraphFile, Weight, bail, number_or_nan};
 use crate::Result;
 use crate::base::error::printable;
 use crate::limits::NESTING;
@@ -20,6 +20,8 @@ struct Element {
     /// The node that it declares, or the weight that it has, as set by the format's reader.
     node: Option<usize>,
     weight: Weight,
+    /// An edge's data, by the names that the file declares.
+    data: Attributes,
 }
 
 /// Each element is visited twice.
@@ -37,7 +39,15 @@ impl Element {
         };
         let attributes = start.attributes().map_while(Result::ok).filter_map(attribute).collect();
         let name = start.local_name().into_inner().into();
-        Self { name, line, attributes, text: String::new(), node: None, weight: None }
+        Self {
+            name,
+            line,
+            attributes,
+            text: String::new(),
+            node: None,
+            weight: None,
+            data: Vec::new(),
+        }
     }
 
     fn attribute(&self, name: &str) -> Option<&str> {
@@ -62,9 +72,17 @@ impl Element {
         Ok(*self.node.insert(file.declare(self.line, self.required("id", file)?)?))
     }
 
-    fn add_as_edge(&self, default: Weight, file: &mut GraphFile) -> Result<()> {
+    /// The weight and the data fall back on the file's defaults.
+    fn add_as_edge(
+        &self,
+        default: Weight,
+        defaults: &Attributes,
+        file: &mut GraphFile,
+    ) -> Result<()> {
         let ends = [self.required("source", file)?, self.required("target", file)?];
-        file.deferred_edge(self.line, ends, self.weight.or(default));
+        let unset = defaults.iter().filter(|(key, _)| self.data.iter().all(|own| own.0 != *key));
+        let data = self.data.iter().chain(unset).cloned().collect();
+        file.deferred_edge(self.line, ends, self.weight.or(default), data);
         Ok(())
     }
 }
@@ -158,6 +176,7 @@ struct Keys {
     /// Names by id. Several may be `weight`, since networkx declares a key for each type of value.
     names: HashMap<String, String>,
     default_weight: Weight,
+    edge_defaults: Attributes,
 }
 
 impl Keys {
@@ -202,8 +221,17 @@ impl Keys {
         let weight = || (!element.text.is_empty()).then(|| number_or_nan(&element.text));
         let is_in_edge = parents.iter().any(|parent| parent.name == "edge");
         let owner = parents.iter().rev().find_map(|parent| parent.node).filter(|_| !is_in_edge);
+        match (element.name.as_str(), parents.last_mut()) {
+            ("data", Some(edge)) if edge.name == "edge" => {
+                edge.data.push((self.name(key).into(), element.text.clone()))
+            }
+            ("default", Some(key)) if !key.is("for", "node") && !key.is("for", "graph") => self
+                .edge_defaults
+                .push((self.name(key.attribute("id")).into(), element.text.clone())),
+            _ => {}
+        }
         match (element.name.as_str(), parents.last_mut(), owner) {
-            ("edge", ..) => element.add_as_edge(self.default_weight, file)?,
+            ("edge", ..) => element.add_as_edge(self.default_weight, &self.edge_defaults, file)?,
             ("default", Some(parent), _)
                 if !parent.is("for", "node") && self.is_weight(parent.attribute("id"), file) =>
             {
@@ -229,9 +257,18 @@ impl Keys {
 pub(crate) fn read_gexf(text: &str, file: &mut GraphFile) -> Result<()> {
     // The titles of the declared attributes, by whether they are of edges, and by id.
     let mut titles = HashMap::<(bool, String), String>::new();
+    let mut defaults = Attributes::new();
     walk(text, "gexf", file, |tag, element, parents, file| {
         match (element.name.as_str(), parents) {
-            ("edge", _) if tag == Tag::Close => element.add_as_edge(None, file)?,
+            ("edge", _) if tag == Tag::Close => {
+                // Gephi leaves out a weight of 1, which is the format's default.
+                element.add_as_edge((!file.rules.is_first()).then_some(1.0), &defaults, file)?
+            }
+            ("default", [.., class, attribute])
+                if tag == Tag::Close && class.is("class", "edge") =>
+            {
+                defaults.push((attribute.get("title").into(), element.text.clone()))
+            }
             _ if tag == Tag::Close => {}
             ("graph", _) if element.is("defaultedgetype", "directed") => file.note_directed(),
             ("attribute", [.., class]) => {
@@ -259,6 +296,8 @@ pub(crate) fn read_gexf(text: &str, file: &mut GraphFile) -> Result<()> {
                     file.describe(node, title, element.get("value"));
                 } else if title.eq_ignore_ascii_case("weight") {
                     owner.weight = Some(number_or_nan(element.get("value")));
+                } else {
+                    owner.data.push((title.into(), element.get("value").into()));
                 }
             }
             _ => {}
