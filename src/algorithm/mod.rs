@@ -181,3 +181,12 @@ pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
     let vectors = BUDGET / clients.saturating_mul(dimension.saturating_add(2)).max(1);
     (vectors.saturating_sub(OTHER_VECTORS) / 2).clamp(LEAST_PAIRS, MOST_PAIRS)
 }
+
+/// The most numbers that each client may add to a sum of Hessians.
+pub(crate) fn most_summed(clients: usize) -> usize {
+    /// What one client can afford to hold and factor: a Hessian of about 2,900 weights.
+    const FOR_A_CLIENT: usize = 1 << 22;
+    /// What all of them may hold while the sum lasts: two gigabytes, and as much again for their own parts.
+    const FOR_ALL: usize = 1 << 28;
+    FOR_A_CLIENT.min(FOR_ALL / clients.max(1))
+}

@@ -3,6 +3,7 @@
 pub(crate) mod cache;
 pub(crate) mod error;
 mod in_rust;
+pub(crate) mod interned;
 pub mod limits;
 pub(crate) mod maths;
 pub(crate) mod named;

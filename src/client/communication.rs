@@ -214,6 +214,12 @@ impl Client {
         Some(self.setup.present())
     }
 
+    /// This client's neighbours in the tree that sums travel over, in the order of their numbers. Each comes
+    /// with whether the two are in its core, whose members are all linked to one another. Links must be two-way.
+    pub fn tree_neighbors(&self) -> impl Iterator<Item = (usize, bool)> + use<'_> {
+        self.network.endpoint.tree_neighbors()
+    }
+
     /// Starts a tally: a sum of every client's three numbers that is piggybacked on the coming rounds'
     /// messages, and so takes no round of its own. All clients must start together, send to every neighbour
     /// in those rounds, and wait for links that are down. While the graph is split, nothing starts.

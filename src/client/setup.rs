@@ -62,10 +62,15 @@ impl Setup {
         self.smoothness / self.strong_convexity
     }
 
-    /// Whether every loss is a linear model on sparse rows that are far fewer than its features, so that
+    /// Whether every loss is a linear model on rows that are far fewer than its features, so that
     /// [`Client::prox_by_rows`](super::Client::prox_by_rows) serves.
     pub fn is_wide(&self) -> bool {
         self.has_wide_shards
+    }
+
+    /// Whether every loss gives its [Hessian](super::Client::hessian).
+    pub fn has_hessians(&self) -> bool {
+        self.has_known_curvature
     }
 
     /// The number of clients that are there now.

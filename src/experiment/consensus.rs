@@ -198,9 +198,9 @@ impl Consensus {
         // No error is below a negative tolerance, so all the rounds that are wanted are then taken.
         let tolerance = if wanted.is_some() { -1.0 } else { self.tolerance };
         let (vectors, size) = (start.concat(), spread(&start, &description.adversaries));
-        let job = problem.job(
+        let (job, _) = problem.job(
             &settings,
-            &*rule,
+            &rule,
             Goal::Mean { vectors: &vectors, size, tolerance },
             &Alone,
         )?;

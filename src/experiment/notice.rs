@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::Method;
+use super::setup::Choice;
 use crate::base::named::counted;
 use crate::data::DataNotice;
 use crate::links::ScheduleNotice;
@@ -45,6 +46,14 @@ pub(super) enum Notice {
     },
     #[display("for lack of coordinates, these nodes are put at the mean of their neighbours': {}", _0.join(", "))]
     GuessedPlaces(Vec<String>),
+    Choice(Choice),
+    #[display(
+        "on these links {method} should be about {factor:.0} times quicker; --algorithm auto picks the method by time"
+    )]
+    Quicker {
+        method: Method,
+        factor: f64,
+    },
     #[display("κ is vast; --standardize, or a larger --l2, would make this easier")]
     VastKappa,
     #[display(

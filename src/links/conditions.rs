@@ -48,6 +48,8 @@ pub(crate) struct Links {
     /// The number of clients that are there now, and whether any has joined during the run.
     pub(crate) present: usize,
     pub(crate) has_joins: bool,
+    /// If the tree for sums is laid by time and not by hops, the bytes of a piece and the pieces of a usual sum.
+    pub(crate) usual_sum: Option<(f64, usize)>,
     /// How sums travel. There is no route while the graph is split.
     pub(crate) route: Option<Route>,
 }

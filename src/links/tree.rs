@@ -8,6 +8,9 @@
 //! One-way links need two trees, one into the centre and one out of it. The two may share links, so
 //! the pieces come down only once all of them have gone up.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use crate::topology::{Graph, Topology};
 
 /// What the far end of a link is to this client.
@@ -202,6 +205,39 @@ impl Tree {
         }
         let route = Route::two_way(members, places[last].0.into(), lopsided);
         Some(Self { route, up: places, down: None })
+    }
+
+    /// A tree that spreads a message from `root` soonest, as far as a greedy search finds. `hop(from, to)` is
+    /// the time over a link, and each child that a node already has delays its next one by `turn(node)`.
+    pub(crate) fn quickest_from(
+        graph: &Graph,
+        (root, members): (usize, usize),
+        hop: impl Fn(usize, usize) -> f64,
+        turn: impl Fn(usize) -> f64,
+    ) -> Self {
+        let nodes = graph.node_count();
+        let mut places: Parents = (0..nodes as u32).map(|node| (0, node)).collect();
+        // When each node that is in the tree could start sending to one more child.
+        let (mut free, mut height) = (vec![None; nodes], 0);
+        let mut offers = BinaryHeap::from([Reverse((0_u64, 0, root, root))]);
+        while let Some(Reverse((time, depth, node, parent))) = offers.pop() {
+            let due = free[parent].map_or(0.0, |free: f64| free + hop(parent, node));
+            if free[node].is_some() {
+                continue;
+            } else if due.to_bits() > time {
+                // The parent has taken another child since it made this offer.
+                offers.push(Reverse((due.to_bits(), depth, node, parent)));
+                continue;
+            }
+            free[parent] = free[parent].map(|free| free + turn(parent));
+            (free[node], places[node], height) =
+                (Some(due), (depth, parent as u32), height.max(depth));
+            let open = graph.neighbors(node).filter(|&far| free[far].is_none());
+            offers.extend(
+                open.map(|far| Reverse(((due + hop(node, far)).to_bits(), depth + 1, far, node))),
+            );
+        }
+        Self { route: Route::two_way(members, height.into(), false), up: places, down: None }
     }
 
     fn ways<T>(&self, of: impl Fn(&Parents) -> T) -> UpDown<T> {

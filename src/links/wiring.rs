@@ -38,6 +38,11 @@ impl Wiring {
         }
     }
 
+    /// Takes another tree for sums, and returns the one that it had.
+    pub(super) fn swap_tree(&mut self, tree: Option<Tree>) -> Option<Tree> {
+        std::mem::replace(&mut self.tree, tree)
+    }
+
     fn gossip(&self) -> &CsMat<f64> {
         self.changed
             .as_ref()

@@ -56,6 +56,8 @@ pub(crate) struct Description {
     pub(crate) task: Task,
     /// An upper bound on the second derivative in the margins.
     pub(crate) most_curvature: f64,
+    /// Whether that derivative is constant.
+    pub(crate) is_quadratic: bool,
     /// Whether a slope is a difference of numbers near 1, so that its rounding error does not
     /// shrink with it.
     pub(crate) slope_cancels: bool,

@@ -52,6 +52,16 @@ pub(crate) trait KnownCurvature: Any + Sync {
     /// rounding.
     fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64;
 
+    /// About what [`hessian`](Self::hessian) will cost, in gradients.
+    fn hessian_cost(&self) -> f64 {
+        1.0
+    }
+
+    /// Whether the Hessian is the same everywhere.
+    fn is_quadratic(&self) -> bool {
+        true
+    }
+
     /// The rounding in the gradient at `x`.
     fn rounding(&self, x: &[f64]) -> Rounding;
 

@@ -17,7 +17,7 @@ pub(crate) struct Job<'a> {
     /// This process's clients, in order.
     pub(crate) losses: &'a [ClientLoss],
     pub(crate) setup: Setup,
-    pub(crate) algorithm: &'a dyn AnyAlgorithm,
+    pub(crate) algorithm: Arc<dyn AnyAlgorithm>,
     pub(crate) goal: Goal<'a>,
     /// Without a limit, the run also ends when the monitor finds it futile.
     pub(crate) max_rounds: Option<u64>,

@@ -18,6 +18,7 @@ mod timesheet;
 
 pub(crate) use checkpoint::{Checkpoint, Saver, Saving};
 pub(crate) use driver::{Finished, run};
+pub(crate) use faults::Epoch;
 pub use faults::{Arrival, Departure, Faults, Outage};
 pub(crate) use history::History;
 pub(crate) use invariant::Invariant;

@@ -114,8 +114,6 @@ pub(super) const PROVEN_PATIENCE: f64 = 2.0;
 // When to agree on a metric. Progress is counted in factors of e in the error, and prices in
 // rounds.
 
-/// The numbers that all clients' metrics may hold together: half a gigabyte.
-pub(super) const METRIC_BUDGET: usize = 1 << 26;
 /// An agreement must be expected to save this many times its price.
 pub(super) const MARGIN: f64 = 1.2;
 /// This margin applies instead until the run has cost [`LONG_RUN`] times that price. The run may be

@@ -6,6 +6,7 @@
 
 mod contact;
 mod lead;
+mod line_search;
 mod uplink;
 
 // What most methods need, which each takes with `use super::*`.
@@ -31,6 +32,9 @@ macro_rules! rivals {
             Scaffold = "scaffold": scaffold::Scaffold(step, local_steps);
             FiveGcs = "5gcs": five_gcs::FiveGcs(step);
             Apdg = "apdg": apdg::Apdg();
+            Newton = "newton": newton::Newton();
+            NewtonRelay = "newton-relay": newton_relay::NewtonRelay();
+            Auto = "auto": auto::Auto();
         }
     };
 }
@@ -77,6 +81,7 @@ macro_rules! modules {
 }
 
 rivals!(modules);
+pub(crate) use newton::NoHessian;
 pub(crate) use rivals;
 
 fn zeros<const N: usize>(length: usize) -> [Vec<f64>; N] {

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
+use apda::experiment::Entry;
 use apda::runtime::{Interrupt, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
@@ -76,6 +77,21 @@ impl Bar {
             bar.set_message(stage.to_owned());
             if speaks && bar.is_hidden() && bar.elapsed() > QUIET {
                 tell(format_args!("{} s: {stage}", bar.elapsed().as_secs()));
+            }
+        }
+    }
+
+    /// A callback that shows each of a comparison's results as it comes. Without a terminal, those of the first
+    /// moments are held back, since a short comparison's table follows at once.
+    pub(crate) fn results(&self) -> impl Fn(&Entry) + Send + Sync + use<> {
+        let (bar, held) = (self.bar.clone(), Mutex::new(Vec::new()));
+        move |Entry { algorithm, status, rounds, gradients, .. }| {
+            let mut held = held.lock();
+            held.push(format!(
+                "{algorithm}: {status} after {rounds} rounds and {gradients:.0} gradients"
+            ));
+            if !bar.is_hidden() || bar.elapsed() > QUIET {
+                bar.suspend(|| held.drain(..).for_each(|line| tell(format_args!("{line}"))));
             }
         }
     }

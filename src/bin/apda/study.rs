@@ -33,7 +33,8 @@ pub(crate) fn compare(mut args: Arguments) -> Result<Exit> {
         .interrupt(interrupt.clone());
     let compare =
         if methods.is_empty() { experiment.compare_usual() } else { experiment.compare(methods) };
-    let comparison = seeds.into_iter().fold(compare.search(search), Compare::seeds).run()?;
+    let compare = compare.search(search).on_result(bar.results());
+    let comparison = seeds.into_iter().fold(compare, Compare::seeds).run()?;
     drop(bar);
     outputs.deliver(&comparison, || Report::of_comparison(&comparison))?;
     Ok(if interrupt.is_triggered() { Exit::StoppedShort } else { Exit::Done })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Counts;
 use super::tally::Tally;
 use crate::base::state::State;
-use crate::links::{Clock, Depths, InFlight, Links, Logbook, Station, Wiring};
+use crate::links::{Clock, Depths, InFlight, Links, Logbook, Role, Station, Wiring};
 use crate::message::{Message, Neighbor, Payload};
 use crate::transport::{Mailbox, Piggyback, Port};
 
@@ -100,6 +100,11 @@ impl Endpoint {
 
     pub(crate) fn neighbors(&self) -> impl Iterator<Item = Neighbor> {
         self.mailbox.ports().iter().map(Port::neighbor)
+    }
+
+    pub(crate) fn tree_neighbors(&self) -> impl Iterator<Item = (usize, bool)> {
+        let in_tree = self.mailbox.ports().iter().filter(|port| port.roles.up != Role::Stranger);
+        in_tree.map(|port| (port.far(), port.roles.up == Role::Peer))
     }
 
     pub(crate) fn out_neighbors(&self) -> impl Iterator<Item = Neighbor> {

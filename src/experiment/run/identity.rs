@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::Xxh3;
 use crate::base::peers::Peers;
 use crate::experiment::config::Description;
 use crate::experiment::setup::Problem;
-use crate::experiment::{Settings, complete_recorded};
+use crate::experiment::{Method, Settings, complete_recorded};
 use crate::monitor::ask_each;
 use crate::runtime::{AnyAlgorithm, Checkpoint};
 use crate::{Error, Result, VERSION};
@@ -59,6 +59,9 @@ pub(super) struct Identity {
     /// The opposite of [`Description::has_earlier_one_peer`].
     #[serde(default)]
     pub(super) has_later_one_peer: bool,
+    /// The method that ran in place of `algorithm`. A later release might choose another.
+    #[serde(default)]
+    pub(super) chosen: Option<Method>,
 }
 
 impl Identity {
@@ -98,7 +101,12 @@ impl Identity {
             probes,
             is_portable: true,
             has_later_one_peer: !description.has_earlier_one_peer,
+            chosen: None,
         })
+    }
+
+    pub(super) fn choosing(self, chosen: Option<Method>) -> Self {
+        Self { chosen, ..self }
     }
 
     /// Whether `description` makes up the rows that this checkpoint had only to within rounding.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use crate::experiment::{ProblemFacts, Seconds, Settings};
+use crate::experiment::{Method, ProblemFacts, Seconds, Settings};
 use crate::file::write_records;
 use crate::model::{Coefficient, Confusion, Evaluation, Metrics, Model};
 use crate::runtime::{ClusterTraffic, History, LinkLoad, Sample, SetupPrice, Status, TimeSpent};
@@ -18,6 +18,8 @@ pub struct Outcome {
     pub status: Status,
     /// The algorithm's name.
     pub algorithm: String,
+    /// The method that ran in its place: the choice of `auto`, or a stand-in for a Newton method.
+    pub chosen: Option<Method>,
     /// `F(x̄)`, the mean of the clients' losses.
     pub objective: f64,
     /// `max_i |x_i − x̄|` plus a proved bound on `|x̄ − x*|`: `|∇F(x̄)|/μ`, or for a built-in loss

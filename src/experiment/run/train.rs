@@ -47,16 +47,18 @@ impl Experiment {
             check_outputs(&[path], &settings.inputs())?;
         }
         let with_digests = checkpointing.destination.is_some() || checkpointing.source.is_some();
-        let problem = Problem::new(
+        let mut problem = Problem::new(
             description,
             SetupOptions { peers, announcer: &hooks.announcer, with_digests },
         )?;
 
         let began = Instant::now();
         hooks.announcer.announce("starting the clients");
-        let job = problem.job(
+        problem.earlier_choice =
+            checkpointing.source.as_ref().and_then(|(_, saved)| saved.identity.chosen);
+        let (job, choice) = problem.job(
             settings,
-            &*algorithm,
+            &algorithm,
             Goal::Certificate { tolerance: settings.tol },
             peers,
         )?;
@@ -70,7 +72,9 @@ impl Experiment {
                 peers,
             )
         };
-        let identity = with_digests.then(identify).transpose()?;
+        let chosen = choice.as_ref().map(|choice| choice.method);
+        let identity =
+            with_digests.then(identify).transpose()?.map(|identity| identity.choosing(chosen));
         let mut resume = None;
         if let (Some((path, checkpoint)), Some(identity)) = (&checkpointing.source, &identity) {
             checkpoint.identity.ensure_same(identity, description, path)?;
@@ -100,8 +104,14 @@ impl Experiment {
             RunOptions { start, resume, saver, to_model: Some(&to_model), ..hooks.run_options() };
         let finished = runtime::run(&job, options)?;
         let seconds = Seconds { setup, solve: began.elapsed().as_secs_f64(), ..problem.seconds };
-        let notices = self.notices(&problem, &finished, kept);
-        self.outcome(&problem, finished, algorithm.name(), seconds, notices, peers)
+        let quicker = problem.quicker_than(&job, settings).filter(|_| choice.is_none());
+        let told = choice
+            .map(Notice::Choice)
+            .or(quicker.map(|(method, factor)| Notice::Quicker { method, factor }));
+        let notices = self.notices(&problem, &finished, told, kept);
+        let outcome =
+            self.outcome(&problem, finished, algorithm.name(), seconds, notices, peers)?;
+        Ok(Outcome { chosen, ..outcome })
     }
 
     /// All that there is to tell of a run, in the order in which it came about.
@@ -109,6 +119,7 @@ impl Experiment {
         &self,
         problem: &Problem,
         finished: &Finished,
+        of_method: Option<Notice>,
         kept_checkpoint: Option<String>,
     ) -> Vec<String> {
         let description = &self.description;
@@ -120,7 +131,12 @@ impl Experiment {
 
         let mut all = problem.notices.clone();
         all.extend(in_words(
-            description.stand_in().map(Notice::AsyncFallback).into_iter().chain(unused),
+            description
+                .stand_in()
+                .map(Notice::AsyncFallback)
+                .into_iter()
+                .chain(unused)
+                .chain(of_method),
         ));
         all.extend(in_words(&finished.notices).chain(kept_checkpoint).chain(in_words(advice)));
         all
@@ -139,6 +155,7 @@ impl Experiment {
         let mut outcome = Outcome {
             status: finished.status,
             algorithm,
+            chosen: None,
             objective: last.objective.unwrap_or(f64::NAN),
             error_bound: last.error_bound.unwrap_or(f64::NAN),
             consensus_error: last.consensus_error,

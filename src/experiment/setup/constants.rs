@@ -21,7 +21,7 @@ const LEAST_CURVATURE_SHARE: f64 = 0.02;
 
 /// The constants of one client's loss, or those that hold for all.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct LossConstants {
+pub(crate) struct LossConstants {
     pub(super) dimension: usize,
     pub(super) smoothness: f64,
     pub(super) strong_convexity: f64,
@@ -30,6 +30,9 @@ pub(super) struct LossConstants {
     /// The weight vectors in the model. Only a built-in loss tells.
     pub(super) blocks: Option<usize>,
     pub(super) is_wide: bool,
+    /// The gradients that a Hessian costs, at most, and whether it is the same everywhere.
+    pub(super) hessian_cost: f64,
+    pub(super) is_quadratic: bool,
 }
 
 impl LossConstants {
@@ -42,6 +45,10 @@ impl LossConstants {
             work: bounded_work(loss),
             blocks: loss.curved().map(|curved| curved.blocks()),
             is_wide: loss.linear().is_some_and(Linear::is_wide),
+            hessian_cost: loss
+                .curved()
+                .map_or(loss.dimension() as f64, |curved| curved.hessian_cost()),
+            is_quadratic: loss.curved().is_some_and(|curved| curved.is_quadratic()),
         })?)?;
         let mut all = Self { work: 0.0, ..each[0] };
         for (client, own) in each.iter().enumerate() {
@@ -58,6 +65,8 @@ impl LossConstants {
             all.work += own.work;
             all.blocks = all.blocks.filter(|&blocks| own.blocks == Some(blocks));
             all.is_wide &= own.is_wide;
+            all.hessian_cost = all.hessian_cost.max(own.hessian_cost);
+            all.is_quadratic &= own.is_quadratic;
         }
         Ok(Self {
             work: all.work / each.len() as f64,

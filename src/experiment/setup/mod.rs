@@ -5,16 +5,19 @@
 //! `μ`; and [`network`] adds the rules of the links. [`memory`] refuses a run that cannot fit.
 
 mod baseline;
+mod choice;
 mod constants;
 mod linear;
 mod link_profiles;
 mod memory;
 mod network;
 mod placement;
+mod prediction;
 mod problem;
 mod progress;
 mod test_rows;
 
+pub(super) use choice::Choice;
 pub(super) use linear::LinearProblem;
 pub(super) use network::{can_run, kind_in_words};
 pub use problem::ProblemFacts;

@@ -6,8 +6,10 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::choice::{Choice, quicker_than_default};
 use super::constants::{LossConstants, diagonal_units};
 use super::placement::Placement;
+use super::prediction::Predictor;
 use super::{Announcer, LinearProblem, Seconds, memory, network};
 use crate::Result;
 use crate::base::error::ensure;
@@ -17,7 +19,7 @@ use crate::client::{Setup, Units};
 use crate::data::{LoadOptions, Loader, Origin};
 use crate::experiment::config::{Description, Input};
 use crate::experiment::notice::{Notice, in_words};
-use crate::experiment::{ClassWeight, Settings};
+use crate::experiment::{ClassWeight, Method, Settings};
 use crate::linalg::is_finite;
 use crate::loss::{Loss, LossKind, check_same_classes};
 use crate::monitor::{ClientLoss, Goal, Objective, ask_each};
@@ -69,6 +71,9 @@ pub(crate) struct Problem {
     /// What every process had to tell.
     pub(crate) notices: Vec<String>,
     pub(crate) seconds: Seconds,
+    /// The method that was chosen for the run that this one goes on from, if any was.
+    pub(crate) earlier_choice: Option<Method>,
+    constants: LossConstants,
     rank_of: Vec<usize>,
 }
 
@@ -162,24 +167,45 @@ impl Problem {
             setup: began.elapsed().as_secs_f64() - load_seconds,
             solve: 0.0,
         };
-        Ok(Self { topology, setup, losses, linear, start, facts, notices, seconds, rank_of })
+        Ok(Self {
+            topology,
+            setup,
+            losses,
+            linear,
+            start,
+            facts,
+            notices,
+            seconds,
+            earlier_choice: None,
+            constants,
+            rank_of,
+        })
     }
 
-    /// A run of `algorithm` on this problem, unless the algorithm cannot run on it.
+    /// A run of `algorithm` on this problem, unless the algorithm cannot run on it. It comes with any other
+    /// method that runs in its place.
     pub(crate) fn job<'a>(
         &'a self,
         settings: &'a Settings,
-        algorithm: &'a dyn AnyAlgorithm,
+        algorithm: &Arc<dyn AnyAlgorithm>,
         goal: Goal<'a>,
         peers: &'a dyn Peers,
-    ) -> Result<Job<'a>> {
+    ) -> Result<(Job<'a>, Option<Choice>)> {
+        network::waits_for_links(&**algorithm, &self.setup, settings)?;
         let mut setup = self.setup.clone();
+        setup.units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
+        let choice =
+            Choice::new(&**algorithm, &self.predictor(&setup, settings), self.earlier_choice);
+        let algorithm =
+            choice.as_ref().map_or(Arc::clone(algorithm), |choice| settings.build(choice.method));
+        setup.units = setup.units.filter(|_| algorithm.is_self_tuning());
+
         let links = Arc::make_mut(&mut setup.links);
-        links.waits = network::waits_for_links(algorithm, &self.setup, settings)?;
+        links.waits = network::waits_for_links(&*algorithm, &self.setup, settings)?;
         algorithm.check(&self.setup)?;
         links.has_own_server = algorithm.has_server(&self.setup);
-        setup.units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
-        Ok(Job {
+        links.usual_sum = choice.as_ref().and_then(|choice| choice.usual_sum);
+        let job = Job {
             topology: &self.topology,
             losses: &self.losses,
             setup,
@@ -191,7 +217,26 @@ impl Problem {
             workers: settings.workers,
             peers,
             rank_of: &self.rank_of,
-        })
+        };
+        Ok((job, choice))
+    }
+
+    fn predictor<'a>(&'a self, setup: &'a Setup, settings: &Settings) -> Predictor<'a> {
+        Predictor {
+            setup,
+            topology: &self.topology,
+            constants: &self.constants,
+            tolerance: settings.tol,
+        }
+    }
+
+    /// If the `job` is the default's and has a clock, any method that should be much quicker, and how much.
+    pub(crate) fn quicker_than(&self, job: &Job<'_>, settings: &Settings) -> Option<(Method, f64)> {
+        let is_default =
+            job.algorithm.name() == Method::default().name() && job.algorithm.is_self_tuning();
+        let is_timed = job.setup.links.timing.is_some();
+        (is_default && is_timed)
+            .then(|| quicker_than_default(&self.predictor(&job.setup, settings)))?
     }
 
     pub(crate) fn units(&self, peers: &dyn Peers) -> Result<Option<Units>> {

@@ -1,15 +1,17 @@
 //! Running algorithms against a known optimum.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use crate::base::peers::Alone;
 use crate::client::Setup;
-use crate::experiment::notice::Notice;
+use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::setup::Problem;
-use crate::experiment::{Experiment, Settings};
+use crate::experiment::{Experiment, Method, Settings};
 use crate::linalg::norm;
 use crate::monitor::{Anchor, AnchorBudget, Goal, Objective, Sample, Status};
-use crate::runtime::{self, AnyAlgorithm, Finished, History, RunNotice, RunOptions, TimeSpent};
+use crate::runtime::{self, AnyAlgorithm, Finished, History, RunOptions, TimeSpent};
 use crate::{Error, Result};
 
 /// If the optimum's own error is more than this share of the tolerance, it can shift the counts.
@@ -21,6 +23,8 @@ const SURE_ENOUGH: f64 = 0.1;
 pub struct Entry {
     /// The algorithm's name.
     pub algorithm: String,
+    /// The method that ran in its place, as for [`Outcome::chosen`](crate::Outcome::chosen).
+    pub chosen: Option<Method>,
     /// `Converged` only if every seed did.
     pub status: Status,
     /// Exchanges with all neighbours.
@@ -51,7 +55,7 @@ pub struct Entry {
     #[serde(skip)]
     pub trace: Vec<Sample>,
     #[serde(skip)]
-    pub(super) notices: Vec<RunNotice>,
+    pub(super) notices: Vec<String>,
     #[serde(skip)]
     #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
     pub(crate) history: History,
@@ -62,6 +66,7 @@ impl Entry {
     pub(super) fn refused(algorithm: String, error: &Error) -> Self {
         Self {
             algorithm,
+            chosen: None,
             status: Status::Refused,
             rounds: 0,
             gradients: 0.0,
@@ -107,11 +112,11 @@ impl<'a> Benchmark<'a> {
     pub(super) fn run(
         &self,
         settings: &Settings,
-        algorithm: &dyn AnyAlgorithm,
+        algorithm: &Arc<dyn AnyAlgorithm>,
         trace: bool,
     ) -> Result<Entry> {
         let goal = Goal::Distance { optimum: &self.optimum, tolerance: settings.tol };
-        let (mut job, to_model) =
+        let ((mut job, choice), to_model) =
             (self.problem.job(settings, algorithm, goal, &Alone)?, self.problem.to_model());
         let mut runs: Vec<Finished> = Vec::new();
         for offset in 0..if algorithm.is_randomized() { self.seeds } else { 1 } {
@@ -133,6 +138,7 @@ impl<'a> Benchmark<'a> {
         let simulated = mean(|last| last.simulated_seconds.unwrap_or(0.0));
         Ok(Entry {
             algorithm: algorithm.name(),
+            chosen: choice.as_ref().map(|choice| choice.method),
             status: runs[runs.len() - 1].status,
             rounds: mean(|last| last.rounds as f64).round() as u64,
             gradients: mean(|last| last.gradients),
@@ -148,7 +154,7 @@ impl<'a> Benchmark<'a> {
             error: None,
             trace: std::mem::take(&mut runs[0].trace),
             history: std::mem::take(&mut runs[0].history),
-            notices: std::mem::take(&mut runs[0].notices),
+            notices: in_words(choice).chain(in_words(&runs[0].notices)).collect(),
         })
     }
 }

@@ -8,11 +8,12 @@ use super::benchmark::Benchmark;
 use super::{Entry, search};
 use crate::algorithm::Algorithm;
 use crate::base::error::ensure;
+use crate::base::parallel::in_turns;
 use crate::client::Setup;
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::setup::{Problem, can_run};
 use crate::experiment::{Experiment, Method, ProblemFacts, Settings};
-use crate::runtime::AnyAlgorithm;
+use crate::runtime::{AnyAlgorithm, Workers};
 use crate::topology::Topology;
 use crate::{Result, VERSION};
 
@@ -20,7 +21,7 @@ const DEFAULT_SEEDS: u64 = 3;
 const MOST_SEEDS: u64 = 10_000;
 
 /// The methods that are compared on any network.
-const USUAL: [Method; 8] = [
+const USUAL: [Method; 9] = [
     Method::ApdaGossip,
     Method::ApdaInexact,
     Method::ProxSkip,
@@ -29,7 +30,11 @@ const USUAL: [Method; 8] = [
     Method::Tracking,
     Method::Dsgd,
     Method::Lbfgs,
+    Method::Newton,
 ];
+/// With fewer operations than this in a round, a run gains little from a second thread, so several runs go side
+/// by side instead.
+const SMALL_ROUND: f64 = 3e5;
 
 /// The rivals that are worth their time only on the networks that they are made for.
 fn specialists(setup: &Setup) -> impl Iterator<Item = Method> {
@@ -64,7 +69,10 @@ pub struct Compare {
     search: bool,
     /// Whether the methods are chosen to suit the network.
     is_usual: bool,
+    on_result: Option<Arc<OnResult>>,
 }
+
+type OnResult = dyn Fn(&Entry) + Send + Sync;
 
 /// The results of a comparison. `Display` gives its table.
 #[derive(Clone, Debug, Serialize)]
@@ -100,6 +108,7 @@ impl Experiment {
             seeds: DEFAULT_SEEDS,
             search: false,
             is_usual: false,
+            on_result: None,
         }
     }
 
@@ -127,8 +136,15 @@ impl Compare {
         Self { search, ..self }
     }
 
-    /// Runs the algorithms one after another, so that their times compare. One that is refused gets a row that
-    /// says why, unless all are.
+    /// Calls `show` with each algorithm's result, as soon as it has one.
+    pub fn on_result(self, show: impl Fn(&Entry) + Send + Sync + 'static) -> Self {
+        Self { on_result: Some(Arc::new(show)), ..self }
+    }
+
+    /// Runs the algorithms. One that is refused gets a row that says why, unless all are.
+    ///
+    /// They run one after another, so that their times compare. If they are the [usual](Experiment::compare_usual)
+    /// ones and the problem is small, they run side by side on a thread each, and an observer hears from all.
     pub fn run(&self) -> Result<Comparison> {
         let settings = self.experiment.settings();
         ensure!((1..=MOST_SEEDS).contains(&self.seeds), "--seeds must be from 1 to {MOST_SEEDS}");
@@ -143,16 +159,30 @@ impl Compare {
             // Trying them gives the reason that none can run.
             methods.append(&mut unsuited);
         }
-        let built_in = methods.iter().map(|&method| match self.search && method.takes("step") {
-            true => (method.name().into(), search::best(&benchmark, method)),
-            false => {
-                (method.name().into(), benchmark.run(settings, &*settings.build(method), trace))
-            }
-        });
-        let custom =
-            self.custom.iter().map(|own| (own.name(), benchmark.run(settings, &**own, trace)));
+        let is_small = setup.clients as f64 * (setup.work + setup.dimension as f64) < SMALL_ROUND;
+        let is_abreast = is_small && self.is_usual && settings.workers == Workers::Auto;
+        let own_settings = Settings {
+            workers: if is_abreast { Workers::Threads(1) } else { settings.workers },
+            ..settings.clone()
+        };
+        let built_in = methods.iter().map(|&method| (settings.build(method), Some(method)));
+        let contenders =
+            Vec::from_iter(built_in.chain(self.custom.iter().map(|own| (Arc::clone(own), None))));
+        let run = |(algorithm, method): &(Arc<dyn AnyAlgorithm>, Option<Method>)| {
+            let result = match method.filter(|method| self.search && method.takes("step")) {
+                Some(method) => search::best(&benchmark, method),
+                None => benchmark.run(&own_settings, algorithm, trace),
+            };
+            self.on_result.iter().zip(&result).for_each(|(show, entry)| show(entry));
+            (algorithm.name(), result)
+        };
+        let all = if is_abreast && !self.search {
+            in_turns(&contenders, run)
+        } else {
+            contenders.iter().map(run).collect()
+        };
         let (mut results, mut refusals) = (Vec::new(), Vec::new());
-        for (name, result) in built_in.chain(custom) {
+        for (name, result) in all {
             match result {
                 Err(error) if error.is_bad_input() => {
                     results.push(Entry::refused(name, &error));

@@ -20,7 +20,7 @@ const COARSE_SECONDS: [i32; 4] = [4, 2, 0, -2];
 /// best point, for as long as one of them is better.
 pub(super) fn best(benchmark: &Benchmark<'_>, method: Method) -> Result<Entry> {
     let (base, hooks) = (benchmark.experiment.settings(), &benchmark.experiment.hooks);
-    let run = |settings: &Settings, trace| benchmark.run(settings, &*settings.build(method), trace);
+    let run = |settings: &Settings, trace| benchmark.run(settings, &settings.build(method), trace);
     let has_second = ["frequency", "momentum", "local_steps"].iter().any(|name| method.takes(name));
     // `at` is the point of the best entry, unless the settings as given are still the best.
     let (mut best, mut at) = (run(base, false)?, None);

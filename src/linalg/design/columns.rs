@@ -8,7 +8,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::Design;
-use crate::linalg::vector::{LANES, vectorized};
+use crate::linalg::vector::{LANES, dot, vectorized};
 
 /// The columns in a tile. This many weights of a few model-sized vectors fit the cache together.
 const TILE: usize = 512;
@@ -105,6 +105,53 @@ impl Columns {
                     lanes.iter_mut().for_each(|sum| *sum *= factor);
                 },
             );
+        }
+    }
+
+    /// The multiplications in [`gram_matrix`](Self::gram_matrix), and in a product with it, each as a share
+    /// of those in a gradient.
+    pub(crate) fn gram_costs(&self) -> [f64; 2] {
+        let pairs: f64 =
+            self.used.iter().map(|&(_, count)| f64::from(count) * f64::from(count + 1) / 2.0).sum();
+        let pass = 2.0 * self.entries.len().max(1) as f64;
+        [pairs / (pass * self.classes as f64), (self.rows * self.rows) as f64 / pass]
+    }
+
+    /// Overwrites `matrix` with `A diag(factor) Aᵀ`, row after row.
+    pub(crate) fn gram_matrix(&self, factor: &[f64], matrix: &mut Vec<f64>) {
+        let (rows, mut rest) = (self.rows, &self.entries[..]);
+        matrix.clear();
+        matrix.resize(rows * rows, 0.0);
+        for &(column, count) in &self.used {
+            let entries;
+            (entries, rest) = rest.split_at(count as usize);
+            for (place, &(i, a)) in entries.iter().enumerate() {
+                let (row, scaled) =
+                    (&mut matrix[i as usize * rows..][..rows], factor[column as usize] * a);
+                entries[..=place].iter().for_each(|&(j, b)| row[j as usize] += scaled * b);
+            }
+        }
+        // Each pair has gone to one side of the diagonal or the other.
+        for (i, j) in (0..rows).flat_map(|i| (0..i).map(move |j| (i, j))) {
+            matrix[i * rows + j] += matrix[j * rows + i];
+            matrix[j * rows + i] = matrix[i * rows + j];
+        }
+    }
+
+    /// As [`gram`](Self::gram), by a `matrix` from [`gram_matrix`](Self::gram_matrix).
+    pub(crate) fn gram_by(&self, matrix: &[f64], r: &[f64], out: &mut [f64]) {
+        let (rows, lanes) = (self.rows, self.lanes());
+        for (r, out) in r.chunks(rows * lanes).zip(out.chunks_mut(rows * lanes)) {
+            for (row, out) in matrix.chunks(rows).zip(out.chunks_mut(lanes)) {
+                if let [out] = out {
+                    *out = dot(row, r);
+                } else {
+                    out.fill(0.0);
+                    row.iter().zip(r.chunks(lanes)).for_each(|(&entry, r)| {
+                        out.iter_mut().zip(r).for_each(|(out, r)| *out += entry * r)
+                    });
+                }
+            }
         }
     }
 

@@ -1,9 +1,12 @@
 //! The Cholesky factor of a dense symmetric matrix, and products and solves with it.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::substitution::{Solve, solve_each, substitute, substitute_back};
 use super::triangle::Triangle;
+use crate::base::interned::intern;
 use crate::linalg::vector::{LANES, sum_lanes, update_lanes, vectorized};
 use crate::linalg::{dot, update, with_scratch};
 
@@ -115,6 +118,16 @@ fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
 impl Cholesky {
     pub(crate) fn order(&self) -> usize {
         self.0.order
+    }
+
+    pub(crate) fn entries(&self) -> &[f64] {
+        &self.0.entries
+    }
+
+    /// The one copy of this factor that the process keeps, for a client that has read its own from a checkpoint.
+    pub(crate) fn interned(self: &Arc<Self>) -> Arc<Self> {
+        intern("saved factor", &[self.entries()], || Some(Self::clone(self)))
+            .unwrap_or_else(|| Arc::clone(self))
     }
 
     /// `D⁻¹ L`, where the diagonal of `D` is the start of `scale`.

@@ -33,6 +33,7 @@ impl RowLoss for Huber {
             name: "huber",
             task: Task::Regression,
             most_curvature: 1.0,
+            is_quadratic: false,
             slope_cancels: false,
             chances: None,
             standard_errors: StandardErrors::Sandwich,

@@ -17,6 +17,7 @@ impl RowLoss for Logistic {
             name: "logistic",
             task: Task::Binary,
             most_curvature: 0.25,
+            is_quadratic: false,
             slope_cancels: false,
             chances: Some(|margins| probabilities(vec![0.0, margins[0]])),
             standard_errors: StandardErrors::Likelihood,

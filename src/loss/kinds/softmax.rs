@@ -16,6 +16,7 @@ impl RowLoss for Softmax {
             name: "softmax",
             task: Task::Multiclass,
             most_curvature: 0.5,
+            is_quadratic: false,
             slope_cancels: true,
             chances: Some(|margins| probabilities(margins.to_vec())),
             standard_errors: StandardErrors::Likelihood,

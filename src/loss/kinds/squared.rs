@@ -14,6 +14,7 @@ impl RowLoss for Squared {
             name: "squared",
             task: Task::Regression,
             most_curvature: 1.0,
+            is_quadratic: true,
             slope_cancels: false,
             chances: None,
             standard_errors: StandardErrors::Residuals,

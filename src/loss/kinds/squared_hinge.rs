@@ -14,6 +14,7 @@ impl RowLoss for SquaredHinge {
             name: "squared-hinge",
             task: Task::Binary,
             most_curvature: 2.0,
+            is_quadratic: false,
             slope_cancels: false,
             chances: None,
             standard_errors: StandardErrors::Sandwich,

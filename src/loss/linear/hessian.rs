@@ -66,6 +66,15 @@ impl KnownCurvature for Linear {
         0.5 + (grams.len() * work.pairs) as f64 / (2 * self.outputs * work.entries.max(1)) as f64
     }
 
+    fn hessian_cost(&self) -> f64 {
+        let in_row = self.design.entries() as f64 / self.targets.len().max(1) as f64;
+        0.5 + (self.outputs + 1) as f64 * (in_row + 1.0) / 8.0
+    }
+
+    fn is_quadratic(&self) -> bool {
+        self.kind.describe().is_quadratic
+    }
+
     fn rounding(&self, x: &[f64]) -> Rounding {
         let rows = self.targets.len() as f64;
         let mut squared_slopes = 0.0;

@@ -33,6 +33,8 @@ const WIDE_FEATURES: usize = 400;
 /// weight, counting up to this many classes. Otherwise its vectors and passes save too little over
 /// the model's. The value is fitted.
 const WIDE_RATIO: usize = 4;
+/// With this many features for each row, that prox is the quicker however many entries there are.
+const DENSE_WIDE_RATIO: usize = 100;
 /// Roughly the operations in turning one margin into a slope.
 const SLOPE_WORK: usize = 4;
 
@@ -145,7 +147,8 @@ impl Linear {
     pub(crate) fn is_wide(&self) -> bool {
         self.width > WIDE_FEATURES
             && self.width >= WIDE_RATIO * self.targets.len()
-            && self.design.entries() <= WIDE_RATIO * self.width * self.outputs.min(WIDE_RATIO)
+            && (self.design.entries() <= WIDE_RATIO * self.width * self.outputs.min(WIDE_RATIO)
+                || self.width >= DENSE_WIDE_RATIO * self.targets.len())
     }
 
     /// Calls `visit(target, margins)` for each row.

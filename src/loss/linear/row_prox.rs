@@ -30,6 +30,11 @@ const BRACKET_MARGIN: f64 = 0.02;
 /// Passing from the model to the rows and back costs about this many gradients.
 const CONVERSION_COST: f64 = 2.0;
 
+/// `G` is written out if that costs at most this many gradients, since it is made again whenever η changes,
+/// and if a product with it then costs at most this share of one.
+const MOST_GRAM_COST: f64 = 4.0;
+const MOST_PRODUCT_COST: f64 = 0.5;
+
 /// A shard in the variables `w`, where the model is `unit · w`.
 pub(crate) struct RowProx {
     columns: Columns,
@@ -37,6 +42,12 @@ pub(crate) struct RowProx {
     ridge: Vec<f64>,
     /// The diagonal of `D⁻¹`, for the present η.
     inverse_d: Vec<f64>,
+    /// `G` itself, where the rows are so few that it is cheaper than passes over the shard. Otherwise empty.
+    gram: Vec<f64>,
+    /// The η that those two are for.
+    eta: f64,
+    /// The cost of making `G`, and of a product with it, in gradients.
+    gram_costs: Option<[f64; 2]>,
     /// The unit of the last feature, which may be an intercept with a centre.
     last_unit: f64,
 }
@@ -61,7 +72,14 @@ impl RowProx {
         let unit = unit.map_or_else(|| vec![1.0; loss.width], |unit| unit[..loss.width].to_vec());
         let columns = Columns::new(&loss.design, loss.targets.len(), loss.outputs, &unit);
         let ridge = |(j, unit): (usize, &f64)| loss.ridge.at(j, loss.width).0 * unit * unit;
+        let is_cheap = |&[making, product]: &[f64; 2]| {
+            making <= MOST_GRAM_COST && product <= MOST_PRODUCT_COST
+        };
         Self {
+            gram_costs: Some(columns.gram_costs())
+                .filter(|costs| is_cheap(costs) && columns.length() > 0),
+            gram: Vec::new(),
+            eta: f64::NAN,
             columns,
             ridge: unit.iter().enumerate().map(ridge).collect(),
             last_unit: unit[loss.width - 1],
@@ -78,11 +96,21 @@ impl RowProx {
         (eta, accuracy): (f64, RowAccuracy),
         [point, gradient, slope]: [&mut [f64]; 3],
     ) -> (f64, f64) {
-        if std::mem::replace(&mut memory.eta, eta) != eta {
+        let is_new_step = std::mem::replace(&mut memory.eta, eta) != eta;
+        if is_new_step {
             memory.pairs.clear();
         }
-        update(&mut self.inverse_d, [&self.ridge], move |_, [ridge]| (ridge + eta.recip()).recip());
-        let Self { columns, ridge, inverse_d, last_unit } = &*self;
+        if std::mem::replace(&mut self.eta, eta) != eta {
+            update(&mut self.inverse_d, [&self.ridge], move |_, [ridge]| {
+                (ridge + eta.recip()).recip()
+            });
+            if self.gram_costs.is_some() {
+                self.columns.gram_matrix(&self.inverse_d, &mut self.gram);
+            }
+        }
+        let [making, product] = self.gram_costs.unwrap_or([0.0, 1.0]);
+        let fixed_cost = CONVERSION_COST + if is_new_step { making } else { 0.0 };
+        let Self { columns, ridge, inverse_d, last_unit, .. } = &*self;
         let width = inverse_d.len();
         with_scratch(columns.length(), |[margins, free_shift, delta, slopes]| {
             // From the model to the rows.
@@ -123,7 +151,7 @@ impl RowProx {
                 let (l2, centre) = loss.ridge.at(j, width);
                 gradient[j] -= last_unit * l2 * centre;
             }
-            (squared_move.sqrt(), CONVERSION_COST + products as f64)
+            (squared_move.sqrt(), fixed_cost + product * products as f64)
         })
     }
 }
@@ -165,7 +193,10 @@ impl RowProblem<'_> {
                 update(own, [first_slopes, delta, slopes], |_, [first, delta, now]| {
                     (first - now) + delta
                 });
-                self.prox.columns.gram(&self.prox.inverse_d, own, image);
+                match &self.prox.gram[..] {
+                    [] => self.prox.columns.gram(&self.prox.inverse_d, own, image),
+                    matrix => self.prox.columns.gram_by(matrix, own, image),
+                }
                 let is_rounding = norm(own) <= ROUNDING * norm(slopes);
                 if products > 1 {
                     update(last, [gradient], |last, [now]| now - last);

@@ -47,6 +47,7 @@ pub(crate) fn of_comparison(comparison: &Comparison) -> Document {
     let ran = |entry: &Entry| entry.error.is_none();
     summary.table = Columns::of(&comparison.results)
         .text("algorithm", |entry| entry.algorithm.clone())
+        .text("as", |entry| entry.chosen.map(|method| method.to_string()))
         .text("status", |entry| entry.status.to_string())
         .number("rounds", |entry| ran(entry).then(|| grouped(entry.rounds as f64)))
         .number("gradients", |entry| ran(entry).then(|| grouped(entry.gradients)))

@@ -19,8 +19,11 @@ pub(crate) fn of(outcome: &Outcome, limits: Limits) -> Document {
     // A user's own algorithm has another name than the settings', and no tuning.
     let is_apda = algorithm == settings.algorithm.name() && settings.algorithm.is_apda();
     let tuning = if is_apda { format!(", {} tuning", settings.tuning) } else { String::new() };
-    summary
-        .fact("algorithm", format!("{algorithm}{tuning}, seed {}, apda {version}", settings.seed));
+    let chosen = outcome.chosen.map_or(String::new(), |method| format!(", as {method}"));
+    summary.fact(
+        "algorithm",
+        format!("{algorithm}{chosen}{tuning}, seed {}, apda {version}", settings.seed),
+    );
     let objective = match objective.abs() {
         1e-3..1e6 => format!("{objective:.12}"),
         _ => format!("{objective:.12e}"),

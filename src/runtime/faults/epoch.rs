@@ -30,7 +30,7 @@ impl Epoch {
         let is_intact = setup.epoch == 0 && !present.contains(&false);
         let is_reweighted = has_negative && (!is_intact || setup.skips_links());
         if is_intact && !is_reweighted {
-            return Ok(Self::wired(setup, Wiring::new(topology, topology.graph(), present)));
+            return Ok(Self::wired(setup, topology, topology.graph(), present));
         }
 
         let graph = remaining(topology, &present, down);
@@ -55,15 +55,22 @@ impl Epoch {
                 Err(other) => return Err(other),
             }
         }
-        Ok(Self {
-            parts,
-            is_reweighted,
-            ..Self::wired(setup, Wiring::new(topology, &graph, present))
-        })
+        Ok(Self { parts, is_reweighted, ..Self::wired(setup, topology, &graph, present) })
     }
 
-    fn wired(mut setup: Setup, wiring: Wiring) -> Self {
-        let links = Arc::make_mut(&mut setup.links);
+    /// The epoch with all clients present, and all links up.
+    pub(crate) fn whole(setup: Setup, topology: &Topology) -> Self {
+        Self::wired(setup, topology, topology.graph(), vec![true; topology.clients()])
+    }
+
+    fn wired(mut setup: Setup, topology: &Topology, graph: &Graph, present: Vec<bool>) -> Self {
+        let (links, mut wiring) =
+            (Arc::make_mut(&mut setup.links), Wiring::new(topology, graph, present));
+        if let Some((timing, sum)) =
+            links.timing.as_ref().zip(links.usual_sum).filter(|_| !topology.is_directed())
+        {
+            timing.lay_tree(&mut wiring, graph, sum);
+        }
         (links.present, links.route) = (wiring.present_count(), wiring.route());
         Self { setup: setup.into(), wiring, parts: None, is_reweighted: false }
     }

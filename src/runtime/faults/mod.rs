@@ -9,6 +9,6 @@ mod plan;
 mod timeline;
 
 pub(crate) use change::Change;
-pub(super) use epoch::Epoch;
+pub(crate) use epoch::Epoch;
 pub use plan::{Arrival, Departure, Faults, Outage};
 pub(super) use timeline::{Phases, Timeline};

@@ -1,5 +1,7 @@
 //! An algorithm with its type erased, so that experiments can hold any.
 
+use std::any::Any;
+
 use super::scheduler::{self, Assignment};
 use crate::Result;
 use crate::algorithm::{Algorithm, Coping};
@@ -7,7 +9,7 @@ use crate::client::Setup;
 
 /// [`Algorithm`] as a trait object. Its `start` returns a type of its own, so the thread that calls it is
 /// compiled for each algorithm, and is reached through `work`.
-pub(crate) trait AnyAlgorithm: Send + Sync {
+pub(crate) trait AnyAlgorithm: Any + Send + Sync {
     fn name(&self) -> String;
     fn parameters(&self) -> String;
     fn rounds_per_step(&self, setup: &Setup) -> usize;

@@ -117,7 +117,7 @@ impl Pool<'_> {
                     commands,
                     done: done.clone(),
                 };
-                let algorithm = job.algorithm;
+                let algorithm = &*job.algorithm;
                 thread::Builder::new()
                     .name(format!("apda-worker-{index}"))
                     .spawn_scoped(scope, move || algorithm.work(assignment))

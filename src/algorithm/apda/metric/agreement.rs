@@ -110,11 +110,11 @@ impl Agreement {
         products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
         self.average(client, &base, &mut products).await?;
         client.charge(Sketch::work_to_make(rank, length));
-        let sketch = Sketch::from_products(&probes, &products, length, last)?;
+        let sketch = Sketch::shared(&probes, &products, length, last)?;
         Some(NewMetric::Flattened {
             flatter: last.map_or(sketch.top(), |last| last.floor) / sketch.floor,
             smoothness: SKETCH_SMOOTHNESS * sketch.floor,
-            metric: Metric { sketch: Some(sketch.into()), ..base },
+            metric: Metric { sketch: Some(sketch), ..base },
         })
     }
 
@@ -150,7 +150,7 @@ impl Agreement {
             client.charge(
                 Triangle::factoring_work(order) * if base.has_factor() { 2.0 } else { 1.0 },
             );
-            Some(base.refined(hessian.factor_despite(ridge)?.0))
+            base.refined(hessian, ridge)
         };
         let mut metric = metric_of(client, &mean)?;
         let mut newton = NewtonOutcome::NotTaken;

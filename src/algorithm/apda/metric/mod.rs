@@ -20,6 +20,7 @@ pub(crate) use planner::metric_words;
 use sketch::Sketch;
 
 use crate::algorithm::State;
+use crate::base::interned::intern;
 use crate::linalg::{Cholesky, Triangle, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;
@@ -32,7 +33,7 @@ pub(crate) struct ClientPoint {
 }
 
 /// `T = B S`. The base `B` is diagonal until a Hessian has been factored, and `S` is a sketch's map
-/// or the identity.
+/// or the identity. Each process keeps one copy of either, which all its clients read.
 #[derive(Clone)]
 pub(crate) struct Metric {
     dimension: usize,
@@ -41,8 +42,8 @@ pub(crate) struct Metric {
     /// Set-up's diagonal preconditioner.
     unit: Option<Arc<[f64]>>,
     /// The `L` of the base `B = L⁻ᵀ`. It is of the whole model, or one for every weight vector.
-    factor: Option<Box<Cholesky>>,
-    sketch: Option<Box<Sketch>>,
+    factor: Option<Arc<Cholesky>>,
+    sketch: Option<Arc<Sketch>>,
     /// The last Newton point, which all clients hold. The next Newton step is computed relative to
     /// it.
     centre: Option<Box<[f64]>>,
@@ -90,6 +91,8 @@ impl Metric {
         state.newer_field("metric.factor", &mut self.factor);
         state.newer_field("metric.sketch", &mut self.sketch);
         state.newer_field("metric.centre", &mut self.centre);
+        self.factor = self.factor.as_ref().map(Cholesky::interned);
+        self.sketch = self.sketch.as_ref().map(Sketch::interned);
     }
 
     /// Writes the model at `w`. Rounding in a learnt metric adds a shift common to all classes,
@@ -138,15 +141,20 @@ impl Metric {
         }
     }
 
-    /// The metric in which a Hessian `H` is the identity, given the `factor` of `BᵀHB`.
-    fn refined(&self, factor: Cholesky) -> Self {
-        let factor = match (&self.factor, &self.unit) {
-            (Some(base), _) => factor.premultiplied(base),
-            (None, Some(unit)) => factor.unscaled(unit),
-            (None, None) => factor,
-        };
+    /// The metric in which a Hessian `H` is the identity, given `BᵀHB`, whose entries have this much `noise`.
+    fn refined(&self, hessian: &Triangle, noise: f64) -> Option<Self> {
+        let base = self.factor.as_ref().map(|factor| factor.entries()).or(self.unit.as_deref());
+        let job = if self.has_factor() { "refined metric" } else { "first metric" };
+        let factor = intern(job, &[&hessian.entries, base.unwrap_or_default(), &[noise]], || {
+            let (factor, _) = hessian.factor_despite(noise)?;
+            Some(match (&self.factor, &self.unit) {
+                (Some(base), _) => factor.premultiplied(base),
+                (None, Some(unit)) => factor.unscaled(unit),
+                (None, None) => factor,
+            })
+        })?;
         let (unit, centre) = (self.unit.clone(), self.centre.clone());
-        Self { unit, factor: Some(factor.into()), sketch: None, centre, ..*self }
+        Some(Self { unit, factor: Some(factor), sketch: None, centre, ..*self })
     }
 
     /// Applies `B`, its transpose or an inverse to `v`, in whichever form the base has.

@@ -10,12 +10,13 @@ use super::{Agreement, NewtonOutcome};
 use crate::algorithm::apda::constants::*;
 use crate::algorithm::apda::mixing::{MetricStage, Mixing};
 use crate::algorithm::apda::movement::Movement;
+use crate::algorithm::most_summed;
 use crate::base::maths::{ln, pow};
 use crate::network::{Mixer, Setup};
 
-/// The most numbers that one client's metric holds.
+/// The most numbers that one client adds to an agreement's sum.
 pub(crate) fn metric_words(clients: usize, dimension: usize) -> usize {
-    dimension.saturating_mul(dimension + 1).min(METRIC_BUDGET / clients.max(1))
+    dimension.saturating_mul(dimension + 1).min(most_summed(clients))
 }
 
 /// The record of agreements and of progress, from which the next agreement is planned.

@@ -1,9 +1,12 @@
 //! The steepest directions of a Hessian that is too large to sum, by Nyström's approximation.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::algorithm::apda::constants::{CORE_RESOLUTION, LEAST_SKETCH_FLOOR, SKETCH_RESOLUTION};
+use crate::base::interned::intern;
 use crate::base::random::Stream;
 use crate::linalg::{Eigen, add_scaled, dot, is_finite, lower_of, update};
 
@@ -32,10 +35,36 @@ impl Sketch {
         probes
     }
 
+    /// [`from_products`](Self::from_products), worked out once in each process.
+    pub(super) fn shared(
+        probes: &[f64],
+        products: &[f64],
+        length: usize,
+        last: Option<&Self>,
+    ) -> Option<Arc<Self>> {
+        let [directions, curvatures] =
+            last.map_or([&[][..]; 2], |last| [&last.directions, &last.curvatures]);
+        let inputs = [
+            probes,
+            products,
+            directions,
+            curvatures,
+            &[length as f64, last.map_or(0.0, |last| last.floor)],
+        ];
+        intern("sketch", &inputs, || Self::from_products(probes, products, length, last))
+    }
+
+    /// The one copy of this sketch that the process keeps, for a client that has read its own from a checkpoint.
+    pub(super) fn interned(self: &Arc<Self>) -> Arc<Self> {
+        let inputs = [&self.directions, &self.curvatures, &[self.floor][..]];
+        intern("saved sketch", &inputs, || Some(Self::clone(self)))
+            .unwrap_or_else(|| Arc::clone(self))
+    }
+
     /// The eigenvectors of `Y (ΩᵀY)⁻¹ Yᵀ`, from the `probes` Ω and their `products` `Y = HΩ`. Here
     /// `H` is the Hessian as the `last` sketch flattened it, so each sketch reaches further down
     /// the spectrum.
-    pub(super) fn from_products(
+    fn from_products(
         probes: &[f64],
         products: &[f64],
         length: usize,

@@ -141,7 +141,7 @@ impl Sweep {
                     ..cell.clone()
                 };
                 let cell = match &benchmark {
-                    Ok(Some(Ok(benchmark))) => run(cell, benchmark, &*algorithm),
+                    Ok(Some(Ok(benchmark))) => run(cell, benchmark, &algorithm),
                     Ok(None) => Cell { status: Status::Interrupted.name(), ..cell },
                     Ok(Some(Err(error))) | &Err(error) => failed(cell, error),
                 };
@@ -189,7 +189,7 @@ fn algorithms(Experiment { description, .. }: &Experiment, listed: &[Method]) ->
     or_else(&Vec::from_iter(listed), (description.algorithm(), description.stand_in()))
 }
 
-fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &dyn AnyAlgorithm) -> Cell {
+fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &Arc<dyn AnyAlgorithm>) -> Cell {
     let facts = &benchmark.problem.facts;
     (cell.clients, cell.edges, cell.chi) =
         (Some(facts.clients), Some(facts.edges), Some(facts.chi));
@@ -206,7 +206,7 @@ fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &dyn AnyAlgorithm) 
             seconds: Some(entry.seconds),
             simulated_seconds: entry.simulated_seconds,
             relative_error: Some(entry.relative_error),
-            notices: cell.notices.into_iter().chain(in_words(entry.notices)).collect(),
+            notices: cell.notices.into_iter().chain(entry.notices).collect(),
             ..cell
         },
     }
