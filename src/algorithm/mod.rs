@@ -63,6 +63,17 @@ pub trait Algorithm: Send + Sync + 'static {
         Coping::Skips
     }
 
+    /// Whether the method minimizes an objective that has a [penalty](Setup::penalty). If not, such a run
+    /// is refused.
+    fn takes_penalty(&self) -> bool {
+        false
+    }
+
+    /// Whether its steps need μ > 0. If so, a run with no L2 term is refused.
+    fn needs_strong_convexity(&self) -> bool {
+        false
+    }
+
     /// Checks the parameters, once set-up is done and before any client starts.
     fn check(&self, setup: &Setup) -> Result<()> {
         let _ = setup;

@@ -6,7 +6,8 @@ const METHODS: [(&str, &str); 3] = [
         "Experiment",
         "topology graph-format directed schedule awake compress split loss positive class-weight \
          intercept-toward l2 kappa tuning max-rounds check-every seed workers holdout flaky join checkpoint \
-         client-bandwidth server-bandwidth latency-from bandwidth-from message-loss-from",
+         client-bandwidth server-bandwidth latency-from bandwidth-from message-loss-from l1 row-weights \
+         exposure offset",
     ),
     ("Sweep", "topologies sizes kappas splits vary remove"),
     ("Compare", "search"),

@@ -5,7 +5,9 @@
 
 use std::f64::consts::LN_2;
 
-pub(crate) use libm::{acosh, asin, cos, exp, exp2, hypot, log as ln, log1p as ln_1p, log2, log10};
+pub(crate) use libm::{
+    acosh, asin, cos, erfc, exp, exp2, hypot, lgamma, log as ln, log1p as ln_1p, log2, log10,
+};
 #[cfg(feature = "report")]
 pub(crate) use libm::{atan2, cbrt};
 pub(crate) use libm::{pow, sin, sincos as sin_cos};

@@ -116,11 +116,13 @@ impl Client {
     }
 
     /// Moves `x` towards `argmin f(w) + |w − center|² / (2η)` by L-BFGS, whose gradients are counted. It
-    /// stops once the distance left is at most `accuracy` times the distance moved.
+    /// stops once the distance left is at most `accuracy` times the distance moved. If the objective has a
+    /// [penalty](Setup::penalty), that is added to `f`, and the steps are proximal gradient steps.
     ///
     /// Pass the last answer as `x`: its gradient is remembered, and so is the curvature seen so far.
     pub fn prox(&mut self, eta: f64, center: &[f64], accuracy: f64, x: &mut [f64]) {
-        let algebra = self.oracle.prox(eta, center, accuracy, x, &mut self.network.endpoint.counts);
+        let (counts, penalty) = (&mut self.network.endpoint.counts, self.setup.penalty());
+        let algebra = self.oracle.prox((eta, center, penalty), accuracy, x, counts);
         self.charge(algebra);
     }
 

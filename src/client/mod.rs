@@ -12,4 +12,5 @@ mod setup;
 pub use handle::Client;
 pub use mixer::Mixer;
 pub(crate) use oracle::non_finite_output;
+pub(crate) use setup::shiftless_blocks;
 pub use setup::{Setup, Units};

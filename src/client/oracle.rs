@@ -8,7 +8,8 @@ use crate::base::state::State;
 use crate::collective::Counts;
 use crate::linalg::{Triangle, is_finite, norm, update, with_scratch};
 use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
-use crate::loss::{HessianUse, Loss, RowAccuracy, RowMemory, RowProx};
+use crate::loss::penalty::{Descent, Point};
+use crate::loss::{HessianUse, Loss, Regularizer, RowAccuracy, RowMemory, RowProx};
 
 /// A prox gives up after this many steps, so that an accuracy out of reach cannot hang a run.
 const MOST_PROX_STEPS: usize = 1000;
@@ -101,8 +102,7 @@ impl Oracle {
     /// Returns the multiplications that the solver took, besides its gradients.
     pub(super) fn prox(
         &mut self,
-        eta: f64,
-        center: &[f64],
+        (eta, center, penalty): (f64, &[f64], Option<&Regularizer>),
         accuracy: f64,
         x: &mut [f64],
         counts: &mut Counts,
@@ -115,6 +115,14 @@ impl Oracle {
         }
         let smoothness = self.loss.smoothness();
         with_scratch(x.len(), |[z_bar]| {
+            if let Some(penalty) = penalty {
+                let (ratio, most) = (accuracy.max(FINEST_PROX_ACCURACY) / eta, MOST_PROX_STEPS);
+                let descent =
+                    Descent { centre: center, eta, unit: None, smoothness, from: x, ratio, most };
+                let mut at = Point { gradient: last.gradient.clone(), ..Point::at(x.to_vec()) };
+                descent.solve(penalty, &mut at, &mut |w, out| self.gradient(w, out, counts));
+                return *last = Iterate { point: at.x, gradient: at.gradient };
+            }
             update(z_bar, [x, center], move |_, [x, center]| (x - center) / eta);
             let accuracy = Accuracy::Relative {
                 ratio: accuracy.max(FINEST_PROX_ACCURACY),

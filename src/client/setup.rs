@@ -4,12 +4,16 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use crate::links::Links;
+use crate::loss::Regularizer;
 use crate::message::Compressor;
 use crate::topology::Spectrum;
 
 /// Multiplications in dense algebra are vectorized, so this many take the time of one of a gradient's
 /// operations. The entries of a dense shard are counted the same way.
 const DENSE_MULTIPLICATIONS: f64 = 4.0;
+
+/// With no L2 term, the data's own curvature usually leaves about this κ.
+const GUESSED_KAPPA: f64 = 3e3;
 
 /// What every client is told at set-up, and again if the graph changes.
 #[derive(Clone, Debug)]
@@ -21,7 +25,7 @@ pub struct Setup {
     pub dimension: usize,
     /// `L`, the largest smoothness of any client's loss.
     pub smoothness: f64,
-    /// `μ`, the smallest strong convexity of any client's loss.
+    /// `μ`, the smallest strong convexity of any client's loss. It is 0 with no L2 term.
     pub strong_convexity: f64,
     /// Bounds on the non-zero spectrum of the gossip matrix `W`.
     pub spectrum: Spectrum,
@@ -38,6 +42,7 @@ pub struct Setup {
     /// Whether all the losses are built in, so that their curvature and rounding can be bounded.
     pub(crate) has_known_curvature: bool,
     pub(crate) has_wide_shards: bool,
+    pub(crate) penalty: Option<Arc<Regularizer>>,
     pub(crate) adversaries: Arc<[usize]>,
     pub(crate) links: Arc<Links>,
 }
@@ -57,9 +62,18 @@ pub struct Units {
 }
 
 impl Setup {
-    /// The condition number `κ = L/μ`.
+    /// The condition number `κ = L/μ`. Where μ = 0 it is a guess, which serves to scale steps but bounds nothing.
     pub fn kappa(&self) -> f64 {
-        self.smoothness / self.strong_convexity
+        if self.strong_convexity > 0.0 {
+            self.smoothness / self.strong_convexity
+        } else {
+            GUESSED_KAPPA
+        }
+    }
+
+    /// The objective's nonsmooth term, if it has one. The objective is the mean of the losses plus this.
+    pub fn penalty(&self) -> Option<&Regularizer> {
+        self.penalty.as_deref()
     }
 
     /// Whether every loss is a linear model on rows that are far fewer than its features, so that
@@ -168,6 +182,12 @@ impl Setup {
     pub(super) fn gossip_rounds(&self) -> usize {
         if self.skips_links() { 1 } else { self.spectrum.gossip_rounds() }
     }
+}
+
+/// The number of weight vectors whose common shift is known to be zero at the optimum, or else 1. A penalty
+/// may prefer some shift.
+pub(crate) fn shiftless_blocks(setup: &Setup) -> usize {
+    if setup.penalty.is_some() { 1 } else { setup.blocks }
 }
 
 // A set-up is only ever read, and so are the schedule and the compressor in it.

@@ -19,7 +19,8 @@ pub(crate) use deal::{LabelsAndSites, RawRows, RawShard};
 pub(crate) use load::{LoadOptions, LoadedData, Loader, Origin, ScoringFile};
 pub(crate) use notice::DataNotice;
 use notice::{FileNotice, Notices};
+use options::Side;
 pub use options::{DateOrder, Decimal, Format, ReadOptions};
-pub(crate) use schema::{Label, Preprocessor, Schema, Task};
+pub(crate) use schema::{Coding, Label, Preprocessor, Schema, Task};
 
 pub use crate::file::ReadingRules;

@@ -52,6 +52,16 @@ pub enum DateOrder {
 
 choices!(DateOrder, "date order");
 
+/// What a column can be to a row, besides a feature or the label. `Display` gives its flag's name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Display, Serialize, Deserialize)]
+#[strum(serialize_all = "kebab-case")]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Side {
+    RowWeights,
+    Exposure,
+    Offset,
+}
+
 /// How data files are read. Whatever is left unset is worked out from the files.
 ///
 /// A column is given by its name, or by its number from 1.
@@ -70,6 +80,12 @@ pub struct ReadOptions {
     pub categorical: Vec<String>,
     /// Columns to use even if they look like an index or an id.
     pub keep: Vec<String>,
+    /// The column that holds each row's weight.
+    pub row_weights: Option<String>,
+    /// The column that holds the time or the population behind each count.
+    pub exposure: Option<String>,
+    /// The column that is added to each row's margin.
+    pub offset: Option<String>,
     /// Further spellings of a missing value.
     pub missing: Vec<String>,
     /// What is between cells: one character, `tab` or `space`.
@@ -94,7 +110,17 @@ pub struct ReadOptions {
 
 impl ReadOptions {
     pub(super) fn listed_columns(&self) -> impl Iterator<Item = &String> {
-        self.ignore.iter().chain(&self.categorical).chain(&self.keep)
+        self.ignore
+            .iter()
+            .chain(&self.categorical)
+            .chain(&self.keep)
+            .chain(self.side_columns().filter_map(|side| side.1))
+    }
+
+    /// The columns that are neither features nor the label, each with its role.
+    pub(super) fn side_columns(&self) -> impl Iterator<Item = (Side, Option<&String>)> {
+        let columns = [&self.row_weights, &self.exposure, &self.offset].map(Option::as_ref);
+        [Side::RowWeights, Side::Exposure, Side::Offset].into_iter().zip(columns)
     }
 
     pub(super) fn separator_byte(&self) -> Result<Option<u8>> {

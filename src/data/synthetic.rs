@@ -63,6 +63,7 @@ impl Dataset {
             let median = *labels.clone().select_nth_unstable_by(height / 2, f64::total_cmp).1;
             labels.iter_mut().for_each(|label| *label = if *label < median { -1.0 } else { 1.0 });
         }
-        Ok(Self { rows, width, labels, is_synthetic: true })
+        let (weights, offsets) = Default::default();
+        Ok(Self { rows, width, labels, weights, offsets, is_synthetic: true })
     }
 }

@@ -9,13 +9,13 @@ use std::time::Duration;
 use super::config::{Description, Input};
 use super::run::Checkpointing;
 use super::setup::{Announcer, Problem, SetupOptions};
-use super::{ClassWeight, InterceptToward, Method, Settings};
+use super::{Method, Settings};
 use crate::Result;
 use crate::algorithm::{Algorithm, Tuning};
 use crate::base::peers::Alone;
 use crate::data::{Dataset, Split};
 use crate::links::Schedule;
-use crate::loss::{Loss, LossKind};
+use crate::loss::Loss;
 use crate::message::{Compression, Compressor};
 use crate::runtime::{
     Arrival, Departure, Interrupt, Invariant, Observer, Outage, Progress, Round, RunOptions,
@@ -124,7 +124,7 @@ impl Experiment {
     pub(super) fn problem(&self) -> Result<Problem> {
         let options =
             SetupOptions { peers: &Alone, announcer: &self.hooks.announcer, with_digests: false };
-        Problem::new(&self.description, options)
+        Problem::checked(&self.description, options)
     }
 
     /// The settings so far.
@@ -192,38 +192,6 @@ impl Experiment {
     /// How rows are dealt to clients.
     pub fn split(self, split: Split) -> Self {
         self.configure(|settings| settings.split = split)
-    }
-
-    /// The loss of a row. By default it is chosen from the labels.
-    pub fn loss(self, loss: LossKind) -> Self {
-        self.configure(|settings| settings.loss = Some(loss))
-    }
-
-    /// Makes two classes of many: these labels, against all the others.
-    pub fn positive(self, labels: impl IntoIterator<Item: ToString>) -> Self {
-        self.configure(|settings| {
-            settings.positive = labels.into_iter().map(|label| label.to_string()).collect()
-        })
-    }
-
-    /// How much each class's rows count.
-    pub fn class_weight(self, weight: ClassWeight) -> Self {
-        self.configure(|settings| settings.class_weight = weight)
-    }
-
-    /// Where the L2 term draws an intercept.
-    pub fn intercept_toward(self, centre: InterceptToward) -> Self {
-        self.configure(|settings| settings.intercept_toward = Some(centre))
-    }
-
-    /// λ, the weight of the L2 term.
-    pub fn l2(self, l2: f64) -> Self {
-        self.configure(|settings| (settings.l2, settings.kappa) = (Some(l2), None))
-    }
-
-    /// Picks the λ that gives this condition number.
-    pub fn kappa(self, kappa: f64) -> Self {
-        self.configure(|settings| (settings.l2, settings.kappa) = (None, Some(kappa)))
     }
 
     /// A built-in algorithm, by name.

@@ -6,6 +6,7 @@ mod builder;
 mod config;
 mod consensus;
 mod notice;
+mod objective;
 mod run;
 mod setup;
 mod study;

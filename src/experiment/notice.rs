@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::Method;
-use super::setup::Choice;
+use super::setup::{Choice, Uncertified};
 use crate::base::named::counted;
 use crate::data::DataNotice;
 use crate::links::ScheduleNotice;
@@ -47,6 +47,7 @@ pub(super) enum Notice {
     #[display("for lack of coordinates, these nodes are put at the mean of their neighbours': {}", _0.join(", "))]
     GuessedPlaces(Vec<String>),
     Choice(Choice),
+    Uncertified(Uncertified),
     #[display(
         "on these links {method} should be about {factor:.0} times quicker; --algorithm auto picks the method by time"
     )]
@@ -54,6 +55,12 @@ pub(super) enum Notice {
         method: Method,
         factor: f64,
     },
+    #[display(
+        "the counts are overdispersed: they vary {_0:.1} times as much as Poisson counts would, so model-based standard \
+         errors are about {:.1} times too small; multiply them by that, or add the predictors that are missing",
+        _0.sqrt()
+    )]
+    Overdispersed(f64),
     #[display("κ is vast; --standardize, or a larger --l2, would make this easier")]
     VastKappa,
     #[display(
@@ -70,10 +77,10 @@ pub(super) enum Notice {
     )]
     UnsureOptimum(f64),
     #[display(
-        "left out, since they cannot run on this network: {}",
+        "left out, since they cannot run on this {_1}: {}",
         Vec::from_iter(_0.iter().map(|method| method.name())).join(", ")
     )]
-    MethodsLeftOut(Vec<Method>),
+    MethodsLeftOut(Vec<Method>, &'static str),
     #[display(
         "the topology was given in code, so it keeps its own size; name families to size them"
     )]

@@ -6,13 +6,17 @@
 // `linear` sums one over a shard. `second_order` is what the built-in losses know beyond `Loss`.
 mod kinds;
 mod linear;
+pub(crate) mod penalty;
 mod quadratic;
 mod row_loss;
 mod second_order;
 
 pub use kinds::LossKind;
 pub use linear::Linear;
-pub(crate) use linear::{Intercept, Ridge, RowAccuracy, RowMemory, RowProx, check_same_classes};
+pub(crate) use linear::{
+    Intercept, Ridge, RowAccuracy, RowMemory, RowProx, RowTerms, check_same_classes,
+};
+pub use penalty::Regularizer;
 pub use quadratic::Quadratic;
 pub(crate) use row_loss::{InterceptFit, LabelFunction, LabelSummary, StandardErrors};
 use second_order::SecondOrder;

@@ -28,6 +28,18 @@ pub(crate) trait RowLoss {
     /// run that is to stand for every class.
     fn curvatures(&self, margins: &mut [f64], targets: &[f64], usage: HessianUse, out: &mut [f64]);
 
+    /// As [`curvatures`](Self::curvatures), with none added in directions that the loss ignores. A penalty
+    /// can move the optimum in those.
+    fn exact_curvatures(
+        &self,
+        margins: &mut [f64],
+        targets: &[f64],
+        usage: HessianUse,
+        out: &mut [f64],
+    ) {
+        self.curvatures(margins, targets, usage, out);
+    }
+
     /// Whether a row's curvature is at least [`KEPT_CURVATURE`](super::KEPT_CURVATURE) times that
     /// at the margin `before`, for every margin within `radius` of `after`. The certificate rests
     /// on this, so `true` must be provable.
@@ -61,6 +73,8 @@ pub(crate) struct Description {
     /// Whether a slope is a difference of numbers near 1, so that its rounding error does not
     /// shrink with it.
     pub(crate) slope_cancels: bool,
+    /// Whether the labels are counts, which cannot be negative, and the margins the logarithms of their means.
+    pub(crate) is_of_counts: bool,
     /// `None` unless the margins are log odds.
     pub(crate) chances: Option<Chances>,
     pub(crate) standard_errors: StandardErrors,
@@ -86,11 +100,11 @@ pub(crate) enum StandardErrors {
 pub(crate) struct LabelSummary<'a> {
     /// The weighted number of rows in each class; empty for regression.
     pub(crate) class_counts: &'a [f64],
-    /// The mean of a function of the label. Each call is a pass over all the rows.
+    /// The mean of a function of the label and the offset. Each call is a pass over all the rows.
     pub(crate) mean_of: &'a dyn Fn(&LabelFunction<'_>) -> Result<f64>,
 }
 
-pub(crate) type LabelFunction<'a> = dyn Fn(f64) -> f64 + Sync + 'a;
+pub(crate) type LabelFunction<'a> = dyn Fn(f64, f64) -> f64 + Sync + 'a;
 
 /// The best intercept-only model.
 pub(crate) enum InterceptFit {
@@ -99,6 +113,9 @@ pub(crate) enum InterceptFit {
     /// The labels' centre, for a loss of `margin − label` alone. Subtracting it from the labels
     /// leaves a best intercept of zero.
     Location(f64),
+    /// The intercept, for a loss in which it may be far from zero. Adding it to the offsets leaves a best
+    /// intercept of zero.
+    Level(f64),
 }
 
 /// The pairs `(k, l)` with `l ≤ k`, in the order of a lower triangle's rows.

@@ -52,6 +52,13 @@ pub(crate) trait KnownCurvature: Any + Sync {
     /// rounding.
     fn hessian(&self, x: &[f64], usage: HessianUse, out: &mut Triangle) -> f64;
 
+    /// The true Hessian at `x` in only these `weights`, which ascend.
+    fn hessian_on(&self, x: &[f64], weights: &[usize]) -> Triangle {
+        let mut whole = Triangle::zeros(x.len());
+        self.hessian(x, HessianUse::Bound, &mut whole);
+        whole.restricted(weights)
+    }
+
     /// About what [`hessian`](Self::hessian) will cost, in gradients.
     fn hessian_cost(&self) -> f64 {
         1.0

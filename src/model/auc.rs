@@ -9,8 +9,8 @@ pub(super) struct Ranking {
     room: usize,
     /// How many low bits have been dropped.
     shift: u32,
-    /// Each key, with its numbers of negative and positive rows.
-    counts: Vec<(u64, [u64; 2])>,
+    /// Each key, with its weights of negative and positive rows.
+    counts: Vec<(u64, [f64; 2])>,
 }
 
 impl Ranking {
@@ -21,22 +21,25 @@ impl Ranking {
         Self { room, shift: 0, counts: Vec::new() }
     }
 
-    pub(super) fn add_margin(&mut self, margin: f64, is_positive: bool) {
+    pub(super) fn add_margin(&mut self, margin: f64, is_positive: bool, weight: f64) {
         let bits = (margin + 0.0).to_bits();
-        self.add(if margin < 0.0 { !bits } else { bits | 1 << 63 }, is_positive);
+        self.add(if margin < 0.0 { !bits } else { bits | 1 << 63 }, is_positive, weight);
     }
 
-    pub(super) fn add_chance(&mut self, chance: f64, is_positive: bool) {
+    pub(super) fn add_chance(&mut self, chance: f64, is_positive: bool, weight: f64) {
         // Mirrored, so that chances near 1 are told apart as finely as those near 0.
         let mirrored = || 2 * 0.5_f64.to_bits() - (1.0 - chance).max(0.0).to_bits();
-        self.add(if chance > 0.5 { mirrored() } else { chance.to_bits() }, is_positive);
+        self.add(if chance > 0.5 { mirrored() } else { chance.to_bits() }, is_positive, weight);
     }
 
-    fn add(&mut self, key: u64, is_positive: bool) {
+    fn add(&mut self, key: u64, is_positive: bool, weight: f64) {
         if self.counts.len() >= 2 * self.room {
             self.compact();
         }
-        self.counts.push((key >> self.shift, [u64::from(!is_positive), u64::from(is_positive)]));
+        self.counts.push((
+            key >> self.shift,
+            [weight * f64::from(!is_positive), weight * f64::from(is_positive)],
+        ));
     }
 
     pub(super) fn absorb(&mut self, mut other: Self) {
@@ -77,9 +80,7 @@ impl Ranking {
     pub(super) fn area(&mut self) -> Option<f64> {
         self.compact();
         let (mut negatives, mut positives, mut wins) = (0.0, 0.0, 0.0);
-        for [negative, positive] in
-            self.counts.iter().map(|entry| entry.1.map(|count| count as f64))
-        {
+        for &(_, [negative, positive]) in &self.counts {
             wins += positive * (negatives + negative / 2.0);
             (negatives, positives) = (negatives + negative, positives + positive);
         }
@@ -98,7 +99,7 @@ mod tests {
         );
         let area = |room, rows: &mut dyn Iterator<Item = &(f64, bool)>| {
             let mut ranking = Ranking::new(room);
-            rows.for_each(|&(margin, is_positive)| ranking.add_margin(margin, is_positive));
+            rows.for_each(|&(margin, is_positive)| ranking.add_margin(margin, is_positive, 1.0));
             assert!(ranking.counts.len() <= 2 * room);
             ranking.area().unwrap()
         };

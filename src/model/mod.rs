@@ -3,6 +3,7 @@
 //! `predict` applies a [`Model`] to rows, and `metrics` scores the predictions, helped by `auc`.
 
 mod auc;
+mod distribution;
 mod metrics;
 mod predict;
 
@@ -10,6 +11,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use distribution::Student;
 pub(crate) use metrics::{AUC_ROOM, Scores};
 pub use metrics::{ClientMetrics, Confusion, Evaluation, Metrics};
 pub use predict::{Prediction, Predictions};
@@ -154,8 +156,17 @@ pub struct Coefficient {
     pub value: f64,
     /// From the summed Hessian, if the run reached the optimum and the model is small enough.
     pub standard_error: Option<f64>,
+    /// The ends of the 95% interval for `value`: by Student's t for least squares, and else by the normal
+    /// distribution. There are none where the data do not fix the coefficient.
+    pub lower: Option<f64>,
+    /// See [`lower`](Self::lower).
+    pub upper: Option<f64>,
+    /// The two-sided test of `value` being zero, by the same distribution.
+    pub p_value: Option<f64>,
     /// `e^value`, for logistic and softmax loss.
     pub odds_ratio: Option<f64>,
+    /// `e^value`, for Poisson loss.
+    pub rate_ratio: Option<f64>,
     /// Whether it is a column's first category, which is 0 by definition.
     pub is_reference: bool,
     /// The coefficient's size times a typical change in the feature, to rank features by.

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use super::metrics::{chances, likeliest};
+use super::metrics::{chances, likeliest, predicted};
 use super::{AUC_ROOM, Confusion, Metrics, Model, Scores};
 use crate::base::error::{ensure, printable};
 use crate::base::maths::ln;
@@ -88,13 +88,14 @@ impl Model {
     }
 
     /// Predicts for one row of [features](Self::feature_names), before standardising and without
-    /// the intercept. NaN marks a missing value, which a table's model imputes.
+    /// the intercept. NaN marks a missing value, which a table's model imputes. No offset is added, so a
+    /// count is predicted for an exposure of 1.
     pub fn predict(&self, features: &[f64]) -> Result<Prediction> {
         let (expected, given) = (self.schema().features, features.len());
         ensure!(given == expected, "the model takes {expected} features, not {given}");
         let mut entries = Vec::new();
         self.schema().preprocessor().row(&RawRows::of_row(features), 0, &mut entries);
-        let margins = self.margins(&entries);
+        let margins = self.margins(&entries, 0.0);
         ensure!(is_finite(&margins), "the features must be finite numbers");
         Ok(self.prediction(&margins))
     }
@@ -155,9 +156,9 @@ impl Model {
             let mut ids = ids.into_iter();
             for row in 0..rows.len() {
                 preprocessor.row(rows, row, &mut entries);
-                let margins = self.margins(&entries);
+                let margins = self.margins(&entries, rows.offset(row));
                 if label_error.is_none() {
-                    self.add_score(rows.label(row), &margins, &mut scores);
+                    self.add_score((rows, row), &margins, &mut scores);
                 }
                 batch.predictions.push(Prediction { id: ids.next(), ..self.prediction(&margins) });
                 if batch.predictions.len() == batch_rows || row + 1 == rows.len() {
@@ -188,27 +189,28 @@ impl Model {
         let (preprocessor, mut entries) = (self.schema().preprocessor(), Vec::new());
         for row in rows {
             preprocessor.row(store, row, &mut entries);
-            self.add_score(store.label(row), &self.margins(&entries), scores);
+            self.add_score((store, row), &self.margins(&entries, store.offset(row)), scores);
         }
     }
 
-    fn add_score(&self, label: f64, margins: &[f64], scores: &mut Scores) {
+    fn add_score(&self, (store, row): (&RawRows, usize), margins: &[f64], scores: &mut Scores) {
+        let label = store.label(row);
         if !label.is_nan() {
-            scores.add(self.loss().target(&self.schema().label, label), margins);
+            scores.add(self.loss().target(&self.schema().label, label), margins, store.weight(row));
         }
     }
 
-    /// The product of a row with each weight vector. Adding 0.0 keeps −0.0 out of the output.
-    fn margins(&self, entries: &[(usize, f64)]) -> Vec<f64> {
+    /// The product of a row with each weight vector, plus its `offset`. Even a zero keeps −0.0 out of the output.
+    fn margins(&self, entries: &[(usize, f64)], offset: f64) -> Vec<f64> {
         let margin = |weights: &[f64]| {
-            entries.iter().map(|&(j, value)| value * weights[j]).sum::<f64>() + 0.0
+            entries.iter().map(|&(j, value)| value * weights[j]).sum::<f64>() + offset
         };
         self.weights().chunks_exact(self.schema().width()).map(margin).collect()
     }
 
     fn prediction(&self, margins: &[f64]) -> Prediction {
         let (value, label) = if self.loss().task() == Task::Regression {
-            (margins[0], None)
+            (predicted(self.loss(), margins[0]), None)
         } else {
             let class = likeliest(margins, self.cut);
             (self.schema().label.values[class], Some(self.classes()[class].clone()))

@@ -31,6 +31,9 @@ const FIXED_STEPS_IN_SIGHT: f64 = 1e3;
 /// A run of more iterations may be held up by rounding, which only an anchor can show.
 const LINGERING: u64 = 1000;
 
+/// With μ = 0 or a penalty, a run of more iterations than this needs an anchor to tell whether it is getting anywhere.
+const SOON: u64 = 100;
+
 /// Between two searches the clients' gradients must grow by this factor and this number, which keeps all
 /// searches together a bounded share of the run.
 const SEARCH_GROWTH: f64 = 1.25;
@@ -49,6 +52,9 @@ pub(super) struct Certificate {
     is_final: bool,
     /// The clients' gradients when an anchor was last sought.
     sought_at: Option<f64>,
+    /// If the optimum has proved to be one of many, the weights in which they differ.
+    #[serde(default)]
+    pub(super) tied: Vec<usize>,
 }
 
 impl Certificate {
@@ -64,8 +70,7 @@ impl Certificate {
 
     /// Whether the anchor is so good that the monitor need take no more gradients.
     pub(super) fn is_anchored(&self, tolerance: f64) -> bool {
-        let is_good =
-            |anchor: &Anchor| anchor.bound <= ANCHOR_SHARE * tolerance * norm(&anchor.point);
+        let is_good = |anchor: &Anchor| anchor.is_within(ANCHOR_SHARE * tolerance);
         self.is_final || self.anchor.as_ref().is_some_and(is_good)
     }
 
@@ -73,6 +78,43 @@ impl Certificate {
     pub(super) fn floor(&self) -> Option<f64> {
         let anchor = self.anchor.as_ref().filter(|_| self.is_final)?;
         Some(anchor.bound / norm(&anchor.point)).filter(|floor| *floor < 1.0)
+    }
+
+    /// Whether a penalty is proved to hold the whole optimum at zero.
+    pub(super) fn is_held_at_zero(&self) -> bool {
+        self.anchor.as_ref().is_some_and(|anchor| anchor.bound == 0.0 && norm(&anchor.point) == 0.0)
+    }
+
+    /// Puts each weight that a penalty holds at the anchor there in `x` too, provided that the anchor
+    /// bounds the error of `x` by `error`. That bound then still holds.
+    pub(super) fn hold(&self, x: &mut [f64], error: f64) {
+        if let Some(anchor) =
+            self.anchor.as_ref().filter(|anchor| distance(x, &anchor.point) + anchor.bound <= error)
+        {
+            anchor.held.iter().for_each(|&j| x[j] = anchor.point[j]);
+        }
+    }
+
+    /// With μ = 0 no bound comes without an anchor. So the optimum is solved for once the clients are near one
+    /// another, or have taken long, and if that proves nothing, again when they have `settled`.
+    pub(super) fn solve(
+        &mut self,
+        objective: Objective<'_>,
+        mean: &[f64],
+        sample: &Sample,
+        settled: bool,
+        tolerance: f64,
+    ) -> Result<()> {
+        let is_near =
+            sample.consensus_error <= NEAR_FOR_NEWTON * norm(mean) || sample.iterations > SOON;
+        let is_first = self.sought_at.is_none() && is_near && sample.gradients > 0.0;
+        if self.anchor.is_none() && self.tied.is_empty() && (is_first || settled) {
+            let found = Anchor::solve(objective, mean, NEWTON_MARGIN * ANCHOR_SHARE * tolerance)?;
+            (self.sought_at, self.is_final, self.tied) =
+                (Some(sample.gradients), found.is_down_to_rounding(), found.tied.clone());
+            self.anchor = Some(found).filter(|found| found.bound.is_finite());
+        }
+        Ok(())
     }
 
     /// Seeks an anchor near `mean` if the clients are close enough together for one to be of use,
@@ -88,12 +130,16 @@ impl Certificate {
         let (setup, spent) = (objective.setup, sample.gradients);
         let affordable =
             spent.max(FREE_GRADIENTS).max(FREE_OPERATIONS / (setup.work * setup.clients as f64));
-        let with_hessian = Anchor::hessian_cost(objective).is_some_and(|cost| cost <= affordable);
+        let with_hessian = setup.penalty().is_some()
+            || Anchor::hessian_cost(objective).is_some_and(|cost| cost <= affordable);
         let near = if with_hessian { NEAR_FOR_NEWTON } else { NEAR_FOR_LBFGS };
         let has_fixed_steps = setup.units.is_none();
         let is_near = sample.consensus_error
             <= near.max(TOLERANCE_IN_SIGHT * tolerance) * norm(mean)
             && (!has_fixed_steps || by_gradient <= FIXED_STEPS_IN_SIGHT * tolerance * norm(mean));
+        // Clients never come near one another relative to an optimum of zero, which a penalty may have.
+        let is_near = is_near
+            || (setup.penalty().is_some() && sample.iterations > SOON && self.anchor.is_none());
         let is_useful =
             (is_near && setup.dimension <= LONGEST_MODEL) || sample.iterations > LINGERING;
         let is_due = self.sought_at.is_none_or(|then| spent >= SEARCH_GROWTH * then + SEARCH_GAP);

@@ -9,6 +9,9 @@ use crate::linalg::{add_scaled, distance, norm, update};
 /// A number is taken for zero if it is within this share of the terms that it was summed from.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
+/// Clients whose guessed error is this share of the model have come to rest, whatever the tolerance.
+const SETTLED: f64 = 1e-10;
+
 /// Why the monitor looks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Occasion {
@@ -31,6 +34,8 @@ pub(crate) struct Measured {
     /// Both are relative, as the tolerance is.
     spread: f64,
     drift: f64,
+    /// Whether the clients have come to rest at a point that no bound can be proved for.
+    pub(crate) is_unprovable: bool,
 }
 
 impl Measured {
@@ -60,7 +65,10 @@ pub(super) fn measure(
     sample: &mut Sample,
 ) -> Result<Measured> {
     let scatter = Scatter::of(snapshots, objective, goal)?;
-    let (mean, mu) = (snapshots.mean.read(), objective.setup.strong_convexity);
+    let (mean, setup) = (snapshots.mean.read(), objective.setup);
+    // With no L2 term, a guess at μ gives the error's trend, though no bound on it.
+    let is_flat = setup.strong_convexity == 0.0;
+    let mu = if is_flat { setup.smoothness / setup.kappa() } else { setup.strong_convexity };
     sample.consensus_error =
         if scatter.mean_length.is_finite() { scatter.farthest } else { f64::NAN };
 
@@ -103,7 +111,16 @@ pub(super) fn measure(
         && at_mean.residual <= ROUNDING * at_mean.client_gradient;
 
     sample.error_bound = None;
-    if let Goal::Certificate { tolerance } = goal {
+    let mut is_unprovable = false;
+    if let (Goal::Certificate { tolerance }, true) = (goal, is_flat) {
+        let is_settled = needs_gradient && (error <= tolerance.max(SETTLED) * size || is_at_zero);
+        if occasion != Occasion::Trace && error.is_finite() {
+            certificate.solve(objective, &mean, sample, is_settled, tolerance)?;
+        }
+        let bound = certificate.bound(&mean).map(|bound| sample.consensus_error + bound);
+        (error, is_unprovable) = (bound.unwrap_or(error), is_settled && bound.is_none());
+        sample.error_bound = Some(bound.unwrap_or(f64::INFINITY));
+    } else if let Goal::Certificate { tolerance } = goal {
         let mut bound = f64::INFINITY;
         if needs_gradient {
             // Bounding the gradient's rounding costs a pass over the data, so it waits for a possible stop.
@@ -123,8 +140,23 @@ pub(super) fn measure(
         error = anchored.filter(|&anchored| anchored < bound).unwrap_or(bound);
         sample.error_bound = Some(error);
     }
-    sample.relative_error = if error == 0.0 || is_at_zero { 0.0 } else { error / size };
-    Ok(Measured { error, scale, spread, drift })
+    // A penalty can make the optimum exactly zero, which no error is small beside. The tolerance is then taken
+    // of the length of a gradient step from there.
+    let is_zero = match goal {
+        Goal::Distance { optimum, .. } => norm(optimum) == 0.0,
+        _ => certificate.is_held_at_zero(),
+    };
+    let size = if setup.penalty().is_some() && is_zero { zero_scale(objective)? } else { size };
+    let proved = sample.error_bound.unwrap_or(error);
+    sample.relative_error =
+        if proved == 0.0 || (is_at_zero && proved.is_finite()) { 0.0 } else { proved / size };
+    Ok(Measured { error, scale, spread, drift, is_unprovable })
+}
+
+/// How far a gradient step would take the clients from the origin, on average.
+fn zero_scale(objective: Objective<'_>) -> Result<f64> {
+    let at_origin = objective.evaluate(&vec![0.0; objective.setup.dimension], false)?;
+    Ok(at_origin.client_gradient / objective.setup.smoothness)
 }
 
 impl Scatter {

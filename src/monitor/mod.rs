@@ -2,11 +2,12 @@
 //!
 //! While the run is paused, the [`Monitor`] reads [`Snapshots`] of the clients and evaluates the
 //! [`Objective`]. [`measure`] turns those into the errors of a [`Sample`], with a [`certificate`] as the
-//! proof. [`trend`] and [`forecast`] tell from past errors whether going on is of any use. Nothing but
+//! proof. A [`Diagnosis`] tells whether the data alone fix an optimum. [`trend`] and [`forecast`] tell from past errors whether going on is of any use. Nothing but
 //! the order to stop ever reaches a client.
 
 mod anchor;
 mod certificate;
+mod diagnosis;
 mod drift;
 mod forecast;
 mod measure;
@@ -16,7 +17,8 @@ mod snapshots;
 mod trend;
 mod verdict;
 
-pub(crate) use anchor::{Anchor, AnchorBudget};
+pub(crate) use anchor::{Anchor, LARGEST_HESSIAN};
+pub(crate) use diagnosis::Diagnosis;
 pub(crate) use drift::TrueMean;
 pub(crate) use forecast::Warning;
 pub(crate) use measure::{Measured, Occasion};

@@ -1,7 +1,7 @@
-//! The objective `F`, the mean of the clients' losses, as the monitor evaluates it from outside.
+//! The objective `F`, the mean of the clients' losses plus any penalty, as the monitor evaluates it from outside.
 //!
-//! This is the monitor's only view of what is being minimized, so a further term of the objective
-//! belongs here. Every total is taken in client order, and so is the same for any threads or processes.
+//! This is the monitor's only view of what is being minimized, any penalty included.
+//! Every total is taken in client order, and so is the same for any threads or processes.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -13,12 +13,15 @@ use serde::de::DeserializeOwned;
 use crate::base::parallel::par_map_in_runs;
 use crate::base::peers::{Peers, within};
 use crate::client::{Setup, non_finite_output};
-use crate::linalg::{Triangle, add_scaled, norm, update};
+use crate::linalg::{Triangle, add_scaled, distance, norm, update};
 use crate::loss::{HessianUse, KnownCurvature, Loss};
 use crate::{Error, Result};
 
 /// Fewer operations than this take less time than waking a thread.
 const WORTH_A_THREAD: f64 = 1e5;
+
+/// Up to this order, the whole Hessian's kernels are quicker than picking some of its entries.
+const SMALL_HESSIAN: usize = 400;
 
 /// A client's number, with its loss.
 pub(crate) type ClientLoss = (usize, Arc<dyn Loss>);
@@ -37,7 +40,7 @@ pub(crate) struct Objective<'a> {
 #[derive(Default)]
 pub(super) struct Evaluation {
     pub(super) value: f64,
-    /// The length of the objective's smallest subgradient. The optimum is within this length over μ.
+    /// The length of the gradient, or with a penalty a stand-in for it. The optimum is within this length over μ.
     pub(super) residual: f64,
     /// The mean length of the clients' own gradients, which does not vanish at the optimum.
     pub(super) client_gradient: f64,
@@ -54,8 +57,13 @@ pub(super) struct GradientRounding {
 impl GradientRounding {
     /// How far this rounding can hide the optimum, if nothing is known of the curvature but `mu`.
     pub(super) fn floor(&self, mu: f64) -> f64 {
-        norm(&self.in_sums) / mu + self.in_margins / mu.sqrt()
+        over_mu(norm(&self.in_sums), mu) + over_mu(self.in_margins, mu.sqrt())
     }
+}
+
+/// The distance to the optimum that a gradient of this `length` allows. With μ = 0 it allows any.
+pub(super) fn over_mu(length: f64, mu: f64) -> f64 {
+    if mu > 0.0 { length / mu } else { f64::INFINITY }
 }
 
 /// Sums over the clients that count: of their gradients, those gradients' lengths, and their values.
@@ -76,11 +84,32 @@ impl Objective<'_> {
     pub(super) fn evaluate(&self, x: &[f64], with_value: bool) -> Result<Evaluation> {
         let (Totals { gradient, lengths, value }, clients) =
             (self.totals(x, with_value)?, self.clients());
-        Ok(Evaluation {
-            value: value / clients,
-            residual: norm(&gradient) / clients,
-            client_gradient: lengths / clients,
-        })
+        let (mut value, mut residual) = (value / clients, norm(&gradient) / clients);
+        if let Some(penalty) = self.setup.penalty() {
+            // The optimum is within twice the length of the gradient mapping, over μ.
+            let next = self.stepped(x, &gradient, clients);
+            residual =
+                2.0 * self.setup.smoothness * (distance(x, &next) + 2.0 * f64::EPSILON * norm(x));
+            value += if with_value { penalty.value(x) } else { 0.0 };
+        }
+        Ok(Evaluation { value, residual, client_gradient: lengths / clients })
+    }
+
+    pub(crate) fn value(&self, x: &[f64]) -> Result<f64> {
+        Ok(self.evaluate(x, true)?.value)
+    }
+
+    /// One proximal gradient step from `x`. It comes no further from the optimum, and has the penalty's exact zeros.
+    pub(super) fn proximal_step(&self, x: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.stepped(x, &self.gradient(x)?, 1.0))
+    }
+
+    /// That step, given the `total` of so many `gradients`.
+    fn stepped(&self, x: &[f64], total: &[f64], gradients: f64) -> Vec<f64> {
+        let (mut next, step) = (x.to_vec(), self.setup.smoothness.recip());
+        add_scaled(&mut next, -step / gradients, total);
+        self.setup.penalty().iter().for_each(|penalty| penalty.prox(step, &mut next));
+        next
     }
 
     fn totals(&self, x: &[f64], with_value: bool) -> Result<Totals> {
@@ -130,6 +159,19 @@ impl Objective<'_> {
             loss.hessian(x, purpose, &mut hessian);
             hessian.entries
         };
+        self.gather_curved(mean.entries.len(), ask, |own| {
+            add_scaled(&mut mean.entries, share, &own)
+        })?;
+        Ok(mean)
+    }
+
+    /// The true Hessian in only these `weights`, which ascend.
+    pub(super) fn hessian_on(&self, x: &[f64], weights: &[usize]) -> Result<Triangle> {
+        if x.len() <= SMALL_HESSIAN {
+            return Ok(self.hessian(x, x.len(), HessianUse::Bound)?.restricted(weights));
+        }
+        let (mut mean, share) = (Triangle::zeros(weights.len()), self.clients().recip());
+        let ask = |loss: &dyn KnownCurvature| loss.hessian_on(x, weights).entries;
         self.gather_curved(mean.entries.len(), ask, |own| {
             add_scaled(&mut mean.entries, share, &own)
         })?;

@@ -10,6 +10,7 @@ use super::{Goal, Measured, Objective, Occasion, Sample, Snapshots, Status, Warn
 use crate::Result;
 use crate::base::maths::pow;
 use crate::client::Setup;
+use crate::linalg::is_finite;
 
 /// A self-tuning method's safeguard hears of a blow-up only once a sum has crossed the graph and back. It
 /// gets this many iterations to recover, and this many more for each unit of √χ.
@@ -118,6 +119,27 @@ impl Monitor {
         measure(snapshots, objective, goal, occasion, &mut self.certificate, sample)
     }
 
+    /// If the optimum has proved to be one of many, the weights in which they differ.
+    pub(crate) fn tied(&self) -> &[usize] {
+        &self.certificate.tied
+    }
+
+    /// Gives the clients' `mean` the exact zeros of a penalty, which their own models never settle on. It comes
+    /// no further from the optimum than `sample` says, and the objective there is brought up to date.
+    pub(crate) fn settle(
+        &self,
+        objective: Objective<'_>,
+        mean: &mut Vec<f64>,
+        sample: &mut Sample,
+    ) -> Result<()> {
+        if objective.setup.penalty().is_some() && is_finite(mean) && sample.iterations > 0 {
+            self.certificate.hold(mean, sample.error_bound.unwrap_or(0.0));
+            *mean = objective.proximal_step(mean)?;
+            sample.objective = Some(objective.value(mean)?);
+        }
+        Ok(())
+    }
+
     pub(crate) fn decide(
         &mut self,
         sample: &Sample,
@@ -134,6 +156,8 @@ impl Monitor {
         let is_met = sample.relative_error <= tolerance;
         if is_met && !rules.must_wait && !rules.awaits_fault(sample.rounds) {
             return Verdict::Stop(Status::Converged);
+        } else if measured.is_unprovable && !rules.must_wait {
+            return Verdict::Stop(Status::Limit);
         } else if self.trend.has_diverged(now, measured.error, grace) {
             return Verdict::Stop(Status::Diverged);
         }
@@ -150,7 +174,7 @@ impl Monitor {
         if rules.next_fault.is_none() {
             let patience = patience(setup, measured.has_drifted(tolerance));
             futility = self.trend.has_stalled(patience).then_some(Futility::Stalled);
-            if tolerance > 0.0 {
+            if tolerance > 0.0 && sample.relative_error.is_finite() {
                 let target = Target {
                     setup,
                     tolerance,

@@ -25,14 +25,13 @@ mod iterates;
 mod notice;
 mod operator;
 mod parameters;
-mod penalty;
 mod problem;
 mod rescale;
 mod solve;
 
+pub use crate::loss::penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
 pub use iterates::Iterates;
 pub use operator::{Dense, Operator};
 pub use parameters::Solver;
-pub use penalty::{Bounds, Equality, GroupL2, L1, Penalty, SquaredL2};
 pub use problem::Saddle;
 pub use solve::Solution;

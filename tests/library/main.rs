@@ -24,6 +24,8 @@ mod messages;
 mod metric;
 mod models;
 mod networks;
+mod newton;
+mod objectives;
 mod odd_networks;
 mod own_parts;
 mod parsers;

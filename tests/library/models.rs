@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{assert_mentions, distance, file, fixture, refusal};
 
-fn recorded<T: DeserializeOwned>(name: &str) -> T {
+pub(crate) fn recorded<T: DeserializeOwned>(name: &str) -> T {
     let mut all: serde_json::Value =
         serde_json::from_str(include_str!("../fixtures/trial-fits.json")).unwrap();
     serde_json::from_value(all[name].take()).unwrap()

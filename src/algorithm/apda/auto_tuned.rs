@@ -159,8 +159,10 @@ impl AutoTuned {
         let (careful, slowdown) = (self.steps.careful, mixing.slowdown(setup));
         let now = Circumstances { iteration, careful, slowdown, kappa: setup.kappa() };
         let failure = self.safeguard.judge(total, now)?;
-        // The proven method needs gossip, which one-way links cannot carry.
-        let gives_up = careful && !setup.is_directed();
+        // The proven method needs gossip, which one-way links cannot carry, and a smooth, strongly convex objective.
+        let has_proof =
+            !setup.is_directed() && setup.penalty().is_none() && setup.strong_convexity > 0.0;
+        let gives_up = careful && has_proof;
         let remedy = if gives_up { Remedy::ProvenMethod } else { Remedy::CarefulSteps };
         if failure.restart {
             self.apda.restart(setup);

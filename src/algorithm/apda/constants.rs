@@ -44,6 +44,8 @@ pub(super) const STRONG_GOSSIP_SLOWDOWN: f64 = 2.0;
 
 /// The first η_x for a perfect mixer, in units of `1/√(Lμ)`. Theorem 8 has a quarter.
 pub(super) const FIRST_STEP: f64 = 2.0;
+/// With no L2 term, the least curvature in set-up's units is guessed as this share of the greatest.
+pub(super) const LEAST_CURVATURE_SHARE: f64 = 3e-3;
 /// η_x for a perfect mixer, once the mean Hessian is the identity.
 pub(super) const WHITENED_STEP: f64 = 1.5;
 /// Balancing keeps η_x within these multiples of its first guess. `L` and μ are worst cases, so the
@@ -76,6 +78,14 @@ pub(super) const SETTLING_IN_METRIC: f64 = 0.5;
 pub(super) const LOCAL_STEP_ALLOWANCE: f64 = 10.0;
 pub(super) const MOST_LOCAL_STEPS: f64 = 1e4;
 pub(super) const SPARE_LOCAL_STEPS: usize = 100;
+
+/// With a penalty in a learnt metric, a client keeps its own Hessian while each Newton step leaves at most this
+/// share of the residual. A prox takes at most so many steps, of which one is usual.
+pub(super) const HESSIAN_SERVES: f64 = 0.5;
+pub(super) const MOST_NEWTON_STEPS: usize = 50;
+/// A penalty can fix weights in which the loss is flat, as where columns are collinear. The metric is then given
+/// this share of its diagonal besides, or the clients would hardly feel their differences in those directions.
+pub(super) const PENALTY_RIDGE: f64 = 1e-3;
 
 // Mixing. A low degree of gossip takes the fewest rounds, and a high degree the fewest gradients.
 

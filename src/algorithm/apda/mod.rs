@@ -3,10 +3,11 @@
 //! `proven` is the paper's method. `auto_tuned` is the default: it runs the update in `relaxed`,
 //! with long steps from `step_sizes`, in a preconditioner from `metric`. `mixing` chooses between
 //! gossip and an exact sum, `anderson` accelerates the sums, and `safeguard` calls for shorter
-//! steps if the long ones fail. Every fitted number is in `constants`.
+//! steps if the long ones fail. `composite` takes the prox where the objective has a penalty. Every fitted number is in `constants`.
 
 mod anderson;
 mod auto_tuned;
+mod composite;
 mod constants;
 mod metric;
 mod mixing;
@@ -148,7 +149,10 @@ impl Algorithm for Apda {
         let (pairs, kappa) = (lbfgs_pairs(setup.clients, setup.dimension), setup.kappa());
         let phase = match self.tuning {
             Tuning::Auto => {
-                let prefers_rows = setup.is_wide() && !self.variant.exact && self.local.is_none();
+                let prefers_rows = setup.is_wide()
+                    && setup.penalty().is_none()
+                    && !self.variant.exact
+                    && self.local.is_none();
                 let solver = self.solver(pairs);
                 Phase::Auto(AutoTuned::new(self.variant, prefers_rows, &setup, solver, x))
             }
@@ -171,6 +175,14 @@ impl Algorithm for Apda {
             (Tuning::Auto, Coping::Skips) => Coping::Waits,
             (_, coping) => coping,
         }
+    }
+
+    fn takes_penalty(&self) -> bool {
+        self.tuning == Tuning::Auto && self.variant.mixer == Mixer::Accelerated
+    }
+
+    fn needs_strong_convexity(&self) -> bool {
+        self.tuning == Tuning::Theory
     }
 
     fn check(&self, setup: &Setup) -> Result<()> {

@@ -13,6 +13,7 @@
 //! `Δz`, and [`Anderson`] does the rest. The caller chooses the steps, and does the communicating.
 
 use super::anderson::Anderson;
+use super::composite::{Composite, LocalProblem};
 use super::metric::{ClientPoint, Metric};
 use super::mixing::Mixing;
 use super::movement::Movement;
@@ -21,6 +22,7 @@ use super::step_sizes::Parameters;
 use crate::algorithm::State;
 use crate::linalg::{add_scaled, distance, dot, pieces, update, with_scratch};
 use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
+use crate::loss::Regularizer;
 use crate::network::{Client, Setup};
 
 /// One client's iterates. All vectors but `model` are in the variables of `metric`.
@@ -29,6 +31,8 @@ pub(super) struct RelaxedApda {
     /// Whether the prox is found in the span of the shard's rows, until a metric is learnt.
     pub(super) prefers_rows: bool,
     solver: Box<dyn LocalSolver>,
+    /// Takes the solver's place if the objective has a penalty, which then counts as part of `f`.
+    composite: Option<Box<Composite>>,
     pub(super) metric: Metric,
     pub(super) x: Vec<f64>,
     pub(super) z: Vec<f64>,
@@ -65,13 +69,17 @@ impl RelaxedApda {
         let mut x = model.clone();
         let zeros = vec![0.0; x.len()];
         metric.point_from_model(&mut x);
-        if !prefers_rows && let Some(lbfgs) = solver.as_lbfgs() {
+        if !prefers_rows
+            && setup.penalty().is_none()
+            && let Some(lbfgs) = solver.as_lbfgs()
+        {
             lbfgs.secants.make_room(x.len());
         }
         Self {
             variant,
             prefers_rows,
             solver,
+            composite: setup.penalty().map(|_| Composite::new(&model)),
             metric,
             z: zeros.clone(),
             delta_z: zeros,
@@ -90,7 +98,10 @@ impl RelaxedApda {
         parameters: &Parameters,
         mixing: Mixing,
     ) -> Iteration {
-        let moved = self.prox(client, parameters, mixing);
+        let moved = match client.setup().penalty().cloned() {
+            Some(penalty) => self.composite_prox(client, &penalty, parameters, mixing),
+            None => self.prox(client, parameters, mixing),
+        };
         client.charge(self.solver.as_lbfgs().map_or(0.0, |lbfgs| lbfgs.secants.take_work()));
         if let Mixing::Gossip { .. } = mixing {
             self.prepare_gossip(parameters);
@@ -138,6 +149,45 @@ impl RelaxedApda {
                 &*x
             };
             Prox { x, z_bar, eta, smoothness }.solve(&mut **solver, accuracy, hat, &mut gradient);
+            distance(last, &hat.point)
+        })
+    }
+
+    /// As [`prox`](Self::prox), for the loss plus a `penalty`.
+    fn composite_prox(
+        &mut self,
+        client: &mut Client,
+        penalty: &Regularizer,
+        parameters: &Parameters,
+        mixing: Mixing,
+    ) -> f64 {
+        let Self { composite, metric, x, z, delta_z, hat, model, .. } = self;
+        let (
+            Some(composite),
+            &Parameters {
+                eta_x: eta,
+                smoothness,
+                accuracy: Accuracy::Relative { ratio, most },
+                ..
+            },
+        ) = (composite, parameters)
+        else {
+            unreachable!("a run with a penalty has its solver from the start, and tunes itself");
+        };
+        let is_gossip = matches!(mixing, Mixing::Gossip { .. });
+        with_scratch(x.len(), |[centre, last]| {
+            last.copy_from_slice(&hat.point);
+            let theta = f64::from(is_gossip);
+            update(centre, [x, z, delta_z], move |_, [x, z, dz]| x - eta * (z + theta * dz));
+            let problem = LocalProblem {
+                centre,
+                from: if is_gossip { x } else { last },
+                eta,
+                smoothness,
+                ratio,
+                most,
+            };
+            composite.solve((client, penalty), metric, &problem, hat, model);
             distance(last, &hat.point)
         })
     }
@@ -249,6 +299,7 @@ impl RelaxedApda {
 
     fn set_metric(&mut self, metric: Metric) {
         self.metric = metric;
+        self.composite.iter_mut().for_each(|composite| *composite = Composite::new(&self.model));
         if let Some(lbfgs) = self.solver.as_lbfgs() {
             lbfgs.secants.forget();
         }
@@ -263,6 +314,7 @@ impl RelaxedApda {
         state.vector("x_hat", &mut self.hat.point);
         state.vector("g", &mut self.hat.gradient);
         state.vector("model", &mut self.model);
+        state.newer_field("composite", &mut self.composite);
         self.solver.state(state);
     }
 }

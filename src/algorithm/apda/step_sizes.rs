@@ -55,11 +55,15 @@ impl StepSizes {
     pub(super) fn new(setup: &Setup) -> Self {
         let typical_unit = setup.units.as_ref().map_or(1.0, |units| units.typical);
         let smoothness = first_smoothness(setup);
+        let (root_mu, typical_unit) = match setup.strong_convexity {
+            0.0 => ((LEAST_CURVATURE_SHARE * smoothness).sqrt(), 1.0),
+            mu => (mu.sqrt(), typical_unit),
+        };
         Self {
             // Links are skipped only if another algorithm wraps this one and does not ask to wait.
             // Movements cannot then be added up, so no safeguard would catch long steps that fail.
             careful: setup.skips_links(),
-            guess: FIRST_STEP / (smoothness.sqrt() * setup.strong_convexity.sqrt() * typical_unit),
+            guess: FIRST_STEP / (smoothness.sqrt() * root_mu * typical_unit),
             factor: 1.0,
             gain: 1.0,
             last_correction: 0.0,

@@ -41,10 +41,13 @@ impl Algorithm for Admm {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let spectrum = setup.spectrum.lambda_2.sqrt() * setup.spectrum.lambda_max.sqrt();
-        let rho = PENALTY * setup.smoothness.sqrt() * setup.strong_convexity.sqrt()
-            / spectrum
-            / self.step;
+        let rho =
+            PENALTY * setup.smoothness.sqrt() * convexity(&setup).sqrt() / spectrum / self.step;
         AdmmClient { rho, z: BTreeMap::new(), links: Vec::new(), buffer: x.clone(), x }
+    }
+
+    fn takes_penalty(&self) -> bool {
+        true
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
@@ -56,6 +59,15 @@ impl Algorithm for Admm {
 
     fn check(&self, _: &Setup) -> Result<()> {
         check_positive("the step", self.step)
+    }
+}
+
+/// μ, or where that is zero, what set-up's guess at κ makes of it.
+fn convexity(setup: &Setup) -> f64 {
+    if setup.strong_convexity > 0.0 {
+        setup.strong_convexity
+    } else {
+        setup.smoothness / setup.kappa()
     }
 }
 
@@ -85,7 +97,7 @@ impl Program for AdmmClient {
         let total = links.iter().map(penalty).sum::<f64>();
         if links.is_empty() {
             buffer.copy_from_slice(x);
-            client.prox(LONE_STEP / client.setup().strong_convexity, buffer, PROX_ERROR, x);
+            client.prox(LONE_STEP / convexity(client.setup()), buffer, PROX_ERROR, x);
         } else {
             buffer.fill(0.0);
             links.iter().for_each(|link| add_scaled(buffer, total.recip(), &z[&link.id]));

@@ -22,6 +22,10 @@ impl Algorithm for Apdg {
         ApdgClient { x_f: x.clone(), z: vec![0.0; x.len()], delta_z: vec![0.0; x.len()], x }
     }
 
+    fn needs_strong_convexity(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         match Coping::on_fixed_graph(setup) {
             // Its momentum is tuned to a spectrum that must hold in every round.

@@ -23,6 +23,10 @@ impl Algorithm for Auto {
         DEFAULT.start(setup, x)
     }
 
+    fn takes_penalty(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         match setup.is_async() {
             true => Coping::skips_unless(setup.is_directed(), setup),

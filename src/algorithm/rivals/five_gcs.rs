@@ -48,6 +48,10 @@ impl Algorithm for FiveGcs {
         Some(Box::new(FiveGcsServer { gamma, mu, clients, x_hat: x.to_vec(), v }))
     }
 
+    fn needs_strong_convexity(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         Uplink::coping(setup)
     }

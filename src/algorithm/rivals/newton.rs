@@ -8,7 +8,9 @@ use super::line_search::Search;
 use super::*;
 use crate::algorithm::most_summed;
 use crate::base::interned::intern;
+use crate::client::shiftless_blocks;
 use crate::linalg::{Cholesky, Triangle, dot};
+use crate::loss::penalty::minimize_quadratic;
 use crate::loss::remove_common_shift;
 use crate::network::Precision;
 
@@ -32,7 +34,8 @@ const LEAST_SOFTNESS: f64 = 1e-6;
 /// values, gradients and Hessians, and all take the same step.
 ///
 /// An iteration is one sum. Its value tells whether to keep the last step or to shorten it, and near the
-/// optimum it leaves the Hessian out. A quadratic takes one. Where a loss has no Hessian, or the Hessian
+/// optimum it leaves the Hessian out. A quadratic takes one. A penalty joins the quadratic model, which
+/// makes it the proximal Newton method. Where a loss has no Hessian, or the Hessian
 /// has no room, an experiment runs [L-BFGS](super::SummedLbfgs) in its place, and says so.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -69,6 +72,10 @@ impl Algorithm for Newton {
         NewtonClient::new(x, setup.has_joins())
     }
 
+    fn takes_penalty(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         Coping::by_sums(setup)
     }
@@ -87,6 +94,9 @@ pub(super) struct NewtonClient {
     course: Course,
     /// The factor of the last summed Hessian, of which each process keeps one copy.
     factor: Option<Arc<Cholesky>>,
+    /// With a penalty, that Hessian itself, and the last minimum of the model, which is kept only to be shared.
+    hessian: Option<Arc<Triangle>>,
+    minimum: Option<Arc<Minimum>>,
     /// The last point to be accepted, and the Newton step from it.
     x: Vec<f64>,
     direction: Vec<f64>,
@@ -94,6 +104,9 @@ pub(super) struct NewtonClient {
     /// Any Hessian's triangle at `trial`, then the gradient, and then the value.
     message: Vec<f64>,
 }
+
+/// A point, a subgradient of the penalty there, and the multiplications that found them.
+type Minimum = (Vec<f64>, Vec<f64>, f64);
 
 /// What all clients have decided so far.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -103,14 +116,24 @@ struct Course {
     search: Option<Search>,
     needs_hessian: bool,
     softness: f64,
+    /// A bound on the penalty's rise for each unit of the step's length.
+    penalty_slope: f64,
 }
 
 impl NewtonClient {
     pub(super) fn new(x: Vec<f64>, is_apart: bool) -> Self {
-        let course = Course { is_apart, search: None, needs_hessian: true, softness: 1.0 };
+        let course = Course {
+            is_apart,
+            search: None,
+            needs_hessian: true,
+            softness: 1.0,
+            penalty_slope: 0.0,
+        };
         Self {
             course,
             factor: None,
+            hessian: None,
+            minimum: None,
             direction: vec![0.0; x.len()],
             trial: x.clone(),
             message: Vec::new(),
@@ -118,19 +141,16 @@ impl NewtonClient {
         }
     }
 
-    /// Takes the trial point as the new `x`, given the means there, and finds the step from it.
-    fn accept(&mut self, client: &mut Client, slope: f64) -> Search {
-        let Self { course, factor, x, direction, trial, message } = self;
-        let (dimension, last) = (x.len(), course.search);
-        let (hessian, rest) = message.split_at(message.len() - dimension - 1);
-        let (gradient, value) = (&rest[..dimension], rest[dimension]);
-        if course.needs_hessian {
+    /// Sets `direction` to the Newton step from `x`, given the mean `gradient` there and any `new` Hessian.
+    fn aim(&mut self, client: &mut Client, new: Option<&[f64]>, gradient: &[f64]) {
+        let Self { factor, direction, .. } = self;
+        let dimension = gradient.len();
+        if let Some(hessian) = new {
             client.charge(Triangle::factoring_work(dimension));
             let make =
                 || Triangle::of_entries(dimension, hessian.to_vec()).factor_despite(f64::EPSILON);
             *factor = intern("newton", &[hessian], || Some(make()?.0)).or(factor.take());
         }
-        x.copy_from_slice(trial);
         // With no factor at all, a short gradient step is still safe.
         let scale = if factor.is_some() { 1.0 } else { client.setup().smoothness.recip() };
         update(direction, [gradient], |_, [gradient]| -scale * gradient);
@@ -139,19 +159,64 @@ impl NewtonClient {
             factor.solve(direction);
             factor.solve_transposed(direction);
         }
+    }
 
-        let promise = -dot(gradient, direction);
+    /// As [`aim`](Self::aim), to the minimum of the quadratic model plus the penalty.
+    fn aim_with_penalty(&mut self, client: &mut Client, new: Option<&[f64]>, gradient: &[f64]) {
+        let copy = |new: &[f64]| {
+            intern("hessian", &[new], || Some(Triangle::of_entries(gradient.len(), new.to_vec())))
+        };
+        self.hessian = new.and_then(copy).or(self.hessian.take());
+        let Some((hessian, penalty)) = self.hessian.as_ref().zip(client.setup().penalty()) else {
+            return;
+        };
+        // Runs with other penalties may be going on in this process, and the address tells them apart.
+        let run = [f64::from_bits(std::ptr::from_ref(penalty).addr() as u64)];
+        self.minimum =
+            intern("proximal newton", &[&hessian.entries, &self.x, gradient, &run], || {
+                let mut next = self.x.clone();
+                let (subgradient, work) =
+                    minimize_quadratic(hessian, gradient, &mut next, &|steps, v| {
+                        penalty.prox_by_entry(steps, v)
+                    });
+                Some((next, subgradient, work))
+            });
+        if let Some((next, subgradient, work)) = self.minimum.as_deref() {
+            update(&mut self.direction, [next, &self.x], |_, [next, x]| next - x);
+            self.course.penalty_slope = dot(subgradient, &self.direction);
+            client.charge(*work);
+        }
+    }
+
+    /// Takes the trial point as the new `x`, given the means there, and finds the step from it.
+    fn accept(&mut self, client: &mut Client, slope: f64) -> Search {
+        let (message, dimension, last) =
+            (std::mem::take(&mut self.message), self.x.len(), self.course.search);
+        let (hessian, rest) = message.split_at(message.len() - dimension - 1);
+        let (gradient, value, new) =
+            (&rest[..dimension], rest[dimension], self.course.needs_hessian.then_some(hessian));
+        self.x.copy_from_slice(&self.trial);
+        let is_smooth = client.setup().penalty().is_none();
+        if is_smooth {
+            self.aim(client, new, gradient);
+        } else {
+            self.aim_with_penalty(client, new, gradient);
+        }
+        let promise = -dot(gradient, &self.direction) - self.course.penalty_slope;
+        self.message = message;
+
+        let course = &mut self.course;
         let is_contracting =
             course.needs_hessian || last.is_some_and(|last| promise <= -CONTRACTION * last.slope);
         let holds = promise <= HESSIAN_HOLDS * value.abs()
             && (is_contracting || promise <= ROUNDING * value.abs());
-        course.needs_hessian = !holds || factor.is_none();
+        course.needs_hessian = !holds || (is_smooth && self.factor.is_none());
         let full = last.filter(|last| last.length >= 1.0);
         course.softness =
             full.map_or(course.softness, |_| (SOFTENING * course.softness).max(LEAST_SOFTNESS));
         // The share of its first slope that the last step would have kept, had it not been lengthened.
         let left = full.map_or(0.0, |last| 1.0 - (1.0 - slope / last.slope) / last.length);
-        let length = if left > FALLS_SHORT && !holds {
+        let length = if left > FALLS_SHORT && !holds && is_smooth {
             1.0 + (LENGTHENING * left).min(MOST_LENGTHENING)
         } else {
             1.0
@@ -185,6 +250,9 @@ impl Program for NewtonClient {
 
         let (value, slope) =
             (message[start + dimension], dot(&message[start..][..dimension], direction));
+        // By convexity the penalty rises no faster than its subgradient at the step's end says.
+        let rise = course.search.map_or(0.0, |search| search.length * course.penalty_slope);
+        let (value, slope) = (value + rise, slope + course.penalty_slope);
         let search = match course.search {
             Some(search) if !search.accepts(value, slope) => {
                 (course.needs_hessian, course.softness) =
@@ -195,7 +263,7 @@ impl Program for NewtonClient {
         };
         self.course.search = Some(search);
         update(&mut self.trial, [&self.x, &self.direction], move |_, [x, d]| x + search.length * d);
-        remove_common_shift(&mut self.trial, client.setup().blocks);
+        remove_common_shift(&mut self.trial, shiftless_blocks(client.setup()));
     }
 
     fn estimate(&self) -> &[f64] {
@@ -212,6 +280,7 @@ impl Program for NewtonClient {
         state.field("course", &mut self.course);
         state.field("factor", &mut self.factor);
         self.factor = self.factor.as_ref().map(Cholesky::interned);
+        state.field("hessian", &mut self.hessian);
         state.vector("x", &mut self.x);
         state.vector("direction", &mut self.direction);
         state.vector("trial", &mut self.trial);

@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::newton::{Newton, NewtonClient, NoHessian};
 use super::*;
 use crate::linalg::{Triangle, distance, is_finite, norm};
+use crate::loss::penalty::minimize_quadratic;
 use crate::loss::remove_common_shift;
 
 /// The relay has no line search. A client calls it off if its longest move in a stretch of a tree's diameter
@@ -63,6 +64,10 @@ impl Algorithm for NewtonRelay {
         let newton = (!Self::has_path(&setup))
             .then(|| NewtonClient::new(x.clone(), setup.has_joins()).into());
         RelayClient { newton, watch: Watch::new(&setup), heard: Vec::new(), x }
+    }
+
+    fn takes_penalty(&self) -> bool {
+        true
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
@@ -159,6 +164,36 @@ impl RelayClient {
         [&hessian.entries[..], &pull, &[1.0, 0.0]].concat()
     }
 
+    /// The minimum of the models that add up to `total`.
+    fn minimum(&self, client: &mut Client, mut total: Vec<f64>) -> Option<Vec<f64>> {
+        let (setup, dimension) = (client.setup(), self.x.len());
+        let mut next = total.split_off(Triangle::size(dimension));
+        let (heard, hessian) = (next[dimension], Triangle::of_entries(dimension, total));
+        next.truncate(dimension);
+        if setup.strong_convexity == 0.0 && heard < setup.present() as f64 {
+            // With no L2 term, some clients' rows alone may have no minimum.
+            return Some(self.x.clone());
+        }
+        let mut work = Triangle::factoring_work(dimension);
+        if let Some(penalty) = setup.penalty() {
+            let mut slope = hessian.times(&self.x);
+            add_scaled(&mut slope, -1.0, &next);
+            next.copy_from_slice(&self.x);
+            // The models are summed and not averaged, so the penalty counts once for each.
+            let prox = |steps: &[f64], v: &mut [f64]| {
+                penalty.prox_by_entry(&Vec::from_iter(steps.iter().map(|step| heard * step)), v)
+            };
+            (_, work) = minimize_quadratic(&hessian, &slope, &mut next, &prox);
+        } else {
+            let (factor, _) = hessian.factor_despite(f64::EPSILON)?;
+            factor.solve(&mut next);
+            factor.solve_transposed(&mut next);
+            remove_common_shift(&mut next, setup.blocks);
+        }
+        client.charge(work + (2 * dimension * dimension) as f64);
+        Some(next)
+    }
+
     async fn hop(&mut self, client: &mut Client) {
         let (dimension, diameter) = (self.x.len(), client.setup().sum_rounds(1));
         let (length, neighbors) =
@@ -188,21 +223,9 @@ impl RelayClient {
             client.round().await.for_each(drop);
         }
 
-        let mut next = total[Triangle::size(dimension)..][..dimension].to_vec();
-        total.truncate(Triangle::size(dimension));
-        client.charge(Triangle::factoring_work(dimension) + (2 * dimension * dimension) as f64);
-        let mut moved = f64::INFINITY;
-        if let Some((factor, _)) =
-            Triangle::of_entries(dimension, total).factor_despite(f64::EPSILON)
-        {
-            factor.solve(&mut next);
-            factor.solve_transposed(&mut next);
-            remove_common_shift(&mut next, client.setup().blocks);
-            if is_finite(&next) {
-                moved = distance(&next, &self.x);
-                self.x = next;
-            }
-        }
+        let next = self.minimum(client, total).filter(|next| is_finite(next));
+        let moved = next.as_ref().map_or(f64::INFINITY, |next| distance(next, &self.x));
+        next.into_iter().for_each(|next| self.x = next);
         if self.watch.record(moved, diameter) && moved > ROUNDING * norm(&self.x) {
             client
                 .notice("the relay's steps stopped shrinking, so the clients went on with newton");

@@ -7,7 +7,7 @@ settings! {
     /// NIDS (Li, Shi and Yan, 2019): `x⁺ = V(2x − x⁻ − γ(∇f(x) − ∇f(x⁻)))`, with `V = I − W/λmax`.
     ///
     /// One gradient and one round an iteration, and `O(κ + χ)` iterations. With an unbiased
-    /// compressor it is LEAD (Liu, Li, Wang, Tang and Yan), which also takes one round.
+    /// compressor it is LEAD (Liu, Li, Wang, Tang and Yan), which also takes one round. A penalty is taken by its prox, as in the NIDS paper.
     pub struct Nids {
         /// Sets `γ = step / L`. The default is 1.
         step: f64 = 1.0,
@@ -25,12 +25,18 @@ impl Algorithm for Nids {
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
         let is_lead = setup.compressor().is_some_and(|compressor| compressor.is_unbiased());
+        let is_lead = is_lead && setup.penalty().is_none();
         NidsClient {
             gamma: self.step / setup.smoothness,
             correction: vec![0.0; x.len()],
+            prox_move: vec![0.0; setup.penalty().map_or(0, |_| x.len())],
             lead: is_lead.then(|| Lead::new(&setup).into()),
             x,
         }
+    }
+
+    fn takes_penalty(&self) -> bool {
+        true
     }
 
     fn coping(&self, setup: &Setup) -> Coping {
@@ -47,12 +53,14 @@ struct NidsClient {
     x: Vec<f64>,
     /// `x − x⁻ + γ∇f(x⁻)`. Kept as a sum of gossip outputs, its network-wide total stays zero.
     correction: Vec<f64>,
+    /// How far the penalty's prox last moved `x`. Empty if there is no penalty.
+    prox_move: Vec<f64>,
     lead: Option<Box<Lead>>,
 }
 
 impl Program for NidsClient {
     async fn step(&mut self, client: &mut Client) {
-        let Self { gamma, x, correction, lead } = self;
+        let Self { gamma, x, correction, prox_move, lead } = self;
         with_scratch(x.len(), |[gradient]| {
             client.gradient(x, gradient);
             add_scaled(x, -*gamma, gradient);
@@ -60,7 +68,12 @@ impl Program for NidsClient {
         if let Some(lead) = lead {
             lead.correct(client, x, correction).await;
         } else {
-            let write = |sent: &mut [f64]| update(sent, [x, correction], |_, [x, c]| x + c);
+            let write = |sent: &mut [f64]| {
+                update(sent, [x, correction], |_, [x, c]| x + c);
+                if !prox_move.is_empty() {
+                    add_scaled(sent, 1.0, prox_move);
+                }
+            };
             client.exchange_with(x.len(), write).await;
             let (scale, uptime) =
                 (-client.setup().spectrum.lambda_max.recip(), client.setup().uptime());
@@ -71,6 +84,11 @@ impl Program for NidsClient {
             }
         }
         add_scaled(x, 1.0, correction);
+        if let Some(penalty) = client.setup().penalty() {
+            prox_move.copy_from_slice(x);
+            penalty.prox(*gamma, x);
+            update(prox_move, [x], |before, [after]| after - before);
+        }
     }
 
     fn estimate(&self) -> &[f64] {
@@ -85,6 +103,7 @@ impl Program for NidsClient {
     fn state(&mut self, state: &mut State) {
         state.vector("x", &mut self.x);
         state.vector("correction", &mut self.correction);
+        state.newer_field("prox_move", &mut self.prox_move);
         self.lead.iter_mut().for_each(|lead| lead.state(state));
     }
 }

@@ -33,6 +33,10 @@ impl Algorithm for Opapc {
         Mixer::Accelerated.rounds(setup)
     }
 
+    fn needs_strong_convexity(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         Coping::on_fixed_graph(setup)
     }

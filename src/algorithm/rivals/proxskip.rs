@@ -40,6 +40,10 @@ impl Algorithm for ProxSkip {
         true
     }
 
+    fn needs_strong_convexity(&self) -> bool {
+        true
+    }
+
     fn coping(&self, setup: &Setup) -> Coping {
         Coping::on_fixed_graph(setup)
     }

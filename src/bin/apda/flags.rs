@@ -72,12 +72,16 @@ pub(crate) fn file_form() -> Vec<Arg> {
 fn objective() -> Vec<Arg> {
     vec![
         text("loss", "NAME").help(
-            "logistic, softmax, squared, huber[:THRESHOLD] or squared-hinge \
+            "logistic, softmax, squared, huber[:THRESHOLD], squared-hinge or poisson \
              [default: by the labels]",
         ),
         number("l2", "LAMBDA")
             .conflicts_with("kappa")
-            .help("The weight of the L2 term [default: 1e-3]"),
+            .help("The weight of the L2 term, which may be 0 [default: 1e-3, or 0 with --l1]"),
+        number("l1", "STRENGTH").help("The weight of an L1 term, which makes some weights exactly zero"),
+        text("row-weights", "COLUMN").help("Each row's weight: a count of identical rows, or a survey's weight"),
+        text("exposure", "COLUMN").help("The time or population behind each count, for --loss poisson"),
+        text("offset", "COLUMN").help("A column that is added to each row's margin"),
         number("kappa", "KAPPA").help("Pick the L2 weight that gives this condition number"),
         list(text("positive", "VALUES").allow_hyphen_values(true))
             .help("The labels that count as the positive class, against all others"),

@@ -11,7 +11,7 @@ pub(super) use split::hold_out;
 
 use crate::Result;
 use crate::base::error::ensure;
-use crate::data::Dataset;
+use crate::data::{Dataset, Side};
 use crate::linalg::Rows;
 
 /// What must be known of every row before rows can be dealt.
@@ -66,6 +66,8 @@ pub(crate) enum RawRows {
 pub(crate) struct Slot {
     pub(crate) first_feature: usize,
     pub(crate) is_category: bool,
+    /// The role of a column that is no feature. Such slots come last, and an exposure is stored as its logarithm.
+    pub(crate) side: Option<Side>,
 }
 
 /// One client's training or test rows, as indices into a `store` that others may share.
@@ -98,6 +100,36 @@ impl RawRows {
         }
     }
 
+    /// A row's weight and its offset, each if the rows have them.
+    pub(crate) fn weight_and_offset(&self, row: usize) -> [Option<f64>; 2] {
+        let (slots, values) = match self {
+            Self::Sparse(data) => {
+                return [&data.weights, &data.offsets].map(|all| all.get(row).copied());
+            }
+            Self::Cells { slots, values } => {
+                (slots, &values[row * (slots.len() + 1)..][..slots.len()])
+            }
+        };
+        let (mut weight, mut offset) = (None, None);
+        for (side, &value) in
+            slots.iter().zip(values).rev().map_while(|(slot, value)| Some((slot.side?, value)))
+        {
+            match side {
+                Side::RowWeights => weight = Some(value),
+                Side::Exposure | Side::Offset => *offset.get_or_insert(0.0) += value,
+            }
+        }
+        [weight, offset]
+    }
+
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weight_and_offset(row)[0].unwrap_or(1.0)
+    }
+
+    pub(crate) fn offset(&self, row: usize) -> f64 {
+        self.weight_and_offset(row)[1].unwrap_or(0.0)
+    }
+
     pub(crate) fn labels(&self) -> impl Iterator<Item = f64> {
         (0..self.len()).map(|row| self.label(row))
     }
@@ -118,6 +150,7 @@ impl RawRows {
             Self::Cells { slots, values } => {
                 for (slot, &value) in slots.iter().zip(&values[row * (slots.len() + 1)..]) {
                     match slot.is_category {
+                        _ if slot.side.is_some() => {}
                         true if value >= 0.0 => visit(slot.first_feature + value as usize, 1.0),
                         false if value != 0.0 => visit(slot.first_feature, value),
                         _ => {}
@@ -176,6 +209,10 @@ impl RawShard {
 
     pub(crate) fn labels(&self) -> impl Iterator<Item = f64> {
         self.rows.iter().map(|&row| self.store.label(row))
+    }
+
+    pub(crate) fn total_weight(&self) -> f64 {
+        self.rows.iter().fold(0.0, |total, &row| total + self.store.weight(row))
     }
 }
 

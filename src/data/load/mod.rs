@@ -13,13 +13,14 @@ pub(crate) use options::LoadOptions;
 pub(crate) use scoring::ScoringFile;
 use training::TrainingFiles;
 
+use super::dataset::NO_OFFSET_FOR_CLASSES;
 use super::schema::{InputFormat, scaling};
 use super::table::TableSchema;
 use super::{Dataset, Notices, RawShard, ReadOptions, Schema, Split, Task};
 use crate::base::error::ensure;
 use crate::base::peers::{Alone, Peers};
 use crate::linalg::Rows;
-use crate::{Result, limits};
+use crate::{Error, Result, limits};
 
 impl Dataset {
     /// Reads a LIBSVM file or a table, as `apda run --data` does with no other flag.
@@ -39,8 +40,15 @@ impl Dataset {
     /// Deals all the rows to one client, and preprocesses them.
     fn load(origin: Origin<'_>) -> Result<Self> {
         let (options, split) = (&ReadOptions::default(), &Split::Order);
-        let plan =
-            LoadOptions { options, split, task: None, positive: &[], holdout: None, seed: 0 };
+        let plan = LoadOptions {
+            options,
+            split,
+            task: None,
+            has_counts: false,
+            positive: &[],
+            holdout: None,
+            seed: 0,
+        };
         let LoadedData { schema, training, .. } =
             Loader::open(origin, plan, &Alone)?.deal(&[true], &Alone)?;
         let (shard, preprocessor) = (&training[0], schema.preprocessor());
@@ -99,6 +107,8 @@ pub(crate) struct LoadedData {
     /// The mean of each uncentred numeric feature whose mean exceeds its deviation, else zero.
     /// Such a feature is mostly not zero, so centring it costs little sparsity.
     pub(crate) offsets: Vec<f64>,
+    /// The features that have one value in all training rows, if that was looked for.
+    pub(crate) constant: Vec<usize>,
     pub(crate) notices: Notices,
 }
 
@@ -114,6 +124,15 @@ impl<'a> Loader<'a> {
         } else if !matches!((origin, split), (Origin::Shards(_), Split::Files)) {
             let by_site = matches!(split, Split::Files | Split::Column(_));
             ensure!(!by_site, "the split `{split}` needs data files; give --data");
+        }
+        if let (Some((side, _)), false) = (
+            plan.options.side_columns().find(|side| side.1.is_some()),
+            matches!(origin, Origin::Files(_) | Origin::Wdbc),
+        ) {
+            let method = ["row_weights", "exposures", "offsets"][side as usize];
+            return Err(Error::invalid(format!(
+                "--{side} names a column of a table, so it needs --data; rows in memory take `Dataset::with_{method}`"
+            )));
         }
         let scan = |paths, notices: &mut _| {
             TrainingFiles::scan(paths, None, plan, peers, notices).map(Stage::Scanned)
@@ -187,6 +206,7 @@ impl<'a> Loader<'a> {
                 (schema, files.shards(groups, &mut notices)?)
             }
             Stage::InMemory(data) => {
+                data.check_for(plan.has_counts, Task::Regression)?;
                 let schema = Schema::unfitted(InputFormat::Libsvm { first_index: 1 }, data.width);
                 let mut rows = 0..data.len();
                 let dealt = own_sets.iter().map(|set| rows.by_ref().take(set.len()).collect());
@@ -200,22 +220,31 @@ impl<'a> Loader<'a> {
             let key = |name: &String| schema.label_key(name);
             schema.label = schema.label.binarized(positive, key, &mut notices)?;
         }
+        let first_row = training
+            .iter()
+            .find_map(|shard| Some(shard.store.weight_and_offset(*shard.rows.first()?)));
+        let is_softmax =
+            plan.task.map_or(schema.label.classes.len() > 2, |task| task == Task::Multiclass);
+        ensure!(
+            !is_softmax || first_row.is_none_or(|[_, offset]| offset.is_none()),
+            "{NO_OFFSET_FOR_CLASSES}; for counts, give --loss poisson"
+        );
         let held_out = training.split_off(owned.iter().filter(|&&is_own| is_own).count());
 
         // The embedded table is standardised already.
         let by_default = schema.is_table() && !matches!(origin, Origin::Wdbc);
         let standardize = options.standardize.unwrap_or(by_default);
         schema.intercept = options.intercept.unwrap_or(by_default);
-        let mut offsets = Vec::new();
+        let (mut offsets, mut constant) = (Vec::new(), Vec::new());
         if standardize || schema.is_table() {
             let (width, clients) = (schema.features, owned.len());
             let what = || format!("the statistics of {width} features on {clients} clients");
             limits::ensure_fits(what, 16.0 * width as f64 * (clients + 8) as f64)?;
             let numeric = schema.table().map_or(vec![true; width], TableSchema::numeric_features);
-            (schema.scaling, offsets) =
+            (schema.scaling, offsets, constant) =
                 scaling::fit(&training, width, |j| standardize && numeric[j], peers)?;
             (0..width).filter(|&j| !numeric[j]).for_each(|j| offsets[j] = 0.0);
         }
-        Ok(LoadedData { schema, training, held_out, offsets, notices })
+        Ok(LoadedData { schema, training, held_out, offsets, constant, notices })
     }
 }

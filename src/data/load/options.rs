@@ -12,6 +12,8 @@ pub(crate) struct LoadOptions<'a> {
     pub(crate) split: &'a Split,
     /// `None` lets the labels decide.
     pub(crate) task: Option<Task>,
+    /// Whether the labels are counts.
+    pub(crate) has_counts: bool,
     /// The labels that make one class, against all the others.
     pub(crate) positive: &'a [String],
     pub(crate) holdout: Option<f64>,

@@ -138,7 +138,7 @@ impl TrainingFiles {
 
 fn read(
     input: Input,
-    LoadOptions { options, split, .. }: LoadOptions<'_>,
+    LoadOptions { options, split, has_counts, .. }: LoadOptions<'_>,
     keep_rows: bool,
     notices: &mut Notices,
 ) -> Result<(File, Summary)> {
@@ -155,10 +155,17 @@ fn read(
     };
     if !named.is_empty() {
         let cause = "a LIBSVM file has no named columns; --label, --ignore, --keep, \
-                     --categorical and --split column are for tables";
+                     --categorical, --split column and other flags that name one are for tables";
         return Err(Error::in_file(&path, cause));
     } else if let Some(line) = parsed.unlabelled_line {
         return Err(Error::at_line(&path, line, "the row has no label"));
+    } else if let Some(row) = parsed.labels.iter().position(|&count| has_counts && count < 0.0) {
+        let cause = format!(
+            "row {} has the count {}, and counts cannot be negative",
+            row + 1,
+            parsed.labels[row]
+        );
+        return Err(Error::in_file(&path, cause));
     }
     parsed.rows = if keep_rows { parsed.rows } else { Rows::default() };
     let (highest_index, zero_based) = (parsed.highest_index, parsed.zero_index_line.is_some());
@@ -191,7 +198,8 @@ fn common_schema(
         profiles.len() == files,
         "some of the data files are tables and some are LIBSVM; they must be alike"
     );
-    let table = choose_columns(&profiles, plan.options, plan.split.column(), notices)?;
+    let mut table = choose_columns(&profiles, plan.options, plan.split.column(), notices)?;
+    table.has_counts = plan.has_counts;
     let features = table.numeric_features().len();
     Ok(Schema::unfitted(InputFormat::Table(table), features))
 }

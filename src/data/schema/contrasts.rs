@@ -1,5 +1,7 @@
 //! From weights on standardised, one-hot features to coefficients in the file's own units.
 
+use std::ops::Range;
+
 use super::Schema;
 
 /// One coefficient, as a linear combination of the weights.
@@ -12,22 +14,52 @@ pub(crate) struct Contrast {
     pub(crate) is_intercept: bool,
 }
 
+/// Which of a table's features tell nothing that the others do not.
+#[derive(Default)]
+pub(crate) struct Coding {
+    /// Each column of categories: its features, and among them its reference, which is the first that has rows.
+    pub(crate) categories: Vec<(Range<usize>, usize)>,
+    /// The features that are zero in every row once they are preprocessed: constant numbers, and categories
+    /// with no rows.
+    pub(crate) inert: Vec<usize>,
+    /// Those, and the references that an intercept or another column's categories make needless.
+    pub(crate) redundant: Vec<usize>,
+}
+
 impl Schema {
-    /// A contrast for each feature, after one for the intercept if the model has or implies one.
+    /// The coding of these features, of which some are `constant` over the training rows.
+    pub(crate) fn coding(&self, constant: &[usize]) -> Coding {
+        let Some(table) = self.table() else { return Coding::default() };
+        let is_inert = |&j: &usize| self.scaling[j].center == self.scaling[j].fill;
+        let inert = Vec::from_iter(constant.iter().copied().filter(is_inert));
+        let slots = table.slots();
+        let columns =
+            table.features.iter().zip(slots.iter()).filter(|(column, _)| column.has_reference());
+        let categories = Vec::from_iter(columns.filter_map(|(column, slot)| {
+            let levels = slot.first_feature..slot.first_feature + column.levels().len();
+            Some((levels.clone(), levels.into_iter().find(|j| inert.binary_search(j).is_err())?))
+        }));
+        let references =
+            categories.iter().skip(usize::from(!self.intercept)).map(|column| column.1);
+        let mut redundant = Vec::from_iter(references.chain(inert.iter().copied()));
+        redundant.sort_unstable();
+        Coding { categories, inert, redundant }
+    }
+
+    /// A contrast for each feature that is not inert, after one for the intercept if the model has or implies one.
     ///
     /// Only differences between the weights of a column's categories mean anything. So each is
-    /// measured from the column's first, its reference, whose weight joins the intercept.
-    pub(crate) fn contrasts(&self) -> Vec<Contrast> {
+    /// measured from the column's reference, whose weight joins the intercept.
+    pub(crate) fn contrasts(&self, coding: &Coding) -> Vec<Contrast> {
         let mut references = vec![None; self.features];
-        if let Some(table) = self.table() {
-            for (column, slot) in table.features.iter().zip(table.slots().iter()) {
-                let first = slot.first_feature;
-                references[first..][..column.levels().len()].fill(Some(first));
-            }
-        }
+        coding
+            .categories
+            .iter()
+            .for_each(|(levels, first)| references[levels.clone()].fill(Some(*first)));
         let mut constant = Vec::from_iter(self.intercept.then_some((self.features, 1.0)));
         let mut contrasts = Vec::new();
-        for (j, name) in (0..self.features).zip(self.feature_names()) {
+        let named = (0..self.features).zip(self.feature_names());
+        for (j, name) in named.filter(|(j, _)| coding.inert.binary_search(j).is_err()) {
             let (center, scale) =
                 self.scaling.get(j).map_or((0.0, 1.0), |own| (own.center, own.scale));
             let terms = match references[j] {

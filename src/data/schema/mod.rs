@@ -12,6 +12,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use contrasts::Coding;
 pub(crate) use labels::{Label, Task};
 pub(crate) use preprocess::Preprocessor;
 
@@ -71,6 +72,12 @@ impl Schema {
             centred.to_mut().scaling[j].center += offset;
         }
         centred
+    }
+
+    /// This schema, with these `features` of a table zero in every row.
+    pub(crate) fn without(mut self, features: &[usize]) -> Self {
+        features.iter().for_each(|&j| self.scaling[j].scale = f64::INFINITY);
+        self
     }
 
     pub(crate) fn feature_names(&self) -> Vec<String> {

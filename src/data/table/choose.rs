@@ -6,7 +6,7 @@ use super::profile::{ColumnProfile, Content, TableProfile};
 use super::{Column, ColumnType, MISSING_LEVEL, TableSchema};
 use crate::base::error::{ensure, printable};
 use crate::data::notice::{DataNotice, Exclusion, Notices, listed};
-use crate::data::{ReadOptions, ReadingRules};
+use crate::data::{ReadOptions, ReadingRules, Side};
 use crate::{Error, Result};
 
 const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];
@@ -46,6 +46,13 @@ pub(crate) fn choose_columns(
         }
     }
     let site = site.map(|site| all.resolve(site)).transpose()?;
+    let mut sides = Vec::new();
+    for (side, reference) in
+        options.side_columns().filter_map(|(side, reference)| Some((side, reference?)))
+    {
+        sides.push((side, all.side_column(side, reference, options)?));
+    }
+    sides.iter().for_each(|(_, column)| all.columns[column.position].content = Content::Ignored);
     let label = options.label.as_ref().map_or_else(|| all.likely_label(), |l| all.resolve(l))?;
     let is_guess = options.label.is_none();
     if !rules.is_first() {
@@ -61,6 +68,8 @@ pub(crate) fn choose_columns(
         features,
         label,
         site: site.map(|site| all.column(site, ColumnType::Site)),
+        sides,
+        has_counts: false,
         missing: options.missing.clone(),
         dates: orders.next().filter(|&first| orders.all(|other| other == first)),
         rules,
@@ -106,6 +115,23 @@ impl Candidates<'_> {
             let cause = format!("there is no column `{}`; {choices}", printable(reference));
             Error::in_file(path, cause)
         })
+    }
+
+    fn side_column(&self, side: Side, reference: &str, options: &ReadOptions) -> Result<Column> {
+        let position = self.resolve(reference)?;
+        let name = printable(&self.name(position));
+        let is_label =
+            options.label.as_ref().is_some_and(|label| self.resolve(label).ok() == Some(position));
+        ensure!(!is_label, "`{name}` cannot be both the label and --{side}");
+        match &self.columns[position].content {
+            Content::Quantity(kind) if *kind != ColumnType::Date => {
+                Ok(self.column(position, kind.clone()))
+            }
+            _ => Err(Error::in_file(
+                &self.first.path,
+                format!("--{side} needs a column of numbers, and `{name}` is none, or is ignored"),
+            )),
+        }
     }
 
     /// The last column that is named like a label, or else the last that is no id, date or time.

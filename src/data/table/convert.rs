@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use super::cell::{self, category_key, is_number, number, short_value, twin_code};
 use super::{Column, ColumnType, MISSING_LEVEL, Table, TableSchema};
+use crate::base::maths::ln;
 use crate::data::format::TableFormat;
-use crate::data::{DataNotice, DateOrder, Decimal};
+use crate::data::{DataNotice, DateOrder, Decimal, Side};
 use crate::file::Record;
 use crate::{Error, Result};
 
@@ -74,11 +75,38 @@ impl<'a> ColumnReader<'a> {
         self.read(rows, |row, cell| {
             match (cell, out.next()) {
                 (Cell::Unseen, _) => Err(self.error(row, "is not among the training labels"))?,
+                (Cell::Value(count), _) if count < 0.0 && self.schema.has_counts => {
+                    Err(self.error(row, "is negative, which a count cannot be"))?
+                }
                 (Cell::Value(value), Some(out)) => *out = value,
                 _ => {}
             }
             Ok(())
         })
+    }
+
+    /// What is stored for a cell of a column with this role. Only a row that `is_used` must have a sound one.
+    pub(super) fn side_value(
+        &self,
+        side: Side,
+        row: Record<'_>,
+        cell: Cell,
+        is_used: bool,
+    ) -> Result<f64> {
+        let cause = match (side, cell) {
+            (Side::RowWeights, Cell::Value(weight @ 0.0..)) => return Ok(weight),
+            (Side::Exposure, Cell::Value(exposure)) if exposure > 0.0 => return Ok(ln(exposure)),
+            (Side::Offset, Cell::Value(offset)) => return Ok(offset),
+            _ if !is_used => return Ok(0.0),
+            (Side::RowWeights, Cell::Value(_)) => "is negative, which a weight cannot be".into(),
+            (Side::Exposure, Cell::Value(_)) => {
+                "is not above zero, which an exposure must be; leave the row out".into()
+            }
+            _ => format!(
+                "is missing, and --{side} needs a number in every row; mend the cell, or give --complete-cases"
+            ),
+        };
+        Err(self.error(row, &cause))
     }
 
     fn category(&self, text: &str) -> Cell {

@@ -9,7 +9,7 @@ use super::names::{find_named, name_key};
 use super::{Column, Table, TableSchema};
 use crate::base::error::printable;
 use crate::data::deal::{ClientRows, LabelsAndSites, RawShard, Slot};
-use crate::data::{FileNotice, Notices};
+use crate::data::{FileNotice, Notices, Side};
 use crate::file::Record;
 use crate::{Error, Result, limits};
 
@@ -26,6 +26,8 @@ struct Positions {
     features: Vec<usize>,
     label: Option<usize>,
     site: Option<usize>,
+    /// A file to predict for may lack the weights.
+    sides: Vec<Option<usize>>,
 }
 
 impl TableSchema {
@@ -48,9 +50,14 @@ impl TableSchema {
                 position < table.layout.width && name_key(&table.name(position)) == name_key(name);
             if is_in_place { Some(position) } else { find_named(&table.layout.names, name) }
         };
-        let absent = |name| table.error(format!("it has no column `{}`", printable(name)));
+        let absent = |name: &str| table.error(format!("it has no column `{}`", printable(name)));
         let features = self.features.iter().map(|own| find(own).ok_or_else(|| absent(&own.name)));
+        let side = |(side, own): &(Side, Column)| match find(own) {
+            None if *side != Side::RowWeights => Err(absent(&own.name)),
+            found => Ok(found),
+        };
         Ok(Positions {
+            sides: self.sides.iter().map(side).collect::<Result<_>>()?,
             features: features.collect::<Result<_>>()?,
             label: find(&self.label).filter(|_| by_name || has_label),
             site: self.site.as_ref().and_then(find),
@@ -59,7 +66,7 @@ impl TableSchema {
 
     pub(crate) fn may_lack_labels(&self, table: &Table) -> Result<bool> {
         let counts = self.locate(table)?.label.and_then(|label| table.counts.get(label));
-        Ok(counts.is_none_or(|counts| !counts.gaps.is_empty()))
+        Ok(counts.is_none_or(|counts| !counts.gaps.is_empty()) || !self.sides.is_empty())
     }
 
     /// Checks that a training table has the columns that a test may lack.
@@ -71,6 +78,9 @@ impl TableSchema {
             Positions { site: None, .. } if self.site.is_some() => {
                 Err(table.error("it lacks the site column"))
             }
+            Positions { sides, .. } if sides.contains(&None) => {
+                Err(table.error("it lacks the column of --row-weights"))
+            }
             _ => Ok(()),
         }
     }
@@ -80,9 +90,14 @@ impl TableSchema {
         let slot = |column: &Column| {
             let first_feature = next;
             next += column.levels().len().max(1);
-            Slot { first_feature, is_category: column.is_category() }
+            Slot { first_feature, is_category: column.is_category(), side: None }
         };
-        self.features.iter().map(slot).collect()
+        let side = |&(side, _): &(Side, Column)| Slot {
+            first_feature: 0,
+            is_category: false,
+            side: Some(side),
+        };
+        self.features.iter().map(slot).chain(self.sides.iter().map(side)).collect()
     }
 
     /// Loads a shard for each of `groups`, which number the tables' rows end to end.
@@ -94,7 +109,7 @@ impl TableSchema {
     ) -> Result<Vec<RawShard>> {
         let total = tables.iter().map(|table| table.rows).sum();
         let own: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
-        let width = self.features.len() + 1;
+        let width = self.features.len() + self.sides.len() + 1;
         let what = || format!("{own} rows of {width} columns");
         limits::ensure_fits(what, 8.0 * (own * width + total) as f64)?;
         RawShard::separate(&self.slots(), total, groups, |store| {
@@ -118,7 +133,12 @@ impl TableSchema {
         let reader = |(column, position)| ColumnReader::new(self, table, column, position);
         let readers = Vec::from_iter(self.features.iter().zip(positions.features).map(reader));
         let label = positions.label.map(|position| reader((&self.label, position)));
-        let width = readers.len() + 1;
+        let sides = self.sides.iter().zip(positions.sides);
+        let sides =
+            Vec::from_iter(sides.map(|((side, column), position)| {
+                (*side, position.map(|at| reader((column, at))))
+            }));
+        let width = readers.len() + sides.len() + 1;
         let work = |rows: &[Record<'_>]| {
             let mut values = vec![f64::NAN; rows.len() * width];
             let (mut imputed, mut unseen) = (vec![0; width], None);
@@ -139,6 +159,18 @@ impl TableSchema {
             }
             let labels = values.iter_mut().skip(width - 1).step_by(width);
             let label_error = label.as_ref().and_then(|own| own.read_labels(rows, labels).err());
+            for (k, (side, reader)) in (readers.len()..).zip(&sides) {
+                let mut own = values.chunks_mut(width);
+                let Some(reader) = reader else {
+                    own.for_each(|row| row[k] = 1.0);
+                    continue;
+                };
+                reader.read(rows, |row, cell| {
+                    let Some(values) = own.next() else { return Ok(()) };
+                    let is_used = table.is_scored || !values[width - 1].is_nan();
+                    reader.side_value(*side, row, cell, is_used).map(|value| values[k] = value)
+                })?;
+            }
             let ids =
                 id_column.iter().flat_map(|&k| rows.iter().map(move |row| row.cell(k).into()));
             Ok((Encoded { values, ids: ids.collect(), label_error }, imputed, unseen))

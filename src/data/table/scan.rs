@@ -37,6 +37,8 @@ pub(crate) struct Table {
     /// `None` if the table's dates fit several orders.
     pub(super) dates: Option<DateOrder>,
     pub(super) counts: Vec<CellCounts>,
+    /// Whether it is read by a model's schema, and not for training.
+    pub(super) is_scored: bool,
     /// Zero until the rows have been counted.
     pub(crate) rows: usize,
     /// The number of columns up to the last that has anything in it.
@@ -55,6 +57,7 @@ impl Table {
         let mut table = Self::open(file, options, known_names, notices)?;
         let (ignored, categorical) = (table.columns(&options.ignore), table.categorical(options));
         let is_training = matches!(role, Role::Training(_));
+        table.is_scored = !is_training;
         let plan = |column| CountPlan {
             rules: options.reading_rules,
             has_semicolons: table.dialect.separator == b';',
@@ -113,6 +116,7 @@ impl Table {
             decimal: Decimal::Point,
             dates: None,
             counts: Vec::new(),
+            is_scored: false,
             rows: 0,
             extent: 0,
         })

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::data::{DateOrder, ReadOptions, ReadingRules};
+use crate::data::{DateOrder, ReadOptions, ReadingRules, Side};
 
 /// The category of a text column's missing cells.
 pub(crate) const MISSING_LEVEL: &str = "(missing)";
@@ -16,6 +16,12 @@ pub(crate) struct TableSchema {
     pub(crate) features: Vec<Column>,
     pub(crate) label: Column,
     pub(crate) site: Option<Column>,
+    /// The columns of weights, exposures and offsets.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) sides: Vec<(Side, Column)>,
+    /// Whether the labels are counts, and so cannot be negative.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_counts: bool,
     /// The user's spellings of a missing value.
     pub(super) missing: Vec<String>,
     /// The training data's order, for a later file whose own dates are ambiguous.
@@ -66,6 +72,11 @@ impl Column {
         !self.levels().is_empty()
     }
 
+    /// Whether it has a feature for every category, so that one of them must serve as the reference.
+    pub(crate) fn has_reference(&self) -> bool {
+        self.is_category()
+    }
+
     /// The names of the features that the column becomes.
     pub(crate) fn names(&self) -> Vec<String> {
         match self.levels() {
@@ -104,9 +115,14 @@ impl TableSchema {
 
     /// Whether these columns, perhaps from an edited file, can be used without going out of range.
     pub(crate) fn is_consistent(&self) -> bool {
-        self.features_and_label().chain(&self.site).all(|column| match &column.kind {
-            ColumnType::Category { levels, most_common } if *most_common >= levels.len() => false,
-            _ => column.position < self.width,
-        })
+        self.features_and_label()
+            .chain(&self.site)
+            .chain(self.sides.iter().map(|side| &side.1))
+            .all(|column| match &column.kind {
+                ColumnType::Category { levels, most_common } if *most_common >= levels.len() => {
+                    false
+                }
+                _ => column.position < self.width,
+            })
     }
 }

@@ -8,6 +8,7 @@ use crate::base::error::ensure;
 use crate::data::Dataset;
 use crate::links::{LinkProfile, Schedule};
 use crate::loss::Loss;
+use crate::loss::penalty::{L1, Penalty};
 use crate::message::Compressor;
 use crate::runtime::AnyAlgorithm;
 use crate::topology::{Topology, Weights};
@@ -23,6 +24,7 @@ pub(crate) struct Description {
     pub(crate) topology: Option<Topology>,
     pub(crate) schedule: Option<Schedule>,
     pub(crate) compressor: Option<Arc<dyn Compressor>>,
+    pub(crate) penalty: Option<Arc<dyn Penalty + Send + Sync>>,
     pub(crate) link_profiles: Option<Arc<ProfileOf>>,
     pub(crate) algorithm: Option<Arc<dyn AnyAlgorithm>>,
     /// Whether the settings' method was asked for by name, so that no other may stand in for it.
@@ -52,6 +54,7 @@ impl Description {
             && self.topology.is_none()
             && self.schedule.is_none()
             && self.compressor.is_none()
+            && self.penalty.is_none()
             && self.link_profiles.is_none()
             && self.algorithm.is_none()
             && self.adversaries.is_empty()
@@ -68,6 +71,16 @@ impl Description {
     pub(crate) fn has_searched_weights(&self) -> bool {
         let by_settings = self.settings.weights == Weights::Optimal;
         self.topology.as_ref().map_or(by_settings, Topology::has_searched_weights)
+    }
+
+    /// The objective's nonsmooth term, if it has one.
+    pub(crate) fn penalty(&self) -> Result<Option<Arc<dyn Penalty + Send + Sync>>> {
+        let l1 = self.settings.l1.filter(|&l1| l1 > 0.0);
+        ensure!(
+            l1.is_none() || self.penalty.is_none(),
+            "give --l1 or a penalty of your own, not both"
+        );
+        Ok(self.penalty.clone().or(l1.map(|l1| Arc::new(L1::new(l1)) as _)))
     }
 
     /// The built-in method to run. The default cannot run asynchronously, so there ADMM stands in for it.

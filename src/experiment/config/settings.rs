@@ -24,8 +24,19 @@ use crate::topology::{Graph, GraphFormat, GraphReadOptions, TopologySpec, Weight
 use crate::{Error, Result};
 
 /// Settings that hold text, which a user may write as a bare number: a column, a label or a sheet.
-const TEXT_THAT_MAY_BE_A_NUMBER: [&str; 8] =
-    ["label", "ignore", "categorical", "keep", "missing", "positive", "sheet", "reading-rules"];
+const TEXT_THAT_MAY_BE_A_NUMBER: [&str; 11] = [
+    "row-weights",
+    "exposure",
+    "offset",
+    "label",
+    "ignore",
+    "categorical",
+    "keep",
+    "missing",
+    "positive",
+    "sheet",
+    "reading-rules",
+];
 
 /// How much each class's rows count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -82,8 +93,11 @@ pub struct Settings {
     pub class_weight: ClassWeight,
     /// Where the L2 term draws an intercept. Unset, a table's goes to the fit, and any other to zero.
     pub intercept_toward: Option<InterceptToward>,
-    /// λ, the weight of the L2 term; 1e-3 if neither this nor `kappa` is set.
+    /// λ, the weight of the L2 term, which may be 0. If neither this nor `kappa` is set, it is 1e-3, or with
+    /// `l1` zero.
     pub l2: Option<f64>,
+    /// The weight of an L1 term, on every weight but the intercept.
+    pub l1: Option<f64>,
     /// Picks the λ that gives this condition number.
     pub kappa: Option<f64>,
     /// The graph. Unset, it is a ring. Without a size, it has a client for each site, or else 8.
@@ -214,7 +228,15 @@ impl Settings {
     pub(crate) fn has_newer_settings(&self) -> bool {
         let rates = [self.links.client_bandwidth, self.links.server_bandwidth];
         let attributes = [&self.latency_from, &self.bandwidth_from, &self.message_loss_from];
-        !self.faults.join.is_empty() || rates != [None; 2] || attributes != [&None; 3]
+        let sides = [&self.read.row_weights, &self.read.exposure, &self.read.offset];
+        let has_new_objective = self.l1.is_some()
+            || self.l2 == Some(0.0)
+            || self.loss.is_some_and(LossKind::is_of_counts)
+            || sides != [&None; 3];
+        has_new_objective
+            || !self.faults.join.is_empty()
+            || rates != [None; 2]
+            || attributes != [&None; 3]
     }
 
     pub(crate) fn reading(&self) -> GraphReadOptions {
@@ -268,7 +290,15 @@ impl Settings {
             self.l2.is_none() || self.kappa.is_none(),
             "give --l2 or --kappa, not both: each sets λ"
         );
-        self.l2.map(check_l2).transpose()?;
+        self.l2.filter(|&l2| l2 != 0.0).map(check_l2).transpose()?;
+        ensure!(
+            self.l1.is_none_or(|l1| l1 >= 0.0 && l1.is_finite()),
+            "--l1 must be a number of 0 or more"
+        );
+        ensure!(
+            self.read.exposure.is_none() || self.loss.is_some_and(LossKind::is_of_counts),
+            "--exposure is for counts; give --loss poisson"
+        );
         ensure!(
             self.kappa.is_none_or(|kappa| kappa >= 1.0 && kappa.is_finite()),
             "--kappa must be a number of 1 or more"

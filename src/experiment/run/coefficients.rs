@@ -1,11 +1,11 @@
-//! A model as people read it: named coefficients in the file's units, with their standard errors.
+//! A model as people read it: named coefficients in the file's units, and what must be known before trusting them.
 
 use super::Outcome;
+use super::covariance::{Covariance, NoCovariance};
 use crate::Result;
 use crate::base::maths::nearest_exp;
-use crate::experiment::setup::LinearProblem;
-use crate::linalg::{Cholesky, Triangle, dot, norm};
-use crate::loss::{HessianUse, StandardErrors};
+use crate::experiment::setup::{Findings, Flaw, LinearProblem, named};
+use crate::linalg::{Triangle, norm};
 use crate::model::Coefficient;
 use crate::monitor::Objective;
 
@@ -15,72 +15,66 @@ const MOST_LISTED: usize = 100_000;
 /// in all the clients' Hessians together.
 const MOST_WITH_ERRORS: usize = 1000;
 const MOST_SUMMED: usize = 5_000_000_000;
+/// Looking for flaws takes up to some 30 Hessians. Past this many operations in each, that is done only for a
+/// table or a tiny λ, where people read the coefficients; past the second limit, intervals go without it.
+const CHEAP_TO_EXAMINE: f64 = 3e6;
+const MOST_TO_EXAMINE: f64 = 2e9;
+/// Below this λ, a standard error in a direction that the rows do not fix is that of the L2 term alone.
+const TINY_L2: f64 = 1e-6;
 /// Rounding can keep a run from its tolerance along directions that no coefficient depends on. A run whose
-/// clients agree this closely is therefore tested for being at the optimum, by a Newton step.
+/// clients agree this closely is therefore tested for being at the optimum.
 const NEAR_CONSENSUS: f64 = 1e-3;
-/// It passes if that step would move no coefficient by more than this share of its standard error.
-const NEGLIGIBLE_STEP: f64 = 0.01;
-/// A variance needs at least this many degrees of freedom to be left over.
-const LEAST_FREEDOM: f64 = 0.5;
+/// A coefficient depends on a direction unless their product cancels to this share of its terms.
+const CANCELLED: f64 = 1e-3;
+const MOST_FLAWS: usize = 5;
 
 /// What a reader must know of the coefficients.
-#[derive(Clone, Copy, derive_more::Display)]
+#[derive(Clone, derive_more::Display)]
 pub(super) enum CoefficientNote {
     #[display("coefficients are listed for up to {MOST_LISTED} weights")]
     TooManyToList,
-    #[display("each category is measured from the first of its column, the reference")]
+    #[display(
+        "each category is measured from the first of its column, the reference; --reference names another"
+    )]
     ReferenceCoding,
+    #[display("standard errors assume independent rows and a true model{}", if *_0 { ", and read the L2 term as a prior: they leave out its bias, which --l2 0 removes" } else { "" })]
+    ModelBasedErrors(bool),
+    #[display("standard errors are sandwich estimates for independent rows{}", if *_0 { ": they leave out the L2 term's bias, which --l2 0 removes" } else { "" })]
+    SandwichErrors(bool),
+    #[display("the row weights are whole numbers, so each is taken to count identical rows")]
+    FrequencyWeights,
     #[display(
-        "standard errors assume independent rows and a true model, and read the L2 term as a \
-         prior: they leave out its bias, which a small --l2 removes"
+        "the row weights are not all whole numbers, so they are taken for a survey's, and not for counts of rows"
     )]
-    ModelBasedErrors,
+    SurveyWeights,
+    None(NoCovariance),
+    #[display("{_0}, so only the L2 term fixes those coefficients, and they get no intervals; {}", if matches!(_0, Flaw::Collinear(_)) { "leave one out with --ignore" } else { "more rows, or fewer columns or categories, would mend that" })]
+    Flaw(Flaw),
     #[display(
-        "standard errors are sandwich estimates for independent rows: they leave out the \
-         L2 term's bias, which a small --l2 removes"
+        "the L2 penalty moves {} by more than a standard error{}; --l2 0 gives the fit without it",
+        named(columns),
+        if *most >= 2.0 { format!(", and by up to {most:.0} of them") } else { String::new() }
     )]
-    SandwichErrors,
-    #[display("there are no standard errors, since this is not the optimum of all the rows")]
-    NotOptimum,
-    #[display("there are no standard errors for a model or a network this large")]
-    TooLargeForErrors,
-    #[display("there are no standard errors, since the rows are too few")]
-    TooFewRows,
+    Shrunk {
+        columns: Vec<String>,
+        most: f64,
+    },
 }
 
-/// The covariance of the weights: `scale · H⁻¹`, or `scale · H⁻¹ B H⁻¹` with the rows' scatter `B`.
-struct Covariance {
-    factor: Cholesky,
-    scatter: Option<Triangle>,
-    scale: f64,
+/// A coefficient as a combination of the clients' weights, given as `(weight, factor)` terms.
+type Terms = Vec<(usize, f64)>;
+
+fn combined(terms: &[(usize, f64)], start: f64, weights: &[f64]) -> f64 {
+    terms.iter().fold(start, |sum, &(j, factor)| sum + factor * weights[j])
 }
 
 impl LinearProblem {
-    /// The coefficients of the clients' `weights`, and what a reader must know of them. There is no
-    /// `objective` if some clients' rows did not count to the end.
-    pub(super) fn coefficients(
-        &self,
-        weights: &[f64],
-        outcome: &Outcome,
-        objective: Option<Objective<'_>>,
-    ) -> Result<(Vec<Coefficient>, Vec<CoefficientNote>)> {
-        if weights.len() > MOST_LISTED {
-            return Ok((Vec::new(), vec![CoefficientNote::TooManyToList]));
-        }
+    /// The coefficients of the clients' `weights`, with no errors yet.
+    pub(crate) fn plain_coefficients(&self, weights: &[f64]) -> Vec<(Coefficient, Terms)> {
         let (width, classes, shift) =
             (self.schema.width(), &self.schema.label.classes, &self.baseline.shift);
-        let is_small = weights.len() <= MOST_WITH_ERRORS
-            && outcome.problem.clients * Triangle::size(weights.len()) <= MOST_SUMMED;
-        let may_be_optimum =
-            outcome.converged() || outcome.consensus_error < NEAR_CONSENSUS * norm(weights);
-        let covariance = match objective.filter(|_| may_be_optimum) {
-            None => Err(CoefficientNote::NotOptimum),
-            Some(_) if !is_small => Err(CoefficientNote::TooLargeForErrors),
-            Some(objective) => self.covariance(weights, outcome, objective)?,
-        };
-
         let (contrasts, mut all) =
-            (self.schema.centred_at(&shift.features).contrasts(), Vec::new());
+            (self.schema.centred_at(&shift.features).contrasts(&self.coding), Vec::new());
         let has_reference = self.kind.describe().first_class_is_reference;
         for class in usize::from(has_reference)..weights.len() / width {
             for contrast in &contrasts {
@@ -91,96 +85,142 @@ impl LinearProblem {
                     .filter(|_| has_reference)
                     .map(|&(j, factor)| (j, -factor));
                 let terms = Vec::from_iter(own.chain(first));
-                let start = if contrast.is_intercept { shift.label } else { 0.0 };
-                let value = terms.iter().fold(start, |sum, &(j, factor)| sum + factor * weights[j]);
-                all.push(Coefficient {
+                let value = combined(
+                    &terms,
+                    if contrast.is_intercept { shift.intercept() } else { 0.0 },
+                    weights,
+                );
+                let coefficient = Coefficient {
                     name: contrast.name.clone(),
                     class: classes.get(class).filter(|_| has_reference).cloned(),
                     value,
-                    standard_error: covariance
-                        .as_ref()
-                        .ok()
-                        .filter(|_| !terms.is_empty())
-                        .map(|known| known.deviation(&terms)),
+                    standard_error: None,
+                    lower: None,
+                    upper: None,
+                    p_value: None,
                     odds_ratio: self.kind.has_chances().then(|| nearest_exp(value)),
+                    rate_ratio: self.kind.is_of_counts().then(|| nearest_exp(value)),
                     is_reference: terms.is_empty(),
                     effect: value.abs() * contrast.scale,
-                });
+                };
+                all.push((coefficient, terms));
             }
         }
-
-        let errors = match covariance {
-            Ok(Covariance { scatter: None, .. }) => CoefficientNote::ModelBasedErrors,
-            Ok(_) => CoefficientNote::SandwichErrors,
-            Err(why_none) => why_none,
-        };
-        let has_categories = all.iter().any(|coefficient| coefficient.is_reference);
-        Ok((
-            all,
-            has_categories
-                .then_some(CoefficientNote::ReferenceCoding)
-                .into_iter()
-                .chain([errors])
-                .collect(),
-        ))
+        all
     }
 
-    /// The covariance of the weights, or the note that says why there is none.
-    fn covariance(
+    /// The coefficients of the clients' `weights`, and what a reader must know of them. There is no
+    /// `objective` if some clients' rows did not count to the end.
+    pub(super) fn coefficients(
         &self,
         weights: &[f64],
         outcome: &Outcome,
-        objective: Objective<'_>,
-    ) -> Result<Result<Covariance, CoefficientNote>> {
-        let (rows, order) = (self.rows as f64, weights.len());
-        let Some((factor, _)) =
-            objective.hessian(weights, order, HessianUse::Bound)?.factor_despite(f64::EPSILON)
-        else {
-            return Ok(Err(CoefficientNote::TooFewRows));
+        objective: Option<Objective<'_>>,
+        is_penalized: bool,
+    ) -> Result<(Vec<Coefficient>, Vec<CoefficientNote>)> {
+        if weights.len() > MOST_LISTED {
+            return Ok((Vec::new(), vec![CoefficientNote::TooManyToList]));
+        }
+        let is_small = weights.len() <= MOST_WITH_ERRORS
+            && outcome.problem.clients * Triangle::size(weights.len()) <= MOST_SUMMED;
+        let may_be_optimum =
+            outcome.converged() || outcome.consensus_error < NEAR_CONSENSUS * norm(weights);
+        let covariance = match objective.filter(|_| may_be_optimum) {
+            _ if is_penalized => Err(NoCovariance::Selected),
+            None => Err(NoCovariance::NotOptimum),
+            Some(_) if !is_small => Err(NoCovariance::TooLarge),
+            Some(objective) => self.covariance(weights, outcome, objective)?,
         };
-        let mut covariance = Covariance { factor, scatter: None, scale: rows.recip() };
-        match (self.kind.describe().standard_errors, outcome.training.and_then(|fit| fit.rmse)) {
-            (StandardErrors::Residuals, Some(rmse)) => {
-                // A weight uses up a degree of freedom only as far as the L2 term leaves it free.
-                let diagonal = covariance.factor.inverse_diagonal().into_iter().enumerate();
-                let fitted: f64 =
-                    diagonal.map(|(j, inverse)| 1.0 - self.ridge.at(j, order).0 * inverse).sum();
-                if rows - fitted < LEAST_FREEDOM {
-                    return Ok(Err(CoefficientNote::TooFewRows));
-                }
-                covariance.scale = rmse * rmse / (rows - fitted);
-            }
-            // With class weights, the loss is no longer a likelihood.
-            (StandardErrors::Likelihood, _) if self.baseline.class_weights.is_empty() => {}
-            (
-                StandardErrors::Likelihood | StandardErrors::Residuals | StandardErrors::Sandwich,
-                _,
-            ) => {
-                covariance.scatter =
-                    Some(objective.hessian(weights, order, HessianUse::Scatter)?);
-            }
-        }
-        if outcome.converged() {
-            return Ok(Ok(covariance));
-        }
-        let mut step = objective.gradient(weights)?;
-        covariance.factor.solve(&mut step);
-        Ok(if norm(&step) <= NEGLIGIBLE_STEP * covariance.scale.sqrt() {
-            Ok(covariance)
-        } else {
-            Err(CoefficientNote::NotOptimum)
-        })
-    }
-}
 
-impl Covariance {
-    /// The standard deviation of a linear combination of the weights, given as `(weight, factor)` terms.
-    fn deviation(&self, terms: &[(usize, f64)]) -> f64 {
-        let mut v = vec![0.0; self.factor.order()];
-        terms.iter().for_each(|&(j, factor)| v[j] += factor);
-        self.factor.solve(&mut v);
-        let Some(scatter) = &self.scatter else { return (self.scale * dot(&v, &v)).sqrt() };
-        self.factor.solve_transposed(&mut v);
-        (self.scale * dot(&v, &scatter.times(&v)).max(0.0)).sqrt()
+        let (mut all, has_l2) = (self.plain_coefficients(weights), self.ridge.l2 > 0.0);
+        let has_categories = all.iter().any(|(coefficient, _)| coefficient.is_reference);
+        let mut notes = Vec::from_iter(has_categories.then_some(CoefficientNote::ReferenceCoding));
+        match covariance.as_ref().map(|covariance| (covariance, objective)) {
+            Ok((covariance, objective)) => {
+                let is_weighted = self.is_survey || self.total_weight != self.rows as f64;
+                let weighting = if self.is_survey {
+                    CoefficientNote::SurveyWeights
+                } else {
+                    CoefficientNote::FrequencyWeights
+                };
+                notes.extend(is_weighted.then_some(weighting));
+                notes.push(if covariance.is_sandwich() {
+                    CoefficientNote::SandwichErrors(has_l2)
+                } else {
+                    CoefficientNote::ModelBasedErrors(has_l2)
+                });
+                // With no L2 term, set-up has refused any flaw already.
+                let examined =
+                    objective.filter(|&objective| has_l2 && self.is_worth_examining(objective));
+                let findings =
+                    examined.map(|objective| self.findings(objective, weights)).transpose()?;
+                notes.extend(self.add_errors(&mut all, covariance, findings, weights));
+            }
+            Err(&why) => notes.push(CoefficientNote::None(why)),
+        }
+        Ok((all.into_iter().map(|(coefficient, _)| coefficient).collect(), notes))
+    }
+
+    fn is_worth_examining(&self, Objective { setup, .. }: Objective<'_>) -> bool {
+        let (order, clients) = (setup.dimension as f64, setup.clients as f64);
+        let operations = clients * order * (setup.work / 4.0 + order) + order.powi(3) / 6.0;
+        let is_read = self.schema.is_table() || self.ridge.l2 < TINY_L2;
+        operations <= if is_read { MOST_TO_EXAMINE } else { CHEAP_TO_EXAMINE }
+    }
+
+    /// Gives the coefficients their errors and intervals, as far as the rows fix them, and says where they do not.
+    fn add_errors(
+        &self,
+        all: &mut [(Coefficient, Terms)],
+        covariance: &Covariance,
+        findings: Option<Findings>,
+        weights: &[f64],
+    ) -> Vec<CoefficientNote> {
+        let depends_on = |terms: &Terms, direction: &Terms| {
+            let products = terms.iter().filter_map(|(j, factor)| {
+                Some(factor * direction.iter().find(|own| own.0 == *j)?.1)
+            });
+            let (total, size) =
+                products.fold((0.0, 0.0), |(total, size), own| (total + own, size + own.abs()));
+            f64::abs(total) > CANCELLED * size
+        };
+        let (reach, mut shrunk, mut most) =
+            (covariance.distribution.within_95(), Vec::new(), 0.0_f64);
+        for (coefficient, terms) in all.iter_mut().filter(|(_, terms)| !terms.is_empty()) {
+            let (value, error) = (coefficient.value, covariance.deviation(terms));
+            let is_fixed = |found: &Findings| {
+                found
+                    .unfixed
+                    .as_ref()
+                    .is_some_and(|all| !all.iter().any(|own| depends_on(terms, own)))
+            };
+            if !findings.as_ref().is_none_or(is_fixed) {
+                coefficient.standard_error = (self.ridge.l2 >= TINY_L2).then_some(error);
+                continue;
+            }
+            coefficient.standard_error = Some(error);
+            (coefficient.lower, coefficient.upper) =
+                (Some(value - reach * error), Some(value + reach * error));
+            coefficient.p_value =
+                Some(covariance.distribution.two_tails(value / error)).filter(|p| !p.is_nan());
+            let moved = findings.as_ref().map_or(0.0, |found| {
+                combined(terms, 0.0, weights) - combined(terms, 0.0, &found.unpenalized)
+            });
+            if moved.abs() > error && !shrunk.contains(&coefficient.name) {
+                shrunk.push(coefficient.name.clone());
+                most = most.max(moved.abs() / error);
+            }
+        }
+        let flaws = findings
+            .into_iter()
+            .flat_map(|found| found.flaws)
+            .rev()
+            .take(MOST_FLAWS)
+            .map(CoefficientNote::Flaw);
+        flaws
+            .chain(
+                (!shrunk.is_empty()).then_some(CoefficientNote::Shrunk { columns: shrunk, most }),
+            )
+            .collect()
     }
 }

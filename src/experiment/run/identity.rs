@@ -50,7 +50,7 @@ pub(super) struct Identity {
     graph: u64,
     /// A digest of each client's rows.
     shards: Vec<u64>,
-    /// For losses that have no rows, each one's value at a fixed point.
+    /// For losses that have no rows, each one's value at a fixed point. A penalty given in code adds its prox.
     probes: Vec<f64>,
     /// Whether synthetic rows and searched weights were computed by portable functions. Older releases
     /// used the system's, so their digests of those cannot be reproduced.
@@ -86,6 +86,15 @@ impl Identity {
         if problem.linear.is_none() {
             let point = Vec::from_iter((0..setup.dimension).map(|j| 0.5 / (j + 2) as f64));
             probes = peers.pool(ask_each(&problem.losses, |loss| loss.value(&point))?)?;
+        }
+        if let Some(penalty) = setup.penalty().filter(|_| description.penalty.is_some()) {
+            for size in [-10.0, -0.1, 0.1, 10.0] {
+                let mut point = Vec::from_iter(
+                    (0..setup.dimension).map(|j| size * (1.0 + 1.0 / (j + 2) as f64)),
+                );
+                penalty.prox(1.0, &mut point);
+                probes.push(point.iter().sum());
+            }
         }
         Ok(Self {
             version: VERSION.into(),
@@ -151,7 +160,7 @@ impl Identity {
         } else if self.probes.len() != now.probes.len()
             || !self.probes.iter().zip(&now.probes).all(alike)
         {
-            refuse("the losses have changed since it was written".into())
+            refuse("the losses have changed since it was written, or the penalty has".into())
         } else {
             Ok(())
         }

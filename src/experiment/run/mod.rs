@@ -4,6 +4,7 @@
 //! [`resume`]s a checkpoint also needs its [`identity`].
 
 mod coefficients;
+mod covariance;
 mod identity;
 mod outcome;
 mod resume;

@@ -47,7 +47,7 @@ impl Experiment {
             check_outputs(&[path], &settings.inputs())?;
         }
         let with_digests = checkpointing.destination.is_some() || checkpointing.source.is_some();
-        let mut problem = Problem::new(
+        let mut problem = Problem::checked(
             description,
             SetupOptions { peers, announcer: &hooks.announcer, with_digests },
         )?;
@@ -125,9 +125,16 @@ impl Experiment {
         let description = &self.description;
         let unused = description.settings.unused_flags(&[description.method()]);
         let unused = unused.filter(|_| description.algorithm.is_none()).map(Notice::UnusedFlags);
-        let is_hard = finished.status == Status::Limit && problem.facts.kappa > VAST_KAPPA;
+        let is_short = finished.status == Status::Limit;
+        let is_hard = is_short && problem.facts.kappa > VAST_KAPPA && problem.facts.l2 > 0.0;
         let advice = (is_hard && problem.linear.is_some() && !finished.has_warned)
             .then_some(Notice::VastKappa);
+        let is_unbounded = finished.measured.is_unprovable || !finished.tied.is_empty();
+        let advice = problem
+            .uncertified(&finished.tied)
+            .filter(|_| is_unbounded)
+            .map(Notice::Uncertified)
+            .or(advice);
 
         let mut all = problem.notices.clone();
         all.extend(in_words(
@@ -227,9 +234,13 @@ fn add_model(
     outcome.test = linear.tests.evaluate(&model, linear.kind, peers)?;
     outcome.model = Some(model);
 
+    if let Some(dispersion) = linear.overdispersion(outcome) {
+        outcome.notices.push(Notice::Overdispersed(dispersion).to_string());
+    }
     let is_of_all_rows = problem.setup.adversaries.is_empty() && !outcome.present.contains(&false);
     let objective = is_of_all_rows.then(|| problem.objective(&outcome.present, peers));
-    let (coefficients, notes) = linear.coefficients(mean, outcome, objective)?;
+    let (coefficients, notes) =
+        linear.coefficients(mean, outcome, objective, problem.setup.penalty.is_some())?;
     (outcome.coefficients, outcome.coefficient_notes) = (coefficients, in_words(notes).collect());
     Ok(())
 }

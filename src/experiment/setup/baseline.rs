@@ -1,5 +1,6 @@
 //! What the labels alone say: how common each class is, and the best model with only an intercept.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::Result;
@@ -8,7 +9,7 @@ use crate::base::parallel::par_map;
 use crate::base::peers::Peers;
 use crate::data::{RawShard, Schema, Task};
 use crate::experiment::{ClassWeight, InterceptToward, Settings};
-use crate::linalg::{add_scaled, dot};
+use crate::linalg::dot;
 use crate::loss::{Intercept, InterceptFit, LabelFunction, LabelSummary, LossKind};
 
 /// The least share of λ that an intercept bears. A smaller one would only make κ worse.
@@ -31,11 +32,18 @@ pub(crate) struct Baseline {
 #[derive(Default)]
 pub(crate) struct Shift {
     pub(crate) label: f64,
+    /// What is added to the offsets, for a loss that is not of the margin less the label.
+    pub(crate) offset: f64,
     /// One for each feature and the intercept, or none.
     pub(crate) features: Vec<f64>,
 }
 
 impl Shift {
+    /// What the model's intercept has beyond the clients', at the features' means.
+    pub(crate) fn intercept(&self) -> f64 {
+        self.label + self.offset
+    }
+
     /// Turns the weights that clients work with into the model's.
     pub(crate) fn to_model(&self, weights: &mut [f64]) {
         self.apply(1.0, weights);
@@ -49,8 +57,8 @@ impl Shift {
         let width = if self.features.is_empty() { weights.len() } else { self.features.len() };
         for vector in weights.chunks_mut(width.max(1)) {
             let at_means = dot(&vector[..self.features.len()], &self.features);
-            if self.label != 0.0 || at_means != 0.0 {
-                vector[width - 1] += sign * (self.label - at_means);
+            if self.intercept() != 0.0 || at_means != 0.0 {
+                vector[width - 1] += sign * (self.intercept() - at_means);
             }
         }
     }
@@ -82,7 +90,9 @@ impl Baseline {
         let mut counts = class_counts(schema, parts, peers)?;
         let rows: f64 = counts.iter().sum();
         let classes = counts.iter().filter(|&&count| count > 0.0).count() as f64;
-        counts.iter_mut().for_each(|count| *count = count.max(ABSENT_CLASS_ROWS));
+        let is_present = Vec::from_iter(counts.iter().map(|&count| count > 0.0));
+        let rarest = counts.iter().copied().filter(|&count| count > 0.0).fold(1.0, f64::min);
+        counts.iter_mut().for_each(|count| *count = count.max(ABSENT_CLASS_ROWS * rarest));
         let mut baseline = Self::default();
         if is_balanced {
             baseline.class_weights = counts.iter().map(|count| rows / (classes * count)).collect();
@@ -96,15 +106,21 @@ impl Baseline {
         let evenness = counts.iter().map(|count| classes * count / rows).fold(1.0, f64::min);
         let slack =
             (2.0 / evenness.sqrt() - 1.0) * if schema.is_centred() { 1.0 } else { UNCENTRED_SLACK };
-        let weighed = |count: f64| if is_balanced && count >= 1.0 { rows / classes } else { count };
+        let weighed = |(count, is_present): (f64, bool)| {
+            if is_balanced && is_present { rows / classes } else { count }
+        };
         let labels = LabelSummary {
-            class_counts: &Vec::from_iter(counts.into_iter().map(weighed)),
+            class_counts: &Vec::from_iter(counts.into_iter().zip(is_present).map(weighed)),
             mean_of: &|term| mean_over_labels(term, parts, peers),
         };
         let centres = match kind.with(|loss| loss.fit_intercept(&labels))? {
             InterceptFit::Margins(centres) => centres,
             InterceptFit::Location(location) => {
                 baseline.shift.label = location;
+                vec![0.0]
+            }
+            InterceptFit::Level(level) => {
+                baseline.shift.offset = level;
                 vec![0.0]
             }
         };
@@ -117,24 +133,39 @@ impl Baseline {
     }
 }
 
+/// The total weight of each class's rows.
 fn class_counts(schema: &Schema, parts: &[RawShard], peers: &dyn Peers) -> Result<Vec<f64>> {
-    let (mut own, label) = (vec![0.0; schema.label.classes.len()], &schema.label);
-    for class in parts.iter().flat_map(RawShard::labels).filter_map(|value| label.class_of(value)) {
-        own[class] += 1.0;
-    }
-    let mut all = vec![0.0; own.len()];
-    peers.share(own)?.iter().for_each(|own| add_scaled(&mut all, 1.0, own));
+    let (mut all, label) = (vec![0.0; schema.label.classes.len()], &schema.label);
+    let of_part = |RawShard { client, store, rows }: &RawShard| {
+        let mut own = BTreeMap::<usize, f64>::new();
+        for &row in rows {
+            label
+                .class_of(store.label(row))
+                .into_iter()
+                .for_each(|class| *own.entry(class).or_default() += store.weight(row));
+        }
+        (*client, own)
+    };
+    peers
+        .pool(par_map(parts, of_part))?
+        .into_iter()
+        .flatten()
+        .for_each(|(class, own)| all[class] += own);
     Ok(all)
 }
 
-/// The mean of `term(label)` over all clients' rows.
+/// The weighted mean of `term(label, offset)` over all clients' rows.
 fn mean_over_labels(
     term: &LabelFunction<'_>,
     parts: &[RawShard],
     peers: &dyn Peers,
 ) -> Result<f64> {
-    let own =
-        |part: &RawShard| (part.client, (part.labels().map(term).sum::<f64>(), part.rows.len()));
-    let (sums, rows): (Vec<f64>, Vec<usize>) = peers.pool(par_map(parts, own))?.into_iter().unzip();
-    Ok(sums.iter().sum::<f64>() / rows.iter().sum::<usize>() as f64)
+    let own = |part @ RawShard { client, store, rows }: &RawShard| {
+        let terms =
+            rows.iter().map(|&row| store.weight(row) * term(store.label(row), store.offset(row)));
+        (*client, (terms.sum::<f64>(), part.total_weight()))
+    };
+    let (sums, weights): (Vec<f64>, Vec<f64>) =
+        peers.pool(par_map(parts, own))?.into_iter().unzip();
+    Ok(sums.iter().sum::<f64>() / weights.iter().sum::<f64>())
 }

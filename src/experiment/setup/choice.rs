@@ -56,6 +56,9 @@ impl Choice {
             return None;
         }
         match (Newton::obstacle(setup, 1), NewtonRelay::obstacle(setup)) {
+            (Some(why), _) if setup.penalty.is_some() => {
+                instead(Method::default(), Reason::NoHessian(why))
+            }
             (Some(why), _) => instead(Method::Lbfgs, Reason::NoHessian(why)),
             _ if is_relay && !NewtonRelay::has_path(setup) => {
                 instead(Method::Newton, Reason::NoPath)

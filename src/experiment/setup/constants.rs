@@ -37,7 +37,12 @@ pub(crate) struct LossConstants {
 
 impl LossConstants {
     /// Checks every client's constants, and returns those that hold for all.
-    pub(super) fn of_all(losses: &[ClientLoss], peers: &dyn Peers) -> Result<Self> {
+    /// Only losses that were made from data `may_be_flat`, since only for those can set-up find whether there is an optimum.
+    pub(super) fn of_all(
+        losses: &[ClientLoss],
+        may_be_flat: bool,
+        peers: &dyn Peers,
+    ) -> Result<Self> {
         let each = peers.pool(ask_each(losses, |loss| Self {
             dimension: loss.dimension(),
             smoothness: loss.smoothness(),
@@ -58,8 +63,10 @@ impl LossConstants {
                 own.dimension,
                 all.dimension
             );
-            check_constants(own.smoothness, own.strong_convexity)
-                .map_err(|error| Error::invalid(format!("client {client}: {error:#}")))?;
+            if !(may_be_flat && own.strong_convexity == 0.0 && own.smoothness.is_finite()) {
+                check_constants(own.smoothness, own.strong_convexity)
+                    .map_err(|error| Error::invalid(format!("client {client}: {error:#}")))?;
+            }
             all.smoothness = all.smoothness.max(own.smoothness);
             all.strong_convexity = all.strong_convexity.min(own.strong_convexity);
             all.work += own.work;
@@ -68,6 +75,10 @@ impl LossConstants {
             all.hessian_cost = all.hessian_cost.max(own.hessian_cost);
             all.is_quadratic &= own.is_quadratic;
         }
+        ensure!(
+            all.smoothness > 0.0,
+            "every feature is zero, so with no L2 term any weights are as good as any others"
+        );
         Ok(Self {
             work: all.work / each.len() as f64,
             is_wide: all.is_wide && all.blocks.is_some(),
@@ -86,7 +97,10 @@ pub(super) fn diagonal_units(
     let (mut unit, mut is_usable) = (vec![0.0; dimension], true);
     let ask = |range| ask_each(within(losses, |own| own.0, range), |loss| loss.curvature());
     peers.gather((clients, dimension), ask, |_, curvature| match curvature {
-        Some(own) if own.len() == dimension && own.iter().all(|&c| c > 0.0 && c.is_finite()) => {
+        Some(own)
+            if own.len() == dimension
+                && own.iter().all(|&c| (c > 0.0 || (c == 0.0 && mu == 0.0)) && c.is_finite()) =>
+        {
             add_scaled(&mut unit, 1.0 / clients as f64, &own)
         }
         _ => is_usable = false,
@@ -94,6 +108,8 @@ pub(super) fn diagonal_units(
     if !is_usable {
         return Ok(None);
     }
+    // With no L2 term, a feature that no row has is flat.
+    update(&mut unit, [], |most, []| if most > 0.0 { most } else { setup.smoothness });
     let curvature = Arc::from(&unit[..]);
     let least = |most: f64| mu + LEAST_CURVATURE_SHARE * most * (most / (most + LARGE_UNITS * mu));
     // Each unit makes `least^(3/4) · most^(1/4)` equal to 1.

@@ -7,6 +7,7 @@
 mod baseline;
 mod choice;
 mod constants;
+mod flaws;
 mod linear;
 mod link_profiles;
 mod memory;
@@ -16,11 +17,14 @@ mod prediction;
 mod problem;
 mod progress;
 mod test_rows;
+mod well_posed;
 
 pub(super) use choice::Choice;
+pub(super) use flaws::{Findings, Flaw, named};
 pub(super) use linear::LinearProblem;
 pub(super) use network::{can_run, kind_in_words};
 pub use problem::ProblemFacts;
 pub(super) use problem::{Problem, SetupOptions};
 pub(super) use progress::Announcer;
 pub use progress::Seconds;
+pub(super) use well_posed::Uncertified;

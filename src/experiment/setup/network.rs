@@ -1,9 +1,9 @@
-//! The kind of network that an experiment asks for, and which algorithms can run on it.
+//! The kind of network that an experiment asks for, and which algorithms can run on it, and on its objective.
 
 use std::sync::Arc;
 
 use super::link_profiles::link_profiles;
-use crate::algorithm::Coping;
+use crate::algorithm::{Coping, Tuning};
 use crate::base::error::ensure;
 use crate::client::Setup;
 use crate::experiment::config::Description;
@@ -117,5 +117,38 @@ pub(crate) fn kind_in_words(setup: &Setup) -> String {
 }
 
 pub(crate) fn can_run(method: Method, setup: &Setup, settings: &Settings) -> bool {
-    settings.build(method).coping(setup) != Coping::Cannot
+    let algorithm = settings.build(method);
+    algorithm.coping(setup) != Coping::Cannot && objection(&*algorithm, setup).is_none()
+}
+
+/// What about the objective keeps an algorithm from minimizing it, if anything does.
+fn objection(algorithm: &dyn AnyAlgorithm, setup: &Setup) -> Option<&'static str> {
+    if setup.penalty.is_some() && !algorithm.takes_penalty() {
+        return Some("has no step for --l1 or another penalty");
+    }
+    (setup.strong_convexity == 0.0 && algorithm.needs_strong_convexity())
+        .then_some("needs strong convexity for its steps, and --l2 is 0")
+}
+
+/// Refuses an algorithm that cannot minimize this objective, naming those that can.
+pub(super) fn ensure_solves(
+    algorithm: &dyn AnyAlgorithm,
+    setup: &Setup,
+    settings: &Settings,
+) -> Result<()> {
+    let Some(objection) = objection(algorithm, setup) else { return Ok(()) };
+    let tuned = Settings { tuning: Tuning::Auto, ..settings.clone() };
+    let able = Method::ALL
+        .iter()
+        .filter(|&&method| self::objection(&*tuned.build(method), setup).is_none());
+    let name = algorithm.name();
+    let advice = match name.parse::<Method>() {
+        Ok(method) if method.is_apda() && settings.tuning == Tuning::Theory => {
+            " with --tuning theory"
+        }
+        Ok(_) => "",
+        Err(_) => ", as its `Algorithm::takes_penalty` and `needs_strong_convexity` say,",
+    };
+    let able = Vec::from_iter(able.map(|method| method.name())).join(", ");
+    Err(Error::invalid(format!("{name}{advice} {objection}; those that can solve this are {able}")))
 }

@@ -124,7 +124,12 @@ impl Predictor<'_> {
             ..predict(Method::ApdaGossip, &for_short, &|prices| self.default(prices, long))
         }];
         if setup.compressor().is_none() {
-            all.push(predict(Method::Lbfgs, &for_short, &|prices| self.lbfgs(prices)));
+            all.extend(
+                setup
+                    .penalty
+                    .is_none()
+                    .then(|| predict(Method::Lbfgs, &for_short, &|prices| self.lbfgs(prices))),
+            );
             if Newton::obstacle(setup, 1).is_none() {
                 all.push(predict(Method::Newton, for_long, &|prices| self.newton(prices, long)));
             }

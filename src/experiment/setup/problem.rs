@@ -21,7 +21,7 @@ use crate::experiment::config::{Description, Input};
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::{ClassWeight, Method, Settings};
 use crate::linalg::is_finite;
-use crate::loss::{Loss, LossKind, check_same_classes};
+use crate::loss::{Loss, LossKind, Regularizer, check_same_classes};
 use crate::monitor::{ClientLoss, Goal, Objective, ask_each};
 use crate::runtime::{AnyAlgorithm, Job};
 use crate::topology::{Topology, TopologySpec};
@@ -53,7 +53,9 @@ pub struct ProblemFacts {
     pub loss: Option<LossKind>,
     /// λ. For your own losses, their least strong convexity.
     pub l2: f64,
-    /// The losses' condition number, `L/λ`.
+    /// The weight of the L1 term, if there is one.
+    pub l1: Option<f64>,
+    /// The losses' condition number, `L/λ`. It is infinite with no L2 term.
     pub kappa: f64,
 }
 
@@ -96,7 +98,8 @@ struct Clients {
 }
 
 impl Problem {
-    pub(crate) fn new(description: &Description, options: SetupOptions<'_>) -> Result<Self> {
+    /// The stages up to the network. [`checked`](Self::checked) adds the last.
+    pub(super) fn new(description: &Description, options: SetupOptions<'_>) -> Result<Self> {
         let (settings, peers) = (&description.settings, options.peers);
         let (began, mut notices) = (Instant::now(), Vec::new());
         settings.check()?;
@@ -112,14 +115,23 @@ impl Problem {
             (Input::Settings, None) => from_data(Origin::Files(&settings.data)),
         };
         let Clients { placement, losses, linear, data_name, load_seconds } = clients?;
-        let constants = LossConstants::of_all(&losses, peers)?;
+        let constants = LossConstants::of_all(&losses, linear.is_some(), peers)?;
         let dimension = constants.dimension;
 
         options.announcer.announce("finding the spectrum");
         let topology_name = placement.name.clone();
         let (topology, rank_of) = placement.into_topology(description)?;
         let (topology, links) = network::links(description, topology, dimension, &mut notices)?;
+        let width = linear
+            .as_ref()
+            .filter(|linear| linear.schema.has_intercept())
+            .map(|linear| linear.schema.width());
+        let penalty = description
+            .penalty()?
+            .map(|penalty| Regularizer::new(penalty, dimension, width))
+            .transpose()?;
         let setup = Setup {
+            penalty: penalty.map(Arc::new),
             clients: topology.clients(),
             dimension,
             smoothness: constants.smoothness,
@@ -157,6 +169,7 @@ impl Problem {
             features: linear.as_ref().map(|linear| linear.schema.width()),
             loss: linear.as_ref().map(|linear| linear.kind),
             l2,
+            l1: settings.l1,
             kappa: setup.smoothness / l2,
         };
         // Each process may have its own things to tell. Sorted, they read the same for any number of processes.
@@ -191,6 +204,7 @@ impl Problem {
         goal: Goal<'a>,
         peers: &'a dyn Peers,
     ) -> Result<(Job<'a>, Option<Choice>)> {
+        network::ensure_solves(&**algorithm, &self.setup, settings)?;
         network::waits_for_links(&**algorithm, &self.setup, settings)?;
         let mut setup = self.setup.clone();
         setup.units = if algorithm.is_self_tuning() { self.units(peers)? } else { None };
@@ -286,6 +300,7 @@ impl Clients {
             options: &settings.read,
             split: &settings.split,
             task: settings.loss.map(LossKind::task),
+            has_counts: settings.loss.is_some_and(LossKind::is_of_counts),
             positive: &settings.positive,
             holdout: settings.holdout,
             seed: settings.seed,
@@ -320,7 +335,7 @@ impl Clients {
         let named = Vec::from_iter(0..if is_tested { clients } else { 0 });
         let names = sites.unwrap_or_else(|| placement.graph.names_of(&named));
         let linear = LinearProblem::new(
-            settings,
+            (settings, description.penalty()?.is_some()),
             kind,
             shards,
             names,
@@ -352,8 +367,10 @@ impl Clients {
                 && settings.positive.is_empty()
                 && settings.class_weight == ClassWeight::None
                 && settings.holdout.is_none()
-                && settings.test.is_empty(),
-            "l2, kappa, loss, classes, holdout and test are for data; your own losses are used as they are"
+                && settings.test.is_empty()
+                && [&settings.read.row_weights, &settings.read.exposure, &settings.read.offset]
+                    == [&None; 3],
+            "l2, kappa, loss, classes, columns, holdout and test are for data; your own losses are used as they are"
         );
         ensure!(!losses.is_empty(), "there must be at least one loss");
         check_same_classes(losses)?;

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use crate::base::peers::Alone;
-use crate::client::Setup;
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::setup::Problem;
 use crate::experiment::{Experiment, Method, Settings};
 use crate::linalg::norm;
-use crate::monitor::{Anchor, AnchorBudget, Goal, Objective, Sample, Status};
+use crate::monitor::{Anchor, Goal, Sample, Status};
 use crate::runtime::{self, AnyAlgorithm, Finished, History, RunOptions, TimeSpent};
 use crate::{Error, Result};
 
@@ -54,6 +53,9 @@ pub struct Entry {
     /// The first seed's errors along the way, if a [trace](Experiment::trace) was asked for.
     #[serde(skip)]
     pub trace: Vec<Sample>,
+    /// The first seed's mean model, as the clients see it.
+    #[serde(skip)]
+    pub(crate) mean: Vec<f64>,
     #[serde(skip)]
     pub(super) notices: Vec<String>,
     #[serde(skip)]
@@ -81,6 +83,7 @@ impl Entry {
             parameters: None,
             error: Some(format!("{error:#}")),
             trace: Vec::new(),
+            mean: Vec::new(),
             notices: Vec::new(),
             history: History::default(),
         }
@@ -100,7 +103,11 @@ impl<'a> Benchmark<'a> {
     pub(super) fn new(experiment: &'a Experiment, seeds: u64) -> Result<Self> {
         let (tolerance, mut problem) = (experiment.settings().tol, experiment.problem()?);
         let counted = experiment.description.counted_clients(&problem.topology)?;
-        let Anchor { point: optimum, bound, .. } = solve_optimum(&problem, &counted, tolerance)?;
+        let Anchor { point: optimum, bound, tied, .. } =
+            problem.optimum(&counted, ACCURACY * tolerance, &Alone)?;
+        if let Some(why) = problem.uncertified(&tied).filter(|_| bound.is_infinite()) {
+            return Err(Error::invalid(format!("{why}; there is no one optimum to measure from")));
+        }
         let length = norm(&optimum);
         if bound > SURE_ENOUGH * tolerance * length && length > 0.0 {
             problem.notices.push(Notice::UnsureOptimum(bound / length).to_string());
@@ -153,6 +160,7 @@ impl<'a> Benchmark<'a> {
             parameters: None,
             error: None,
             trace: std::mem::take(&mut runs[0].trace),
+            mean: std::mem::take(&mut runs[0].mean),
             history: std::mem::take(&mut runs[0].history),
             notices: in_words(choice).chain(in_words(&runs[0].notices)).collect(),
         })
@@ -161,34 +169,3 @@ impl<'a> Benchmark<'a> {
 
 /// The optimum is this much more accurate than the runs that it measures, unless rounding forbids.
 const ACCURACY: f64 = 1e-4;
-/// Between two Hessians, L-BFGS takes as many gradients as two Hessians cost, and this many more.
-const LEAST_GRADIENTS: usize = 50;
-/// The most Hessians in all, and in a row without a better bound. Newton's method needs far fewer.
-const MOST_HESSIANS: usize = 100;
-const MOST_FRUITLESS: usize = 10;
-
-/// The minimizer of the mean loss of the clients that are `counted`, with a bound on its error.
-fn solve_optimum(problem: &Problem, counted: &[bool], tolerance: f64) -> Result<Anchor> {
-    let setup = &Setup { units: problem.units(&Alone)?, ..problem.setup.clone() };
-    let objective = Objective { setup, ..problem.objective(counted, &Alone) };
-    let (accuracy, hessian_cost) = (ACCURACY * tolerance, Anchor::hessian_cost(objective));
-    let gradients = hessian_cost.map_or(usize::MAX, |cost| LEAST_GRADIENTS + 2 * cost as usize);
-    let budget = AnchorBudget { accuracy, gradients, with_hessian: false };
-    let mut best = Anchor::near(objective, &vec![0.0; setup.dimension], budget)?;
-
-    let (mut latest, mut fruitless) = (best.clone(), 0);
-    for hessians in 0..hessian_cost.map_or(0, |_| MOST_HESSIANS) {
-        let is_at_floor = hessians > 0 && best.is_down_to_rounding();
-        if is_at_floor || best.bound <= accuracy * norm(&best.point) || fruitless == MOST_FRUITLESS
-        {
-            break;
-        }
-        latest =
-            Anchor::near(objective, &latest.point, AnchorBudget { with_hessian: true, ..budget })?;
-        fruitless += 1;
-        if latest.bound < best.bound {
-            (best, fruitless) = (latest.clone(), 0);
-        }
-    }
-    Ok(best)
-}

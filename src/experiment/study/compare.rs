@@ -195,10 +195,16 @@ impl Compare {
             return Err(refusals.swap_remove(0));
         }
 
+        let obstacle = if setup.penalty.is_some() || setup.strong_convexity == 0.0 {
+            "objective or network"
+        } else {
+            "network"
+        };
         let Problem { facts: problem, topology, mut notices, .. } = benchmark.problem;
         notices.extend(in_words(settings.unused_flags(&methods).map(Notice::UnusedFlags)));
-        notices
-            .extend(in_words((!unsuited.is_empty()).then_some(Notice::MethodsLeftOut(unsuited))));
+        notices.extend(in_words(
+            (!unsuited.is_empty()).then_some(Notice::MethodsLeftOut(unsuited, obstacle)),
+        ));
         for Entry { algorithm, notices: told, .. } in &results {
             notices.extend(told.iter().map(|notice| format!("{algorithm}: {notice}")));
         }

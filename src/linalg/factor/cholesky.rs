@@ -130,6 +130,13 @@ impl Cholesky {
             .unwrap_or_else(|| Arc::clone(self))
     }
 
+    /// `L Lᵀ`.
+    pub(crate) fn product(&self) -> Triangle {
+        let entry = move |i: usize, j: usize| dot(&self.0.row(i)[..=j], self.0.row(j));
+        let entries = (0..self.order()).flat_map(|i| (0..=i).map(move |j| entry(i, j)));
+        Triangle::of_entries(self.order(), entries.collect())
+    }
+
     /// `D⁻¹ L`, where the diagonal of `D` is the start of `scale`.
     pub(crate) fn unscaled(mut self, scale: &[f64]) -> Self {
         for (i, &own) in scale[..self.order()].iter().enumerate() {

@@ -4,6 +4,7 @@
 //! `multifrontal` factors a sparse one, and `secants` is L-BFGS's estimate of an inverse Hessian.
 
 pub(super) mod cholesky;
+mod dependence;
 pub(super) mod multifrontal;
 pub(super) mod secants;
 mod substitution;

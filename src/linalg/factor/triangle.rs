@@ -68,6 +68,15 @@ impl Triangle {
         &mut self.entries[Self::size(i)..][..=i]
     }
 
+    /// The matrix of only these rows and columns.
+    pub(crate) fn restricted(&self, kept: &[usize]) -> Self {
+        let rows = kept
+            .iter()
+            .enumerate()
+            .flat_map(|(place, &i)| kept[..=place].iter().map(move |&j| self.at(i, j)));
+        Self { order: kept.len(), entries: rows.collect() }
+    }
+
     /// The product of the symmetric matrix with `x`.
     pub(crate) fn times(&self, x: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.order];

@@ -35,6 +35,7 @@ impl RowLoss for Huber {
             most_curvature: 1.0,
             is_quadratic: false,
             slope_cancels: false,
+            is_of_counts: false,
             chances: None,
             standard_errors: StandardErrors::Sandwich,
             first_class_is_reference: false,
@@ -76,6 +77,8 @@ impl RowLoss for Huber {
         &LabelSummary { mean_of, .. }: &LabelSummary<'_>,
     ) -> Result<InterceptFit> {
         let Self(threshold) = *self;
+        let mean_of =
+            |term: &(dyn Fn(f64) -> f64 + Sync)| mean_of(&|label, offset| term(label - offset));
         let mean = mean_of(&|label| label)?;
         // Most labels are within this distance of their mean, so the minimizer is too.
         let reach = threshold + 2.0 * mean_of(&|label| (label - mean).abs())?;

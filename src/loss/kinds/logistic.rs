@@ -19,6 +19,7 @@ impl RowLoss for Logistic {
             most_curvature: 0.25,
             is_quadratic: false,
             slope_cancels: false,
+            is_of_counts: false,
             chances: Some(|margins| probabilities(vec![0.0, margins[0]])),
             standard_errors: StandardErrors::Likelihood,
             first_class_is_reference: false,

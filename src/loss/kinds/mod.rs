@@ -5,6 +5,7 @@
 
 mod huber;
 mod logistic;
+mod poisson;
 mod softmax;
 mod squared;
 mod squared_hinge;
@@ -33,20 +34,28 @@ pub enum LossKind {
     Huber(f64),
     /// `max(0, 1 − bm)²`, for two classes.
     SquaredHinge,
+    /// `eᵐ − bm`, for counts whose mean is `eᵐ`.
+    Poisson,
 }
 
 /// Ties each variant of [`LossKind`] to the type that implements it. A loss may have one parameter,
-/// which is written `name:value`.
+/// which is written `name:value`, and a ceiling on its margins.
 macro_rules! losses {
-    ($($file:ident::$loss:ident $(($parameter:ident = $default:expr))?,)+) => {
+    ($($file:ident::$loss:ident $(($parameter:ident = $default:expr))? $({$bound:ident})?,)+) => {
         impl LossKind {
             const DEFAULTS: &[Self] = &[$(Self::$loss $(($default))?),+];
 
             /// Calls `ask` with the implementation of this loss.
             #[inline(always)]
             pub(crate) fn with<R>(self, ask: impl FnOnce(&dyn RowLoss) -> R) -> R {
+                self.under(f64::INFINITY, ask)
+            }
+
+            /// As [`with`](Self::with). A loss whose curvature has no bound stops gaining it at `ceiling`.
+            #[inline(always)]
+            pub(crate) fn under<R>(self, ceiling: f64, ask: impl FnOnce(&dyn RowLoss) -> R) -> R {
                 match self {
-                    $(Self::$loss $(($parameter))? => ask(&$file::$loss $(($parameter))?),)+
+                    $(Self::$loss $(($parameter))? => ask(&$file::$loss $(($parameter))? $({$bound: ceiling})?),)+
                 }
             }
 
@@ -68,6 +77,7 @@ losses! {
     squared::Squared,
     huber::Huber(threshold = 1.0),
     squared_hinge::SquaredHinge,
+    poisson::Poisson { ceiling },
 }
 
 impl LossKind {
@@ -92,6 +102,11 @@ impl LossKind {
     /// Whether it is a likelihood of classes, so that its margins are log odds.
     pub(crate) fn has_chances(self) -> bool {
         self.describe().chances.is_some()
+    }
+
+    /// Whether it is a likelihood of counts, so that its margins are the logarithms of rates.
+    pub(crate) fn is_of_counts(self) -> bool {
+        self.describe().is_of_counts
     }
 
     /// The number of weight vectors.

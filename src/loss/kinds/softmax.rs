@@ -18,6 +18,7 @@ impl RowLoss for Softmax {
             most_curvature: 0.5,
             is_quadratic: false,
             slope_cancels: true,
+            is_of_counts: false,
             chances: Some(|margins| probabilities(margins.to_vec())),
             standard_errors: StandardErrors::Likelihood,
             first_class_is_reference: true,
@@ -43,7 +44,35 @@ impl RowLoss for Softmax {
     /// margins. That direction is given the mean `c` of the other eigenvalues, by adding `c·11ᵀ/K`.
     /// A single run of `out` gets `c` itself.
     fn curvatures(&self, margins: &mut [f64], targets: &[f64], _: HessianUse, out: &mut [f64]) {
-        let (rows, classes) = (targets.len(), margins.len() / targets.len());
+        Self::write_curvatures(margins, targets.len(), 1.0, out);
+    }
+
+    fn exact_curvatures(
+        &self,
+        margins: &mut [f64],
+        targets: &[f64],
+        _: HessianUse,
+        out: &mut [f64],
+    ) {
+        Self::write_curvatures(margins, targets.len(), 0.0, out);
+    }
+
+    fn keeps_curvature(&self, before: f64, after: f64, radius: f64, _: f64) -> bool {
+        // If no margin moves by more than t, no probability changes by more than a factor e²ᵗ.
+        2.0 * ((after - before).abs() + radius) <= KEPT_WITHIN
+    }
+
+    fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit> {
+        let mut margins = Vec::from_iter(labels.class_counts.iter().map(|&count| ln(count)));
+        remove_common_shift(&mut margins, labels.class_counts.len());
+        Ok(InterceptFit::Margins(margins))
+    }
+}
+
+impl Softmax {
+    /// The direction of a common shift is given this share `filled` of its added curvature.
+    fn write_curvatures(margins: &mut [f64], rows: usize, filled: f64, out: &mut [f64]) {
+        let classes = margins.len() / rows;
         to_probabilities(margins, rows);
         let p = |k: usize, row: usize| margins[k * rows + row];
         // 1 − p would cancel where p is near 1, so there it is summed from the other classes.
@@ -59,20 +88,9 @@ impl RowLoss for Softmax {
         for ((k, l), out) in class_pairs(classes).zip(out.chunks_exact_mut(rows)) {
             for (row, out) in out.iter_mut().enumerate() {
                 let other = if k == l { complement(k, row) } else { -p(l, row) };
-                *out = p(k, row) * other + mean[row] / classes as f64;
+                *out = p(k, row) * other + filled * mean[row] / classes as f64;
             }
         }
-    }
-
-    fn keeps_curvature(&self, before: f64, after: f64, radius: f64, _: f64) -> bool {
-        // If no margin moves by more than t, no probability changes by more than a factor e²ᵗ.
-        2.0 * ((after - before).abs() + radius) <= KEPT_WITHIN
-    }
-
-    fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit> {
-        let mut margins = Vec::from_iter(labels.class_counts.iter().map(|&count| ln(count)));
-        remove_common_shift(&mut margins, labels.class_counts.len());
-        Ok(InterceptFit::Margins(margins))
     }
 }
 

@@ -16,6 +16,7 @@ impl RowLoss for Squared {
             most_curvature: 1.0,
             is_quadratic: true,
             slope_cancels: false,
+            is_of_counts: false,
             chances: None,
             standard_errors: StandardErrors::Residuals,
             first_class_is_reference: false,
@@ -39,6 +40,6 @@ impl RowLoss for Squared {
     }
 
     fn fit_intercept(&self, labels: &LabelSummary<'_>) -> Result<InterceptFit> {
-        (labels.mean_of)(&|label| label).map(InterceptFit::Location)
+        (labels.mean_of)(&|label, offset| label - offset).map(InterceptFit::Location)
     }
 }

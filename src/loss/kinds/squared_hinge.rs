@@ -16,6 +16,7 @@ impl RowLoss for SquaredHinge {
             most_curvature: 2.0,
             is_quadratic: false,
             slope_cancels: false,
+            is_of_counts: false,
             chances: None,
             standard_errors: StandardErrors::Sandwich,
             first_class_is_reference: false,

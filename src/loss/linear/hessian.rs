@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Linear;
-use crate::linalg::{GramWork, Triangle, dot, update};
+use crate::linalg::{GramWork, Triangle, dot, norm, update};
 use crate::loss::row_loss::class_pairs;
 use crate::loss::second_order::{HessianUse, KnownCurvature, ROUNDOFF, Rounding};
 
@@ -24,21 +24,44 @@ impl Linear {
         let mut work = GramWork::default();
         let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             weights.resize(grams.len() * rows.len(), 0.0);
-            if usage == HessianUse::Scatter {
-                self.slopes(rows.clone(), 1.0, margins);
-                let slopes = |class: usize| &margins[class * rows.len()..][..rows.len()];
-                for ((k, l), out) in class_pairs(classes).zip(weights.chunks_mut(rows.len())) {
-                    update(out, [slopes(k), slopes(l)], |_, [one, other]| one * other);
-                }
-            } else {
-                let targets = &self.targets[rows.clone()];
-                self.kind.with(|loss| loss.curvatures(margins, targets, usage, &mut weights));
-                self.weigh(rows.clone(), &mut weights);
-            }
+            self.gram_weights(rows.clone(), margins, usage, classes, &mut weights);
             self.design.add_grams(rows, &weights, &mut grams, &mut work);
         };
         self.design.pass(x, on_margins, None);
         (grams, work)
+    }
+
+    /// Turns some rows' products `a·x` into their weights in each of those Gram matrices.
+    fn gram_weights(
+        &self,
+        rows: Range<usize>,
+        margins: &mut [f64],
+        usage: HessianUse,
+        classes: usize,
+        out: &mut [f64],
+    ) {
+        if usage != HessianUse::Scatter {
+            let (targets, is_exact) = (
+                &self.targets[rows.clone()],
+                self.extras.as_ref().is_some_and(|own| own.is_penalized),
+            );
+            self.offset(rows.clone(), margins);
+            self.with(|loss| match is_exact {
+                true => loss.exact_curvatures(margins, targets, usage, out),
+                false => loss.curvatures(margins, targets, usage, out),
+            });
+            return self.weigh(rows, out);
+        }
+        self.slopes(rows.clone(), 1.0, margins);
+        let slopes = |class: usize| &margins[class * rows.len()..][..rows.len()];
+        let repeats = self.extras.as_ref().and_then(|extras| extras.repeats.get(rows.clone()));
+        for ((k, l), out) in class_pairs(classes).zip(out.chunks_mut(rows.len())) {
+            update(out, [slopes(k), slopes(l)], |_, [one, other]| one * other);
+            // Identical rows scatter independently, so their number counts once and not squared.
+            repeats.iter().for_each(|repeats| {
+                update(out, [repeats], |square, [count]| square / count.max(1.0))
+            });
+        }
     }
 }
 
@@ -66,13 +89,49 @@ impl KnownCurvature for Linear {
         0.5 + (grams.len() * work.pairs) as f64 / (2 * self.outputs * work.entries.max(1)) as f64
     }
 
+    fn hessian_on(&self, x: &[f64], weights: &[usize]) -> Triangle {
+        let (rows, width) = (self.targets.len(), self.width);
+        let mut curvatures = vec![Vec::with_capacity(rows); Triangle::size(self.outputs)];
+        let on_margins = |block: Range<usize>, margins: &mut [f64]| {
+            let mut own = vec![0.0; curvatures.len() * block.len()];
+            self.gram_weights(block.clone(), margins, HessianUse::Bound, self.outputs, &mut own);
+            curvatures
+                .iter_mut()
+                .zip(own.chunks(block.len()))
+                .for_each(|(all, own)| all.extend_from_slice(own));
+        };
+        self.design.pass(x, on_margins, None);
+        let mut places = vec![Vec::new(); width];
+        weights.iter().enumerate().for_each(|(place, j)| places[j % width].push(place));
+        let mut entries = vec![Vec::new(); rows];
+        self.design.visit_entries(|row, j, value| {
+            entries[row].extend(places[j].iter().map(|&place| (place, value)))
+        });
+
+        let mut out = Triangle::zeros(weights.len());
+        for (row, entries) in entries.iter().enumerate() {
+            for (count, &(a, one)) in entries.iter().enumerate() {
+                for &(b, other) in &entries[..=count] {
+                    let [k, l] = [a.max(b), a.min(b)].map(|place| weights[place] / width);
+                    *out.at_mut(a, b) +=
+                        self.weight * curvatures[Triangle::size(k) + l][row] * one * other;
+                }
+            }
+        }
+        weights
+            .iter()
+            .enumerate()
+            .for_each(|(place, &j)| *out.at_mut(place, place) += self.ridge.at(j, width).0);
+        out
+    }
+
     fn hessian_cost(&self) -> f64 {
         let in_row = self.design.entries() as f64 / self.targets.len().max(1) as f64;
         0.5 + (self.outputs + 1) as f64 * (in_row + 1.0) / 8.0
     }
 
     fn is_quadratic(&self) -> bool {
-        self.kind.describe().is_quadratic
+        self.describe().is_quadratic
     }
 
     fn rounding(&self, x: &[f64]) -> Rounding {
@@ -84,7 +143,7 @@ impl KnownCurvature for Linear {
         };
         self.design.pass(x, on_margins, None);
         let heaviest = self.weight * self.row_weights.iter().copied().fold(1.0, f64::max);
-        if self.kind.describe().slope_cancels {
+        if self.describe().slope_cancels {
             // Each such slope has an error of about one roundoff, however small the slope is.
             squared_slopes += heaviest.powi(2) * rows / (4.0 + rows);
         }
@@ -99,11 +158,13 @@ impl KnownCurvature for Linear {
             growth * length * squared_slopes.sqrt() + 2.0 * ROUNDOFF * l2 * (x.abs() + centre.abs())
         };
         // An error in a margin reaches the gradient through the loss's curvature.
-        let terms = |x: &[f64]| -> f64 { x.iter().zip(&lengths).map(|(x, a)| x.abs() * a).sum() };
+        let offsets = self.extras.as_ref().map_or(0.0, |extras| norm(&extras.offsets));
+        let terms =
+            |x: &[f64]| offsets + x.iter().zip(&lengths).map(|(x, a)| x.abs() * a).sum::<f64>();
         let margins = x.chunks(self.width).map(|x| (TERM_ROUNDOFFS * ROUNDOFF * terms(x)).powi(2));
         Rounding {
             sums: x.iter().zip(lengths.iter().cycle()).enumerate().map(in_sum).collect(),
-            margins: heaviest * self.kind.describe().most_curvature * margins.sum::<f64>(),
+            margins: heaviest * self.describe().most_curvature * margins.sum::<f64>(),
         }
     }
 
@@ -116,10 +177,11 @@ impl KnownCurvature for Linear {
     fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> bool {
         let mut kept = true;
         let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
+            self.offset(rows.clone(), margins);
             let (before, after) = margins.split_at(margins.len() / 2);
             let targets = self.targets[rows].iter().cycle();
             let mut margins = before.iter().zip(after).zip(targets);
-            kept &= self.kind.with(|loss| {
+            kept &= self.with(|loss| {
                 margins
                     .all(|((&before, &after), &b)| loss.keeps_curvature(before, after, radius, b))
             });

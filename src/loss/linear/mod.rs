@@ -16,12 +16,14 @@ use rand::RngExt;
 pub(crate) use ridge::{Intercept, Ridge};
 pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
 
+use super::row_loss::{Description, RowLoss};
 use super::{Loss, LossKind, ROUGH_TOLERANCE, SecondOrder};
 use crate::base::cache::fetch;
 use crate::base::error::ensure;
+use crate::base::maths::ln;
 use crate::base::random::stream;
 use crate::data::{Dataset, Label};
-use crate::linalg::{Design, largest_eigenvalue, update, with_scratch};
+use crate::linalg::{Design, add_scaled, largest_eigenvalue, update, with_scratch};
 use crate::{Error, Result};
 
 /// The relative tolerance of the smoothness. It is tight because `--kappa` derives λ from it.
@@ -52,9 +54,37 @@ pub struct Linear {
     weight: f64,
     /// A factor on each row's loss. Empty if all are 1.
     row_weights: Box<[f64]>,
+    /// What only some losses have, which is boxed to keep a million plain ones small.
+    extras: Option<Box<Extras>>,
     ridge: Ridge,
     /// The smoothness of the data's term alone.
     data_smoothness: f64,
+}
+
+struct Extras {
+    /// What is added to each row's margin. Empty if nothing is.
+    offsets: Box<[f64]>,
+    /// How many identical rows each stands for, if the rows' weights are such counts.
+    repeats: Box<[f64]>,
+    /// See [`LossKind::under`].
+    ceiling: f64,
+    is_penalized: bool,
+}
+
+/// All that a shard's loss needs of its rows besides their features, in the design's order.
+pub(crate) struct RowTerms<'a> {
+    pub(crate) labels: Vec<f64>,
+    /// Each of these is empty if there are none.
+    pub(crate) offsets: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
+    pub(crate) class_weights: &'a [f64],
+    /// Whether the weights count identical rows.
+    pub(crate) are_repeats: bool,
+    /// The factor on the sum over rows.
+    pub(crate) weight: f64,
+    pub(crate) ceiling: f64,
+    /// Whether the objective has a penalty beside this loss.
+    pub(crate) is_penalized: bool,
 }
 
 impl Linear {
@@ -66,6 +96,8 @@ impl Linear {
     /// [`Experiment::from_losses`](crate::Experiment::from_losses) refuses losses that disagree. For such
     /// a client use [`with_classes`](Self::with_classes), or give the data itself to
     /// [`Experiment::from_shards`](crate::Experiment::from_shards).
+    ///
+    /// Poisson's loss goes on as a quadratic where a row's mean would pass e times all the counts together.
     pub fn new(kind: LossKind, data: &Dataset, l2: f64) -> Result<Self> {
         Self::with_classes(kind, data, l2, &data.labels)
     }
@@ -84,31 +116,60 @@ impl Linear {
         }
         let mut rows = Vec::from_iter(0..data.len());
         let design = Design::new(&|coming, out| data.rows.read(coming, out), data.width, &mut rows);
-        let labels = rows.iter().map(|&row| data.labels[row]);
-        let ridge = Ridge { l2: super::check_l2(l2)?, intercept: None };
-        let weight = 1.0 / data.len() as f64;
-        let loss = Self::on_design(kind, design, &label, labels, (weight, &[]));
+        let in_order =
+            |all: &[f64]| Vec::from_iter(rows.iter().filter_map(|&row| all.get(row).copied()));
+        data.check_for(kind.is_of_counts(), kind.task())?;
+        let ridge = Ridge { l2: super::check_l2(l2)?, ..Ridge::default() };
+        let terms = RowTerms {
+            labels: in_order(&data.labels),
+            offsets: in_order(&data.offsets),
+            weights: in_order(&data.weights),
+            class_weights: &[],
+            are_repeats: false,
+            weight: (0..data.len()).map(|row| data.weight(row)).sum::<f64>().recip(),
+            // With an intercept, the fitted means add up to the counts, so none is above their total.
+            ceiling: 1.0 + ln(1.0 + data.labels.iter().map(|count| count.abs()).sum::<f64>()),
+            is_penalized: false,
+        };
+        let loss = Self::on_design(kind, design, &label, terms);
         Ok(Self { classes: Some(label.into()), ridge, ..loss })
     }
 
-    /// The loss of one shard, as yet without its L2 term. `labels` are in the design's order,
-    /// `weight` multiplies the sum over rows, and `class_weights` is empty if all classes count
-    /// alike.
+    /// The loss of one shard, as yet without its L2 term.
     pub(crate) fn on_design(
         kind: LossKind,
         design: Design,
         label: &Label,
-        labels: impl Iterator<Item = f64>,
-        (weight, class_weights): (f64, &[f64]),
+        rows: RowTerms<'_>,
     ) -> Self {
-        let targets: Box<[f64]> = labels.map(|value| kind.target(label, value)).collect();
-        // A target of −1 is the first class.
-        let class_weight = |target: &f64| class_weights.get(target.max(0.0) as usize).copied();
+        let RowTerms {
+            labels,
+            offsets,
+            weights,
+            class_weights,
+            are_repeats,
+            weight,
+            ceiling,
+            is_penalized,
+        } = rows;
+        let targets: Box<[f64]> =
+            labels.into_iter().map(|value| kind.target(label, value)).collect();
+        let row_weight = |(row, target): (usize, &f64)| {
+            // A target of −1 is the first class.
+            let factors = [class_weights.get(target.max(0.0) as usize), weights.get(row)];
+            factors.into_iter().flatten().copied().reduce(|a, b| a * b)
+        };
+        let row_weights = targets.iter().enumerate().map_while(row_weight).collect();
+        let repeats: Box<[f64]> = if are_repeats { weights.into() } else { Box::default() };
+        let has_extras =
+            kind.is_of_counts() || is_penalized || !offsets.is_empty() || !repeats.is_empty();
         let mut loss = Self {
             kind,
             width: design.width(),
             outputs: kind.outputs(label.classes.len()),
-            row_weights: targets.iter().map_while(class_weight).collect(),
+            row_weights,
+            extras: has_extras
+                .then(|| Extras { offsets: offsets.into(), repeats, ceiling, is_penalized }.into()),
             design,
             targets,
             classes: None,
@@ -126,10 +187,35 @@ impl Linear {
         Self { ridge, ..self }
     }
 
-    /// Replaces some rows' margins by the loss's derivatives in them, times `weight`.
+    pub(crate) fn raise_ceiling(&mut self, ceiling: f64) {
+        let before = self.describe().most_curvature;
+        self.extras.iter_mut().for_each(|extras| extras.ceiling = ceiling);
+        self.data_smoothness *= self.describe().most_curvature / before;
+    }
+
+    #[inline(always)]
+    fn with<R>(&self, ask: impl FnOnce(&dyn RowLoss) -> R) -> R {
+        self.kind.under(self.extras.as_ref().map_or(f64::INFINITY, |extras| extras.ceiling), ask)
+    }
+
+    fn describe(&self) -> Description {
+        self.with(|loss| loss.describe())
+    }
+
+    /// Adds the rows' offsets to `margins`, which has one or more runs over these `rows`.
+    #[inline]
+    fn offset(&self, rows: Range<usize>, margins: &mut [f64]) {
+        let offsets = self.extras.as_ref().and_then(|extras| extras.offsets.get(rows));
+        if let Some(offsets) = offsets.filter(|offsets| !offsets.is_empty()) {
+            margins.chunks_mut(offsets.len()).for_each(|run| add_scaled(run, 1.0, offsets));
+        }
+    }
+
+    /// Replaces some rows' products `a·x` by the loss's derivatives in them, times `weight`.
     fn slopes(&self, rows: Range<usize>, weight: f64, margins: &mut [f64]) {
         let targets = &self.targets[rows.clone()];
-        self.kind.with(|loss| loss.slopes(margins, targets, weight));
+        self.offset(rows.clone(), margins);
+        self.with(|loss| loss.slopes(margins, targets, weight));
         self.weigh(rows, margins);
     }
 
@@ -151,14 +237,19 @@ impl Linear {
                 || self.width >= DENSE_WIDE_RATIO * self.targets.len())
     }
 
-    /// Calls `visit(target, margins)` for each row.
-    pub(crate) fn visit_margins(&self, x: &[f64], mut visit: impl FnMut(f64, &[f64])) {
+    /// Calls `visit(target, margins, weight)` for each row. The weight has that of the row's class in it.
+    pub(crate) fn visit_margins(&self, x: &[f64], mut visit: impl FnMut(f64, &[f64], f64)) {
         let mut of_row = vec![0.0; self.outputs];
         let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
+            self.offset(rows.clone(), margins);
             for (row, &target) in self.targets[rows.clone()].iter().enumerate() {
                 let margins = margins[row..].iter().step_by(rows.len());
                 of_row.iter_mut().zip(margins).for_each(|(out, m)| *out = *m);
-                visit(target, &of_row);
+                visit(
+                    target,
+                    &of_row,
+                    self.row_weights.get(rows.start + row).copied().unwrap_or(1.0),
+                );
             }
         };
         self.design.pass(x, on_margins, None);
@@ -166,7 +257,7 @@ impl Linear {
 
     /// `out = weight · curvature · AᵀA x`, for one weight vector: the bound on the data's Hessian.
     fn curvature_product(&self, x: &[f64], out: &mut [f64]) {
-        let scale = self.weight * self.kind.describe().most_curvature;
+        let scale = self.weight * self.describe().most_curvature;
         out.fill(0.0);
         let on_margins = |rows, margins: &mut [f64]| {
             update(margins, [], move |m, []| scale * m);
@@ -192,7 +283,8 @@ impl Loss for Linear {
         let mut total = 0.0;
         let on_margins = |rows: Range<usize>, margins: &mut [f64]| {
             let weights = self.row_weights.get(rows.clone()).unwrap_or_default();
-            total += self.kind.with(|loss| loss.total(margins, &self.targets[rows], weights));
+            self.offset(rows.clone(), margins);
+            total += self.with(|loss| loss.total(margins, &self.targets[rows], weights));
         };
         self.design.pass(x, on_margins, None);
         self.weight * total + self.ridge.value(x, self.width)
@@ -205,7 +297,7 @@ impl Loss for Linear {
     }
 
     fn smoothness(&self) -> f64 {
-        self.data_smoothness + self.ridge.l2
+        self.data_smoothness + self.ridge.most_curvature()
     }
 
     fn strong_convexity(&self) -> f64 {
@@ -217,7 +309,7 @@ impl Loss for Linear {
     }
 
     fn curvature(&self) -> Option<Vec<f64>> {
-        let scale = self.weight * self.kind.describe().most_curvature;
+        let scale = self.weight * self.describe().most_curvature;
         let entry = |(j, squares): (usize, f64)| scale * squares + self.ridge.at(j, self.width).0;
         let diagonal =
             Vec::from_iter(self.design.column_squares().into_iter().enumerate().map(entry));
@@ -238,6 +330,9 @@ impl Loss for Linear {
             update(&mut x, [w, &widest], |_, [w, unit]| unit * w);
             self.curvature_product(&x, out);
             update(out, [&x, &widest], |out, [x, unit]| unit * (out + self.ridge.l2 * x));
+            for j in self.ridge.pinned.iter().copied().filter(|&j| j < self.width) {
+                out[j] += widest[j] * self.ridge.most_curvature() * x[j];
+            }
         })
     }
 

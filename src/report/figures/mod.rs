@@ -1,5 +1,6 @@
 //! Which figures each kind of result gets. Those of `runs` and of a `sweep` have a file each.
 
+mod path;
 pub(super) mod runs;
 pub(super) mod sweep;
 

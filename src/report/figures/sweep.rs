@@ -63,6 +63,7 @@ struct Plotter<'a> {
 pub(crate) fn draw(results: &SweepResults) -> Result<Figures> {
     let factors = &factors(results);
     let mut plotter = Plotter { results, factors, figures: Figures::default() };
+    super::path::draw(results, &mut plotter.figures)?;
     let has = |name: &str| factors.iter().any(|factor| factor.name == name);
     let absorbs =
         if has("size") || has("removed") { vec!["size", "removed"] } else { vec!["topology"] };

@@ -11,8 +11,9 @@ use crate::report::numbers::{grouped, percent, rounded};
 
 /// The rows of the table by client, which should fit a screen.
 const SHOWN_CLIENTS: usize = 30;
-/// The normal distribution's 97.5th percentile.
-const Z_95: f64 = 1.959_963_984_540_054;
+/// Four digits tell too little of a ratio that is within this of 1, and none tell much past the second bound.
+const NEAR_ONE: f64 = 0.01;
+const VAST_RATIO: f64 = 1e12;
 
 /// How much of a model there is room for.
 #[derive(Clone, Copy)]
@@ -91,10 +92,9 @@ fn coefficients(outcome: &Outcome, limits: Limits) -> Option<(String, Table)> {
     }
 
     let interval = |term: &&Coefficient| {
-        let error = term.standard_error?;
-        let [low, high] = [-Z_95, Z_95].map(|z| term.value + z * error).map(|end| {
-            if term.odds_ratio.is_some() { rounded(exp(end)) } else { precise(end, term) }
-        });
+        let is_ratio = term.odds_ratio.or(term.rate_ratio).is_some();
+        let [low, high] = [term.lower?, term.upper?]
+            .map(|end| if is_ratio { ratio(exp(end), term) } else { precise(end, term) });
         Some(format!("{low} to {high}"))
     };
     let table = Columns::of(&shown)
@@ -104,10 +104,28 @@ fn coefficients(outcome: &Outcome, limits: Limits) -> Option<(String, Table)> {
             if term.is_reference { "reference".into() } else { precise(term.value, term) }
         })
         .number("std. error", |term| term.standard_error.map(rounded))
-        .number("odds ratio", |term| term.odds_ratio.map(rounded))
+        .number("odds ratio", |term| term.odds_ratio.map(|own| ratio(own, term)))
+        .number("rate ratio", |term| term.rate_ratio.map(|own| ratio(own, term)))
         .text("95% interval", interval)
+        .number("p", |term| {
+            term.p_value.map(|p| if p < 1e-4 { "<0.0001".into() } else { format!("{p:.4}") })
+        })
         .table()?;
     Some((title, table))
+}
+
+/// A ratio, with two digits of its distance from 1 and one of its error where it is near that.
+fn ratio(value: f64, term: &Coefficient) -> String {
+    let scale = term
+        .standard_error
+        .map_or(term.value.abs(), |error| term.value.abs().min(10.0 * error).max(error));
+    match value {
+        VAST_RATIO.. => format!(">{VAST_RATIO:e}"),
+        _ if (1e-14..NEAR_ONE).contains(&scale) && (value - 1.0).abs() < 1.0 => {
+            format!("{value:.*}", (1.0 - log10(scale).floor()) as usize)
+        }
+        _ => rounded(value),
+    }
 }
 
 /// `value` down to the second digit of the standard error, where the usual four would hide that.
@@ -127,6 +145,7 @@ impl fmt::Display for Metrics {
             self.log_loss.map(|loss| format!("log loss {loss:.4}")),
             self.auc.map(|auc| format!("AUC {auc:.4}")),
             self.rmse.map(|rmse| format!("RMSE {}", rounded(rmse))),
+            self.deviance.map(|deviance| format!("deviance {}", rounded(deviance))),
         ];
         let parts = Vec::from_iter(parts.into_iter().flatten()).join(", ");
         write!(formatter, "{parts} on {} rows", grouped(self.rows as f64))

@@ -63,6 +63,9 @@ fn headline(outcome: &Outcome) -> String {
             let bound = outcome.error_bound;
             format!("Converged in {rounds}: every client is within {bound:.1e} of the optimum.")
         }
+        Status::Limit if outcome.error_bound.is_infinite() => {
+            format!("Stopped after {rounds}, with no proof of being near one optimum.")
+        }
         Status::Limit => {
             let tolerance = outcome.settings.tol;
             format!("Stopped at the limit after {rounds}, short of the tolerance {tolerance:e}.")
@@ -89,7 +92,10 @@ pub(super) fn add_problem(problem: &ProblemFacts, settings: &Settings, summary: 
         summary.fact("data", format!("{data}: {rows} rows, {features} features, split {split}"));
         let is_balanced = settings.class_weight == ClassWeight::Balanced;
         let classes = if is_balanced { " with balanced classes" } else { "" };
-        summary.fact("loss", format!("{loss}{classes}, λ = {l2}, κ = {kappa}"));
+        let l1 = problem.l1.map_or(String::new(), |l1| format!(", L1 strength {}", rounded(l1)));
+        let l2 =
+            if problem.l2 > 0.0 { format!("λ = {l2}, κ = {kappa}") } else { "no L2 term".into() };
+        summary.fact("loss", format!("{loss}{classes}{l1}, {l2}"));
     } else {
         summary.fact("loss", format!("custom, of dimension {dimension}, μ = {l2}, κ = {kappa}"));
     }

@@ -130,6 +130,14 @@ fn result_columns<'a>(columns: Columns<'a, Row<'a>>, with_bytes: bool) -> Column
         .number("simulated", |row| {
             row.count(|g| g.simulated_seconds, |c| c.simulated_seconds).map(duration)
         })
+        .number("not zero", |row| {
+            let all = &row.lone_cell().filter(|cell| !cell.coefficients.is_empty())?.coefficients;
+            Some(all.iter().filter(|own| own.effect != 0.0).count().to_string())
+        })
+        .number("test score", |row| {
+            let scores = Vec::from_iter(row.cells.iter().filter_map(|cell| cell.test_score));
+            (!scores.is_empty()).then(|| rounded(scores.iter().sum::<f64>() / scores.len() as f64))
+        })
         .text("notes", |row| {
             let marks = row.notes.iter().map(|number| format!("[{number}]"));
             (!row.notes.is_empty()).then(|| String::from_iter(marks))

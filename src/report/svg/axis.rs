@@ -19,6 +19,8 @@ pub(crate) fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
 pub(crate) enum Scale {
     /// From 0.
     Linear,
+    /// Linear, over the values alone, which may have either sign.
+    Signed,
     Log,
     /// The values 0, 1, 2, … stand for these.
     Named(Vec<String>),
@@ -41,6 +43,10 @@ impl Axis {
             Scale::Log => (low / margin).max(1e-300)..(high * margin).min(1e300),
             Scale::Linear if high > 0.0 => -0.02 * high..1.03 * high,
             Scale::Linear => 0.0..1.0,
+            Scale::Signed => {
+                let margin = 0.04 * (high - low).max(1e-3 * high.abs()).max(1e-12);
+                low - margin..high + margin
+            }
             Scale::Named(names) => -0.5..names.len() as f64 - 0.5,
         };
         Some(Self { span, scale, is_whole: values.clone().all(|value| value.fract() == 0.0) })
@@ -79,6 +85,13 @@ impl Ranged for Axis {
                 decades.iter().copied().step_by(decades.len().div_ceil(MOST_TICKS).max(1)).collect()
             };
             finer.into_iter().find(|ticks| ticks.len() <= MOST_TICKS).unwrap_or_else(coarse)
+        } else if self.scale == Scale::Signed {
+            let width = end - start;
+            let step = round_numbers(width / 100.0, &[1.0, 2.0, 5.0])
+                .find(|step| width / step < MOST_TICKS as f64)
+                .unwrap_or(width);
+            let [first, last] = [(start / step).ceil(), (end / step).floor()].map(|at| at as i64);
+            (first..=last).map(|tick| tick as f64 * step).collect()
         } else {
             let step = round_numbers(end / 100.0, &[1.0, 2.0, 5.0])
                 .find(|step| end / step < MOST_TICKS as f64 && (*step >= 1.0 || !self.is_whole))

@@ -14,6 +14,7 @@ use crate::{Error, Result};
 
 const PLOT: (u32, u32) = (530, 400);
 const INK: RGBColor = RGBColor(40, 40, 40);
+const BACKGROUND: RGBColor = RGBColor(200, 200, 200);
 const FAULT: RGBColor = RGBColor(209, 31, 31);
 /// Okabe and Ito's colours, which stay distinct to colour-blind readers.
 const COLORS: [RGBColor; 8] = [
@@ -41,12 +42,13 @@ const MARKERS: [(i32, f64, f64); 7] = [
 /// Markers on lines are staggered by this much from one series to the next, so that none hides another.
 const STAGGER: i32 = 14;
 
-/// A chart whose vertical axis is logarithmic.
+/// A chart, whose vertical axis is logarithmic unless it is asked to be linear.
 pub(crate) struct Chart {
     title: String,
     x_label: String,
     y_label: &'static str,
     scale: Scale,
+    y_scale: Scale,
     pub(crate) series: Vec<Series>,
     /// Points that the axes must reach, though nothing is drawn there.
     pub(crate) extent: Vec<(f64, f64)>,
@@ -76,6 +78,8 @@ pub(crate) enum Mark {
     Dashes,
     /// Where a fault met a run.
     Faults,
+    /// A grey line behind the others, which the legend leaves out.
+    Background,
 }
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -93,8 +97,16 @@ impl Series {
         Self { name: name.into(), style, mark, points, band: Vec::new(), labels: Vec::new() }
     }
 
+    pub(crate) fn background(points: Vec<(f64, f64)>) -> Self {
+        Self::new("", 0, Mark::Background, points)
+    }
+
     fn color(&self) -> RGBColor {
-        if self.mark == Mark::Faults { FAULT } else { COLORS[self.style % COLORS.len()] }
+        match self.mark {
+            Mark::Faults => FAULT,
+            Mark::Background => BACKGROUND,
+            _ => COLORS[self.style % COLORS.len()],
+        }
     }
 
     fn has_band(&self) -> bool {
@@ -105,6 +117,8 @@ impl Series {
         let pen = self.color().stroke_width(2);
         if self.mark == Mark::Dashes {
             return Ok(area.draw(&DashedPathElement::new(pixels.to_vec(), 5, 4, self.color()))?);
+        } else if self.mark == Mark::Background {
+            return Ok(area.draw(&PathElement::new(pixels, self.color()))?);
         } else if matches!(self.mark, Mark::Line | Mark::Joined) {
             area.draw(&PathElement::new(pixels, pen))?;
         }
@@ -157,14 +171,18 @@ impl Chart {
     pub(crate) fn new(title: &str, x_label: &str, scale: Scale, y_label: &'static str) -> Self {
         let (series, extent, faults) = Default::default();
         let [title, x_label] = [title, x_label].map(String::from);
-        Self { title, x_label, y_label, scale, series, extent, faults }
+        Self { title, x_label, y_label, scale, y_scale: Scale::Log, series, extent, faults }
+    }
+
+    pub(crate) fn with_linear_values(self) -> Self {
+        Self { y_scale: Scale::Signed, ..self }
     }
 
     /// `None` if no point can be shown.
     pub(crate) fn svg(mut self) -> Result<Option<String>> {
-        let is_log = self.scale == Scale::Log;
+        let [is_x_log, is_y_log] = [&self.scale, &self.y_scale].map(|scale| *scale == Scale::Log);
         let showable = |&(x, y): &(f64, f64)| {
-            x.is_finite() && y.is_finite() && y > 0.0 && (x > 0.0 || !is_log)
+            x.is_finite() && y.is_finite() && (y > 0.0 || !is_y_log) && (x > 0.0 || !is_x_log)
         };
         self.series.iter_mut().for_each(|series| series.points.retain(showable));
         self.series.retain(|series| !series.points.is_empty());
@@ -172,7 +190,7 @@ impl Chart {
         let drawn = self.series.iter().flat_map(|series| &series.points);
         let points = drawn.chain(&self.extent).copied().filter(showable);
         let x = Axis::over(points.clone().map(|p| p.0), self.scale.clone());
-        let y = Axis::over(points.map(|p| p.1), Scale::Log);
+        let y = Axis::over(points.map(|p| p.1), self.y_scale.clone());
         let Some((x, y)) = x.zip(y).filter(|_| !self.series.is_empty()) else { return Ok(None) };
         let mut svg = String::new();
         let failed = |error| Error::Failed(format!("cannot draw a chart: {error}"));
@@ -220,7 +238,9 @@ impl Chart {
             series.draw_band(&root, pixel)?;
         }
         let mut labelled = Vec::new();
-        for series in &self.series {
+        let (behind, in_front): (Vec<_>, Vec<_>) =
+            self.series.iter().partition(|series| series.mark == Mark::Background);
+        for series in behind.into_iter().chain(in_front) {
             let mut pixels = Vec::from_iter(series.points.iter().copied().map(pixel));
             series.draw_labels(&root, &pixels, &mut labelled)?;
             pixels.dedup();
@@ -256,7 +276,7 @@ impl Chart {
 
     fn legend(&self, root: &Area<'_>) -> Drawn {
         let (left, mut y) = (PLOT.0 as i32, 52);
-        for series in &self.series {
+        for series in self.series.iter().filter(|series| series.mark != Mark::Background) {
             let is_marked = series.mark != Mark::Line || self.series.len() > 1;
             let marker = is_marked.then_some((left + 11, y));
             series.draw(root, &[(left, y), (left + 22, y)], marker.as_slice())?;

@@ -27,6 +27,8 @@ pub(crate) struct Finished {
     /// The names of the clients in each part, if the graph has ended split.
     pub(crate) parts: Option<Vec<Vec<String>>>,
     pub(crate) traffic: Option<ClusterTraffic>,
+    /// If the optimum has proved to be one of many, the weights in which they differ.
+    pub(crate) tied: Vec<usize>,
     pub(crate) time_spent: Option<TimeSpent>,
     pub(crate) links: Option<Vec<LinkLoad>>,
     pub(crate) setup_price: SetupPrice,
@@ -88,6 +90,7 @@ impl Driver<'_> {
             present: self.epoch.wiring.present.clone(),
             parts: self.epoch.parts.clone(),
             traffic: pool.traffic()?,
+            tied: monitor.tied().into(),
             time_spent,
             links,
             setup_price,

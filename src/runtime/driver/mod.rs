@@ -180,6 +180,9 @@ impl Driver<'_> {
         let objective = Objective { losses, peers, counted: &counted, setup: &epoch.setup };
         let Record { monitor, latest, trace, .. } = &mut self.record;
         let measured = monitor.measure(pool.snapshots(), objective, goal, occasion, latest)?;
+        if occasion == Occasion::End {
+            monitor.settle(objective, &mut pool.snapshots().mean.write(), latest)?;
+        }
         if self.options.trace {
             trace.add(*latest);
             if self.frames.is_due(latest.rounds, epoch) || occasion == Occasion::End {

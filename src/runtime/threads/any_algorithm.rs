@@ -15,6 +15,8 @@ pub(crate) trait AnyAlgorithm: Any + Send + Sync {
     fn rounds_per_step(&self, setup: &Setup) -> usize;
     fn is_randomized(&self) -> bool;
     fn is_self_tuning(&self) -> bool;
+    fn takes_penalty(&self) -> bool;
+    fn needs_strong_convexity(&self) -> bool;
     fn has_server(&self, setup: &Setup) -> bool;
     fn coping(&self, setup: &Setup) -> Coping;
     fn check(&self, setup: &Setup) -> Result<()>;
@@ -42,6 +44,14 @@ impl<A: Algorithm> AnyAlgorithm for A {
 
     fn is_self_tuning(&self) -> bool {
         Algorithm::is_self_tuning(self)
+    }
+
+    fn takes_penalty(&self) -> bool {
+        Algorithm::takes_penalty(self)
+    }
+
+    fn needs_strong_convexity(&self) -> bool {
+        Algorithm::needs_strong_convexity(self)
     }
 
     fn has_server(&self, setup: &Setup) -> bool {

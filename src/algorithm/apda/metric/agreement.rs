@@ -9,7 +9,7 @@ use super::newton::{NewtonOutcome, QuadraticModel, trial_rounds};
 use super::{ClientPoint, Metric, Sketch};
 use crate::algorithm::apda::constants::*;
 use crate::base::random::stream;
-use crate::linalg::{Triangle, norm, update};
+use crate::linalg::{Triangle, add_scaled, norm, update};
 use crate::network::{Client, Precision, Setup};
 
 /// What the clients sum.
@@ -130,11 +130,15 @@ impl Agreement {
         let order = at.model.len() / if self == Self::Block { base.blocks } else { 1 };
         let hessian = own_hessian(client, &base, &at.model, order, damping.softness);
         let own = QuadraticModel { metric: &base, hessian: &hessian };
+        let penalty = client.setup().penalty().cloned();
+        // The quadratic models are of the losses alone, so the penalty's subgradient is left out of them.
+        let mut smooth = penalty.as_ref().map(|_| at.clone());
+        smooth.iter_mut().for_each(|smooth| client.gradient(&at.model, &mut smooth.gradient));
         let mut mean = hessian.clone();
         let offset = Self::descent_offset(client.setup());
         if self == Self::Whole {
             mean.entries.resize(offset, 0.0);
-            mean.entries.extend(own.descent(at));
+            mean.entries.extend(own.descent(smooth.as_ref().unwrap_or(at)));
         }
         self.average(client, &base, &mut mean.entries).await?;
         let descent = mean.entries.get(offset..).unwrap_or_default().to_vec();
@@ -145,6 +149,11 @@ impl Agreement {
             Precision::Single => SINGLE_RIDGE * (order as f64).sqrt(),
             Precision::Double => DOUBLE_RIDGE * order as f64,
         };
+        if penalty.is_some() {
+            // A weight that no row has can have no curvature at all.
+            let least = DOUBLE_RIDGE * (0..order).map(|j| mean.at(j, j)).fold(0.0, f64::max);
+            (0..order).for_each(|j| *mean.at_mut(j, j) += least);
+        }
         let metric_of = |client: &mut Client, hessian: &Triangle| {
             // Multiplying by the earlier factor costs as much as factoring.
             client.charge(
@@ -154,9 +163,19 @@ impl Agreement {
         };
         let mut metric = metric_of(client, &mean)?;
         let mut newton = NewtonOutcome::NotTaken;
-        if self == Self::Whole {
+        if let Some((penalty, mut smooth)) = penalty.as_ref().zip(smooth) {
+            metric.multiply_out();
+            let (point, subgradient) =
+                own.penalized_minimizer(client, penalty, descent, &metric)?;
+            newton = own.try_step(client, (&point, &subgradient), &metric, &mut smooth).await;
+            if newton == NewtonOutcome::Taken {
+                add_scaled(&mut smooth.gradient, 1.0, &subgradient);
+                *at = smooth;
+            }
+            metric.centre = Some(point.into());
+        } else if self == Self::Whole {
             let point = own.minimizer(descent, &metric);
-            newton = own.try_step(client, &point, &metric, at).await;
+            newton = own.try_step(client, (&point, &[]), &metric, at).await;
             metric.centre = Some(point.into());
         }
         if newton == NewtonOutcome::Overshot {
@@ -165,6 +184,9 @@ impl Agreement {
             (0..order)
                 .for_each(|j| *mean.at_mut(j, j) += damping.suited_curvature / MOST_LENGTHENING);
             metric = metric_of(client, &mean)?;
+        }
+        if penalty.is_some() {
+            metric = stiffened(client, metric)?;
         }
         Some(NewMetric::Whitened { metric, newton })
     }
@@ -179,6 +201,24 @@ impl Agreement {
         update(values, [], move |total, []| total * (scale / members as f64));
         Some(())
     }
+}
+
+/// The metric with more of its own diagonal, and with its matrix multiplied out.
+fn stiffened(client: &mut Client, mut metric: Metric) -> Option<Metric> {
+    metric.multiply_out();
+    let mut matrix = metric.matrix()?.clone();
+    (0..matrix.order()).for_each(|j| *matrix.at_mut(j, j) *= 1.0 + PENALTY_RIDGE);
+    client.charge(3.0 * Triangle::factoring_work(matrix.order()));
+    let plain = Metric { unit: None, factor: None, ..metric.clone() };
+    let mut stiffer = Metric { unit: metric.unit, ..plain.refined(&matrix, f64::EPSILON)? };
+    stiffer.multiply_out();
+    Some(stiffer)
+}
+
+/// This client's Hessian in the loss's own variables.
+pub(crate) fn own_hessian_in_model(client: &mut Client, model: &[f64]) -> Triangle {
+    let plain = Metric { unit: None, ..Metric::new(client.setup()) };
+    own_hessian(client, &plain, model, model.len(), SOFTENING)
 }
 
 /// This client's Hessian in `metric`. A built-in loss gives it; for any other, each column is a

@@ -13,7 +13,7 @@ mod sketch;
 
 use std::sync::Arc;
 
-pub(super) use agreement::{Agreement, Damping, NewMetric};
+pub(super) use agreement::{Agreement, Damping, NewMetric, own_hessian_in_model};
 pub(super) use newton::NewtonOutcome;
 pub(super) use planner::Planner;
 pub(crate) use planner::metric_words;
@@ -21,11 +21,13 @@ use sketch::Sketch;
 
 use crate::algorithm::State;
 use crate::base::interned::intern;
+use crate::client::shiftless_blocks;
 use crate::linalg::{Cholesky, Triangle, update};
 use crate::loss::remove_common_shift;
 use crate::network::Setup;
 
 /// A client's iterates at an agreement, in the loss's own variables.
+#[derive(Clone)]
 pub(crate) struct ClientPoint {
     pub(super) model: Vec<f64>,
     pub(super) gradient: Vec<f64>,
@@ -44,6 +46,10 @@ pub(crate) struct Metric {
     /// The `L` of the base `B = L⁻ᵀ`. It is of the whole model, or one for every weight vector.
     factor: Option<Arc<Cholesky>>,
     sketch: Option<Arc<Sketch>>,
+    /// `L Lᵀ`, which only an objective with a penalty needs.
+    matrix: Option<Arc<Triangle>>,
+    /// The number of weight vectors whose common shift is taken off the model, or 1.
+    shiftless: usize,
     /// The last Newton point, which all clients hold. The next Newton step is computed relative to
     /// it.
     centre: Option<Box<[f64]>>,
@@ -59,6 +65,8 @@ impl Metric {
             factor: None,
             sketch: None,
             centre: None,
+            matrix: None,
+            shiftless: shiftless_blocks(setup),
         }
     }
 
@@ -93,6 +101,27 @@ impl Metric {
         state.newer_field("metric.centre", &mut self.centre);
         self.factor = self.factor.as_ref().map(Cholesky::interned);
         self.sketch = self.sketch.as_ref().map(Sketch::interned);
+        let mut has_matrix = self.matrix.is_some();
+        state.newer_field("metric.has_matrix", &mut has_matrix);
+        if has_matrix && self.matrix.is_none() {
+            self.multiply_out();
+        }
+    }
+
+    fn multiply_out(&mut self) {
+        let product = |factor: &Arc<Cholesky>| {
+            intern("metric's matrix", &[factor.entries()], || Some(factor.product()))
+        };
+        self.matrix = self.factor.as_ref().and_then(product);
+    }
+
+    /// The matrix in whose norm lengths are measured, once it has been learnt for an objective with a penalty.
+    pub(super) fn matrix(&self) -> Option<&Triangle> {
+        self.matrix.as_deref()
+    }
+
+    pub(super) fn unit(&self) -> Option<&[f64]> {
+        self.unit.as_deref()
     }
 
     /// Writes the model at `w`. Rounding in a learnt metric adds a shift common to all classes,
@@ -104,12 +133,12 @@ impl Metric {
         model.copy_from_slice(w);
         self.point_to_model(model);
         if !self.is_diagonal() {
-            remove_common_shift(model, self.blocks);
+            remove_common_shift(model, self.shiftless);
         }
     }
 
     /// `w ← T w`.
-    fn point_to_model(&self, w: &mut [f64]) {
+    pub(super) fn point_to_model(&self, w: &mut [f64]) {
         self.sketch.iter().for_each(|sketch| sketch.flatten(w));
         self.apply_base(w, Cholesky::solve_transposed, |w, unit| w * unit);
     }
@@ -154,7 +183,7 @@ impl Metric {
             })
         })?;
         let (unit, centre) = (self.unit.clone(), self.centre.clone());
-        Some(Self { unit, factor: Some(factor), sketch: None, centre, ..*self })
+        Some(Self { unit, factor: Some(factor), sketch: None, matrix: None, centre, ..*self })
     }
 
     /// Applies `B`, its transpose or an inverse to `v`, in whichever form the base has.

@@ -7,7 +7,8 @@
 use super::{ClientPoint, Metric};
 use crate::algorithm::apda::constants::{CONTRACTION, OVERSHOOT};
 use crate::linalg::{Triangle, add_scaled, dot, norm, update};
-use crate::loss::remove_common_shift;
+use crate::loss::penalty::minimize_quadratic;
+use crate::loss::{Regularizer, remove_common_shift};
 use crate::network::{Client, Precision, Setup};
 
 /// One client's quadratic model of its loss.
@@ -65,15 +66,36 @@ impl QuadraticModel<'_> {
         whitened.gradient_from_model(&mut descent);
         whitened.point_to_model(&mut descent);
         self.metric.centre.iter().for_each(|centre| add_scaled(&mut descent, 1.0, centre));
-        remove_common_shift(&mut descent, self.metric.blocks);
+        remove_common_shift(&mut descent, self.metric.shiftless);
         descent
     }
 
-    /// Moves `at` to `point`, which all clients hold, if the models prove right along the step.
+    /// As [`minimizer`](Self::minimizer), with a `penalty` added. Returns its subgradient there too.
+    pub(super) fn penalized_minimizer(
+        &self,
+        client: &mut Client,
+        penalty: &Regularizer,
+        mut slope: Vec<f64>,
+        whitened: &Metric,
+    ) -> Option<(Vec<f64>, Vec<f64>)> {
+        self.metric.gradient_to_model(&mut slope);
+        update(&mut slope, [], |descent, []| -descent);
+        let mut point =
+            self.metric.centre.as_deref().map_or_else(|| vec![0.0; slope.len()], Vec::from);
+        let (subgradient, work) =
+            minimize_quadratic(whitened.matrix()?, &slope, &mut point, &|steps, v| {
+                penalty.prox_by_entry(steps, v)
+            });
+        client.charge(work);
+        Some((point, subgradient))
+    }
+
+    /// Moves `at` to `point`, which all clients hold, if the models prove right along the step. It comes with
+    /// any penalty's `subgradient` there.
     pub(super) async fn try_step(
         &self,
         client: &mut Client,
-        point: &[f64],
+        (point, subgradient): (&[f64], &[f64]),
         whitened: &Metric,
         at: &mut ClientPoint,
     ) -> NewtonOutcome {
@@ -104,6 +126,7 @@ impl QuadraticModel<'_> {
         }
         // In the whitened metric, the mean gradient is as long as the next Newton step.
         let mut next = mean.to_vec();
+        next.iter_mut().zip(subgradient).for_each(|(slope, penalty)| *slope += penalty);
         whitened.gradient_from_model(&mut next);
         let contracts = dot(&next, &next) <= CONTRACTION * squared_length;
         if !contracts {

@@ -135,6 +135,8 @@ impl Planner {
         let fitting = |agreement| fits_in_memory(agreement, setup).then_some(agreement);
         let whole = fitting(Agreement::Whole);
         let partial = match self.last {
+            // A penalty's local solver needs the metric as a matrix, which only the whole Hessian gives.
+            _ if setup.penalty().is_some() => return whole,
             Some(Agreement::Whole) => return whole,
             Some(Agreement::Block) if whole.is_some() => return whole,
             Some(Agreement::Sketch(rank)) => fitting(Agreement::Sketch(2 * rank)).or(self.last),

@@ -19,9 +19,12 @@ use self::cases::{Case, cases};
 use self::results::groups;
 use super::benchmark::Benchmark;
 use crate::base::parallel::par_map;
+use crate::base::peers::Alone;
 use crate::data::Split;
+use crate::experiment::Entry;
 use crate::experiment::notice::{Notice, in_words};
 use crate::experiment::{Experiment, Method};
+use crate::model::{Evaluation, Model};
 use crate::runtime::{AnyAlgorithm, Status};
 use crate::topology::TopologySpec;
 use crate::{Error, Result, VERSION};
@@ -170,6 +173,11 @@ impl Sweep {
             [stand_in.map(Notice::AsyncFallback), ignores_sizes.then_some(Notice::SizesIgnored)];
         let notices = notices.concat().into_iter().chain(in_words(own.into_iter().flatten()));
         Ok(SweepResults {
+            path: cells
+                .iter()
+                .filter(|cell| cell.varied.contains_key("l1"))
+                .map(|cell| cell.coefficients.clone())
+                .collect(),
             groups: groups(&cells, per_case, axes.seeds as usize),
             cells,
             notices: notices.filter(|notice| seen.insert(notice.clone())).collect(),
@@ -194,7 +202,8 @@ fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &Arc<dyn AnyAlgorit
     (cell.clients, cell.edges, cell.chi) =
         (Some(facts.clients), Some(facts.edges), Some(facts.chi));
     cell.kappa = cell.kappa.or(Some(facts.kappa));
-    match benchmark.run(benchmark.experiment.settings(), algorithm, false) {
+    let result = benchmark.run(benchmark.experiment.settings(), algorithm, false);
+    match result.and_then(|entry| add_model(&mut cell, benchmark, &entry).map(|()| entry)) {
         Err(error) => failed(cell, &error),
         Ok(entry) => Cell {
             status: entry.status.name(),
@@ -210,6 +219,35 @@ fn run(mut cell: Cell, benchmark: &Benchmark<'_>, algorithm: &Arc<dyn AnyAlgorit
             ..cell
         },
     }
+}
+
+/// Gives a cell its model's score on any test rows, and on a path of L1 strengths its coefficients.
+fn add_model(
+    cell: &mut Cell,
+    Benchmark { problem, .. }: &Benchmark<'_>,
+    entry: &Entry,
+) -> Result<()> {
+    let Some(linear) = problem.linear.as_ref().filter(|_| entry.status == Status::Converged) else {
+        return Ok(());
+    };
+    if cell.varied.contains_key("l1") {
+        cell.coefficients =
+            linear.plain_coefficients(&entry.mean).into_iter().map(|own| own.0).collect();
+    }
+    let mut weights = entry.mean.clone();
+    problem.to_model()(&mut weights);
+    let model = Model::new(linear.kind, linear.schema.clone(), weights, Default::default());
+    if let Some(Evaluation { overall, .. }) = linear.tests.evaluate(&model, linear.kind, &Alone)? {
+        let scores = [
+            ("log loss", overall.log_loss),
+            ("deviance a row", overall.deviance.map(|total| total / overall.rows as f64)),
+            ("RMSE", overall.rmse),
+            ("error rate", overall.accuracy.map(|accuracy| 1.0 - accuracy)),
+        ];
+        (cell.score_name, cell.test_score) =
+            scores.into_iter().find(|score| score.1.is_some()).unwrap_or_default();
+    }
+    Ok(())
 }
 
 fn failed(cell: Cell, error: &Error) -> Cell {

@@ -10,6 +10,7 @@ use super::axes::Axes;
 use crate::data::Split;
 use crate::experiment::{ProblemFacts, Settings};
 use crate::file::write_records;
+use crate::model::Coefficient;
 use crate::runtime::Status;
 
 /// The results of a sweep. `Display` gives its table.
@@ -20,6 +21,9 @@ pub struct SweepResults {
     pub cells: Vec<Cell>,
     /// The cells that differ only in their seed, taken together.
     pub groups: Vec<Group>,
+    /// If `l1` is varied, each cell's coefficients.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) path: Vec<Vec<Coefficient>>,
     /// What was assumed in setting the problems up.
     pub notices: Vec<String>,
     /// The settings that the cells vary.
@@ -90,6 +94,15 @@ pub struct Cell {
     pub notices: Vec<String>,
     /// The gradients, and the work on metrics and factors in the same unit.
     pub arithmetic: Option<f64>,
+    /// With a holdout or test files, the model's loss on them: the log loss, the deviance of a row, the root
+    /// mean square error, or else the share of wrong classes.
+    pub test_score: Option<f64>,
+    /// If `l1` is varied, the model's coefficients. JSON has them in `path`.
+    #[serde(skip)]
+    pub coefficients: Vec<Coefficient>,
+    /// What `test_score` is.
+    #[serde(skip)]
+    pub(crate) score_name: &'static str,
     /// Its value of each setting given to [`vary`](super::Sweep::vary) that has no field here. Each is a
     /// key of its own in JSON, and a column in CSV.
     #[serde(flatten)]
