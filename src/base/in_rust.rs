@@ -37,7 +37,7 @@ const FIELDS: [(&str, &str, &str); 3] = [
         "configure",
         "read.",
         "format label ignore categorical keep missing separator decimal dates sheet encoding header \
-         standardize intercept reading-rules",
+         standardize intercept reading-rules features complete-cases reference",
     ),
     ("configure", "", "synthetic weights local step frequency momentum local-steps batch test"),
 ];

@@ -57,3 +57,12 @@ pub(crate) fn text_or_number<'de, D: serde::Deserializer<'de>>(
         other => Err(serde::de::Error::custom(format!("expected text or a number, not {other}"))),
     }
 }
+
+/// The first few of some names, for a message.
+pub(crate) fn quoted(names: &[String]) -> String {
+    const MOST: usize = 8;
+    let mut shown =
+        Vec::from_iter(names.iter().take(MOST).map(|name| format!("`{}`", printable(name))));
+    shown.extend((names.len() > MOST).then(|| format!("and {} more", names.len() - MOST)));
+    shown.join(", ")
+}

@@ -6,7 +6,7 @@ use derive_more::{Display, From};
 
 use super::table::{Column, ColumnType, MISSING_LEVEL};
 use crate::base::error::printable;
-use crate::base::named::counted;
+use crate::base::named::{counted, quoted};
 use crate::file::{AssumedEncoding, ReadingRules};
 
 pub(super) type Notices = Vec<DataNotice>;
@@ -45,6 +45,26 @@ pub(crate) enum DataNotice {
         some_classes(classes)
     )]
     AbsentPositives { absent: Vec<String>, classes: Vec<String> },
+    #[display("--{_0} names `{}`, which the model does not use", printable(_1))]
+    UnusedColumn(&'static str, String),
+    #[display("--{_0} is for tables, and has no effect on this data")]
+    UnusedFlag(&'static str),
+    #[display("left out as constant, with one value in every row: {}", quoted(_0))]
+    Constant(Vec<String>),
+    #[display("left out as categories that no training row has: {}", quoted(_0))]
+    EmptyCategories(Vec<String>),
+    #[display(
+        "sites may spell the categories of `{}` differently: {} has {}, and {} has {}; \
+         make them alike, or each spelling gets its own coefficient",
+        printable(column), printable(&sites[0]), some_classes(&words[0]), printable(&sites[1]), some_classes(&words[1])
+    )]
+    Spellings { column: String, sites: [String; 2], words: [Vec<String>; 2] },
+    #[display(
+        "sites may give `{}` in different units: it is {factor:.1} times as large at {} as at {}; \
+         if so, convert it, since one coefficient cannot serve both",
+        printable(column), printable(&sites[0]), printable(&sites[1])
+    )]
+    Units { column: String, sites: [String; 2], factor: f64 },
 }
 
 #[derive(Clone, Debug, PartialEq, Display)]
@@ -60,6 +80,12 @@ pub(crate) enum FileNotice {
     RepeatedHeaders(usize),
     #[display("left out {} with no label", counted(*_0, "row"))]
     UnlabelledRows(usize),
+    #[display("left out {} with a missing cell", counted(*_0, "row"))]
+    IncompleteRows(usize),
+    #[display("several columns are named `{name}`, so they are told apart as `{name} (1)`, `{name} (2)` and so on", name = printable(_0))]
+    RepeatedName(String),
+    #[display("--{_0} has no effect on a file of this kind")]
+    UnusedFlag(&'static str),
     /// Each column with its number of imputed cells.
     #[display("{}", imputed(_0, *_1))]
     Imputed(Vec<(String, usize)>, ReadingRules),
@@ -108,7 +134,10 @@ fn imputed(gaps: &[(String, usize)], rules: ReadingRules) -> String {
     let cells = counted(gaps.iter().map(|(_, count)| count).sum(), "missing cell");
     let or_mode = if rules.is_first() { " or most common category" } else { "" };
     let columns = gaps.iter().map(|(name, count)| format!("{} ({count})", printable(name)));
-    format!("imputed {cells} with the training mean{or_mode}, in {}", abridged(columns, 12))
+    let columns = abridged(columns, 12);
+    format!(
+        "imputed {cells} with the training mean{or_mode}, in {columns}; --complete-cases trains without such rows"
+    )
 }
 
 fn described(columns: &[Column]) -> String {
@@ -124,7 +153,7 @@ fn described(columns: &[Column]) -> String {
             ColumnType::Date => name + " as days since 1970",
             ColumnType::Time => name + " as hours",
             ColumnType::Tick => name + "'s blanks as 0",
-            ColumnType::Number | ColumnType::Site => name,
+            ColumnType::Number | ColumnType::Indicator { .. } | ColumnType::Site => name,
         }
     };
     Vec::from_iter(columns.iter().map(describe)).join(", ")

@@ -74,6 +74,12 @@ pub struct ReadOptions {
     /// The column to predict. Unset, it is one named `label`, `target`, `class` or `y`, else the
     /// last.
     pub label: Option<String>,
+    /// The only columns to use as features. Empty, it is all that can serve.
+    pub features: Vec<String>,
+    /// Whether a training row with a missing cell is left out, and not imputed.
+    pub complete_cases: bool,
+    /// The categories that others are measured from, each as `COLUMN=VALUE`.
+    pub reference: Vec<String>,
     /// Columns to leave out.
     pub ignore: Vec<String>,
     /// Columns whose values are categories, even if they look like numbers.
@@ -114,7 +120,27 @@ impl ReadOptions {
             .iter()
             .chain(&self.categorical)
             .chain(&self.keep)
+            .chain(&self.features)
             .chain(self.side_columns().filter_map(|side| side.1))
+    }
+
+    /// The flags that were given and that only a table can heed.
+    pub(super) fn flags_for_tables(&self) -> Vec<&'static str> {
+        let given = [
+            ("label", self.label.is_some()),
+            ("features", !self.features.is_empty()),
+            ("ignore", !self.ignore.is_empty()),
+            ("categorical", !self.categorical.is_empty()),
+            ("keep", !self.keep.is_empty()),
+            ("reference", !self.reference.is_empty()),
+            ("complete-cases", self.complete_cases),
+            ("missing", !self.missing.is_empty()),
+            ("separator", self.separator.is_some()),
+            ("decimal", self.decimal.is_some()),
+            ("dates", self.dates.is_some()),
+            ("header", self.header.is_some()),
+        ];
+        given.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag)).collect()
     }
 
     /// The columns that are neither features nor the label, each with its role.

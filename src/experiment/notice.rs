@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use super::Method;
-use super::setup::{Choice, Uncertified};
-use crate::base::named::counted;
+use super::setup::Choice;
+use crate::base::named::{counted, quoted};
 use crate::data::DataNotice;
 use crate::links::ScheduleNotice;
 use crate::loss::LossKind;
+use crate::monitor::LARGEST_HESSIAN;
 
 #[derive(Clone, Debug, derive_more::Display)]
 pub(super) enum Notice {
@@ -23,6 +24,10 @@ pub(super) enum Notice {
         listed: String,
         loss: LossKind,
     },
+    #[display(
+        "the labels look like counts; if they are, --loss poisson fits rates, with any --exposure"
+    )]
+    LikeCounts,
     #[display(
         "{empty} of the {clients} clients got no rows; they pass messages on, and the optimum is the same"
     )]
@@ -85,6 +90,22 @@ pub(super) enum Notice {
         "the topology was given in code, so it keeps its own size; name families to size them"
     )]
     SizesIgnored,
+}
+
+/// Why no bound on a run's error can be proved.
+#[derive(Clone, Debug, derive_more::Display)]
+pub(crate) enum Uncertified {
+    #[display(
+        "there are many optima, and these weights are only one of them: {} are collinear, and can trade weight \
+         at no cost; leave one out, or give a small --l2, which chooses among them",
+        quoted(_0)
+    )]
+    Tied(Vec<String>),
+    #[display(
+        "with no L2 term, a bound needs the Hessian of the weights that are not zero, which must be definite \
+         and of order at most {LARGEST_HESSIAN}; a small --l2 gives one"
+    )]
+    NoHessian,
 }
 
 /// The words of each notice, as results hold them.

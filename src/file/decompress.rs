@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bzip2::bufread::MultiBzDecoder;
 use flate2::bufread::GzDecoder;
@@ -12,12 +14,14 @@ use crate::limits::{EXPANSION, EXPANSION_FREE_BYTES, FILE_BYTES, in_units};
 
 /// The content of a file of `size` bytes. Its first bytes tell whether it is compressed.
 pub(super) fn decompressed(file: File, size: u64) -> io::Result<Box<dyn Read + Send>> {
-    let mut file = BufReader::new(file);
-    let limit = expansion_limit(size);
+    let taken = Arc::<AtomicU64>::default();
+    let mut file = BufReader::new(Counted(file, Arc::clone(&taken)));
+    // A pipe has no size, so what has come through it so far stands in.
+    let limit = move || expansion_limit(size.max(taken.load(Relaxed)));
     Ok(match file.fill_buf()? {
         [0x1f, 0x8b, ..] => Box::new(capped(Gzip(Some(GzDecoder::new(file))), limit)),
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => Box::new(capped(MultiBzDecoder::new(file), limit)),
-        _ => Box::new(capped(file, FILE_BYTES)),
+        _ => Box::new(capped(file, || FILE_BYTES)),
     })
 }
 
@@ -37,8 +41,17 @@ pub(super) fn read_error(path: &Path, cause: io::Error) -> Error {
     }
 }
 
+/// A file, and the count of the bytes that have been taken from it.
+struct Counted(File, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| _ = self.1.fetch_add(count as u64, Relaxed))
+    }
+}
+
 /// Reads any number of gzip members, skipping the zeros with which `dd` pads them.
-struct Gzip(Option<GzDecoder<BufReader<File>>>);
+struct Gzip(Option<GzDecoder<BufReader<Counted>>>);
 
 impl Read for Gzip {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -60,25 +73,26 @@ impl Read for Gzip {
 }
 
 /// A reader that fails once it has given more than `limit` bytes.
-pub(super) fn capped(reader: impl Read, limit: u64) -> impl Read {
+pub(super) fn capped(reader: impl Read, limit: impl Fn() -> u64) -> impl Read {
     Capped { reader, given: 0, limit }
 }
 
-struct Capped<R> {
+struct Capped<R, L> {
     reader: R,
     given: u64,
-    limit: u64,
+    limit: L,
 }
 
-impl<R: Read> Read for Capped<R> {
+impl<R: Read, L: Fn() -> u64> Read for Capped<R, L> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.reader.read(buffer)?;
         self.given += count as u64;
-        if self.given > self.limit {
+        let limit = (self.limit)();
+        if self.given > limit {
             let message = format!(
                 "its decompressed size is past the limit of {} for this file; if it is real data, \
                  unpack or split it first",
-                in_units(self.limit as f64)
+                in_units(limit as f64)
             );
             return Err(io::Error::new(io::ErrorKind::FileTooLarge, message));
         }

@@ -10,6 +10,7 @@ mod delimited;
 mod encoding;
 mod input;
 mod lines;
+mod merged;
 mod output;
 mod pieces;
 mod rereadable;

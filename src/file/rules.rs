@@ -13,10 +13,13 @@ pub enum ReadingRules {
     /// The rules of version 1 models and checkpoints, which misread some files.
     #[strum(serialize = "1")]
     First,
-    /// The current rules.
-    #[default]
+    /// Rules that take some summary rows for data, and misread some workbooks, ARFF and graph files.
     #[strum(serialize = "2")]
     Second,
+    /// The current rules.
+    #[default]
+    #[strum(serialize = "3")]
+    Third,
 }
 
 choices!(ReadingRules, "reading rules");
@@ -29,5 +32,9 @@ impl ReadingRules {
 
     pub(crate) fn is_first(self) -> bool {
         self == Self::First
+    }
+
+    pub(crate) fn is_third_or_later(self) -> bool {
+        !matches!(self, Self::First | Self::Second)
     }
 }

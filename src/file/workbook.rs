@@ -3,12 +3,15 @@
 use std::io::{self, Cursor};
 use std::path::Path;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use calamine::{
+    DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxCellFormulaMetadataRecord, XlsxError,
+};
 use zip::ZipArchive;
 
 use super::decompress::{capped, expansion_limit, read_error};
 use super::input::ensure_room;
-use super::{Input, NO_ROWS, Rereadable, TempCopy};
+use super::merged::fill_merged;
+use super::{Input, NO_ROWS, ReadingRules, Rereadable, TempCopy};
 use crate::base::error::printable;
 use crate::{Error, Result};
 
@@ -18,7 +21,11 @@ const COLUMNS: u32 = 1 << 14;
 const LAST_DAY: f64 = 3e6;
 
 /// Converts the sheet of this name or number from 1, or else the only one that shows anything.
-pub(crate) fn sheet_as_csv(input: Input, sheet: Option<&str>) -> Result<Rereadable> {
+pub(crate) fn sheet_as_csv(
+    input: Input,
+    sheet: Option<&str>,
+    rules: ReadingRules,
+) -> Result<Rereadable> {
     let path = &input.path.clone();
     let bytes = input.bytes()?;
     check_archive(path, &bytes)?;
@@ -31,7 +38,7 @@ pub(crate) fn sheet_as_csv(input: Input, sheet: Option<&str>) -> Result<Rereadab
         let is_wanted = sheet.is_some() || about.visible == SheetVisible::Visible;
         if about.typ == SheetType::WorkSheet && is_wanted {
             let first =
-                cells(&mut workbook, &about.name).and_then(|mut all| all.next().transpose());
+                cells(&mut workbook, &about.name, rules).and_then(|mut all| all.next().transpose());
             if first.map_err(damaged)?.is_some() || sheet.is_some() {
                 names.push(about.name);
             }
@@ -42,8 +49,16 @@ pub(crate) fn sheet_as_csv(input: Input, sheet: Option<&str>) -> Result<Rereadab
     // A first pass finds the columns in use, so that all lines get the same number of cells.
     let (mut left, mut right) = (u32::MAX, 0);
     let (mut is_ordered, mut previous) = (true, None);
-    for cell in cells(&mut workbook, name).map_err(damaged)? {
-        let (place @ (row, column), _) = cell.map_err(damaged)?;
+    for cell in cells(&mut workbook, name, rules).map_err(damaged)? {
+        let (place @ (row, column), text) = cell.map_err(damaged)?;
+        if text.is_empty() {
+            let cause = format!(
+                "the formula in column {} was saved without its value; \
+                 open the workbook in a spreadsheet program, and save it again",
+                column + 1
+            );
+            return Err(Error::at_line(path, row as usize + 1, cause));
+        }
         (left, right) = (left.min(column), right.max(column));
         is_ordered &= previous.replace(place) < Some(place) && row < ROWS && column < COLUMNS;
     }
@@ -54,7 +69,13 @@ pub(crate) fn sheet_as_csv(input: Input, sheet: Option<&str>) -> Result<Rereadab
     let commas = |count: u32| ",".repeat(count as usize);
     let (csv, mut buffer) = (TempCopy::new(path), String::new());
     let (mut last_row, mut last_column) = (0, left);
-    for cell in cells(&mut workbook, name).map_err(damaged)? {
+    let merged = match rules.is_third_or_later() {
+        true => workbook.merge_cells_by_sheet_name(name).map_err(damaged)?,
+        false => Vec::new(),
+    };
+    let corner = (previous.map_or(0, |(row, _)| row), right);
+    let stored = cells(&mut workbook, name, rules).map_err(damaged)?;
+    for cell in fill_merged(stored, &merged, corner) {
         let ((row, column), text) = cell.map_err(damaged)?;
         if row > last_row {
             buffer.extend([commas(right - last_column), "\n".repeat((row - last_row) as usize)]);
@@ -91,7 +112,7 @@ fn check_archive(path: &Path, bytes: &[u8]) -> Result<()> {
         let member = archive.by_index(index).map_err(damaged)?;
         // Sheets are streamed. Other members, such as the shared strings, are held in memory.
         let is_held = !member.name_raw().starts_with(b"xl/worksheets/");
-        let size = io::copy(&mut capped(member, allowance), &mut io::sink());
+        let size = io::copy(&mut capped(member, || allowance), &mut io::sink());
         let size = size.map_err(|cause| read_error(path, cause))?;
         allowance -= size;
         largest_held = largest_held.max(if is_held { size as usize } else { 0 });
@@ -112,20 +133,26 @@ fn choose_sheet<'a>(names: &'a [String], sheet: Option<&str>) -> Result<&'a Stri
 }
 
 /// A cell's row and column, and its text as CSV.
-type Cell = ((u32, u32), String);
+pub(super) type Cell = ((u32, u32), String);
 
-/// A sheet's cells that are not empty.
+/// A sheet's cells that are not empty, and with no text, those whose formula has no value.
 fn cells<'a, 'b>(
     workbook: &'a mut Xlsx<Cursor<&'b [u8]>>,
     sheet: &str,
+    rules: ReadingRules,
 ) -> Result<impl Iterator<Item = Result<Cell, XlsxError>> + use<'a, 'b>, XlsxError> {
     let mut reader = workbook.worksheet_cells_reader(sheet)?;
-    Ok(std::iter::from_fn(move || reader.next_cell().transpose())
-        .map(|cell| cell.map(|cell| (cell.get_position(), csv_text(cell.get_value()))))
-        .filter(|cell| !cell.as_ref().is_ok_and(|(_, text)| text.is_empty())))
+    let cells = std::iter::from_fn(move || reader.next_cell_with_formula_metadata().transpose());
+    let shown = move |cell: XlsxCellFormulaMetadataRecord<'_>| {
+        let is_uncomputed = cell.formula.is_some() && cell.value == DataRef::Empty;
+        let text = csv_text(&cell.value, rules);
+        (!text.is_empty() || (is_uncomputed && rules.is_third_or_later()))
+            .then_some((cell.pos, text))
+    };
+    Ok(cells.filter_map(move |cell| cell.map(shown).transpose()))
 }
 
-fn csv_text(value: &DataRef<'_>) -> String {
+fn csv_text(value: &DataRef<'_>, rules: ReadingRules) -> String {
     let quoted = |text: &str| {
         let text = text.trim().replace('"', "\"\"").replace(['\n', '\r'], " ");
         if text.is_empty() { text } else { format!("\"{text}\"") }
@@ -142,8 +169,11 @@ fn csv_text(value: &DataRef<'_>) -> String {
             days.as_f64().to_string()
         }
         DataRef::DateTime(days) if days.is_duration() || days.as_f64() < 1.0 => {
-            let seconds = (days.as_f64() * 86400.0).round() as u64;
-            format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+            let in_second = if rules.is_third_or_later() { 1_000_000 } else { 1 };
+            let ticks = (days.as_f64() * 86400.0 * in_second as f64).round() as u64;
+            let (seconds, part) = (ticks / in_second, format!(".{:06}", ticks % in_second));
+            let part = part.trim_end_matches('0').trim_end_matches('.');
+            format!("{}:{:02}:{:02}{part}", seconds / 3600, seconds / 60 % 60, seconds % 60)
         }
         DataRef::DateTime(days) => {
             let (year, month, day, hour, minute, second, milli) = days.to_ymd_hms_milli();

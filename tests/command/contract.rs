@@ -83,7 +83,7 @@ fn bad_input_is_status_2_with_its_cause() {
     desk.write("typo.toml", "l2 = 0.1\ntopolgy = 'ring:4'\n");
     let expected = [
         ("run --data absent", "cannot read absent"),
-        ("run --l2 0", "strong convexity"),
+        ("run --l2 0 --intercept", "strong convexity"),
         ("run --l2 -1", "strong convexity"),
         ("run --l2 nan", "finite"),
         ("run --kappa 0.5", "--kappa"),

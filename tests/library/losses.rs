@@ -132,7 +132,7 @@ fn sparse_and_dense_rows_make_the_same_data() {
 
 #[test]
 fn what_is_not_strongly_convex_or_finite_is_refused() {
-    assert_mentions(&refusal(Experiment::new(Dataset::wdbc()).l2(0.0).run()), "strong convexity");
+    assert_mentions(&refusal(Experiment::new(Dataset::wdbc()).l2(-1.0).run()), "strong convexity");
     assert_mentions(
         &refusal(Quadratic::new([[1.0, 2.0], [2.0, 1.0]], [0.0, 0.0])),
         "strongly convex",

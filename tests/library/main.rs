@@ -22,6 +22,7 @@ mod losses;
 mod lyapunov;
 mod messages;
 mod metric;
+mod misleading;
 mod models;
 mod networks;
 mod newton;

@@ -49,16 +49,15 @@ fn with_no_room_for_a_hessian_they_take_the_steps_of_lbfgs() {
 }
 
 #[test]
-fn auto_relays_along_a_slow_path_and_sends_no_hessians_over_thin_links() {
+fn auto_relays_along_a_slow_path_and_not_over_thin_links() {
     let path = || on("path:20", Dataset::wdbc());
-    let seconds = |experiment: Experiment| {
-        [Method::Auto, Method::Newton]
-            .map(|method| solved(&experiment, method).simulated_seconds.unwrap())
+    let seconds = |experiment: Experiment, rival: Method| {
+        [Method::Auto, rival].map(|method| solved(&experiment, method).simulated_seconds.unwrap())
     };
     let mut wide_area = LinkModel::default();
     (wide_area.latency, wide_area.bandwidth) = (Some(0.05), Some(1e8));
-    let [auto, newton] = seconds(path().links(wide_area));
+    let [auto, newton] = seconds(path().links(wide_area), Method::Newton);
     assert!(1.4 * auto < newton, "{auto} against {newton}");
-    let [auto, newton] = seconds(path().client_bandwidth(1e4));
-    assert!(auto < newton, "{auto} against {newton}");
+    let [auto, relay] = seconds(path().client_bandwidth(1e4), Method::NewtonRelay);
+    assert!(2.0 * auto < relay, "{auto} against {relay}");
 }

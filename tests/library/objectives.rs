@@ -36,7 +36,7 @@ fn zeros(weights: &[f64]) -> Vec<bool> {
 }
 
 #[track_caller]
-fn assert_has(outcome: &Outcome, name: &str, [value, error]: [f64; 2], tolerance: f64) {
+pub(crate) fn assert_has(outcome: &Outcome, name: &str, [value, error]: [f64; 2], tolerance: f64) {
     let own = outcome.coefficients.iter().find(|own| own.name == name).unwrap();
     let ratios = [own.value / value, own.standard_error.unwrap() / error];
     assert!(distance(&ratios, &[1.0; 2]) < tolerance, "{own:?}, not {value} ± {error}");

@@ -255,8 +255,9 @@ impl Program for NewtonClient {
         let (value, slope) = (value + rise, slope + course.penalty_slope);
         let search = match course.search {
             Some(search) if !search.accepts(value, slope) => {
-                (course.needs_hessian, course.softness) =
-                    (true, (course.softness / SOFTENING).min(1.0));
+                // A step that only rounding has spoilt is no reason for a new Hessian.
+                course.needs_hessian |= -search.slope > ROUNDING * search.value.abs();
+                course.softness = (course.softness / SOFTENING).min(1.0);
                 search.shortened(value, slope)
             }
             _ => self.accept(client, slope),

@@ -44,13 +44,18 @@ fn columns() -> Vec<Arg> {
     vec![
         text("label", "COLUMN")
             .help("The column to predict, by name or by number from 1 [default: the last]"),
+        list(text("features", "COLUMNS")).help("The only columns to use as features"),
+        switch("complete-cases")
+            .help("Leave out training rows with a missing cell, and impute nothing"),
+        list(text("reference", "COLUMN=VALUE"))
+            .help("The category that a column's others are measured from"),
         list(text("ignore", "COLUMNS")).help("Columns to leave out"),
         list(text("categorical", "COLUMNS")).help("Columns whose numbers are categories"),
         list(text("keep", "COLUMNS"))
             .help("Columns to use even if they look like an index or an id"),
-        choice::<ReadingRules>("reading-rules")
-            .value_name("VERSION")
-            .help("1 reads tables and graphs as version 1 models did, faults and all [default: 2]"),
+        choice::<ReadingRules>("reading-rules").value_name("VERSION").help(
+            "1 or 2 reads tables and graphs as earlier releases did, faults and all [default: 3]",
+        ),
         list(text("missing", "WORDS").allow_hyphen_values(true))
             .help("Further spellings of a missing value"),
     ]

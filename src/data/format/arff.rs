@@ -1,6 +1,6 @@
 //! Weka's ARFF, rewritten as CSV. Each row stays on its line, so errors can name the line.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use crate::base::error::printable;
 use crate::data::{DateOrder, Notices};
@@ -11,7 +11,11 @@ use crate::{Error, Result};
 #[derive(Default, PartialEq)]
 pub(crate) struct Declared {
     pub(crate) categorical: Vec<usize>,
+    /// The nominal attributes that have two values, with those in their order.
+    pub(crate) two_valued: BTreeMap<usize, [String; 2]>,
     pub(crate) dates: Option<DateOrder>,
+    /// Whether some row lists only what is not zero.
+    pub(crate) is_sparse: bool,
 }
 
 pub(super) fn recognizes(head: &str) -> bool {
@@ -58,6 +62,7 @@ impl Parser {
         if is_blank(line) {
             return Ok(Vec::new());
         } else if self.is_in_data {
+            self.declared.is_sparse |= line.starts_with('{');
             return self.row(line);
         }
         let (keyword, rest) = keyword(line);
@@ -77,6 +82,9 @@ impl Parser {
         if let Some(mut list) = rest.trim_start().strip_prefix('{') {
             let values = words(&mut list)?;
             let default = values.first().cloned().unwrap_or_default();
+            if let Ok(pair) = <[String; 2]>::try_from(values.clone()) {
+                self.declared.two_valued.insert(self.attributes.len(), pair);
+            }
             let allowed = Some(HashSet::from_iter(values));
             self.declared.categorical.push(self.attributes.len());
             self.attributes.push(Attribute { name, default, allowed });

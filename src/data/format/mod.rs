@@ -6,7 +6,7 @@ pub(super) mod libsvm;
 
 use std::path::Path;
 
-use super::{Format, Notices, ReadOptions};
+use super::{FileNotice, Format, Notices, ReadOptions};
 use crate::file::{Input, Rereadable, extension, sheet_as_csv};
 use crate::{Error, Result};
 
@@ -34,8 +34,14 @@ pub(super) fn recognize(
     notices: &mut Notices,
 ) -> Result<DataFile> {
     let table = |text, format| Ok(DataFile::Table(TableFile { text, format }));
+    let unused = match input.is_zip() {
+        true => options.separator.as_ref().map(|_| "separator"),
+        false => options.sheet.as_ref().map(|_| "sheet"),
+    };
+    notices.extend(unused.map(|flag| FileNotice::UnusedFlag(flag).of(&input.path)));
     if input.is_zip() {
-        return table(sheet_as_csv(input, options.sheet.as_deref())?, TableFormat::Workbook);
+        let text = sheet_as_csv(input, options.sheet.as_deref(), options.reading_rules)?;
+        return table(text, TableFormat::Workbook);
     }
     let (head, encoding) = (input.first_lines(), options.encoding.as_deref());
     if !options.reading_rules.is_first() {

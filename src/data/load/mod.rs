@@ -16,7 +16,7 @@ use training::TrainingFiles;
 use super::dataset::NO_OFFSET_FOR_CLASSES;
 use super::schema::{InputFormat, scaling};
 use super::table::TableSchema;
-use super::{Dataset, Notices, RawShard, ReadOptions, Schema, Split, Task};
+use super::{DataNotice, Dataset, Notices, RawShard, ReadOptions, Schema, Split, Task};
 use crate::base::error::ensure;
 use crate::base::peers::{Alone, Peers};
 use crate::linalg::Rows;
@@ -187,13 +187,25 @@ impl<'a> Loader<'a> {
     /// Deals the rows to `owned.len()` clients, and loads those of the clients that are `owned`.
     pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<LoadedData> {
         let own_sets = self.own_sets().unwrap_or_default();
+        let sites = self.sites();
+        self.deal_among(own_sets, sites, owned, peers)
+    }
+
+    fn deal_among(
+        self,
+        own_sets: &[Dataset],
+        sites: Option<Vec<String>>,
+        owned: &[bool],
+        peers: &dyn Peers,
+    ) -> Result<LoadedData> {
         let Self { origin, plan, stage, mut notices } = self;
         let LoadOptions { options, split, positive, .. } = plan;
         let (mut schema, mut training) = match stage {
             Stage::Unopened(paths) => {
                 let files = TrainingFiles::scan(paths, Some(owned), plan, peers, &mut notices)?;
                 let stage = Stage::Scanned(files);
-                return Self { origin, plan, stage, notices }.deal(owned, peers);
+                return Self { origin, plan, stage, notices }
+                    .deal_among(own_sets, sites, owned, peers);
             }
             Stage::Scanned(mut files) => {
                 let (schema, rows) = (files.schema.clone(), std::mem::take(&mut files.rows));
@@ -233,7 +245,8 @@ impl<'a> Loader<'a> {
 
         // The embedded table is standardised already.
         let by_default = schema.is_table() && !matches!(origin, Origin::Wdbc);
-        let standardize = options.standardize.unwrap_or(by_default);
+        let is_sparse = schema.table().is_some_and(|table| table.is_sparse);
+        let standardize = options.standardize.unwrap_or(by_default && !is_sparse);
         schema.intercept = options.intercept.unwrap_or(by_default);
         let (mut offsets, mut constant) = (Vec::new(), Vec::new());
         if standardize || schema.is_table() {
@@ -244,6 +257,13 @@ impl<'a> Loader<'a> {
             (schema.scaling, offsets, constant) =
                 scaling::fit(&training, width, |j| standardize && numeric[j], peers)?;
             (0..width).filter(|&j| !numeric[j]).for_each(|j| offsets[j] = 0.0);
+        }
+        notices.extend(schema.audit_constants(&constant, &options.reference)?);
+        if let Some(sites) = sites {
+            notices.extend(schema.audit_sites(&training, &sites, peers)?);
+        }
+        if !schema.is_table() {
+            notices.extend(options.flags_for_tables().into_iter().map(DataNotice::UnusedFlag));
         }
         Ok(LoadedData { schema, training, held_out, offsets, constant, notices })
     }

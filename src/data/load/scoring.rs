@@ -10,7 +10,7 @@ use crate::data::format::{DataFile, recognize};
 use crate::data::schema::{InputFormat, Schema};
 use crate::data::table::{Role, Table, TableSchema};
 use crate::data::{Dataset, FileNotice, Notices, RawRows, RawShard, ReadOptions};
-use crate::file::{Input, Rereadable};
+use crate::file::{Input, ReadingRules, Rereadable};
 use crate::{Error, Result};
 
 pub(crate) struct ScoringFile<'a> {
@@ -31,7 +31,14 @@ impl<'a> ScoringFile<'a> {
         options: &ReadOptions,
         notices: &mut Notices,
     ) -> Result<Self> {
-        let content = match (recognize(Input::open(path)?, options, notices)?, &schema.input) {
+        // A model of the first rules has always opened files by the second, which know more formats.
+        let rules = match schema.table().map(|columns| columns.rules) {
+            Some(ReadingRules::First) if !options.reading_rules.is_first() => ReadingRules::Second,
+            Some(rules) => rules,
+            None => options.reading_rules,
+        };
+        let form = &ReadOptions { reading_rules: rules, ..options.clone() };
+        let content = match (recognize(Input::open(path)?, form, notices)?, &schema.input) {
             (DataFile::Libsvm(input), &InputFormat::Libsvm { first_index }) => {
                 Content::Libsvm { text: Rereadable::new(input, None, notices)?, first_index }
             }

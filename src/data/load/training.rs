@@ -104,7 +104,12 @@ impl TrainingFiles {
             schema.ensure_label_and_site(table)?;
             schema.add_labels_and_sites(table, &mut self.rows)?;
             if let rows @ 1.. = self.rows.labels[start..].iter().filter(|y| y.is_nan()).count() {
-                notices.push(FileNotice::UnlabelledRows(rows).of(table.path()));
+                let notice = if table.drops_incomplete {
+                    FileNotice::IncompleteRows
+                } else {
+                    FileNotice::UnlabelledRows
+                };
+                notices.push(notice(rows).of(table.path()));
             }
         }
         Ok(())

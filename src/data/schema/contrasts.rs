@@ -34,7 +34,7 @@ impl Schema {
         let inert = Vec::from_iter(constant.iter().copied().filter(is_inert));
         let slots = table.slots();
         let columns =
-            table.features.iter().zip(slots.iter()).filter(|(column, _)| column.has_reference());
+            table.features.iter().zip(slots.iter()).filter(|(column, _)| column.is_category());
         let categories = Vec::from_iter(columns.filter_map(|(column, slot)| {
             let levels = slot.first_feature..slot.first_feature + column.levels().len();
             Some((levels.clone(), levels.into_iter().find(|j| inert.binary_search(j).is_err())?))

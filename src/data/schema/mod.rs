@@ -1,8 +1,9 @@
 //! The recipe that turns a file's rows into features. A model keeps it, to read new files alike.
 //!
 //! `labels` and `scaling` are its parts, `preprocess` applies it, and `contrasts` undoes it to give
-//! coefficients in the file's units.
+//! coefficients in the file's units. `audit` finds what is amiss with its columns.
 
+mod audit;
 mod contrasts;
 mod labels;
 mod preprocess;

@@ -1,7 +1,10 @@
 //! Choosing the label and the features among the training tables' columns.
 
 use super::merge::{merge, unshared_columns};
-use super::names::{column_name, find_column, find_named, is_id_name, is_index_name, name_key};
+use super::names::{
+    column_name, find_column, find_named, is_id_name, is_index_name, is_reread_index_name,
+    name_key, numbered,
+};
 use super::profile::{ColumnProfile, Content, TableProfile};
 use super::{Column, ColumnType, MISSING_LEVEL, TableSchema};
 use crate::base::error::{ensure, printable};
@@ -29,6 +32,8 @@ struct Candidates<'a> {
     /// The number of columns, without blank ones at the end.
     width: usize,
     rules: ReadingRules,
+    /// The columns that the user named as features, and the site's, none of which is guessed to be the label.
+    no_labels: Vec<usize>,
 }
 
 pub(crate) fn choose_columns(
@@ -38,7 +43,13 @@ pub(crate) fn choose_columns(
     notices: &mut Notices,
 ) -> Result<TableSchema> {
     let (first, rules) = (&tables[0], options.reading_rules);
-    let mut all = Candidates { first, columns: merge(tables, options)?, width: 0, rules };
+    let mut all = Candidates {
+        first,
+        columns: merge(tables, options)?,
+        width: 0,
+        rules,
+        no_labels: Vec::new(),
+    };
     all.width = (0..all.columns.len()).rfind(|&k| !all.is_blank(k)).map_or(0, |last| last + 1);
     for reference in options.listed_columns() {
         if tables[1..].iter().all(|other| find_named(&other.names, reference).is_none()) {
@@ -46,6 +57,9 @@ pub(crate) fn choose_columns(
         }
     }
     let site = site.map(|site| all.resolve(site)).transpose()?;
+    let listed =
+        Result::<Vec<_>>::from_iter(options.features.iter().map(|name| all.resolve(name)))?;
+    all.no_labels = listed.iter().copied().chain(site).collect();
     let mut sides = Vec::new();
     for (side, reference) in
         options.side_columns().filter_map(|(side, reference)| Some((side, reference?)))
@@ -55,14 +69,17 @@ pub(crate) fn choose_columns(
     sides.iter().for_each(|(_, column)| all.columns[column.position].content = Content::Ignored);
     let label = options.label.as_ref().map_or_else(|| all.likely_label(), |l| all.resolve(l))?;
     let is_guess = options.label.is_none();
+    for k in (0..all.width).filter(|k| !(listed.is_empty() || listed.contains(k) || *k == label)) {
+        all.columns[k].content = Content::Ignored;
+    }
     if !rules.is_first() {
         all.leave_out_unshared(tables, label, is_guess, notices)?;
     }
     let label = all.label(label, is_guess, notices)?;
-    let features = all.features(label.position, &options.keep, notices)?;
+    let features = all.features(label.position, options, notices)?;
 
     let mut orders = tables.iter().filter_map(|table| table.dates);
-    let schema = TableSchema {
+    let mut schema = TableSchema {
         named: !first.names.is_empty(),
         width: all.width,
         features,
@@ -70,13 +87,15 @@ pub(crate) fn choose_columns(
         site: site.map(|site| all.column(site, ColumnType::Site)),
         sides,
         has_counts: false,
+        is_sparse: tables.iter().all(|table| table.is_sparse),
         missing: options.missing.clone(),
         dates: orders.next().filter(|&first| orders.all(|other| other == first)),
         rules,
     };
+    schema.heed(options, |name| all.resolve(name), notices)?;
     let one_hot = Vec::from_iter(schema.features.iter().filter(|c| c.is_category()).cloned());
     let is_converted =
-        |column: &&Column| !column.is_category() && column.kind != ColumnType::Number;
+        |column: &&Column| column.words().is_empty() && column.kind != ColumnType::Number;
     let converted = Vec::from_iter(schema.features_and_label().filter(is_converted).cloned());
     notices.extend((!one_hot.is_empty()).then_some(DataNotice::OneHot(one_hot)));
     notices.extend((!converted.is_empty()).then_some(DataNotice::Converted(converted)));
@@ -108,6 +127,12 @@ impl Candidates<'_> {
     fn resolve(&self, reference: &str) -> Result<usize> {
         let TableProfile { names, path, .. } = self.first;
         find_column(names, self.width, reference).ok_or_else(|| {
+            let [first, second] = [1, 2].map(|count| numbered(reference, count));
+            if find_named(names, &second).is_some() {
+                let [name, first, second] = [reference, &first, &second].map(printable);
+                let cause = format!("`{name}` is ambiguous, since several columns have that name; give `{first}` or `{second}`");
+                return Error::in_file(path, cause);
+            }
             let choices = match names.len() {
                 0 => format!("it has no header, so give a number from 1 to {}", self.width),
                 count => format!("its columns are {}", listed(&names[..count.min(40)])),
@@ -137,7 +162,8 @@ impl Candidates<'_> {
     /// The last column that is named like a label, or else the last that is no id, date or time.
     fn likely_label(&self) -> Result<usize> {
         let content = |k: usize| &self.columns[k].content;
-        let usable = || (0..self.width).rev().filter(|&k| *content(k) != Content::Ignored);
+        let is_free = |k: &usize| *content(*k) != Content::Ignored && !self.no_labels.contains(k);
+        let usable = || (0..self.width).rev().filter(is_free);
         // An empty column named as a label is not passed over, since any other would be wrong.
         let is_named = |&k: &usize| {
             self.has_label_name(k) && (*content(k) != Content::Empty || !self.rules.is_first())
@@ -211,10 +237,11 @@ impl Candidates<'_> {
     fn features(
         &self,
         label: usize,
-        keep: &[String],
+        options: &ReadOptions,
         notices: &mut Notices,
     ) -> Result<Vec<Column>> {
-        let kept = Vec::from_iter(keep.iter().filter_map(|reference| self.resolve(reference).ok()));
+        let kept = options.keep.iter().chain(&options.features);
+        let kept = Vec::from_iter(kept.filter_map(|reference| self.resolve(reference).ok()));
         let mut features = Vec::new();
         for k in (0..self.width).filter(|&k| k != label && !self.is_blank(k)) {
             let (profile, is_kept) = (&self.columns[k], kept.contains(&k));
@@ -223,7 +250,14 @@ impl Candidates<'_> {
                 notices.push(DataNotice::LeftOut(self.name(k), why));
                 continue;
             }
-            features.extend(feature_type(profile, self.rules).map(|kind| self.column(k, kind)));
+            let values = self.first.two_valued.get(&k).filter(|_| {
+                profile.content == Content::Declared
+                    && profile.gaps.is_empty()
+                    && profile.distinct <= 2
+            });
+            let indicator = values.map(|values| ColumnType::Indicator { values: values.clone() });
+            let kind = indicator.or_else(|| feature_type(profile, options));
+            features.extend(kind.map(|kind| self.column(k, kind)));
             if profile.is_counter && !is_kept {
                 notices.push(DataNotice::CounterUsed(self.name(k)));
             }
@@ -265,7 +299,16 @@ impl Candidates<'_> {
         let is_named_id = is_id_name(name) && 2 * distinct > filled && filled >= NAMED_ID_ROWS;
         let is_measure = name != "X" && MEASURES.contains(&name_key(name).trim_end_matches('s'));
         let numbers_rows = matches!(counts_from, Some(0 | 1)) && filled >= NUMBERING_ROWS;
-        is_index || is_named_id || (position == 0 && self.width > 2 && numbers_rows && !is_measure)
+        // Sorting or sampling has left such an index in no order. Beside a `Y`, an `X` is a coordinate.
+        let is_old_index = |name: &String| is_index_name(name) || is_reread_index_name(name);
+        let is_reread = self.rules.is_third_or_later()
+            && leading.is_some_and(|names| names.iter().all(is_old_index))
+            && !self.first.names.iter().any(|name| name == "Y")
+            && (distinct == filled && filled >= NUMBERING_ROWS && self.width > position + 2);
+        is_index
+            || is_named_id
+            || is_reread
+            || (position == 0 && self.width > 2 && numbers_rows && !is_measure)
     }
 }
 
@@ -285,12 +328,13 @@ fn column_type(profile: &ColumnProfile) -> Option<ColumnType> {
 }
 
 /// As [`column_type`], with a place for the missing cells.
-fn feature_type(profile: &ColumnProfile, rules: ReadingRules) -> Option<ColumnType> {
+fn feature_type(profile: &ColumnProfile, options: &ReadOptions) -> Option<ColumnType> {
     let mut kind = column_type(profile)?;
     match &mut kind {
-        _ if rules.is_first() || profile.gaps.is_empty() => {}
+        _ if options.reading_rules.is_first() || profile.gaps.is_empty() => {}
         // A column of ones and blanks would be constant if its blanks were imputed.
         ColumnType::Number if profile.is_all_ones => kind = ColumnType::Tick,
+        _ if options.complete_cases => {}
         ColumnType::Category { levels, .. } if !profile.categories.contains_key(MISSING_LEVEL) => {
             levels.push(MISSING_LEVEL.into())
         }

@@ -34,7 +34,7 @@ impl<'a> ColumnReader<'a> {
         column: &'a Column,
         position: usize,
     ) -> Self {
-        let keys = column.levels().iter().map(|level| category_key(level, schema.rules));
+        let keys = column.words().iter().map(|level| category_key(level, schema.rules));
         Self { schema, table, kind: &column.kind, position, levels: keys.zip(0..).collect() }
     }
 
@@ -85,6 +85,19 @@ impl<'a> ColumnReader<'a> {
         })
     }
 
+    /// Takes away the label of each row that has a gap in this column, which leaves the row out.
+    pub(super) fn unlabel_gaps<'b>(
+        &self,
+        rows: &[Record<'_>],
+        mut labels: impl Iterator<Item = &'b mut f64>,
+    ) -> Result<()> {
+        self.read(rows, |_, cell| {
+            let is_gap = matches!(cell, Cell::Missing) && *self.kind != ColumnType::Tick;
+            labels.next().into_iter().filter(|_| is_gap).for_each(|label| *label = f64::NAN);
+            Ok(())
+        })
+    }
+
     /// What is stored for a cell of a column with this role. Only a row that `is_used` must have a sound one.
     pub(super) fn side_value(
         &self,
@@ -130,20 +143,20 @@ impl<'a> ColumnReader<'a> {
         imputed: &mut usize,
         unseen: &mut Option<DataNotice>,
     ) -> f64 {
-        use ColumnType::{Category, Tick};
+        use ColumnType::{Category, Indicator, Tick};
         let value = match (cell, self.kind, self.levels.get(MISSING_LEVEL)) {
             (Cell::Missing, Category { most_common, .. }, _) if self.schema.rules.is_first() => {
                 *most_common as f64
             }
             (Cell::Missing, _, Some(&level)) => return level as f64,
-            (_, Category { .. }, _) => {
+            (_, Category { .. }, _) | (Cell::Unseen, Indicator { .. }, _) => {
                 unseen.get_or_insert_with(|| DataNotice::UnseenCategory {
                     path: self.table.path().into(),
                     line: row.line,
                     cell: row.cell(self.position).into(),
                     column: self.table.name(self.position),
                 });
-                return -1.0;
+                return if matches!(self.kind, Category { .. }) { -1.0 } else { f64::NAN };
             }
             (_, Tick, _) => return 0.0,
             _ => f64::NAN,

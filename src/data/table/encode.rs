@@ -66,7 +66,20 @@ impl TableSchema {
 
     pub(crate) fn may_lack_labels(&self, table: &Table) -> Result<bool> {
         let counts = self.locate(table)?.label.and_then(|label| table.counts.get(label));
-        Ok(counts.is_none_or(|counts| !counts.gaps.is_empty()) || !self.sides.is_empty())
+        let may_drop = table.drops_incomplete || !self.sides.is_empty();
+        Ok(counts.is_none_or(|counts| !counts.gaps.is_empty()) || may_drop)
+    }
+
+    /// A reader for each column in which a gap leaves the row out.
+    fn required<'a>(&'a self, table: &'a Table, positions: &Positions) -> Vec<ColumnReader<'a>> {
+        let features = self.features.iter().zip(positions.features.iter().copied());
+        let sides = self.sides.iter().zip(&positions.sides);
+        let all =
+            features.chain(sides.filter_map(|(side, position)| Some((&side.1, (*position)?))));
+        let required = all.filter(|_| table.drops_incomplete);
+        required
+            .map(|(column, position)| ColumnReader::new(self, table, column, position))
+            .collect()
     }
 
     /// Checks that a training table has the columns that a test may lack.
@@ -130,6 +143,7 @@ impl TableSchema {
         mut visit: impl FnMut(Encoded) -> Result<()>,
     ) -> Result<()> {
         let positions = self.locate(table)?;
+        let required = self.required(table, &positions);
         let reader = |(column, position)| ColumnReader::new(self, table, column, position);
         let readers = Vec::from_iter(self.features.iter().zip(positions.features).map(reader));
         let label = positions.label.map(|position| reader((&self.label, position)));
@@ -159,6 +173,9 @@ impl TableSchema {
             }
             let labels = values.iter_mut().skip(width - 1).step_by(width);
             let label_error = label.as_ref().and_then(|own| own.read_labels(rows, labels).err());
+            for reader in &required {
+                reader.unlabel_gaps(rows, values.iter_mut().skip(width - 1).step_by(width))?;
+            }
             for (k, (side, reader)) in (readers.len()..).zip(&sides) {
                 let mut own = values.chunks_mut(width);
                 let Some(reader) = reader else {
@@ -182,6 +199,9 @@ impl TableSchema {
             first_unseen = first_unseen.take().or(unseen);
             visit(batch)
         })?;
+        if table.drops_incomplete {
+            return Ok(());
+        }
         gaps.retain(|&(_, count)| count > 0);
         notices.extend(first_unseen);
         if !gaps.is_empty() {
@@ -197,10 +217,12 @@ impl TableSchema {
     ) -> Result<()> {
         let positions = self.locate(table)?;
         let label = positions.label.map(|k| ColumnReader::new(self, table, &self.label, k));
+        let required = self.required(table, &positions);
         let work = |rows: &[Record<'_>]| {
             let mut batch = LabelsAndSites::default();
             batch.labels = vec![f64::NAN; rows.len()];
             label.iter().try_for_each(|label| label.read_labels(rows, batch.labels.iter_mut()))?;
+            required.iter().try_for_each(|own| own.unlabel_gaps(rows, batch.labels.iter_mut()))?;
             let Some(column) = positions.site else { return Ok(batch) };
             // A key is slow to make, so each spelling's site is remembered.
             let mut known = HashMap::new();

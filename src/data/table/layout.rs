@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use super::cell::is_number;
+use super::footer::footer_rows;
 use super::header::{column_names, find_header, is_title};
-use super::names::name_key;
-use crate::data::{FileNotice, Notices, ReadOptions};
+use super::names::number_repeats;
+use crate::data::{FileNotice, Notices, ReadOptions, ReadingRules};
 use crate::file::{NO_ROWS, Record, most_common};
 use crate::{Error, Result};
 
@@ -26,6 +26,7 @@ pub(super) struct Layout {
     least_cells: usize,
     /// The most common number of cells. `None` if the text is known to have no footers.
     usual_cells: Option<usize>,
+    rules: ReadingRules,
 }
 
 pub(super) struct Skipped {
@@ -66,11 +67,17 @@ impl Layout {
             first_data_line: rows.get(body).ok_or_else(no_rows)?.line,
             width: usize::MAX,
             usual_cells: Some(width),
+            rules,
             ..Self::default()
         };
         layout.keep_data(path, &mut rows, is_all)?;
         layout.names =
             header.map_or(Vec::new(), |header| column_names(header, &rows, width, rules));
+        if rules.is_third_or_later() {
+            let repeated = number_repeats(&mut layout.names);
+            notices
+                .extend(repeated.into_iter().map(|name| FileNotice::RepeatedName(name).of(path)));
+        }
         let used = if header.is_some() { layout.names.len() } else { width };
         let ends_blank = header.is_none() && rows.iter().all(|row| row.extent() < used);
         Ok(Self { width: width.max(used), least_cells: used - usize::from(ends_blank), ..layout })
@@ -91,10 +98,9 @@ impl Layout {
         is_last: bool,
     ) -> Result<Skipped> {
         rows.drain(..rows.partition_point(|row| row.line < self.first_data_line));
-        let mut footer_lines = Vec::new();
-        while is_last && self.usual_cells.is_some_and(|width| ends_in_footer(rows, width)) {
-            footer_lines.extend(rows.pop().map(|row| row.line));
-        }
+        let usual = self.usual_cells.filter(|_| is_last);
+        let footer = usual.map_or(0, |width| footer_rows(rows, width, self.rules));
+        let footer_lines = rows.drain(rows.len() - footer..).rev().map(|row| row.line).collect();
         let (before, header) = (rows.len(), &self.header_cells);
         rows.retain(|row| row.len() != header.len() || !row.cells().eq(header));
         let is_ragged =
@@ -109,16 +115,4 @@ impl Layout {
         }
         Ok(Skipped { footer_lines, repeated_headers: before - rows.len() })
     }
-}
-
-/// Whether the last row is a total or a lone note, and starts with a word that no other row has.
-fn ends_in_footer(rows: &[Record<'_>], width: usize) -> bool {
-    const TOTALS: &[&str] =
-        &["total", "totals", "grandtotal", "sum", "mean", "average", "summe", "gesamt"];
-    let [above @ .., last] = rows else { return false };
-    let column = last.cells().take_while(|cell| cell.is_empty()).count();
-    let word = last.cell(column);
-    let is_total = TOTALS.contains(&name_key(word).trim_end_matches(':'));
-    let is_note = last.filled() == 1 && width > 2 && !is_number(word);
-    (is_total || is_note) && !above.is_empty() && above.iter().all(|row| row.cell(column) != word)
 }

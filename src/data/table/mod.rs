@@ -1,8 +1,8 @@
 //! Tables as people save them: finding out what their columns hold, and turning cells into numbers.
 //!
-//! A table is never held in memory as text. A first reading, `scan`, finds its `layout` and
-//! `header` and takes `counts` of each column's cells, which `profile` sums up. The files' profiles
-//! are `merge`d, and `choose` picks the label and features: the `schema`. In a second reading,
+//! A table is never held in memory as text. A first reading, `scan`, finds its `layout`, `header`
+//! and `footer`, and takes `counts` of each column's cells, which `profile` sums up. The files' profiles
+//! are `merge`d, and `choose` picks the label and features, heeding the user's `requests`: the `schema`. In a second reading,
 //! `encode` finds those columns and `convert`s them.
 
 mod cell;
@@ -10,11 +10,13 @@ mod choose;
 mod convert;
 mod counts;
 mod encode;
+mod footer;
 mod header;
 mod layout;
 mod merge;
 mod names;
 mod profile;
+mod requests;
 mod scan;
 mod schema;
 

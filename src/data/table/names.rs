@@ -1,5 +1,7 @@
 //! Columns' names: finding one, and what a name says of its column.
 
+use std::collections::BTreeMap;
+
 use super::cell::tidy;
 
 /// A normal form of a column's name, in which case, spaces and underscores do not count.
@@ -26,6 +28,35 @@ pub(super) fn find_column(names: &[String], width: usize, reference: &str) -> Op
 pub(super) fn column_name(names: &[String], column: usize) -> String {
     let name = names.get(column).filter(|name| !name.is_empty());
     name.cloned().unwrap_or_else(|| format!("column {}", column + 1))
+}
+
+/// The name of the `count`th column that is headed `name`.
+pub(super) fn numbered(name: &str, count: usize) -> String {
+    format!("{name} ({count})")
+}
+
+/// Tells columns of one name apart by numbers, and returns the names that were repeated.
+pub(super) fn number_repeats(names: &mut [String]) -> Vec<String> {
+    let mut places = BTreeMap::<String, Vec<usize>>::new();
+    for (place, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        places.entry(name.clone()).or_default().push(place);
+    }
+    places.retain(|_, places| places.len() > 1);
+    for (name, places) in &places {
+        (1..).zip(places).for_each(|(count, &place)| names[place] = numbered(name, count));
+    }
+    places.into_keys().collect()
+}
+
+/// Whether `name` is what R gives a saved row number when it reads the file again: `X`, `X.1` or `...2`.
+pub(super) fn is_reread_index_name(name: &str) -> bool {
+    let number = name.strip_prefix("X.").or(name.strip_prefix("..."));
+    name == "X" || number.is_some_and(|number| number.parse::<u8>().is_ok())
+}
+
+/// Whether a column so named may identify its rows, so that its different values are worth counting.
+pub(super) fn may_identify_rows(name: &str) -> bool {
+    is_id_name(name) || is_reread_index_name(name)
 }
 
 /// Whether `name` is what pandas, R or Spark call an index that was saved without a name.

@@ -10,10 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::{category_key, number, tidy};
 use super::counts::{CellCounts, CountPlan};
-use super::names::is_id_name;
+use super::names::may_identify_rows;
 use super::{ColumnType, Table};
 use crate::Result;
 use crate::base::error::printable;
+use crate::data::format::TableFormat;
 use crate::data::{DateOrder, Decimal, ReadOptions, ReadingRules};
 use crate::limits::CATEGORIES;
 
@@ -28,6 +29,9 @@ pub(crate) struct TableProfile {
     pub(super) names: Vec<String>,
     pub(super) columns: Vec<ColumnProfile>,
     pub(super) dates: Option<DateOrder>,
+    /// The columns that the file declares to have two values, with those.
+    pub(super) two_valued: BTreeMap<usize, [String; 2]>,
+    pub(super) is_sparse: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -70,9 +74,14 @@ impl Content {
 impl TableProfile {
     pub(crate) fn of(table: &mut Table, options: &ReadOptions, site: Option<&str>) -> Result<Self> {
         let rules = options.reading_rules;
-        let mut ignored = table.columns(&options.ignore);
-        ignored.extend(site.and_then(|site| table.column(site)));
-        let (categorical, kept) = (table.categorical(options), table.columns(&options.keep));
+        let (mut ignored, mut categorical) = (table.ignored(options), table.categorical(options));
+        let kept = &table.columns(&options.keep) | &table.columns(&options.features);
+        if let Some(site) = site.and_then(|site| table.column(site)) {
+            let is_asked_for =
+                kept.contains(&site) || table.columns(&options.categorical).contains(&site);
+            let is_feature = is_asked_for && rules.is_third_or_later();
+            if is_feature { &mut categorical } else { &mut ignored }.insert(site);
+        }
         let content = |(column, counts)| match quantity_type(counts, table.decimal) {
             _ if ignored.contains(&column) => Content::Ignored,
             _ if counts.filled == 0 => Content::Empty,
@@ -91,7 +100,7 @@ impl TableProfile {
             let plan = |(column, content): (usize, &Content)| CountPlan {
                 rules,
                 spell_words: true,
-                spell_numbers: content.is_categories() || is_id_name(&table.name(column)),
+                spell_numbers: content.is_categories() || may_identify_rows(&table.name(column)),
                 allow_shuffled: column == 0,
                 ..CountPlan::default()
             };
@@ -102,7 +111,21 @@ impl TableProfile {
         let columns = (0..).zip(contents).map(profile).collect::<Result<_>>()?;
         table.counts.iter_mut().for_each(|counts| counts.spellings = Default::default());
         let names = table.layout.names.clone();
-        Ok(Self { path: table.path().into(), names, columns, dates: table.dates })
+        let (mut two_valued, is_sparse) = match &table.format {
+            TableFormat::Arff(own) if rules.is_third_or_later() => {
+                (own.two_valued.clone(), own.is_sparse)
+            }
+            _ => Default::default(),
+        };
+        table.columns(&options.categorical).iter().for_each(|column| _ = two_valued.remove(column));
+        Ok(Self {
+            path: table.path().into(),
+            names,
+            columns,
+            dates: table.dates,
+            two_valued,
+            is_sparse,
+        })
     }
 }
 

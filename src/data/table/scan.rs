@@ -6,7 +6,7 @@ use std::path::Path;
 use super::cell::{Missing, is_number};
 use super::counts::{CellCounts, CountPlan};
 use super::layout::Layout;
-use super::names::{column_name, find_column, is_id_name};
+use super::names::{column_name, find_column, may_identify_rows};
 use crate::base::error::printable;
 use crate::data::format::{TableFile, TableFormat};
 use crate::data::{DateOrder, Decimal, FileNotice, Notices, ReadOptions};
@@ -39,6 +39,8 @@ pub(crate) struct Table {
     pub(super) counts: Vec<CellCounts>,
     /// Whether it is read by a model's schema, and not for training.
     pub(super) is_scored: bool,
+    /// Whether a row with a missing cell is left out.
+    pub(crate) drops_incomplete: bool,
     /// Zero until the rows have been counted.
     pub(crate) rows: usize,
     /// The number of columns up to the last that has anything in it.
@@ -55,16 +57,17 @@ impl Table {
         notices: &mut Notices,
     ) -> Result<Self> {
         let mut table = Self::open(file, options, known_names, notices)?;
-        let (ignored, categorical) = (table.columns(&options.ignore), table.categorical(options));
+        let (ignored, categorical) = (table.ignored(options), table.categorical(options));
         let is_training = matches!(role, Role::Training(_));
         table.is_scored = !is_training;
+        table.drops_incomplete = is_training && options.complete_cases;
         let plan = |column| CountPlan {
             rules: options.reading_rules,
             has_semicolons: table.dialect.separator == b';',
             is_ignored: ignored.contains(&column),
             spell_words: is_training,
             spell_numbers: is_training
-                && (categorical.contains(&column) || is_id_name(&table.name(column))),
+                && (categorical.contains(&column) || may_identify_rows(&table.name(column))),
             allow_shuffled: is_training && column == 0,
         };
         let plans = Vec::from_iter((0..table.layout.width).map(plan));
@@ -117,6 +120,7 @@ impl Table {
             dates: None,
             counts: Vec::new(),
             is_scored: false,
+            drops_incomplete: false,
             rows: 0,
             extent: 0,
         })
@@ -192,6 +196,18 @@ impl Table {
 
     pub(super) fn columns(&self, references: &[String]) -> HashSet<usize> {
         references.iter().filter_map(|reference| self.column(reference)).collect()
+    }
+
+    /// The columns that the user left out. Beside a list of features, any other may be the label until that is named.
+    pub(super) fn ignored(&self, options: &ReadOptions) -> HashSet<usize> {
+        let mut ignored = self.columns(&options.ignore);
+        if let Some(label) = options.label.as_ref().filter(|_| !options.features.is_empty()) {
+            let sides = options.side_columns().filter_map(|side| side.1);
+            let used = options.features.iter().chain(sides).chain([label]);
+            let used = HashSet::<usize>::from_iter(used.filter_map(|name| self.column(name)));
+            ignored.extend((0..self.layout.width).filter(|column| !used.contains(column)));
+        }
+        ignored
     }
 
     /// The columns that the user or the file says are categories.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::names::name_key;
 use crate::data::{DateOrder, ReadOptions, ReadingRules, Side};
 
 /// The category of a text column's missing cells.
@@ -22,6 +23,9 @@ pub(crate) struct TableSchema {
     /// Whether the labels are counts, and so cannot be negative.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_counts: bool,
+    /// Whether the training files were sparse, which centring would undo.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_sparse: bool,
     /// The user's spellings of a missing value.
     pub(super) missing: Vec<String>,
     /// The training data's order, for a later file whose own dates are ambiguous.
@@ -59,6 +63,10 @@ pub(crate) enum ColumnType {
         levels: Vec<String>,
         most_common: usize,
     },
+    /// One feature, which is 0 for the first of two values and 1 for the second.
+    Indicator {
+        values: [String; 2],
+    },
     /// Names the client that has the row.
     Site,
 }
@@ -72,16 +80,23 @@ impl Column {
         !self.levels().is_empty()
     }
 
-    /// Whether it has a feature for every category, so that one of them must serve as the reference.
-    pub(crate) fn has_reference(&self) -> bool {
-        self.is_category()
+    /// Whether a user who writes `reference` means this column.
+    pub(crate) fn is_meant_by(&self, reference: &str) -> bool {
+        name_key(&self.name) == name_key(reference) || reference.parse() == Ok(self.position + 1)
+    }
+
+    /// The words that its cells may be, each of which is read as its place here.
+    pub(super) fn words(&self) -> &[String] {
+        if let ColumnType::Indicator { values } = &self.kind { values } else { self.levels() }
     }
 
     /// The names of the features that the column becomes.
     pub(crate) fn names(&self) -> Vec<String> {
-        match self.levels() {
-            [] => vec![self.name.clone()],
-            levels => levels.iter().map(|level| format!("{}={level}", self.name)).collect(),
+        let name = |word: &String| format!("{}={word}", self.name);
+        match (self.levels(), self.words()) {
+            ([], [_, second]) if second != "1" => vec![name(second)],
+            ([], _) => vec![self.name.clone()],
+            (levels, _) => levels.iter().map(name).collect(),
         }
     }
 }
@@ -109,7 +124,7 @@ impl TableSchema {
 
     /// For each feature, whether it is a number rather than one level of a category.
     pub(crate) fn numeric_features(&self) -> Vec<bool> {
-        let flags = |column: &Column| vec![!column.is_category(); column.levels().len().max(1)];
+        let flags = |column: &Column| vec![column.words().is_empty(); column.levels().len().max(1)];
         self.features.iter().flat_map(flags).collect()
     }
 

@@ -24,7 +24,8 @@ use crate::topology::{Graph, GraphFormat, GraphReadOptions, TopologySpec, Weight
 use crate::{Error, Result};
 
 /// Settings that hold text, which a user may write as a bare number: a column, a label or a sheet.
-const TEXT_THAT_MAY_BE_A_NUMBER: [&str; 11] = [
+const TEXT_THAT_MAY_BE_A_NUMBER: [&str; 12] = [
+    "features",
     "row-weights",
     "exposure",
     "offset",
@@ -234,6 +235,8 @@ impl Settings {
             || self.loss.is_some_and(LossKind::is_of_counts)
             || sides != [&None; 3];
         has_new_objective
+            || self.read.complete_cases
+            || !(self.read.features.is_empty() && self.read.reference.is_empty())
             || !self.faults.join.is_empty()
             || rates != [None; 2]
             || attributes != [&None; 3]

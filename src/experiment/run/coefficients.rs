@@ -1,10 +1,13 @@
 //! A model as people read it: named coefficients in the file's units, and what must be known before trusting them.
 
+use std::collections::HashSet;
+
 use super::Outcome;
 use super::covariance::{Covariance, NoCovariance};
 use crate::Result;
 use crate::base::maths::nearest_exp;
-use crate::experiment::setup::{Findings, Flaw, LinearProblem, named};
+use crate::base::named::quoted;
+use crate::experiment::setup::{Findings, Flaw, LinearProblem};
 use crate::linalg::{Triangle, norm};
 use crate::model::Coefficient;
 use crate::monitor::Objective;
@@ -52,7 +55,7 @@ pub(super) enum CoefficientNote {
     Flaw(Flaw),
     #[display(
         "the L2 penalty moves {} by more than a standard error{}; --l2 0 gives the fit without it",
-        named(columns),
+        quoted(columns),
         if *most >= 2.0 { format!(", and by up to {most:.0} of them") } else { String::new() }
     )]
     Shrunk {
@@ -84,7 +87,9 @@ impl LinearProblem {
                     .iter()
                     .filter(|_| has_reference)
                     .map(|&(j, factor)| (j, -factor));
-                let terms = Vec::from_iter(own.chain(first));
+                // A pinned weight is zero by construction, so it adds nothing to an error.
+                let is_free = |(j, _): &(usize, f64)| self.ridge.pinned.binary_search(j).is_err();
+                let terms = Vec::from_iter(own.chain(first).filter(is_free));
                 let value = combined(
                     &terms,
                     if contrast.is_intercept { shift.intercept() } else { 0.0 },
@@ -100,7 +105,7 @@ impl LinearProblem {
                     p_value: None,
                     odds_ratio: self.kind.has_chances().then(|| nearest_exp(value)),
                     rate_ratio: self.kind.is_of_counts().then(|| nearest_exp(value)),
-                    is_reference: terms.is_empty(),
+                    is_reference: contrast.terms.is_empty(),
                     effect: value.abs() * contrast.scale,
                 };
                 all.push((coefficient, terms));
@@ -184,8 +189,7 @@ impl LinearProblem {
                 products.fold((0.0, 0.0), |(total, size), own| (total + own, size + own.abs()));
             f64::abs(total) > CANCELLED * size
         };
-        let (reach, mut shrunk, mut most) =
-            (covariance.distribution.within_95(), Vec::new(), 0.0_f64);
+        let (reach, mut shrunk) = (covariance.distribution.within_95(), Vec::new());
         for (coefficient, terms) in all.iter_mut().filter(|(_, terms)| !terms.is_empty()) {
             let (value, error) = (coefficient.value, covariance.deviation(terms));
             let is_fixed = |found: &Findings| {
@@ -206,11 +210,14 @@ impl LinearProblem {
             let moved = findings.as_ref().map_or(0.0, |found| {
                 combined(terms, 0.0, weights) - combined(terms, 0.0, &found.unpenalized)
             });
-            if moved.abs() > error && !shrunk.contains(&coefficient.name) {
-                shrunk.push(coefficient.name.clone());
-                most = most.max(moved.abs() / error);
+            if moved.abs() > error {
+                shrunk.push((moved.abs() / error, coefficient.name.clone()));
             }
         }
+        shrunk.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (most, mut seen) = (shrunk.first().map_or(0.0, |own| own.0), HashSet::new());
+        let names = shrunk.into_iter().map(|own| own.1);
+        let shrunk = Vec::from_iter(names.filter(|name| seen.insert(name.clone())));
         let flaws = findings
             .into_iter()
             .flat_map(|found| found.flaws)

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::LinearProblem;
 use crate::Result;
-use crate::base::error::printable;
+use crate::base::named::quoted;
 use crate::data::Task;
 use crate::monitor::{Diagnosis, Objective};
 
@@ -13,7 +13,6 @@ use crate::monitor::{Diagnosis, Objective};
 /// those past the second share are named.
 const TAKES_PART: f64 = 1e-4;
 const LEADS: f64 = 0.25;
-const MOST_NAMED: usize = 8;
 
 /// Why the rows alone do not fix the weights.
 #[derive(Clone, Debug)]
@@ -31,26 +30,16 @@ pub(crate) enum Flaw {
     },
 }
 
-/// The first few of some names, for a message.
-pub(crate) fn named(names: &[String]) -> String {
-    let mut shown =
-        Vec::from_iter(names.iter().take(MOST_NAMED).map(|name| format!("`{}`", printable(name))));
-    shown.extend(
-        (names.len() > MOST_NAMED).then(|| format!("and {} more", names.len() - MOST_NAMED)),
-    );
-    shown.join(", ")
-}
-
 impl fmt::Display for Flaw {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Collinear(columns) => match columns.split_at(columns.len() - 1) {
-                ([], last) => write!(out, "{} is constant at zero", named(last)),
+                ([], last) => write!(out, "{} is constant at zero", quoted(last)),
                 (others, last) => write!(
                     out,
                     "{} is collinear with {}, being made of them",
-                    named(last),
-                    named(others)
+                    quoted(last),
+                    quoted(others)
                 ),
             },
             Self::Separated { columns, is_whole } => {
@@ -58,11 +47,11 @@ impl fmt::Display for Flaw {
                     if columns.len() > 1 { "separate" } else { "separates" },
                     if *is_whole { "the classes" } else { "some of the rows from the rest" },
                 );
-                write!(out, "{} {verb} {what} perfectly (separation)", named(columns))
+                write!(out, "{} {verb} {what} perfectly (separation)", quoted(columns))
             }
             Self::UniformCategories { categories, are_counts } => {
                 let what = if *are_counts { "a count of zero" } else { "one class, or lack one" };
-                write!(out, "all the rows of {} have {what} (separation)", named(categories))
+                write!(out, "all the rows of {} have {what} (separation)", quoted(categories))
             }
         }
     }

@@ -72,6 +72,13 @@ impl LinearProblem {
             count => Notice::LossForClasses { count, listed: schema.label.listed(), loss: kind },
         }));
 
+        if settings.loss.is_none()
+            && settings.positive.is_empty()
+            && schema.labels_are_like_counts(&training, peers)?
+        {
+            notices.push(Notice::LikeCounts);
+        }
+
         let RowFacts { total_weight, is_survey, largest_label } = RowFacts::of(&training, peers)?;
         ensure!(total_weight > 0.0, "every training row has the weight 0");
         let baseline = Baseline::new(settings, kind, &schema, &training, offsets, peers)?;

@@ -20,11 +20,10 @@ mod test_rows;
 mod well_posed;
 
 pub(super) use choice::Choice;
-pub(super) use flaws::{Findings, Flaw, named};
+pub(super) use flaws::{Findings, Flaw};
 pub(super) use linear::LinearProblem;
 pub(super) use network::{can_run, kind_in_words};
 pub use problem::ProblemFacts;
 pub(super) use problem::{Problem, SetupOptions};
 pub(super) use progress::Announcer;
 pub use progress::Seconds;
-pub(super) use well_posed::Uncertified;

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::constants::LossConstants;
-use super::flaws::{Flaw, named};
+use super::flaws::Flaw;
 use super::problem::{Problem, SetupOptions};
 use crate::base::error::ensure;
 use crate::base::peers::Peers;
 use crate::client::Setup;
 use crate::experiment::config::Description;
+use crate::experiment::notice::Uncertified;
 use crate::monitor::{Anchor, LARGEST_HESSIAN, Objective};
 use crate::{Error, Result};
 
@@ -19,22 +20,6 @@ const CLEARANCE: f64 = 0.05;
 /// One that does not is raised to this far above the highest, at most so many times.
 const RAISE: f64 = 0.5;
 const MOST_RAISES: usize = 20;
-
-/// Why no bound on a run's error can be proved.
-#[derive(Clone, Debug, derive_more::Display)]
-pub(crate) enum Uncertified {
-    #[display(
-        "there are many optima, and these weights are only one of them: {} are collinear, and can trade weight \
-         at no cost; leave one out, or give a small --l2, which chooses among them",
-        named(_0)
-    )]
-    Tied(Vec<String>),
-    #[display(
-        "with no L2 term, a bound needs the Hessian of the weights that are not zero, which must be definite \
-         and of order at most {LARGEST_HESSIAN}; a small --l2 gives one"
-    )]
-    NoHessian,
-}
 
 impl Problem {
     /// Sets a problem up, and makes sure that it has the optimum that its user means.

@@ -40,8 +40,10 @@ pub enum GraphFormat {
     Gml,
     /// Graphviz's DOT.
     Dot,
-    /// networkx's or D3's JSON.
+    /// networkx's, D3's or Cytoscape's JSON.
     Json,
+    /// LGL, as igraph writes it.
+    Lgl,
 }
 
 choices!(GraphFormat, "graph format");

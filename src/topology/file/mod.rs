@@ -13,7 +13,7 @@ mod write;
 use std::path::Path;
 
 use self::graph_file::GraphFile;
-use self::structured::{dot, gml, json, matrix_market, pajek, xml};
+use self::structured::{dot, gml, json, lgl, matrix_market, pajek, xml};
 use super::graph::{Arcs, Graph, GraphNotice};
 use crate::Result;
 use crate::file::{Input, extension};
@@ -50,6 +50,7 @@ fn parse(text: String, format: Option<GraphFormat>, mut file: GraphFile) -> Resu
         Some(GraphFormat::Json) => json::read,
         Some(GraphFormat::MatrixMarket) => matrix_market::read,
         Some(GraphFormat::Pajek) => pajek::read,
+        Some(GraphFormat::Lgl) => lgl::read,
         None if file.rules.is_first() => plain::legacy::read,
         _ => return plain::read(text, format, &mut file).and_then(|()| file.finish()),
     };
@@ -69,6 +70,9 @@ fn declared_format(text: &str, file: &GraphFile) -> Option<GraphFormat> {
         ("gml", _) => GraphFormat::Gml,
         ("dot" | "gv", _) => GraphFormat::Dot,
         ("mtx", _) => GraphFormat::MatrixMarket,
+        (name, _) if file.rules.is_third_or_later() && (name == "lgl" || lgl::recognizes(text)) => {
+            GraphFormat::Lgl
+        }
         _ if gml::recognizes(text) => GraphFormat::Gml,
         _ if dot::recognizes(text) => GraphFormat::Dot,
         _ if !file.rules.is_first() && pajek::recognizes(text) => GraphFormat::Pajek,

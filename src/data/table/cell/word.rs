@@ -15,6 +15,7 @@ pub(crate) struct Missing {
     numbers: Vec<f64>,
     /// Whether a number may be a missing value, which rules out the fast paths.
     pub(crate) has_numbers: bool,
+    includes_errors: bool,
 }
 
 impl Missing {
@@ -23,15 +24,26 @@ impl Missing {
         let mut numbers = Vec::from_iter(listed.iter().filter_map(|text| any_number(text)));
         let has_numbers = !numbers.is_empty();
         numbers.retain(|_| !options.reading_rules.is_first());
-        Self { listed, numbers, has_numbers }
+        let includes_errors = options.reading_rules.is_third_or_later();
+        Self { listed, numbers, has_numbers, includes_errors }
     }
 
     pub(crate) fn matches(&self, cell: &str) -> bool {
         (cell.len() <= 4 && MISSING.iter().any(|known| known.eq_ignore_ascii_case(cell)))
+            || (self.includes_errors && is_error_value(cell))
             || self.listed.iter().any(|known| known == cell)
             || (!self.numbers.is_empty()
                 && any_number(cell).is_some_and(|value| self.numbers.contains(&value)))
     }
+}
+
+/// Whether a cell is what a spreadsheet shows for a formula that failed, in any language: `#DIV/0!`, `#NAME?`.
+fn is_error_value(cell: &str) -> bool {
+    let Some(word) = cell.strip_prefix('#') else {
+        return cell.strip_prefix("Err:").is_some_and(|code| code.parse::<u16>().is_ok());
+    };
+    let is_shouted = word.contains(char::is_uppercase) && !word.contains(char::is_lowercase);
+    (is_shouted && word.ends_with(['!', '?'])) || ["NV", "N/D", "GETTING_DATA"].contains(&word)
 }
 
 /// One spelling for words that differ only in Unicode form, spacing, or style of quotes and dashes.

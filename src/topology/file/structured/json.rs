@@ -1,6 +1,8 @@
-//! networkx's and D3's JSON, in the node-link and adjacency forms.
+//! networkx's and D3's JSON, in the node-link and adjacency forms, and Cytoscape's.
 
-use serde_json::Value;
+use std::collections::HashSet;
+
+use serde_json::{Value, json};
 
 use super::scanner::too_deep;
 use super::{GraphFile, bail, number_or_nan};
@@ -9,11 +11,11 @@ use crate::limits::{self, NESTING};
 
 /// serde_json gives up at this depth, with an error of no kind of its own.
 const PARSER_DEPTH: usize = 128;
-const UNKNOWN_FORM: &str =
-    "expected networkx's node-link form, with lists `nodes` and `edges` (or `links`)";
+const UNKNOWN_FORM: &str = "expected networkx's node-link form, with lists `nodes` and `edges` (or `links`), or Cytoscape's `elements`";
 
 pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
     let root = parse(text, file)?;
+    let root = from_cytoscape(&root).unwrap_or(root);
     let list = |key: &str| root.get(key).and_then(Value::as_array);
     let nodes = list("nodes").ok_or_else(|| file.error(None, UNKNOWN_FORM))?;
     if root["directed"] == true {
@@ -74,6 +76,27 @@ pub(crate) fn read(text: &str, file: &mut GraphFile) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// Cytoscape's `elements` in the node-link form. They are one list, or one of nodes and one of edges.
+fn from_cytoscape(root: &Value) -> Option<Value> {
+    let elements = root.get("elements").filter(|_| root.get("nodes").is_none())?;
+    let lists = [elements, &elements["nodes"], &elements["edges"]].map(Value::as_array);
+    let flatten = |element: &Value| {
+        let parts = ["position", "data"].into_iter().filter_map(|key| element[key].as_object());
+        Value::from_iter(parts.flatten().map(|(key, value)| (key.clone(), value.clone())))
+    };
+    let (edges, mut nodes): (Vec<_>, Vec<_>) = lists
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(flatten)
+        .partition(|own| own.get("source").is_some() && own.get("target").is_some());
+    // A node that is another's parent is a box drawn around it.
+    let boxes =
+        HashSet::<String>::from_iter(nodes.iter().filter_map(|node| node.get("parent")).map(id_of));
+    nodes.retain(|node| !boxes.contains(&id_of(&node["id"])));
+    Some(json!({"nodes": nodes, "edges": edges, "directed": root["directed"]}))
 }
 
 fn parse(text: &str, file: &GraphFile) -> Result<Value> {

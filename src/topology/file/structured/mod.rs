@@ -4,6 +4,7 @@
 pub(super) mod dot;
 pub(super) mod gml;
 pub(super) mod json;
+pub(super) mod lgl;
 pub(super) mod matrix_market;
 pub(super) mod pajek;
 mod scanner;

@@ -196,6 +196,10 @@ impl Keys {
             }
             "graph" if element.is("edgedefault", "directed") => file.note_directed(),
             "edge" if element.is("directed", "true") => file.note_directed(),
+            // yEd's groups are boxes drawn around nodes.
+            "node"
+                if element.attribute("yfiles.foldertype").is_some()
+                    && file.rules.is_third_or_later() => {}
             "node" => _ = element.add_as_node(file)?,
             "key" => {
                 // Version 1 of the reading rules knew only the last key for edges' weights.
