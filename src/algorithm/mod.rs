@@ -7,11 +7,12 @@
 // the rules that only find a mean.
 mod apda;
 mod averaging;
+mod footprint;
 mod rivals;
 
-pub(crate) use apda::metric_words;
 pub use apda::{Apda, Tuning};
 pub(crate) use averaging::{Gossip, PushSum};
+pub(crate) use footprint::{Footprint, Need};
 pub use rivals::*;
 
 pub use crate::base::state::State;

@@ -51,7 +51,7 @@ pub(crate) fn ensure_fits(what: impl FnOnce() -> String, bytes: f64) -> Result<(
     )))
 }
 
-/// The limit on memory or on address space, whichever leaves less, and how much of it is taken.
+/// The limit on memory, on address space or on data, whichever leaves least, and how much of it is taken.
 fn tightest_limit() -> (f64, f64) {
     let (mut system, own) = (System::new().ok(), sysinfo::get_current_pid().ok());
     if let Some(system) = &mut system {
@@ -70,14 +70,17 @@ fn tightest_limit() -> (f64, f64) {
     // Where the system does not tell, a terabyte stands in, which still stops absurd requests.
     let memory = known.filter(|&bytes| bytes > 0).min().unwrap_or(1 << 40);
     let resident = (memory as f64, process.map_or(0, Process::memory) as f64);
-    let mapped =
-        address_space().map(|limit| (limit, process.map_or(0, Process::virtual_memory) as f64));
-    mapped.filter(|(limit, used)| limit - used < resident.0 - resident.1).unwrap_or(resident)
+    let caps = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
+    let capped = caps.into_iter().filter_map(|(limit, used)| {
+        Some((own_figure("limits", limit)?, 1024.0 * own_figure("status", used).unwrap_or(0.0)))
+    });
+    capped.fold(resident, |a, b| if b.0 - b.1 < a.0 - a.1 { b } else { a })
 }
 
-fn address_space() -> Option<f64> {
-    let limits = fs::read_to_string("/proc/self/limits").ok()?;
-    let line = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
+/// The number after `label` in one of Linux's files about this process.
+fn own_figure(file: &str, label: &str) -> Option<f64> {
+    let text = fs::read_to_string(format!("/proc/self/{file}")).ok()?;
+    let line = text.lines().find_map(|line| line.strip_prefix(label))?;
     line.split_whitespace().next()?.parse().ok()
 }
 

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use calamine::Dimensions;
 
-use super::workbook::Cell;
+/// A cell's row and column, and its text as CSV.
+pub(super) type Cell = ((u32, u32), String);
 
 /// The `stored` cells, in order, with each merged range's value repeated over it as far as the sheet's last `corner`.
 /// Text that spans columns is a title or a note, and stays one cell.

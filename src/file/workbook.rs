@@ -10,7 +10,7 @@ use zip::ZipArchive;
 
 use super::decompress::{capped, expansion_limit, read_error};
 use super::input::ensure_room;
-use super::merged::fill_merged;
+use super::merged::{Cell, fill_merged};
 use super::{Input, NO_ROWS, ReadingRules, Rereadable, TempCopy};
 use crate::base::error::printable;
 use crate::{Error, Result};
@@ -131,9 +131,6 @@ fn choose_sheet<'a>(names: &'a [String], sheet: Option<&str>) -> Result<&'a Stri
             .ok_or(format!("there is no sheet `{}`; its sheets are {listed}", printable(sheet))),
     }
 }
-
-/// A cell's row and column, and its text as CSV.
-pub(super) type Cell = ((u32, u32), String);
 
 /// A sheet's cells that are not empty, and with no text, those whose formula has no value.
 fn cells<'a, 'b>(

@@ -189,3 +189,20 @@ fn an_older_result_is_repeated_with_the_intercept_that_it_had() {
         assert_eq!(desk.json("run --config result.json", 0)["weights"], result["weights"]);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_method_whose_links_would_not_fit_is_refused_under_either_cap() {
+    let line =
+        "run --synthetic 800x500 --topology complete:400 --workers 2 --max-rounds 3 --algorithm";
+    for cap in ["-v", "-d"] {
+        let capped = |method: &str| {
+            let shell = ["sh", "-c", &format!("ulimit {cap} 1200000; exec \"$0\" \"$@\"")];
+            let desk = Desk::new();
+            let mut command = desk.command(&shell, &format!("{line} {method}"));
+            command.env("RAYON_NUM_THREADS", "2").output().unwrap()
+        };
+        assert_mentions(&crate::ended(capped("admm"), 2).1, "admm with 400 clients");
+        crate::ended(capped("nids"), 3);
+    }
+}

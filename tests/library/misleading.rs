@@ -34,7 +34,7 @@ fn what_is_amiss_is_named_and_a_sound_table_gets_no_such_note() {
         ("twice-named.csv", "`value (2)`"),
         ("r-index.csv", "left out `X`"),
         ("mean-row.csv", "below the data"),
-        ("spss-null.csv", "imputed 1 missing cell"),
+        ("spss-null.csv", "imputed 2 missing cells"),
     ] {
         assert_mentions(&fitted(name).to_string(), note);
         assert!(!sound.contains(note), "{sound}");

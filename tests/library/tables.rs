@@ -171,7 +171,7 @@ fn faults_are_named_with_their_line() {
         ("a.gz", gzip(LIBSVM.as_bytes())[..30].into(), "cut short"),
         ("a.xlsx", b"PK\x03\x04".into(), "save it as CSV"),
         ("a.csv", "x,y\n".into(), "no rows"),
-        ("a.csv", TABLE.replace("3.5", "#DIV/0!").into(), "line 4: `#DIV/0!` in column `dose`"),
+        ("a.csv", TABLE.replace("3.5", "#high").into(), "line 4: `#high` in column `dose`"),
         ("a.csv", TABLE.replace("3.5", "inf").into(), "line 4"),
         ("a.csv", TABLE.replace("3.5,", "").into(), "line 4: the row has 3 cells"),
         ("a.csv", TABLE.replace("3.5,", "3,5,").into(), "line 4: the row has 5 cells"),

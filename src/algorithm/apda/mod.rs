@@ -23,11 +23,13 @@ use serde_with::{DeserializeFromStr, SerializeDisplay};
 use strum::{Display, IntoStaticStr, VariantArray};
 
 use auto_tuned::AutoTuned;
-pub(crate) use metric::metric_words;
 use proven::{Proven, Variant};
 use safeguard::Remedy;
 
-use super::{Algorithm, Coping, Program, State, check_local_steps, lbfgs_pairs, or_default};
+use self::constants::{ITERATES, LARGEST_CERTAIN_METRIC};
+use super::{
+    Algorithm, Coping, Footprint, Need, Program, State, check_local_steps, lbfgs_pairs, or_default,
+};
 use crate::Result;
 use crate::base::named::choices;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
@@ -126,6 +128,17 @@ impl Apda {
             None if self.has_fixed_steps() => Box::new(FgdFsfom),
             None => Box::new(Lbfgs::with_memory(pairs)),
         }
+    }
+}
+
+impl Footprint for Apda {
+    fn need(&self, setup: &Setup) -> Need {
+        // A curvature pair is two vectors for the local solver, and one more for Anderson acceleration.
+        let history = 3 * lbfgs_pairs(setup.clients, setup.dimension);
+        // A metric of higher order is learnt only where it pays, which cannot be foreseen.
+        let metric =
+            2 * setup.dimension.min(LARGEST_CERTAIN_METRIC).pow(2) / setup.dimension.max(1);
+        Need::vectors(ITERATES + history + metric)
     }
 }
 

@@ -30,6 +30,13 @@ settings! {
     }
 }
 
+impl Footprint for Admm {
+    fn need(&self, _: &Setup) -> Need {
+        // Each link has a dual variable, and the last message in each direction.
+        Need { vectors: 22, per_link: 3 }
+    }
+}
+
 impl Algorithm for Admm {
     fn name(&self) -> String {
         "admm".into()

@@ -13,6 +13,12 @@ use crate::local::{ApdgSteps, Constants, Steps};
 #[non_exhaustive]
 pub struct Apdg;
 
+impl Footprint for Apdg {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(5)
+    }
+}
+
 impl Algorithm for Apdg {
     fn name(&self) -> String {
         "apdg".into()

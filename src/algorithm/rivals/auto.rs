@@ -13,6 +13,13 @@ use crate::algorithm::Apda;
 #[non_exhaustive]
 pub struct Auto;
 
+impl Footprint for Auto {
+    fn need(&self, _: &Setup) -> Need {
+        // The method that is chosen runs in its place, and states its own.
+        Need::default()
+    }
+}
+
 impl Algorithm for Auto {
     fn name(&self) -> String {
         "auto".into()

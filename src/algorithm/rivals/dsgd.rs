@@ -17,6 +17,12 @@ settings! {
     }
 }
 
+impl Footprint for Dsgd {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(2)
+    }
+}
+
 impl Algorithm for Dsgd {
     fn name(&self) -> String {
         "dsgd".into()

@@ -27,6 +27,13 @@ impl FiveGcs {
     }
 }
 
+impl Footprint for FiveGcs {
+    fn need(&self, _: &Setup) -> Need {
+        // Most of these are the local solver's curvature pairs.
+        Need::vectors(24)
+    }
+}
+
 impl Algorithm for FiveGcs {
     fn name(&self) -> String {
         "5gcs".into()

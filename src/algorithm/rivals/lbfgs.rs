@@ -17,6 +17,12 @@ use crate::network::Precision;
 #[non_exhaustive]
 pub struct SummedLbfgs;
 
+impl Footprint for SummedLbfgs {
+    fn need(&self, setup: &Setup) -> Need {
+        Need::vectors(8 + 2 * lbfgs_pairs(setup.clients, setup.dimension))
+    }
+}
+
 impl Algorithm for SummedLbfgs {
     fn name(&self) -> String {
         "lbfgs".into()

@@ -12,6 +12,7 @@ mod uplink;
 // What most methods need, which each takes with `use super::*`.
 use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::Result;
+use crate::algorithm::{Footprint, Need};
 use crate::base::error::ensure;
 use crate::linalg::{add_scaled, update, with_scratch};
 use crate::network::{Client, Server, Setup};

@@ -63,6 +63,13 @@ impl Newton {
     }
 }
 
+impl Footprint for Newton {
+    fn need(&self, setup: &Setup) -> Need {
+        // A triangle is half as many vectors as there are weights. A client holds its own, and the sum's.
+        Need::vectors(6 + setup.dimension * 5 / 4)
+    }
+}
+
 impl Algorithm for Newton {
     fn name(&self) -> String {
         "newton".into()

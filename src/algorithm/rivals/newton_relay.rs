@@ -55,6 +55,12 @@ impl NewtonRelay {
     }
 }
 
+impl Footprint for NewtonRelay {
+    fn need(&self, setup: &Setup) -> Need {
+        Need::vectors(6 + COPIES * setup.dimension / 2)
+    }
+}
+
 impl Algorithm for NewtonRelay {
     fn name(&self) -> String {
         "newton-relay".into()

@@ -14,6 +14,12 @@ settings! {
     }
 }
 
+impl Footprint for Nids {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(2)
+    }
+}
+
 impl Algorithm for Nids {
     fn name(&self) -> String {
         "nids".into()

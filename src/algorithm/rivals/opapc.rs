@@ -15,6 +15,12 @@ settings! {
     }
 }
 
+impl Footprint for Opapc {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(6)
+    }
+}
+
 impl Algorithm for Opapc {
     fn name(&self) -> String {
         "opapc".into()

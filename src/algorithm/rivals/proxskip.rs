@@ -23,6 +23,12 @@ impl ProxSkip {
     }
 }
 
+impl Footprint for ProxSkip {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(3)
+    }
+}
+
 impl Algorithm for ProxSkip {
     fn name(&self) -> String {
         "proxskip".into()

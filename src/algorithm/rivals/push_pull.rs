@@ -37,6 +37,12 @@ impl PushPull {
     }
 }
 
+impl Footprint for PushPull {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(4)
+    }
+}
+
 impl Algorithm for PushPull {
     fn name(&self) -> String {
         "push-pull".into()

@@ -17,6 +17,12 @@ settings! {
     }
 }
 
+impl Footprint for Scaffold {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(8)
+    }
+}
+
 impl Algorithm for Scaffold {
     fn name(&self) -> String {
         "scaffold".into()

@@ -21,6 +21,12 @@ settings! {
     }
 }
 
+impl Footprint for Tracking {
+    fn need(&self, _: &Setup) -> Need {
+        Need::vectors(5)
+    }
+}
+
 impl Algorithm for Tracking {
     fn name(&self) -> String {
         "tracking".into()

@@ -89,12 +89,14 @@ fn sweep() -> Command {
         .about("Compare over topologies, sizes, κ, algorithms, seeds and any setting, in parallel")
         .args(under("Sweep (lists are separated by commas)", axes))
         .args(problem())
+        .arg(number("holdout", "SHARE").help("Score each cell on this share of each client's rows"))
         .args(outputs([file("csv").help("Write the cells as CSV")]))
         .arg(config())
         .after_help(examples(&[
             "sweep --topologies path,ring,torus,complete --sizes 16,36 --report sweep.html",
             "sweep --vary flaky=0,0.1,0.3 --vary weights=laplacian,optimal \
              --topology barbell:12 --seeds 5",
+            "sweep --vary l1=0.001,0.003,0.01,0.03,0.1 --holdout 0.2 --report path.html",
             "sweep --topology torus:4x4 --remove critical-links --csv cells.csv",
         ]))
 }

@@ -12,10 +12,35 @@ use crate::{Error, Result};
 pub(crate) struct Declared {
     pub(crate) categorical: Vec<usize>,
     /// The nominal attributes that have two values, with those in their order.
-    pub(crate) two_valued: BTreeMap<usize, [String; 2]>,
+    two_valued: BTreeMap<usize, [String; 2]>,
     pub(crate) dates: Option<DateOrder>,
     /// Whether some row lists only what is not zero.
     pub(crate) is_sparse: bool,
+}
+
+impl Declared {
+    /// The two-valued attributes that say whether something is present, which are all those of a sparse file.
+    /// Others, such as `{F,M}`, are categories as they would be in CSV.
+    pub(crate) fn indicators(&self) -> BTreeMap<usize, [String; 2]> {
+        const NO_AND_YES: [[&str; 2]; 6] = [
+            ["0", "1"],
+            ["no", "yes"],
+            ["n", "y"],
+            ["false", "true"],
+            ["f", "t"],
+            ["absent", "present"],
+        ];
+        let indicator = |(&column, [a, b]): (&usize, &[String; 2])| {
+            let reads = |[no, yes]: [&String; 2]| {
+                NO_AND_YES.contains(&[&*no.to_lowercase(), &*yes.to_lowercase()])
+            };
+            // A sparse row leaves out the first value, which must therefore stay the zero.
+            let values =
+                [[a, b], [b, a]].into_iter().find(|&pair| self.is_sparse || reads(pair))?;
+            Some((column, values.map(String::clone)))
+        };
+        self.two_valued.iter().filter_map(indicator).collect()
+    }
 }
 
 pub(super) fn recognizes(head: &str) -> bool {

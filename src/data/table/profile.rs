@@ -29,7 +29,7 @@ pub(crate) struct TableProfile {
     pub(super) names: Vec<String>,
     pub(super) columns: Vec<ColumnProfile>,
     pub(super) dates: Option<DateOrder>,
-    /// The columns that the file declares to have two values, with those.
+    /// The columns that are one feature by the file's declaration, with their two values.
     pub(super) two_valued: BTreeMap<usize, [String; 2]>,
     pub(super) is_sparse: bool,
 }
@@ -113,7 +113,7 @@ impl TableProfile {
         let names = table.layout.names.clone();
         let (mut two_valued, is_sparse) = match &table.format {
             TableFormat::Arff(own) if rules.is_third_or_later() => {
-                (own.two_valued.clone(), own.is_sparse)
+                (own.indicators(), own.is_sparse)
             }
             _ => Default::default(),
         };

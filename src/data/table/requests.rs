@@ -1,11 +1,19 @@
 //! Holding the chosen columns to what the user asked of them, so that no request is passed over in silence.
 
 use super::cell::{category_key, whole_code};
-use super::{ColumnType, TableSchema};
+use super::names::name_key;
+use super::{Column, ColumnType, TableSchema};
 use crate::base::error::{ensure, printable};
 use crate::data::ReadOptions;
 use crate::data::notice::{DataNotice, Notices, some_classes};
 use crate::{Error, Result};
+
+impl Column {
+    /// Whether a user who writes `reference` means this column.
+    pub(crate) fn is_meant_by(&self, reference: &str) -> bool {
+        name_key(&self.name) == name_key(reference) || reference.parse() == Ok(self.position + 1)
+    }
+}
 
 impl TableSchema {
     /// Checks the columns that flags name, and puts each reference category first. `resolve` finds a column.

@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::names::name_key;
 use crate::data::{DateOrder, ReadOptions, ReadingRules, Side};
 
 /// The category of a text column's missing cells.
@@ -78,11 +77,6 @@ impl Column {
 
     pub(crate) fn is_category(&self) -> bool {
         !self.levels().is_empty()
-    }
-
-    /// Whether a user who writes `reference` means this column.
-    pub(crate) fn is_meant_by(&self, reference: &str) -> bool {
-        name_key(&self.name) == name_key(reference) || reference.parse() == Ok(self.position + 1)
     }
 
     /// The words that its cells may be, each of which is read as its place here.

@@ -232,6 +232,7 @@ impl Problem {
             peers,
             rank_of: &self.rank_of,
         };
+        memory::ensure_job_fits(&job)?;
         Ok((job, choice))
     }
 

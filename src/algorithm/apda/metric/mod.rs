@@ -16,7 +16,6 @@ use std::sync::Arc;
 pub(super) use agreement::{Agreement, Damping, NewMetric, own_hessian_in_model};
 pub(super) use newton::NewtonOutcome;
 pub(super) use planner::Planner;
-pub(crate) use planner::metric_words;
 use sketch::Sketch;
 
 use crate::algorithm::State;

@@ -15,7 +15,7 @@ use crate::base::maths::{ln, pow};
 use crate::network::{Mixer, Setup};
 
 /// The most numbers that one client adds to an agreement's sum.
-pub(crate) fn metric_words(clients: usize, dimension: usize) -> usize {
+fn metric_words(clients: usize, dimension: usize) -> usize {
     dimension.saturating_mul(dimension + 1).min(most_summed(clients))
 }
 

@@ -1,0 +1,155 @@
+"""Measure simulated time, a lasso and memory, and print those tables of docs/performance.md.
+
+    python benches/costs.py DATA_FOLDER SECTION...
+
+The sections are `memory`, `headline`, `choice`, `clock` and `sharing`, which need only Python, and `lasso`, which needs
+scikit-learn.
+"""
+
+import re
+import statistics
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from runs import APDA, Timer, apda, race, read, row, timed
+
+LINKS = {
+    "wide area": "--latency 50ms --bandwidth 100Mbit --gradient-time 20us",
+    "cluster": "--latency 100us --client-bandwidth 1Gbit --gradient-time 1ms",
+    "radio": "--latency 5ms --client-bandwidth 250kbit --gradient-time 1ms",
+}
+METHODS = "apda-gossip,lbfgs,newton,newton-relay"
+# None of these is among the five problems that the default's constants were fitted on.
+UNFITTED = [
+    ("libsvm/heart_scale", ""),
+    ("csv/sonar.csv", ""),
+    ("libsvm/abalone_scale.txt", "--loss squared"),
+    ("csv/penguins.csv", "--label species"),
+    ("libsvm/dna.scale", ""),
+]
+FOR_CHOICE = [*UNFITTED[:4], ("libsvm/a1a", ""), ("libsvm/mushrooms", ""), ("libsvm/australian", "")]
+MEMORY = [
+    "--synthetic 800x500 --topology complete:200 --algorithm admm --max-rounds 20",
+    "--synthetic 800x500 --topology complete:200 --algorithm nids --compress bits:8 --max-rounds 20",
+    "--synthetic 40x20000 --topology complete:20 --algorithm admm --async --max-rounds 20",
+    "--synthetic 40x20000 --topology server:40 --algorithm lbfgs --max-rounds 40",
+    "--synthetic 40x20000 --topology server:40 --max-rounds 40",
+    "--synthetic 40x100000 --max-rounds 150",
+    "--synthetic 40x100000 --algorithm nids --max-rounds 40",
+    "--synthetic 600x300 --topology ring:50 --algorithm newton-relay",
+    "--synthetic 600x300 --topology complete:200 --algorithm newton",
+    "--synthetic 2000x600 --topology ring:20",
+]
+BYTES = {"kB": 1e3, "MB": 1e6, "GB": 1e9}
+
+
+def results(folder: Path, problem: tuple[str, str], flags: str) -> list[dict[str, Any]]:
+    """Compare methods on one problem, split by label."""
+    found: list[dict[str, Any]] = apda(f"compare --split label {problem[1]} {flags}", folder / problem[0])["results"]
+    return found
+
+
+def headline(folder: Path) -> None:
+    """Give each method's geometric means of rounds, bytes and simulated seconds."""
+    for graph in ["ring:20", "server:20"]:
+        flags = f"--topology {graph} --algorithms {METHODS}"
+        tables = [[results(folder, problem, f"{flags} {links}") for problem in UNFITTED] for links in LINKS.values()]
+        for place, method in enumerate(METHODS.split(",")):
+            columns = [(tables[0], "rounds"), (tables[0], "bytes"), *((own, "simulated_seconds") for own in tables)]
+            means = (statistics.geometric_mean(each[place][key] for each in table) for table, key in columns)
+            row(graph, method, *(f"{mean:.3g}" for mean in means))
+
+
+def choice(folder: Path) -> None:
+    """Hold `auto` against the best of its candidates, and against `newton` on paths."""
+    for name, links in LINKS.items():
+        over_best, under_newton = [], []
+        for graph in ["server:20", "path:20", "grid:4x5"]:
+            for problem in FOR_CHOICE:
+                found = results(folder, problem, f"--topology {graph} --algorithms {METHODS},auto {links}")
+                *seconds, auto = (each["simulated_seconds"] for each in found)
+                over_best.append(auto / min(seconds))
+                under_newton += [seconds[2] / auto] if graph.startswith("path") else []
+        figures = [statistics.geometric_mean(over_best), max(over_best), statistics.geometric_mean(under_newton)]
+        row(name, *(f"{figure:.2f}" for figure in figures))
+
+
+def solving(flags: str, data: Path | None = None, per: str | None = None) -> Timer:
+    """Make a timer of a run's set-up and solve, or of its solve for each unit of a count."""
+
+    def timer() -> float:
+        result = apda(f"run {flags}", data)
+        seconds = result["seconds"]
+        return float(seconds["solve"] / result[per] if per else seconds["setup"] + seconds["solve"])
+
+    return timer
+
+
+def clock(folder: Path) -> None:
+    """Time a round with no clock against one with a clock."""
+    for graph in ["ring:20", "complete:20", "ring:1000"]:
+        plain = f"--algorithm nids --topology {graph} --max-rounds 300"
+        free, clocked = (
+            solving(f"{plain} {links}", folder / "libsvm/a9a", "rounds") for links in ["", LINKS["cluster"]]
+        )
+        race(graph, free, clocked, repeats=5)
+
+
+def sharing(folder: Path) -> None:
+    """Time the default against a rival where its metric or its vectors are dearest."""
+    wide = "--synthetic 40x10000"
+    race(wide, solving(f"{wide} --algorithm lbfgs"), solving(wide), repeats=3)
+    many, w8a = "--topology regular:2000", folder / "libsvm/w8a"
+    race(many, solving(f"{many} --algorithm nids --max-rounds 200", w8a, "rounds"), solving(many, w8a, "rounds"), 1)
+
+
+def lasso(folder: Path) -> None:
+    """Time least squares with an L1 term on a9a, against scikit-learn's quickest way to within 1e-5."""
+    import numpy as np
+    from sklearn.linear_model import Lasso
+
+    warnings.simplefilter("ignore")
+    path = folder / "libsvm/a9a"
+    rows, labels = read(path)
+    for l1 in [1e-2, 1e-3]:
+        flags = f"--loss squared --l1 {l1} --topology ring:20"
+        fitted = rows @ np.array(apda(f"run {flags}", path)["weights"])
+        peers = []
+        for matrix, precompute in [(rows.tocsc(), False), (np.asfortranarray(rows.toarray()), True)]:
+            for digits in range(4, 13):
+                model = Lasso(alpha=l1, fit_intercept=False, precompute=precompute, tol=10.0**-digits, max_iter=10**5)
+                timer = timed(partial(model.fit, matrix, labels))
+                seconds = timer()
+                # Collinear one-hot columns can trade weight, so the fits are compared.
+                if np.linalg.norm(rows @ model.coef_ - fitted) <= 1e-5 * np.linalg.norm(fitted):
+                    peers.append((seconds, timer))
+                    break
+        race(f"lasso, {l1:g}", solving(flags, path), min(peers, key=lambda peer: peer[0])[1], repeats=5)
+
+
+def memory(_: Path) -> None:
+    """Hold the estimate, which a refusal tells, against the measured peak."""
+    for case in MEMORY:
+        flags = f"run {case} --kappa 1e4 --tol 1e-9"
+        peak, estimate = 1e9 * apda(flags)["gigabytes"], "not refused"
+        # The highest cap that is refused gives the estimate for the whole method, and not an early, partial one.
+        for share in [1.0, 0.8, 0.6, 0.4]:
+            shell = ["sh", "-c", f'ulimit -d {share * peak / 1024:.0f}; exec "$0" {flags}', str(APDA)]
+            error = subprocess.run(shell, capture_output=True, text=True, check=False).stderr
+            if found := re.search(r"about ([\d.]+) (\w+) of .* with ([\d.]+) (\w+) of it", error):
+                total = float(found[1]) * BYTES[found[2]] + float(found[3]) * BYTES[found[4]]
+                estimate = f"{total / peak:.2f}"
+                break
+        row(case, f"{peak / 1e6:.0f} MB", estimate)
+
+
+if __name__ == "__main__":
+    sections: list[Callable[[Path], None]] = [memory, headline, choice, clock, sharing, lasso]
+    for section in sections:
+        if section.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            section(Path(sys.argv[1]))
