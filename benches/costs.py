@@ -109,27 +109,28 @@ def sharing(folder: Path) -> None:
 
 
 def lasso(folder: Path) -> None:
-    """Time least squares with an L1 term on a9a, against scikit-learn's quickest way to within 1e-5."""
+    """Time fits with an L1 term on a9a, against scikit-learn's quickest way to within 1e-5."""
     import numpy as np
-    from sklearn.linear_model import Lasso
+    from sklearn.linear_model import Lasso, LogisticRegression
 
     warnings.simplefilter("ignore")
-    path = folder / "libsvm/a9a"
+    path, l1 = folder / "libsvm/a9a", 1e-3
     rows, labels = read(path)
-    for l1 in [1e-2, 1e-3]:
-        flags = f"--loss squared --l1 {l1} --topology ring:20"
-        fitted = rows @ np.array(apda(f"run {flags}", path)["weights"])
-        peers = []
-        for matrix, precompute in [(rows.tocsc(), False), (np.asfortranarray(rows.toarray()), True)]:
-            for digits in range(4, 13):
-                model = Lasso(alpha=l1, fit_intercept=False, precompute=precompute, tol=10.0**-digits, max_iter=10**5)
-                timer = timed(partial(model.fit, matrix, labels))
-                seconds = timer()
-                # Collinear one-hot columns can trade weight, so the fits are compared.
-                if np.linalg.norm(rows @ model.coef_ - fitted) <= 1e-5 * np.linalg.norm(fitted):
-                    peers.append((seconds, timer))
-                    break
-        race(f"lasso, {l1:g}", solving(flags, path), min(peers, key=lambda peer: peer[0])[1], repeats=5)
+    squared = partial(Lasso, alpha=l1, fit_intercept=False, max_iter=10**5)
+    logistic = partial(LogisticRegression, C=1 / (l1 * len(labels)), l1_ratio=1, fit_intercept=False, max_iter=10**4)
+    for loss, name, make, matrix in [
+        ("squared", "Lasso, sparse", squared, rows.tocsc()),
+        ("squared", "Lasso, dense", partial(squared, precompute=True), np.asfortranarray(rows.toarray())),
+        ("logistic", "liblinear", partial(logistic, solver="liblinear"), rows),
+    ]:
+        flags = f"--loss {loss} --l1 {l1} --topology ring:20"
+        # Collinear one-hot columns can trade weight, so the margins are compared.
+        margins = rows @ np.array(apda(f"run {flags}", path)["weights"])
+        for digits in range(3, 13):
+            model = make(tol=10.0**-digits).fit(matrix, labels)
+            if np.linalg.norm(rows @ model.coef_.ravel() - margins) <= 1e-5 * np.linalg.norm(margins):
+                race(f"{loss} | {name}", solving(flags, path), timed(partial(model.fit, matrix, labels)), repeats=3)
+                break
 
 
 def memory(_: Path) -> None:

@@ -79,11 +79,13 @@ pub fn check_reaches(outcome: &Outcome, optimum: &[f64]) -> TestCaseResult {
     check_certificate(outcome, optimum)
 }
 
-/// Runs `algorithm` on quadratics over 32 of `networks`. On each it must reach the optimum of the clients who are present,
+/// Runs `algorithm` on quadratics over 32 of `networks`.
 ///
-/// give the same bits on any threads, and give them again when resumed from a checkpoint.
+/// On each it must reach the optimum of the clients who are present, give the same bits on any threads, and
+/// give them again when resumed from a checkpoint.
 ///
 /// A failure comes with the smallest network found that shows it. See `examples/check_algorithm.rs`.
+#[expect(clippy::result_large_err, reason = "it is proptest's own error, which comes once")]
 pub fn check_algorithm(
     algorithm: impl Algorithm + Clone,
     networks: impl Strategy<Value: Into<Network>>,

@@ -33,6 +33,7 @@ pub(crate) struct Schema {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "format", rename_all = "snake_case")]
+#[expect(clippy::large_enum_variant, reason = "a model has only one")]
 pub(super) enum InputFormat {
     Libsvm { first_index: usize },
     Table(TableSchema),

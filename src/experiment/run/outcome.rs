@@ -87,6 +87,7 @@ pub struct Outcome {
     #[serde(skip)]
     pub trace: Vec<Sample>,
     #[serde(skip)]
+    #[cfg_attr(not(feature = "report"), expect(dead_code, reason = "only reports read it"))]
     pub(crate) history: History,
     /// The model, if the run was on data and its weights are finite.
     #[serde(skip)]

@@ -106,8 +106,8 @@ impl Calendar {
     #[inline]
     fn keep(&mut self, stretches: usize) {
         if self.taken.len() > 2 * stretches {
-            let old = self.taken.drain(..self.taken.len() - stretches);
-            self.forgotten = old.last().map_or(self.forgotten, |[_, until]| until);
+            let mut old = self.taken.drain(..self.taken.len() - stretches);
+            self.forgotten = old.next_back().map_or(self.forgotten, |[_, until]| until);
         }
     }
 }

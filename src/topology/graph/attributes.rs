@@ -37,5 +37,8 @@ pub(crate) struct EdgeAttributes {
     /// The names of the file's nodes.
     pub(crate) names: Vec<String>,
     /// For each attribute, the edges that have it, by their ends' places in `names`.
-    pub(crate) values: BTreeMap<String, Vec<([usize; 2], Box<str>)>>,
+    pub(crate) values: BTreeMap<String, Vec<EdgeValue>>,
 }
+
+/// An edge's ends, and the text of one of its attributes.
+type EdgeValue = ([usize; 2], Box<str>);
