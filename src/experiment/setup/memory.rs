@@ -13,6 +13,8 @@ const MONITOR_VECTORS: f64 = 100.0;
 /// What a client and an edge take whatever the model's length.
 const CLIENT_BYTES: f64 = 2000.0;
 const EDGE_BYTES: f64 = 400.0;
+/// The allocator holds on to some memory that has been freed, which measured peaks show to be up to 6%.
+const SLACK: f64 = 1.1;
 
 /// Checks what this process's share of the clients takes under any method. The model's `dimension` may not be
 /// known yet.
@@ -53,5 +55,7 @@ pub(super) fn ensure_job_fits(job: &Job<'_>) -> Result<()> {
 fn estimate(need: Need, clients: f64, edges: f64, length: usize, peers: &dyn Peers) -> f64 {
     let [own, links] = [clients, 2.0 * edges].map(|all| (all / peers.size() as f64).ceil());
     let vectors = own * (CLIENT_VECTORS + need.vectors) as f64 + links * need.per_link as f64;
-    8.0 * (vectors + MONITOR_VECTORS) * length as f64 + CLIENT_BYTES * own + EDGE_BYTES * edges
+    SLACK * 8.0 * (vectors + MONITOR_VECTORS) * length as f64
+        + CLIENT_BYTES * own
+        + EDGE_BYTES * edges
 }

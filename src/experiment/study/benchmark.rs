@@ -109,7 +109,9 @@ impl<'a> Benchmark<'a> {
             return Err(Error::invalid(format!("{why}; there is no one optimum to measure from")));
         }
         let length = norm(&optimum);
-        if bound > SURE_ENOUGH * tolerance * length && length > 0.0 {
+        // A strong penalty leaves only an intercept, which is zero to rounding since the labels are centred.
+        let is_emptied = problem.setup.penalty.is_some() && length <= bound && bound.is_finite();
+        if bound > SURE_ENOUGH * tolerance * length && length > 0.0 && !is_emptied {
             problem.notices.push(Notice::UnsureOptimum(bound / length).to_string());
         }
         Ok(Self { experiment, problem, optimum, seeds })
