@@ -14,11 +14,16 @@ pub(crate) struct Declared {
     /// The nominal attributes that have two values, with those in their order.
     two_valued: BTreeMap<usize, [String; 2]>,
     pub(crate) dates: Option<DateOrder>,
-    /// Whether some row lists only what is not zero.
-    pub(crate) is_sparse: bool,
+    /// How many more rows list only what is not zero than list every value.
+    sparse_lead: i64,
 }
 
 impl Declared {
+    /// Whether most of the rows are written sparsely.
+    pub(crate) fn is_sparse(&self) -> bool {
+        self.sparse_lead > 0
+    }
+
     /// The two-valued attributes that say whether something is present, which are all those of a sparse file.
     /// Others, such as `{F,M}`, are categories as they would be in CSV.
     pub(crate) fn indicators(&self) -> BTreeMap<usize, [String; 2]> {
@@ -36,7 +41,7 @@ impl Declared {
             };
             // A sparse row leaves out the first value, which must therefore stay the zero.
             let values =
-                [[a, b], [b, a]].into_iter().find(|&pair| self.is_sparse || reads(pair))?;
+                [[a, b], [b, a]].into_iter().find(|&pair| self.is_sparse() || reads(pair))?;
             Some((column, values.map(String::clone)))
         };
         self.two_valued.iter().filter_map(indicator).collect()
@@ -87,7 +92,7 @@ impl Parser {
         if is_blank(line) {
             return Ok(Vec::new());
         } else if self.is_in_data {
-            self.declared.is_sparse |= line.starts_with('{');
+            self.declared.sparse_lead += if line.starts_with('{') { 1 } else { -1 };
             return self.row(line);
         }
         let (keyword, rest) = keyword(line);

@@ -113,7 +113,7 @@ impl TableProfile {
         let names = table.layout.names.clone();
         let (mut two_valued, is_sparse) = match &table.format {
             TableFormat::Arff(own) if rules.is_third_or_later() => {
-                (own.indicators(), own.is_sparse)
+                (own.indicators(), own.is_sparse())
             }
             _ => Default::default(),
         };
