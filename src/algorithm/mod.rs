@@ -180,25 +180,5 @@ fn check_local_steps(steps: f64, setup: &Setup) -> Result<()> {
     )))
 }
 
-/// How many L-BFGS pairs a client may keep.
-pub(crate) fn lbfgs_pairs(clients: usize, dimension: usize) -> usize {
-    /// The numbers in all clients' vectors together: a gigabyte.
-    const BUDGET: usize = 1 << 27;
-    /// The model-sized vectors that a client holds besides its pairs.
-    const OTHER_VECTORS: usize = 7;
-    /// More pairs save gradients, and each makes a step dearer.
-    const LEAST_PAIRS: usize = 2;
-    const MOST_PAIRS: usize = 20;
-    // Each vector is stored with room for two inner products.
-    let vectors = BUDGET / clients.saturating_mul(dimension.saturating_add(2)).max(1);
-    (vectors.saturating_sub(OTHER_VECTORS) / 2).clamp(LEAST_PAIRS, MOST_PAIRS)
-}
-
-/// The most numbers that each client may add to a sum of Hessians.
-pub(crate) fn most_summed(clients: usize) -> usize {
-    /// What one client can afford to hold and factor: a Hessian of about 2,900 weights.
-    const FOR_A_CLIENT: usize = 1 << 22;
-    /// What all of them may hold while the sum lasts: two gigabytes, and as much again for their own parts.
-    const FOR_ALL: usize = 1 << 28;
-    FOR_A_CLIENT.min(FOR_ALL / clients.max(1))
-}
+/// The numbers that one client can afford to hold for one purpose, and to factor: a Hessian of about 2,900 weights.
+pub(crate) const CLIENT_ROOM: usize = 1 << 22;

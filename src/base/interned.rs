@@ -5,13 +5,16 @@
 //! Who shares with whom therefore changes no bit, and each client is still charged for the work.
 
 use std::any::Any;
+use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use xxhash_rust::xxh3::Xxh3;
 
 /// The results that some client still holds, by their inputs' hashes.
-static RESULTS: Mutex<Vec<(u128, Weak<dyn Any + Send + Sync>)>> = Mutex::new(Vec::new());
+type Results = BTreeMap<u128, Weak<dyn Any + Send + Sync>>;
+
+static RESULTS: Mutex<Results> = Mutex::new(BTreeMap::new());
 
 /// The result of `make`, which must depend on nothing but the `job`'s name and its `inputs`.
 pub(crate) fn intern<T: Any + Send + Sync>(
@@ -26,19 +29,16 @@ pub(crate) fn intern<T: Any + Send + Sync>(
         hash.update(bytemuck::cast_slice(input));
     }
     let key = hash.digest128();
-    let find = |results: &[(u128, Weak<dyn Any + Send + Sync>)]| {
-        let mut same = results.iter().filter(|(known, _)| *known == key);
-        same.find_map(|(_, result)| result.upgrade()?.downcast().ok())
-    };
+    let find = |results: &Results| results.get(&key)?.upgrade()?.downcast().ok();
     if let Some(known) = find(&RESULTS.lock()) {
         return Some(known);
     }
     // Two threads may both get here. Waiting would be no quicker, and the first to finish serves both.
     let made = Arc::new(make()?);
     let mut results = RESULTS.lock();
-    results.retain(|(_, result)| result.strong_count() > 0);
+    results.retain(|_, result| result.strong_count() > 0);
     Some(find(&results).unwrap_or_else(|| {
-        results.push((key, Arc::downgrade(&made) as _));
+        results.insert(key, Arc::downgrade(&made) as _);
         made
     }))
 }

@@ -1,6 +1,10 @@
 //! The calls by which a client talks to the others: messages, gossip, sums and tallies.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::{Client, Mixer};
+use crate::collective::Streamed;
 use crate::message::{Message, Neighbor, Payload, Precision};
 use crate::transport::append_with;
 
@@ -195,6 +199,21 @@ impl Client {
         words: usize,
     ) -> impl Future<Output = Option<usize>> {
         self.network.endpoint.sum(values, precision, words)
+    }
+
+    /// As [`sum_as`](Self::sum_as) with pieces of the model's length, for a vector of so great a `length` that a copy
+    /// in every client would not fit. `own` is asked for each range of this client's part when that is due, and writes
+    /// it over zeros. The clients of a process share the total that is returned.
+    pub async fn sum_streamed(
+        &mut self,
+        length: usize,
+        precision: Precision,
+        own: impl FnMut(Range<usize>, &mut [f64]),
+    ) -> Option<Arc<Vec<f64>>> {
+        let words = self.setup.dimension;
+        let mut values = Streamed::new(length, words * precision.per_word(), own);
+        self.network.endpoint.sum_pieces(&mut values, precision, words).await?;
+        Some(values.total(precision))
     }
 
     /// As [`sum`](Self::sum), through the run's compressor if it has one. Call it once in a step, for a

@@ -1,5 +1,6 @@
 //! The client itself, and the calls that concern only its own loss.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rand::{Rng, RngExt};
@@ -9,9 +10,10 @@ use super::oracle::Oracle;
 use crate::base::random::stream;
 use crate::base::state::State;
 use crate::collective::{Communicator, Counts, Endpoint};
+use crate::linalg::{Triangle, update, with_scratch};
 use crate::links::{Logbook, Wiring};
 use crate::local::Iterate;
-use crate::loss::Loss;
+use crate::loss::{HessianUse, Loss, ProxSpans};
 use crate::transport::Mailbox;
 
 /// What an algorithm can see and do: its own loss, the set-up constants, and its neighbours'
@@ -111,8 +113,25 @@ impl Client {
     /// smaller matrix that stands for every block of the model. Past its threshold, a row of Huber's loss
     /// has no curvature, and is given the share `softness` of the curvature of its chord.
     pub fn hessian(&mut self, x: &[f64], order: usize, softness: f64, out: &mut Vec<f64>) -> bool {
-        let hessian = self.oracle.hessian(x, order, softness, &mut self.network.endpoint.counts);
-        hessian.map(|hessian| *out = hessian.entries).is_some()
+        let Some(loss) = self.oracle.curved(x, order) else { return false };
+        let mut hessian = Triangle::zeros(order);
+        let work = loss.hessian(x, HessianUse::Metric { softness }, &mut hessian);
+        self.network.endpoint.counts.charge_work(work);
+        *out = hessian.entries;
+        true
+    }
+
+    /// As [`hessian`](Self::hessian), for a shard of so few rows that another form is shorter: the diagonal of a
+    /// `D`, and then the rows of an `R`, where the Hessian is `D + RᵀR`. For any other loss this gives `None`.
+    /// Multiplying it out is for the caller to [charge](Self::charge).
+    pub fn hessian_root(&mut self, x: &[f64], order: usize, softness: f64) -> Option<Vec<f64>> {
+        let (root, work) = self.oracle.curved(x, order)?.hessian_root(
+            x,
+            HessianUse::Metric { softness },
+            order,
+        )?;
+        self.network.endpoint.counts.charge_work(work);
+        Some(root)
     }
 
     /// Moves `x` towards `argmin f(w) + |w − center|² / (2η)` by L-BFGS, whose gradients are counted. It
@@ -142,9 +161,48 @@ impl Client {
         accuracy: f64,
         iterate: &mut Iterate,
     ) -> f64 {
-        let (moved, work) = self.oracle.prox_by_rows(&self.setup, eta, slope, accuracy, iterate);
+        let Iterate { point, gradient } = iterate;
+        let unit = self.setup.units.as_ref().map(|units| Arc::clone(&units.unit));
+        let scale =
+            |v: &mut [f64]| unit.iter().for_each(|unit| update(v, [unit], |v, [unit]| v * unit));
+        with_scratch(point.len(), |[model]| {
+            model.copy_from_slice(point);
+            scale(model);
+            self.gradient(model, gradient);
+            scale(gradient);
+        });
+        update(slope, [point, gradient], move |slope, [w, g]| w - eta * (slope - g));
+        self.prox_by_spans(eta, accuracy, point, &mut WholeVectors { center: slope, gradient })
+    }
+
+    /// As [`prox_by_rows`](Self::prox_by_rows), with as few passes over the model as can be. `spans` gives the centre
+    /// and takes the gradient, so that neither need be stored. `point` should be the last answer. It has all the weights,
+    /// or only those of the features that are [used](super::Units::used), for one class after another.
+    pub fn prox_by_spans(
+        &mut self,
+        eta: f64,
+        accuracy: f64,
+        point: &mut [f64],
+        spans: &mut dyn ProxSpans,
+    ) -> f64 {
+        let (moved, work) = self.oracle.prox_by_spans(&self.setup, (eta, accuracy), point, spans);
         self.network.endpoint.counts.charge_work(work);
         moved
+    }
+}
+
+struct WholeVectors<'a> {
+    center: &'a [f64],
+    gradient: &'a mut [f64],
+}
+
+impl ProxSpans for WholeVectors<'_> {
+    fn center(&self, span: Range<usize>, out: &mut [f64]) {
+        out.copy_from_slice(&self.center[span]);
+    }
+
+    fn finish(&mut self, span: Range<usize>, _: &[f64], gradient: &[f64]) {
+        self.gradient[span].copy_from_slice(gradient);
     }
 }
 

@@ -6,10 +6,10 @@ use super::Setup;
 use crate::base::cache::fetch;
 use crate::base::state::State;
 use crate::collective::Counts;
-use crate::linalg::{Triangle, is_finite, norm, update, with_scratch};
+use crate::linalg::{is_finite, norm, update, with_scratch};
 use crate::local::{Accuracy, Iterate, Lbfgs, LocalSolver, Prox};
 use crate::loss::penalty::{Descent, Point};
-use crate::loss::{HessianUse, Loss, Regularizer, RowAccuracy, RowMemory, RowProx};
+use crate::loss::{KnownCurvature, Loss, ProxSpans, Regularizer, RowAccuracy, RowMemory, RowProx};
 
 /// A prox gives up after this many steps, so that an accuracy out of reach cannot hang a run.
 const MOST_PROX_STEPS: usize = 1000;
@@ -84,19 +84,12 @@ impl Oracle {
         value
     }
 
-    pub(super) fn hessian(
-        &self,
-        x: &[f64],
-        order: usize,
-        softness: f64,
-        counts: &mut Counts,
-    ) -> Option<Triangle> {
+    /// The loss, if it can give a Hessian of this `order` at `x`.
+    pub(super) fn curved(&self, x: &[f64], order: usize) -> Option<&dyn KnownCurvature> {
         let loss = self.loss.curved()?;
         let is_known_order = order == x.len() || order * loss.blocks() == x.len();
         assert!(is_known_order, "it asked for a Hessian of order {order}");
-        let mut hessian = Triangle::zeros(order);
-        counts.charge_work(loss.hessian(x, HessianUse::Metric { softness }, &mut hessian));
-        Some(hessian)
+        Some(loss)
     }
 
     /// Returns the multiplications that the solver took, besides its gradients.
@@ -137,24 +130,25 @@ impl Oracle {
         algebra
     }
 
-    /// Returns how far the iterate moved, and the work that took.
-    pub(super) fn prox_by_rows(
+    /// Returns how far the point moved, and the work that took.
+    pub(super) fn prox_by_spans(
         &mut self,
         setup: &Setup,
-        eta: f64,
-        slope: &mut [f64],
-        accuracy: f64,
-        iterate: &mut Iterate,
+        (eta, accuracy): (f64, f64),
+        point: &mut [f64],
+        spans: &mut dyn ProxSpans,
     ) -> (f64, f64) {
         let loss = self.loss.linear().expect("it took a prox by rows of a loss that has none");
         let Memory { row_prox, row_memory, .. } = &mut **self.memory.get_or_insert_default();
+        let used = setup.units.as_ref().and_then(|units| units.used.as_deref());
+        let used = used.filter(|_| point.len() < setup.dimension);
+        let length = used.map_or(setup.dimension, |used| used.len() * setup.blocks);
+        assert!(point.len() == length, "it took a prox of {} weights, not {length}", point.len());
+        row_prox.take_if(|known| known.dimension() != length);
         let unit = setup.units.as_ref().map(|units| &*units.unit);
-        row_prox.get_or_insert_with(|| RowProx::new(loss, unit)).solve(
-            loss,
-            row_memory,
-            (eta, RowAccuracy { ratio: accuracy, most: MOST_PROX_STEPS }),
-            [&mut iterate.point, &mut iterate.gradient, slope],
-        )
+        let accuracy = RowAccuracy { ratio: accuracy, most: MOST_PROX_STEPS };
+        let row_prox = row_prox.get_or_insert_with(|| RowProx::new(loss, unit, used));
+        row_prox.solve((loss, row_memory), (eta, accuracy), point, spans)
     }
 
     /// The first output of the loss that was not a number, in words.

@@ -59,6 +59,9 @@ pub struct Units {
     pub typical: f64,
     /// `L` in these units.
     pub smoothness: f64,
+    /// If the shards are [wide](Setup::is_wide) and some features are in none of them, the others, with the last. The
+    /// weights of the rest are zero at the optimum, and need be neither computed nor sent.
+    pub used: Option<Arc<[usize]>>,
 }
 
 impl Setup {

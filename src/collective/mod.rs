@@ -11,9 +11,11 @@ mod gossip;
 mod round;
 mod server;
 mod sum;
+mod summand;
 
 pub(crate) use communicator::Communicator;
 pub(crate) use coordinator::Coordinator;
 pub(crate) use round::{Counts, Endpoint};
 pub use server::Server;
 pub(crate) use server::ServerState;
+pub(crate) use summand::Streamed;

@@ -6,8 +6,9 @@
 use std::ops::Range;
 
 use super::Endpoint;
+use super::summand::Summand;
 use crate::linalg::{add_scaled, with_scratch};
-use crate::links::{Role, Route};
+use crate::links::{Role, Roles, Route};
 use crate::message::Precision;
 use crate::transport::{LinkMessage, Port, RoundKind};
 
@@ -17,6 +18,18 @@ impl Endpoint {
     pub(crate) async fn sum(
         &mut self,
         values: &mut [f64],
+        precision: Precision,
+        words: usize,
+    ) -> Option<usize> {
+        let members = self.sum_pieces(values, precision, words).await?;
+        precision.round(values);
+        Some(members)
+    }
+
+    /// As [`sum`](Self::sum), but the pieces that this client has added up may be left to be rounded.
+    pub(crate) async fn sum_pieces(
+        &mut self,
+        values: &mut (impl Summand + ?Sized),
         precision: Precision,
         words: usize,
     ) -> Option<usize> {
@@ -36,7 +49,6 @@ impl Endpoint {
             self.take_turn(values, precision, pieces, round);
         }
         self.station.iter_mut().for_each(|station| station.end_stream());
-        precision.round(values);
         Some(self.links.present)
     }
 
@@ -45,7 +57,13 @@ impl Endpoint {
     }
 
     /// Sends the pieces that are due to leave in this round of the sum.
-    fn post_turn(&mut self, values: &[f64], precision: Precision, pieces: Pieces, round: u64) {
+    fn post_turn(
+        &mut self,
+        values: &mut (impl Summand + ?Sized),
+        precision: Precision,
+        pieces: Pieces,
+        round: u64,
+    ) {
         let (route, depths) = (self.route(), self.depths);
         if route.scatter_rounds(pieces.count()).is_some() {
             let shares = self.shares(pieces, round);
@@ -61,13 +79,17 @@ impl Endpoint {
                 .unwrap_or(0..0)
         };
         self.post_pieces(precision, values, due, Some(pieces));
+        let climbs = route.departures(pieces.count(), depths, Roles::both(Role::Parent)).up;
+        if let Some(piece) = pieces.due(climbs, round).filter(|_| depths.up > 0) {
+            values.release(piece);
+        }
     }
 
     /// Sends each link the range of `values` that `choose(link, port)` gives, if that is not empty.
     fn post_pieces(
         &mut self,
         precision: Precision,
-        values: &[f64],
+        values: &mut (impl Summand + ?Sized),
         choose: impl Fn(usize, &Port) -> Range<usize>,
         pieces: Option<Pieces>,
     ) {
@@ -86,7 +108,8 @@ impl Endpoint {
                 }
                 let (written, message) = &mut by_role[port.roles.down as usize];
                 if piece != *written {
-                    let words = draft.append(|words| precision.pack(&values[piece.clone()], words));
+                    let words =
+                        draft.append(|words| precision.pack(values.read(piece.clone()), words));
                     (*written, *message) = (piece, Some(LinkMessage::dense(words)));
                 }
                 draft.messages()[link] = *message;
@@ -95,8 +118,14 @@ impl Endpoint {
     }
 
     /// Adds in the pieces that came up from children, and keeps the totals that came down.
-    fn take_turn(&self, values: &mut [f64], precision: Precision, pieces: Pieces, round: u64) {
-        let (route, mut crossing) = (self.route(), 0..0);
+    fn take_turn(
+        &self,
+        values: &mut (impl Summand + ?Sized),
+        precision: Precision,
+        pieces: Pieces,
+        round: u64,
+    ) {
+        let (route, mut crossing) = (self.route(), None);
         if route.scatter_rounds(pieces.count()).is_some() {
             return self.take_shares(values, precision, self.shares(pieces, round));
         }
@@ -104,18 +133,18 @@ impl Endpoint {
             let first_rounds = route.arrivals(pieces.count(), self.depths, port.roles);
             let (climbing, falling) =
                 (pieces.due(first_rounds.up, round), pieces.due(first_rounds.down, round));
-            let piece = &mut values[climbing.clone().or(falling).unwrap_or(0..0)];
-            check_length(words, piece, precision);
-            match climbing {
-                Some(span) if port.roles.up == Role::Peer => crossing = span,
-                Some(_) => precision.add(words, piece),
-                None => {
-                    piece.fill(0.0);
-                    precision.add(words, piece);
-                }
+            check_length(words, climbing.clone().or(falling.clone()).unwrap_or(0..0), precision);
+            match (climbing, falling) {
+                (Some(piece), _) if port.roles.up == Role::Peer => crossing = Some(piece),
+                (Some(piece), _) => precision.add(words, values.partial(piece)),
+                (None, Some(piece)) => values.receive(piece, words, precision),
+                (None, None) => {}
             }
         }
-        self.cross_core(&mut values[crossing], precision);
+        if let Some(piece) = crossing {
+            self.cross_core(values.partial(piece.clone()), precision);
+            values.complete(piece, precision);
+        }
     }
 
     /// Adds the other core members' parts to this client's, in the order of their numbers, so that all
@@ -146,20 +175,20 @@ impl Endpoint {
         Shares { pieces, first, place, is_adding: round.is_multiple_of(2) }
     }
 
-    fn take_shares(&self, values: &mut [f64], precision: Precision, shares: Shares) {
-        if shares.is_adding {
-            let own = &mut values[shares.own()];
-            for (_, words) in self.received() {
-                check_length(words, own, precision);
-                precision.add(words, own);
-            }
-            return precision.round(own);
-        }
-        // Only the members beyond the last piece send nothing, so the messages still count the links.
+    fn take_shares(
+        &self,
+        values: &mut (impl Summand + ?Sized),
+        precision: Precision,
+        shares: Shares,
+    ) {
+        // Only the members beyond the last piece send no total, so the messages still count the links.
         for (link, (_, words)) in self.received().enumerate() {
-            let piece = &mut values[shares.of(link)];
-            piece.fill(0.0);
-            precision.add(words, piece);
+            if shares.is_adding {
+                check_length(words, shares.own(), precision);
+                precision.add(words, values.partial(shares.own()));
+            } else {
+                values.receive(shares.of(link), words, precision);
+            }
         }
     }
 }
@@ -211,7 +240,7 @@ impl Pieces {
     }
 }
 
-fn check_length(words: &[f64], piece: &[f64], precision: Precision) {
+fn check_length(words: &[f64], piece: Range<usize>, precision: Precision) {
     assert!(
         words.len() == piece.len().div_ceil(precision.per_word()),
         "its sum is not as long as its neighbour's"

@@ -1,6 +1,7 @@
 //! L-BFGS that keeps what it has learnt of the loss from one prox problem to the next.
 
-use super::{LocalSolver, Subproblem};
+use super::subproblem::Calls;
+use super::{Accuracy, Iterate, LocalSolver, Prox, Subproblem};
 use crate::base::state::State;
 use crate::linalg::{Secants, dot, norm, sum, update, with_scratch};
 
@@ -38,25 +39,108 @@ impl Lbfgs {
     }
 }
 
-impl LocalSolver for Lbfgs {
-    fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize) {
-        self.secants.make_room(psi.point().len());
-        with_scratch(psi.point().len(), |[direction, start, start_gradient, trial]| {
-            for _ in 0..steps {
-                if psi.is_solved() {
-                    return;
-                }
-                let pull = psi.eta().recip();
-                self.secants.direction(psi.gradient(), pull, psi.smoothness(), direction);
-                if is_lost_in_rounding(direction, psi.point()) {
-                    return;
-                }
-                start.copy_from_slice(psi.point());
-                start_gradient.copy_from_slice(psi.loss_gradient());
-                search(psi, start, direction, trial);
+/// Where a run of steps stands between two gradients.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    steps_left: usize,
+    /// The points tried along the present direction, and the last one's distance along it.
+    trials: usize,
+    length: f64,
+    /// How fast Ψ fell at the start of that direction.
+    downhill: f64,
+}
+
+impl Search {
+    fn of(steps: usize) -> Self {
+        Self { steps_left: steps, ..Self::default() }
+    }
+}
+
+impl Lbfgs {
+    /// Judges any point that `psi` was last put at, and puts it at the next one whose gradient is wanted. Returns
+    /// false if the steps are over. The three vectors must keep their content between calls.
+    fn propose(
+        &mut self,
+        psi: &mut Subproblem<'_>,
+        search: &mut Search,
+        [direction, start, start_gradient]: [&mut [f64]; 3],
+    ) -> bool {
+        if search.trials > 0 {
+            // A step goes the whole way, unless that overshoots.
+            let uphill = dot(psi.gradient(), direction);
+            if psi.is_solved()
+                || uphill <= OVERSHOOT * search.downhill
+                || search.trials == MOST_TRIALS
+            {
                 update(start, [psi.point()], |old, [new]| new - old);
                 update(start_gradient, [psi.loss_gradient()], |old, [new]| new - old);
                 self.secants.remember(start, start_gradient);
+                *search = Search::of(search.steps_left - 1);
+            } else {
+                let secant = search.downhill / (search.downhill + uphill);
+                search.length *= if secant > LEAST_CUT { secant.min(MOST_CUT) } else { LEAST_CUT };
+            }
+        }
+        if search.trials == 0 {
+            if search.steps_left == 0 || psi.is_solved() {
+                return false;
+            }
+            self.secants.make_room(direction.len());
+            self.secants.direction(psi.gradient(), psi.eta().recip(), psi.smoothness(), direction);
+            if is_lost_in_rounding(direction, psi.point()) {
+                return false;
+            }
+            start.copy_from_slice(psi.point());
+            start_gradient.copy_from_slice(psi.loss_gradient());
+            (search.length, search.downhill) = (1.0, -dot(psi.gradient(), direction));
+        }
+        search.trials += 1;
+        let length = search.length;
+        update(psi.point_mut(), [start, direction], move |_, [w, d]| w + length * d);
+        true
+    }
+}
+
+impl Prox<'_> {
+    /// As [`solve`](Self::solve), for a caller that takes the gradients itself, and may yield while it does. This
+    /// returns true when it wants the gradient at `iterate`, and is then called again with the same `progress` and
+    /// the same content in the three vectors of `room`.
+    pub(crate) fn resume(
+        self,
+        (solver, progress): (&mut Lbfgs, &mut Progress),
+        accuracy: Accuracy,
+        iterate: &mut Iterate,
+        [direction, start, start_gradient]: [&mut [f64]; 3],
+    ) -> bool {
+        let Progress { calls, search, evaluations } = progress;
+        with_scratch(self.x.len(), |[residual]| {
+            let unused =
+                &mut |_: &[f64], _: &mut [f64]| unreachable!("a proposal takes no gradient");
+            let mut psi = Subproblem::new(self, accuracy, iterate, unused, residual, *evaluations);
+            while !solver.propose(&mut psi, search, [direction, start, start_gradient]) {
+                let Some(steps) = calls.next(&psi) else { return false };
+                *search = Search::of(steps);
+            }
+            *evaluations += 1;
+            true
+        })
+    }
+}
+
+/// How far [`Prox::resume`] has come.
+#[derive(Default)]
+pub(crate) struct Progress {
+    calls: Calls,
+    search: Search,
+    evaluations: usize,
+}
+
+impl LocalSolver for Lbfgs {
+    fn solve(&mut self, psi: &mut Subproblem<'_>, steps: usize) {
+        let mut search = Search::of(steps);
+        with_scratch(psi.point().len(), |[direction, start, start_gradient]| {
+            while self.propose(psi, &mut search, [direction, start, start_gradient]) {
+                psi.evaluate();
             }
         });
     }
@@ -75,20 +159,4 @@ impl LocalSolver for Lbfgs {
 fn is_lost_in_rounding(step: &[f64], point: &[f64]) -> bool {
     let moves = |[w, d]: [f64; 2]| f64::from(d.abs() > 2.0 * f64::EPSILON * w.abs());
     sum([point, step], moves) == 0.0 || norm(step) < 0.1 * f64::EPSILON * norm(point)
-}
-
-/// Moves `psi` from `start` along `direction`: the whole way, unless that overshoots.
-fn search(psi: &mut Subproblem<'_>, start: &[f64], direction: &[f64], trial: &mut [f64]) {
-    let downhill = -dot(psi.gradient(), direction);
-    let mut length = 1.0;
-    for _ in 0..MOST_TRIALS {
-        update(trial, [start, direction], move |_, [w, d]| w + length * d);
-        psi.move_to(trial);
-        let uphill = dot(psi.gradient(), direction);
-        if psi.is_solved() || uphill <= OVERSHOOT * downhill {
-            return;
-        }
-        let secant = downhill / (downhill + uphill);
-        length *= if secant > LEAST_CUT { secant.min(MOST_CUT) } else { LEAST_CUT };
-    }
 }

@@ -15,6 +15,7 @@ use strum::{Display, IntoStaticStr, VariantArray};
 
 pub use gradient::{FgdFsfom, FgdGd, Gd};
 pub use lbfgs::Lbfgs;
+pub(crate) use lbfgs::Progress;
 pub(crate) use steps::ApdgSteps;
 pub use steps::{Constants, Steps};
 pub use subproblem::{Accuracy, Iterate, Prox, Subproblem};

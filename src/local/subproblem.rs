@@ -72,21 +72,46 @@ impl Prox<'_> {
         gradient: &mut dyn FnMut(&[f64], &mut [f64]),
     ) {
         with_scratch(self.x.len(), |[residual]| {
-            let mut psi = Subproblem {
-                prox: self,
-                accuracy,
-                iterate,
-                gradient,
-                residual,
-                evaluations: 0,
-                solved: false,
-            };
-            psi.assess();
-            match accuracy {
-                Accuracy::Steps(steps) => solver.solve(&mut psi, steps),
-                Accuracy::Relative { most, .. } => psi.solve_to_accuracy(solver, most),
+            let mut psi = Subproblem::new(self, accuracy, iterate, gradient, residual, 0);
+            let mut calls = Calls::default();
+            while let Some(steps) = calls.next(&psi) {
+                solver.solve(&mut psi, steps);
             }
         });
+    }
+}
+
+/// The calls of a solver that one prox is made of. Some methods must know their number of steps in advance, so
+/// that number doubles until it is enough.
+#[derive(Default)]
+pub(super) struct Calls {
+    /// The steps of the last call, and the gradients and `|∇Ψ|` before it.
+    steps: usize,
+    spent: usize,
+    residual: f64,
+}
+
+impl Calls {
+    /// The steps of the next call. There is none once the point is good enough, rounding has stalled it, or the
+    /// gradients are spent.
+    pub(super) fn next(&mut self, psi: &Subproblem<'_>) -> Option<usize> {
+        let is_first = self.steps == 0;
+        let most = match psi.accuracy {
+            Accuracy::Steps(steps) => {
+                self.steps = 1;
+                return is_first.then_some(steps);
+            }
+            Accuracy::Relative { most, .. } => most,
+        };
+        if psi.solved || psi.evaluations >= most {
+            return None;
+        }
+        let (residual, floor) = (norm(psi.residual), STALL * psi.smoothness() * norm(psi.point()));
+        let has_stalled =
+            psi.evaluations == self.spent || (self.residual..=floor).contains(&residual);
+        *self =
+            Self { steps: self.steps.saturating_mul(2).max(2), spent: psi.evaluations, residual };
+        (is_first || !has_stalled).then_some(self.steps.min(most - self.spent))
     }
 }
 
@@ -103,7 +128,21 @@ pub struct Subproblem<'a> {
     solved: bool,
 }
 
-impl Subproblem<'_> {
+impl<'a> Subproblem<'a> {
+    pub(super) fn new(
+        prox: Prox<'a>,
+        accuracy: Accuracy,
+        iterate: &'a mut Iterate,
+        gradient: &'a mut dyn FnMut(&[f64], &mut [f64]),
+        residual: &'a mut [f64],
+        evaluations: usize,
+    ) -> Self {
+        let mut psi =
+            Self { prox, accuracy, iterate, gradient, residual, evaluations, solved: false };
+        psi.assess();
+        psi
+    }
+
     /// Runs `solver` for `steps` steps on the prox problem of `f`, from `x` and with `z̄ = 0`, and
     /// returns its answer. This is for testing a solver on its own.
     pub fn solve_alone(
@@ -163,22 +202,12 @@ impl Subproblem<'_> {
         self.solved
     }
 
-    /// Calls `solver` until the point is good enough, rounding stalls it, or `most` gradients are
-    /// spent.
-    fn solve_to_accuracy(&mut self, solver: &mut dyn LocalSolver, most: usize) {
-        // Some methods must know their number of steps in advance, so it doubles until enough.
-        let mut steps = 2;
-        while !self.solved && self.evaluations < most {
-            let (spent, residual) = (self.evaluations, norm(self.residual));
-            solver.solve(self, steps.min(most - spent));
-            let floor = STALL * self.smoothness() * norm(self.point());
-            self.solved |=
-                self.evaluations == spent || (residual..=floor).contains(&norm(self.residual));
-            steps = steps.saturating_mul(2);
-        }
+    /// The point, which must then be [evaluated](Self::evaluate).
+    pub(super) fn point_mut(&mut self) -> &mut [f64] {
+        &mut self.iterate.point
     }
 
-    fn evaluate(&mut self) {
+    pub(super) fn evaluate(&mut self) {
         (self.gradient)(&self.iterate.point, &mut self.iterate.gradient);
         self.evaluations += 1;
         self.assess();

@@ -12,10 +12,10 @@ mod row_loss;
 mod second_order;
 
 pub use kinds::LossKind;
-pub use linear::Linear;
 pub(crate) use linear::{
     Intercept, Ridge, RowAccuracy, RowMemory, RowProx, RowTerms, check_same_classes,
 };
+pub use linear::{Linear, ProxSpans};
 pub use penalty::Regularizer;
 pub use quadratic::Quadratic;
 pub(crate) use row_loss::{InterceptFit, LabelFunction, LabelSummary, StandardErrors};

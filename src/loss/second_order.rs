@@ -59,6 +59,17 @@ pub(crate) trait KnownCurvature: Any + Sync {
         whole.restricted(weights)
     }
 
+    /// If fewer numbers than its triangle can stand for the [`hessian`](Self::hessian) of this `order`, those, and
+    /// their cost in gradients: a diagonal `D` and then the rows of an `R`, where the Hessian is `D + RᵀR`.
+    fn hessian_root(
+        &self,
+        _x: &[f64],
+        _usage: HessianUse,
+        _order: usize,
+    ) -> Option<(Vec<f64>, f64)> {
+        None
+    }
+
     /// About what [`hessian`](Self::hessian) will cost, in gradients.
     fn hessian_cost(&self) -> f64 {
         1.0

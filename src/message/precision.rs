@@ -1,6 +1,6 @@
 //! How the numbers of a sum are written into messages.
 
-use crate::linalg::{add_scaled, update};
+use crate::linalg::{add_scaled, add_singles, update, write_singles};
 
 /// The size of each number in a [sum](crate::network::Client::sum_as). A partial sum is rounded to it at
 /// every link.
@@ -30,85 +30,69 @@ impl Precision {
         }
     }
 
-    /// The word for at most [`per_word`](Self::per_word) numbers.
-    fn encode(self, numbers: &[f64]) -> u64 {
-        match self {
-            Self::Double => numbers[0].to_bits(),
-            Self::Single => numbers
-                .iter()
-                .rfold(0, |word, &value| word << 32 | u64::from((value as f32).to_bits())),
-            Self::Coarse => {
-                let least =
-                    numbers.iter().fold(0.0, |most: f64, value| most.max(value.abs())) / TOP_LEVEL;
-                // The unit is `least` rounded up to a power of two, and is stored as an `f32`'s exponent.
-                let exponent = (((least as f32).to_bits() + 0x7f_ffff) >> 23).clamp(1, 255);
-                let unit = f64::from(f32::from_bits(exponent << 23));
-                let level = |value: f64| ((value / unit).round() + TOP_LEVEL) as u64;
-                numbers.iter().rfold(0, |word, &value| word << LEVEL_BITS | level(value)) << 8
-                    | u64::from(exponent)
-            }
-        }
-    }
-
-    /// The number at a `place` in `word`.
-    fn decode(self, word: u64, place: usize) -> f64 {
-        match self {
-            Self::Double => f64::from_bits(word),
-            Self::Single => f32::from_bits((word >> (32 * place)) as u32).into(),
-            Self::Coarse => {
-                let level = (word >> (8 + LEVEL_BITS * place)) % (1 << LEVEL_BITS);
-                (level as f64 - TOP_LEVEL) * f64::from(f32::from_bits(u32::from(word as u8) << 23))
-            }
-        }
-    }
-
     /// Appends `values` to a message.
     pub(crate) fn pack(self, values: &[f64], words: &mut Vec<f64>) {
-        if self == Self::Double {
-            return words.extend_from_slice(values);
+        match self {
+            Self::Double => words.extend_from_slice(values),
+            Self::Single => {
+                let start = words.len();
+                words.resize(start + values.len().div_ceil(2), 0.0);
+                write_singles(bytemuck::cast_slice_mut(&mut words[start..]), values);
+            }
+            Self::Coarse => {
+                words.extend(values.chunks(self.per_word()).map(coarse_word).map(f64::from_bits))
+            }
         }
-        let (pairs, values) =
-            if self == Self::Single { values.as_chunks::<2>() } else { (&[][..], values) };
-        words.extend(pairs.iter().map(|pair| f64::from_bits(Self::Single.encode(pair))));
-        words.extend(
-            values.chunks(self.per_word()).map(|numbers| f64::from_bits(self.encode(numbers))),
-        );
     }
 
     /// Adds the numbers in `words` to `totals`.
     pub(crate) fn add(self, words: &[f64], totals: &mut [f64]) {
-        if self == Self::Double {
-            return add_scaled(totals, 1.0, words);
-        }
-        // Whole pairs have a loop of their own, which the compiler can vectorize.
-        let (pairs, totals) =
-            if self == Self::Single { totals.as_chunks_mut::<2>() } else { (&mut [][..], totals) };
-        for (pair, word) in pairs.iter_mut().zip(words) {
-            *pair = [0, 1].map(|place| pair[place] + Self::Single.decode(word.to_bits(), place));
-        }
-        for (numbers, word) in
-            totals.chunks_mut(self.per_word()).zip(words.iter().skip(pairs.len()))
-        {
-            for (place, total) in numbers.iter_mut().enumerate() {
-                *total += self.decode(word.to_bits(), place);
+        match self {
+            Self::Double => add_scaled(totals, 1.0, words),
+            Self::Single => add_singles(totals, bytemuck::cast_slice(words)),
+            Self::Coarse => {
+                for (numbers, word) in totals.chunks_mut(self.per_word()).zip(words) {
+                    (0..)
+                        .zip(numbers)
+                        .for_each(|(place, total)| *total += coarse_number(word.to_bits(), place));
+                }
             }
         }
     }
 
-    /// Rounds `values` to what their receivers will read, so that the sender holds the same bits.
+    /// Rounds `values` to what their receivers will read, so that the sender holds the same bits. Receivers add to
+    /// zero, which drops the sign of a zero.
     pub(crate) fn round(self, values: &mut [f64]) {
-        if self == Self::Single {
-            return update(values, [], |value, []| 0.0 + f64::from(value as f32));
-        }
-        for numbers in values.chunks_mut(self.per_word()) {
-            let word = self.encode(numbers);
-            // Receivers add to zero, which drops the sign of a zero.
-            numbers
-                .iter_mut()
-                .enumerate()
-                .for_each(|(place, value)| *value = 0.0 + self.decode(word, place));
+        match self {
+            Self::Double => update(values, [], |value, []| 0.0 + value),
+            Self::Single => update(values, [], |value, []| 0.0 + f64::from(value as f32)),
+            Self::Coarse => {
+                for numbers in values.chunks_mut(self.per_word()) {
+                    let word = coarse_word(numbers);
+                    (0..)
+                        .zip(numbers)
+                        .for_each(|(place, value)| *value = 0.0 + coarse_number(word, place));
+                }
+            }
         }
     }
+}
+
+/// The coarse word for at most six numbers.
+fn coarse_word(numbers: &[f64]) -> u64 {
+    let least = numbers.iter().fold(0.0, |most: f64, value| most.max(value.abs())) / TOP_LEVEL;
+    // The unit is `least` rounded up to a power of two, and is stored as an `f32`'s exponent.
+    let exponent = (((least as f32).to_bits() + 0x7f_ffff) >> 23).clamp(1, 255);
+    let unit = f64::from(f32::from_bits(exponent << 23));
+    let level = |value: f64| ((value / unit).round() + TOP_LEVEL) as u64;
+    numbers.iter().rfold(0, |word, &value| word << LEVEL_BITS | level(value)) << 8
+        | u64::from(exponent)
+}
+
+/// The number at a `place` in a coarse word.
+fn coarse_number(word: u64, place: usize) -> f64 {
+    let level = (word >> (8 + LEVEL_BITS * place)) % (1 << LEVEL_BITS);
+    (level as f64 - TOP_LEVEL) * f64::from(f32::from_bits(u32::from(word as u8) << 23))
 }
 
 #[cfg(test)]

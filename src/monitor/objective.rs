@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use crate::base::parallel::par_map_in_runs;
 use crate::base::peers::{Peers, within};
 use crate::client::{Setup, non_finite_output};
-use crate::linalg::{Triangle, add_scaled, distance, norm, update};
+use crate::linalg::{Triangle, add_scaled, distance, mapped_zeros, norm, update};
 use crate::loss::{HessianUse, KnownCurvature, Loss};
 use crate::{Error, Result};
 
@@ -113,7 +113,7 @@ impl Objective<'_> {
     }
 
     fn totals(&self, x: &[f64], with_value: bool) -> Result<Totals> {
-        let mut totals = Totals { gradient: vec![0.0; x.len()], lengths: 0.0, value: 0.0 };
+        let mut totals = Totals { gradient: mapped_zeros(x.len()), lengths: 0.0, value: 0.0 };
         // Each answer is a gradient, its length and the value.
         let size = x.len() + 2;
         let answer = |((client, loss), out): (&ClientLoss, &mut [f64])| {
@@ -179,7 +179,7 @@ impl Objective<'_> {
     }
 
     pub(super) fn rounding(&self, x: &[f64]) -> Result<GradientRounding> {
-        let (mut sums, mut margins, share) = (vec![0.0; x.len()], 0.0, self.clients().recip());
+        let (mut sums, mut margins, share) = (mapped_zeros(x.len()), 0.0, self.clients().recip());
         let ask = |loss: &dyn KnownCurvature| {
             let rounding = loss.rounding(x);
             (rounding.sums, rounding.margins)
@@ -192,7 +192,7 @@ impl Objective<'_> {
     }
 
     /// The largest size of each feature.
-    pub(super) fn feature_sizes(&self) -> Result<Vec<f64>> {
+    pub(crate) fn feature_sizes(&self) -> Result<Vec<f64>> {
         let mut sizes = vec![0.0_f64; self.setup.dimension / self.setup.blocks];
         self.gather_curved(
             sizes.len(),

@@ -5,15 +5,16 @@
 //! All clients see the same totals at the same iteration, so all decide alike.
 
 use super::anderson::Anderson;
-use super::constants::{APPLICATIONS_IN_AGREEMENT, COMPRESSED_ANDERSON_DEPTH};
+use super::constants::APPLICATIONS_IN_AGREEMENT;
+use super::history::anderson_depth;
 use super::metric::{Agreement, Damping, NewMetric, NewtonOutcome, Planner};
 use super::mixing::{MetricStage, Mixing};
 use super::movement::Movement;
 use super::proven::Variant;
-use super::relaxed::RelaxedApda;
+use super::relaxed::{Iteration, RelaxedApda};
 use super::safeguard::{BackOff, Circumstances, Remedy, Safeguard};
 use super::step_sizes::StepSizes;
-use crate::algorithm::{State, lbfgs_pairs};
+use crate::algorithm::State;
 use crate::local::LocalSolver;
 use crate::network::{Client, Mixer, Setup};
 
@@ -75,7 +76,7 @@ impl AutoTuned {
         let mixing = self.mixing(client.setup());
         let iteration = {
             let parameters = self.steps.next(client.setup(), mixing);
-            self.apda.work_locally(client, &parameters, mixing)
+            self.apda.work_locally(client, &parameters, mixing).await
         };
         if let Some(planner) = &mut self.planner {
             planner.count_iteration(client.setup(), mixing, self.apda.variant.mixer);
@@ -94,14 +95,15 @@ impl AutoTuned {
                 self.review(client, total, mixing)
             }
             Mixing::Gossip { degree, twice } => {
-                let (u, mixed) = self.apda.gossip_vectors();
+                let (u, mixed, _) = self.apda.gossip_vectors();
                 if twice {
                     client.chebyshev_twice(degree, u, mixed).await;
                 } else {
                     client.chebyshev(degree, u, mixed).await;
                 }
-                let own = self.apda.finish_gossip(iteration);
-                self.tally(client, own, mixing)
+                let total = self.tally(client, iteration, mixing);
+                self.apda.finish_gossip(iteration);
+                self.review(client, total?, mixing)
             }
         }
     }
@@ -133,17 +135,23 @@ impl AutoTuned {
     }
 
     /// Gossip gives no totals, so movements are added up by a tally: three numbers that travel with
-    /// later rounds' messages. This reviews a tally that has come back, and starts the next.
-    fn tally(&mut self, client: &mut Client, own: Movement, mixing: Mixing) -> Option<Remedy> {
-        let remedy = client.take_tally().and_then(|[primal, dual, size]| {
-            self.review(client, Movement { primal, dual, size }, mixing)
-        });
+    /// later rounds' messages. This returns a tally that has come back, or starts one that is due.
+    fn tally(
+        &mut self,
+        client: &mut Client,
+        iteration: Iteration,
+        mixing: Mixing,
+    ) -> Option<Movement> {
         let setup = client.setup();
-        let can_start = !client.is_tallying() && !setup.skips_links();
-        if can_start && self.steps.has_settled(mixing.slowdown(setup)) {
-            client.start_tally([own.primal, own.dual, own.size]);
+        if !client.is_tallying()
+            && !setup.skips_links()
+            && self.steps.has_settled(mixing.slowdown(setup))
+        {
+            let Movement { primal, dual, size } = self.apda.movement(iteration);
+            client.start_tally([primal, dual, size]);
+            return None;
         }
-        remedy
+        client.take_tally().map(|[primal, dual, size]| Movement { primal, dual, size })
     }
 
     /// Acts on the whole network's movement in one iteration.
@@ -178,7 +186,7 @@ impl AutoTuned {
 
     /// Agrees on a new metric with the other clients, and goes on in it from x̂ or a Newton point.
     async fn agree(&mut self, client: &mut Client, agreement: Agreement) {
-        let mut point = self.apda.point();
+        let mut point = self.apda.point(client);
         let damping = Damping {
             suited_curvature: self.steps.suited_curvature(),
             softness: self.planner.as_ref().map_or(1.0, Planner::softness),
@@ -186,7 +194,7 @@ impl AutoTuned {
         let reached = agreement.reach(client, &self.apda.metric, &mut point, damping).await;
         let (metric, newton) = match reached {
             Some(NewMetric::Whitened { metric, newton }) => {
-                self.steps.whiten(agreement == Agreement::Whole);
+                self.steps.whiten(agreement != Agreement::Block);
                 (metric, newton)
             }
             Some(NewMetric::Flattened { metric, flatter, smoothness }) => {
@@ -195,7 +203,9 @@ impl AutoTuned {
             }
             None => (self.apda.metric.clone(), NewtonOutcome::NotTaken),
         };
-        self.planner.iter_mut().for_each(|planner| planner.record(agreement, newton));
+        if let Some(planner) = &mut self.planner {
+            planner.record(agreement, newton, client.setup(), self.apda.variant.mixer);
+        }
         client.charge(APPLICATIONS_IN_AGREEMENT * (self.apda.metric.work() + metric.work()));
         self.apda.change_metric(metric, point);
         self.forget_measurements(client);
@@ -203,7 +213,7 @@ impl AutoTuned {
         // After a Newton step all clients hold the same x, so compressed messages can be taken
         // relative to it. A mixer that is applied twice also sends differences, which are not near
         // x.
-        let shares_x = newton == NewtonOutcome::Taken;
+        let shares_x = newton.is_taken();
         let is_near_x = shares_x && self.apda.variant.mixer != Mixer::AcceleratedTwice;
         client.restart_gossip(is_near_x.then_some(&self.apda.x));
         let setup = client.setup();
@@ -234,14 +244,7 @@ impl AutoTuned {
     }
 }
 
-/// Anderson acceleration, as deep as memory and the links allow; careful steps go without.
+/// Anderson acceleration, which careful steps go without.
 fn anderson(setup: &Setup, steps: &StepSizes) -> Box<Anderson> {
-    // A remembered iteration is four vectors, so this takes as much memory as L-BFGS does.
-    let room = lbfgs_pairs(setup.clients, setup.dimension).div_ceil(2);
-    let depth = match setup.compressor() {
-        _ if steps.careful => 1,
-        Some(_) => room.min(COMPRESSED_ANDERSON_DEPTH),
-        None => room,
-    };
-    Anderson::new(depth, setup.dimension).into()
+    Anderson::new(if steps.careful { 1 } else { anderson_depth(setup) }, setup.dimension).into()
 }

@@ -6,8 +6,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::constants::{HESSIAN_SERVES, MOST_NEWTON_STEPS, OVERSHOOT};
-use super::metric::{Metric, own_hessian_in_model};
+use super::constants::{HESSIAN_SERVES, MOST_NEWTON_STEPS, OVERSHOOT, SOFTENING};
+use super::metric::{Metric, OwnHessian};
 use crate::linalg::{Triangle, add_scaled, distance, dot, norm, update};
 use crate::local::Iterate;
 use crate::loss::Regularizer;
@@ -30,7 +30,7 @@ pub(super) struct Composite {
     /// The last answer, in the loss's own variables.
     at: Point,
     has_gradient: bool,
-    hessian: Option<Triangle>,
+    hessian: Option<OwnHessian>,
 }
 
 impl Composite {
@@ -90,10 +90,11 @@ impl Composite {
         let (mut damping, mut last_residual) = (1.0, f64::MAX);
         for _ in 0..MOST_NEWTON_STEPS {
             let is_fresh = self.hessian.is_none();
-            let mut model = self
-                .hessian
-                .get_or_insert_with(|| own_hessian_in_model(client, &self.at.x))
-                .clone();
+            let own = self.hessian.get_or_insert_with(|| {
+                let identity = Metric::identity(client.setup());
+                OwnHessian::new(client, &identity, &self.at.x, self.at.x.len(), SOFTENING)
+            });
+            let mut model = own.to_triangle();
             update(&mut model.entries, [&matrix.entries], move |own, [shared]| {
                 damping * (own + shared / eta)
             });

@@ -79,6 +79,16 @@ pub(super) const LOCAL_STEP_ALLOWANCE: f64 = 10.0;
 pub(super) const MOST_LOCAL_STEPS: f64 = 1e4;
 pub(super) const SPARE_LOCAL_STEPS: usize = 100;
 
+/// L-BFGS keeps this many pairs for each operation that a gradient spends on a weight, within these limits. A small
+/// shard has little curvature to learn, and its pairs would cost more than its gradients.
+pub(super) const PAIRS_FOR_WORK: f64 = 2.0;
+pub(super) const LEAST_PAIRS: usize = 3;
+pub(super) const MOST_PAIRS: usize = 20;
+/// A small model will have a metric, in which further pairs save no more time than they take.
+pub(super) const MOST_PAIRS_IN_METRIC: usize = 10;
+/// A smaller factor stays in the first-level cache, and is applied sooner than clients could queue for it.
+pub(super) const LEAST_ORDER_TOGETHER: usize = 48;
+
 /// With a penalty in a learnt metric, a client keeps its own Hessian while each Newton step leaves at most this
 /// share of the residual. A prox takes at most so many steps, of which one is usual.
 pub(super) const HESSIAN_SERVES: f64 = 0.5;
@@ -95,6 +105,8 @@ pub(super) const SUM_SHARE: f64 = 0.7;
 pub(super) const DEGREE_DIVISOR_IN_METRIC: f64 = 5.0;
 /// The degree is `√χ` over this while a metric is expected, or is shared by all classes.
 pub(super) const DEGREE_DIVISOR: f64 = 2.0;
+/// That divisor also holds where applying the metric takes this many multiplications for each operation of a gradient.
+pub(super) const DEAR_METRIC: f64 = 32.0;
 /// A metric is expected up to this many weights, where a whole Hessian is cheap to sum.
 pub(super) const SMALL_MODEL: usize = 400;
 
@@ -103,7 +115,8 @@ pub(super) const SMALL_MODEL: usize = 400;
 /// A ridge on its least squares, which keeps the weights moderate if residuals are nearly
 /// dependent.
 pub(super) const ANDERSON_RIDGE: f64 = 1e-8;
-/// The most iterations remembered under compression, since each adds 8 bytes to every message.
+/// The most iterations remembered. It is less under compression, since each adds 8 bytes to every message.
+pub(super) const ANDERSON_DEPTH: usize = 10;
 pub(super) const COMPRESSED_ANDERSON_DEPTH: usize = 6;
 
 // The safeguard. Tighter limits catch a failure sooner, and more often stop a sound run.
@@ -154,11 +167,18 @@ pub(super) const NEAR_ROUNDING: f64 = 1e2;
 /// Before the rate is trusted, the run must have taken this share of the agreement's price and this
 /// many iterations since the last agreement.
 pub(super) const LEAST_WAIT_SHARE: f64 = 0.25;
-pub(super) const LEAST_WAIT_ITERATIONS: f64 = 6.0;
+pub(super) const LEAST_WAIT_ITERATIONS: f64 = 3.0;
 /// Each agreement resets the safeguard, so in the end they must come far apart. The wait grows by
 /// these factors with each agreement, and with each in a row that brought no Newton step.
 pub(super) const WAIT_GROWTH: f64 = 1.15;
 pub(super) const SETBACK_WAIT_GROWTH: f64 = 1.3;
+/// A Hessian's pieces stream, so they wait for the links' latency only once. Each is priced at this share of a round.
+pub(super) const STREAMED_ROUND: f64 = 0.5;
+/// A further Newton step must save this share of its rounds. It may cost a few more than it saves, since it takes one
+/// gradient and sends one vector, where the iterations that it replaces take many of each.
+pub(super) const STEP_MARGIN: f64 = 0.6;
+/// A second Newton step with the same Hessian leaves about this many times the share of the error that the first did.
+pub(super) const STALE_HESSIAN_SLOWING: f64 = 2.0;
 /// A block or a sketch helps less than the whole Hessian, so it must be this many times cheaper.
 pub(super) const PARTIAL_DISCOUNT: f64 = 4.5;
 /// A sketch leaves the tail of the spectrum as it was, and so about this share of the rounds.
@@ -187,6 +207,8 @@ pub(super) const DOUBLE_PRECISION_PREMIUM: f64 = 1.25;
 pub(super) const COARSE_RIDGE: f64 = 5e-4;
 pub(super) const SINGLE_RIDGE: f64 = 2e-7;
 pub(super) const DOUBLE_RIDGE: f64 = 1e-14;
+/// Hessians are summed in diagonal units if that ridge is at most this share of the last factor's least pivot.
+pub(super) const RESOLVED_PIVOT: f64 = 0.01;
 /// A Newton step overshot if the losses curved this many times more than their Hessians said.
 pub(super) const OVERSHOOT: f64 = 1.5;
 /// After an overshoot, the new metric lengthens the steps at most this many times.

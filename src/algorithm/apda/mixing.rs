@@ -45,10 +45,13 @@ impl Mixing {
         let root_chi_over = |divisor: f64| (root_chi / divisor).round() as usize;
         let degree = match (mixer, stage) {
             (Mixer::Plain, _) => 1,
-            (Mixer::Accelerated, MetricStage::Whole) => root_chi_over(DEGREE_DIVISOR_IN_METRIC),
-            (Mixer::Accelerated, MetricStage::Expected | MetricStage::ByBlocks) => {
-                root_chi_over(DEGREE_DIVISOR)
+            (Mixer::Accelerated, MetricStage::Whole) if !is_metric_dear(setup) => {
+                root_chi_over(DEGREE_DIVISOR_IN_METRIC)
             }
+            (
+                Mixer::Accelerated,
+                MetricStage::Expected | MetricStage::ByBlocks | MetricStage::Whole,
+            ) => root_chi_over(DEGREE_DIVISOR),
             _ => setup.spectrum.gossip_rounds(),
         };
         Self::Gossip { degree: degree.max(1), twice: mixer == Mixer::AcceleratedTwice }
@@ -79,4 +82,9 @@ impl Mixing {
     pub(super) fn pace(self, setup: &Setup) -> f64 {
         self.rounds(setup).max(1) as f64 * self.slowdown(setup)
     }
+}
+
+/// Whether a whole metric is most of a local step's work, so that there are no steps to spare.
+fn is_metric_dear(setup: &Setup) -> bool {
+    (setup.dimension as f64).powi(2) > DEAR_METRIC * setup.work
 }

@@ -3,12 +3,14 @@
 //! `proven` is the paper's method. `auto_tuned` is the default: it runs the update in `relaxed`,
 //! with long steps from `step_sizes`, in a preconditioner from `metric`. `mixing` chooses between
 //! gossip and an exact sum, `anderson` accelerates the sums, and `safeguard` calls for shorter
-//! steps if the long ones fail. `composite` takes the prox where the objective has a penalty. Every fitted number is in `constants`.
+//! steps if the long ones fail. `composite` takes the prox where the objective has a penalty, and `wide` rearranges
+//! the `update` for wide shards. `history` says how much a client remembers. Every fitted number is in `constants`.
 
 mod anderson;
 mod auto_tuned;
 mod composite;
 mod constants;
+mod history;
 mod metric;
 mod mixing;
 mod movement;
@@ -16,6 +18,8 @@ mod proven;
 mod relaxed;
 mod safeguard;
 mod step_sizes;
+mod update;
+mod wide;
 
 use std::sync::Arc;
 
@@ -27,9 +31,7 @@ use proven::{Proven, Variant};
 use safeguard::Remedy;
 
 use self::constants::{ITERATES, LARGEST_CERTAIN_METRIC};
-use super::{
-    Algorithm, Coping, Footprint, Need, Program, State, check_local_steps, lbfgs_pairs, or_default,
-};
+use super::{Algorithm, Coping, Footprint, Need, Program, State, check_local_steps, or_default};
 use crate::Result;
 use crate::base::named::choices;
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
@@ -134,7 +136,7 @@ impl Apda {
 impl Footprint for Apda {
     fn need(&self, setup: &Setup) -> Need {
         // A curvature pair is two vectors for the local solver, and one more for Anderson acceleration.
-        let history = 3 * lbfgs_pairs(setup.clients, setup.dimension);
+        let history = 3 * history::pairs(setup);
         // A metric of higher order is learnt only where it pays, which cannot be foreseen.
         let metric =
             2 * setup.dimension.min(LARGEST_CERTAIN_METRIC).pow(2) / setup.dimension.max(1);
@@ -159,7 +161,7 @@ impl Algorithm for Apda {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let (pairs, kappa) = (lbfgs_pairs(setup.clients, setup.dimension), setup.kappa());
+        let (pairs, kappa) = (history::pairs(&setup), setup.kappa());
         let phase = match self.tuning {
             Tuning::Auto => {
                 let prefers_rows = setup.is_wide()
@@ -226,9 +228,9 @@ enum Phase {
 impl ApdaClient {
     /// Goes on from the present iterates with the proven method.
     fn fall_back(&mut self) {
-        if let Phase::Auto(AutoTuned { apda, .. }) = &self.phase {
-            self.phase =
-                self.method.proven(self.pairs, self.kappa, apda.model.clone(), apda.dual());
+        if let Phase::Auto(AutoTuned { apda, .. }) = &mut self.phase {
+            let (x, z) = (apda.model().to_vec(), apda.dual());
+            self.phase = self.method.proven(self.pairs, self.kappa, x, z);
         }
     }
 }
@@ -254,7 +256,7 @@ impl Program for ApdaClient {
 
     fn estimate(&self) -> &[f64] {
         match &self.phase {
-            Phase::Auto(auto) => &auto.apda.model,
+            Phase::Auto(auto) => auto.apda.model(),
             Phase::Proven(proven) => proven.estimate(),
         }
     }

@@ -19,9 +19,11 @@ use super::mixing::Mixing;
 use super::movement::Movement;
 use super::proven::Variant;
 use super::step_sizes::Parameters;
+use super::update::relax;
+use super::wide::{BeforeSum, WholeIterates, WideIterates};
 use crate::algorithm::State;
-use crate::linalg::{add_scaled, distance, dot, pieces, update, with_scratch};
-use crate::local::{Accuracy, Iterate, LocalSolver, Prox};
+use crate::linalg::{Loan, add_scaled, distance, dot, mapped_zeros, pieces, update, with_scratch};
+use crate::local::{Accuracy, Iterate, LocalSolver, Progress, Prox};
 use crate::loss::Regularizer;
 use crate::network::{Client, Setup};
 
@@ -44,7 +46,9 @@ pub(super) struct RelaxedApda {
     pub(super) hat: Iterate,
     has_gradient: bool,
     /// x̂ in the loss's own variables.
-    pub(super) model: Vec<f64>,
+    model: Vec<f64>,
+    /// While the iterations are by gossip and by rows, this holds the vectors, and those above are empty.
+    wide: Option<Box<WideIterates>>,
 }
 
 /// What an iteration carries from its local work to the end of its communication.
@@ -67,7 +71,6 @@ impl RelaxedApda {
     ) -> Self {
         let metric = Metric::new(setup);
         let mut x = model.clone();
-        let zeros = vec![0.0; x.len()];
         metric.point_from_model(&mut x);
         if !prefers_rows
             && setup.penalty().is_none()
@@ -81,76 +84,136 @@ impl RelaxedApda {
             solver,
             composite: setup.penalty().map(|_| Composite::new(&model)),
             metric,
-            z: zeros.clone(),
-            delta_z: zeros,
+            z: mapped_zeros(x.len()),
+            delta_z: mapped_zeros(x.len()),
             u: Vec::new(),
             hat: Iterate::at(x.clone()),
             has_gradient: false,
             x,
             model,
+            wide: None,
         }
     }
 
     /// The part of an iteration that comes before its communication.
-    pub(super) fn work_locally(
+    pub(super) async fn work_locally(
         &mut self,
         client: &mut Client,
         parameters: &Parameters,
         mixing: Mixing,
     ) -> Iteration {
+        let Parameters { eta_x, eta_y, rho, accuracy, .. } = *parameters;
+        if let (true, Accuracy::Relative { ratio, .. }) = (self.is_by_rows(), accuracy) {
+            let moved = match mixing {
+                Mixing::Gossip { .. } => {
+                    self.narrow(client.setup()).work_locally(client, parameters, ratio)
+                }
+                Mixing::Sum(_) => self.prox_by_rows(client, eta_x, ratio),
+            };
+            return Iteration { eta_x, eta_y, rho, moved };
+        }
         let moved = match client.setup().penalty().cloned() {
             Some(penalty) => self.composite_prox(client, &penalty, parameters, mixing),
+            None if self.metric.is_applied_together() => {
+                self.prox_together(client, parameters, mixing).await
+            }
             None => self.prox(client, parameters, mixing),
         };
         client.charge(self.solver.as_lbfgs().map_or(0.0, |lbfgs| lbfgs.secants.take_work()));
         if let Mixing::Gossip { .. } = mixing {
             self.prepare_gossip(parameters);
         }
-        let Parameters { eta_x, eta_y, rho, .. } = *parameters;
         Iteration { eta_x, eta_y, rho, moved }
+    }
+
+    /// x̂ in the loss's own variables.
+    pub(super) fn model(&self) -> &[f64] {
+        self.wide.as_ref().map_or(&self.model, |wide| wide.model())
+    }
+
+    fn narrow(&mut self, setup: &Setup) -> &mut WideIterates {
+        let wide =
+            self.wide.take().unwrap_or_else(|| WideIterates::new(self.whole(), setup).into());
+        self.has_gradient = false;
+        self.wide.insert(wide)
+    }
+
+    fn widen(&mut self) {
+        self.wide.take().into_iter().for_each(|wide| wide.restore(self.whole()));
+    }
+
+    fn whole(&mut self) -> WholeIterates<'_> {
+        let Self { x, z, delta_z, hat: Iterate { point: x_hat, gradient }, model, .. } = self;
+        WholeIterates { x, z, delta_z, x_hat, gradient, model }
+    }
+
+    fn ensure_gradient(&mut self, client: &mut Client) {
+        if !std::mem::replace(&mut self.has_gradient, true) {
+            self.metric.evaluate(
+                client,
+                (&self.hat.point, &mut self.hat.gradient),
+                &mut self.model,
+            );
+        }
     }
 
     /// Takes local steps from the last x̂, whose gradient is known, and returns how far x̂ moved.
     fn prox(&mut self, client: &mut Client, parameters: &Parameters, mixing: Mixing) -> f64 {
-        let Parameters { eta_x: eta, accuracy, smoothness, .. } = *parameters;
-        let accuracy = if self.variant.exact { Accuracy::EXACT } else { accuracy };
-        let is_by_rows = self.is_by_rows();
+        let Parameters { eta_x: eta, smoothness, .. } = *parameters;
+        let accuracy = self.accuracy(parameters);
+        self.ensure_gradient(client);
         let Self { solver, x, z, delta_z, hat, model, metric, .. } = self;
-        let mut gradient = |w: &[f64], out: &mut [f64]| {
-            metric.model_at(w, model);
-            client.gradient(model, out);
-            metric.gradient_from_model(out);
-            client.charge(2.0 * metric.work());
-        };
-        if !std::mem::replace(&mut self.has_gradient, true) {
-            gradient(&hat.point, &mut hat.gradient);
-        }
-        if is_by_rows && let Accuracy::Relative { ratio, .. } = accuracy {
-            // The gradient of the prox problem borrows the room of `model`, which is restored
-            // later.
-            let slope = model;
-            let pull = eta.recip();
-            let theta = f64::from(matches!(mixing, Mixing::Gossip { .. }));
-            let terms: [&[f64]; 5] = [&hat.gradient, z, delta_z, &hat.point, x];
-            update(slope, terms, move |_, [g, z, dz, w, x]| {
-                (g + (z + theta * dz)) + pull * (w - x)
-            });
-            return client.prox_by_rows(eta, slope, ratio, hat);
-        }
+        let mut gradient = |w: &[f64], out: &mut [f64]| metric.evaluate(client, (w, out), model);
         with_scratch(x.len(), |[z_bar, last]| {
             last.copy_from_slice(&hat.point);
-            let x = if let Mixing::Sum(_) = mixing {
-                // This restates the problem around the last x̂. The minimizer is unchanged, but the
-                // accuracy is then relative to the move from that point.
-                update(z_bar, [z, last, x], move |_, [z, last, x]| z + (last - x) / eta);
-                &*last
-            } else {
-                update(z_bar, [z, delta_z], |_, [z, delta_z]| z + delta_z);
-                &*x
-            };
+            write_linear_term(z_bar, [x, z, delta_z, last], eta, mixing);
+            let x = if let Mixing::Sum(_) = mixing { &*last } else { &*x };
             Prox { x, z_bar, eta, smoothness }.solve(&mut **solver, accuracy, hat, &mut gradient);
             distance(last, &hat.point)
         })
+    }
+
+    /// As [`prox`](Self::prox), but yields at each use of the metric, so that it can serve many clients at once.
+    async fn prox_together(
+        &mut self,
+        client: &mut Client,
+        parameters: &Parameters,
+        mixing: Mixing,
+    ) -> f64 {
+        let (Parameters { eta_x: eta, smoothness, .. }, accuracy) =
+            (*parameters, self.accuracy(parameters));
+        let Self { solver, x, z, delta_z, hat, model, metric, .. } = self;
+        let solver = solver.as_lbfgs().expect("only L-BFGS learns a metric");
+        let (mut loan, mut progress) = (Loan::new(), Progress::default());
+        let [z_bar, last, direction, start, start_gradient] = loan.vectors(x.len());
+        last.copy_from_slice(&hat.point);
+        write_linear_term(z_bar, [x, z, delta_z, last], eta, mixing);
+        let x = if let Mixing::Sum(_) = mixing { &*last } else { &*x };
+        let prox = || Prox { x, z_bar, eta, smoothness };
+        while prox().resume(
+            (solver, &mut progress),
+            accuracy,
+            hat,
+            [direction, start, start_gradient],
+        ) {
+            metric.evaluate_together(client, hat, model).await;
+        }
+        distance(last, &hat.point)
+    }
+
+    /// As [`prox`](Self::prox) before a sum, in the span of the rows.
+    fn prox_by_rows(&mut self, client: &mut Client, eta: f64, accuracy: f64) -> f64 {
+        self.widen();
+        let Self { x, z, hat: Iterate { point, gradient }, model, metric, .. } = self;
+        let moved =
+            client.prox_by_spans(eta, accuracy, point, &mut BeforeSum { x, z, eta, gradient });
+        metric.model_at(point, model);
+        self.has_gradient = true;
+        moved
+    }
+
+    fn accuracy(&self, parameters: &Parameters) -> Accuracy {
+        if self.variant.exact { Accuracy::EXACT } else { parameters.accuracy }
     }
 
     /// As [`prox`](Self::prox), for the loss plus a `penalty`.
@@ -196,48 +259,55 @@ impl RelaxedApda {
         self.prefers_rows && self.metric.is_diagonal()
     }
 
-    /// Moves `x`, relaxes `z`, and writes the vector to be gossiped.
-    fn prepare_gossip(&mut self, &Parameters { eta_x, beta_y, rho, .. }: &Parameters) {
+    fn prepare_gossip(&mut self, parameters: &Parameters) {
         let Self { x, z, delta_z, u, hat, model, metric, .. } = self;
         let u = if metric.is_diagonal() { model } else { u };
         u.resize(x.len(), 0.0);
         for span in pieces(x.len()) {
-            let [x, z, u] = [&mut *x, z, u].map(|vector| &mut vector[span.clone()]);
-            let [x_hat, g, delta_z] =
-                [&hat.point, &hat.gradient, delta_z].map(|v| &v[span.clone()]);
-            // Until the last of these updates, u holds Δx.
-            update(u, [g, z, delta_z], move |_, [g, z, dz]| -eta_x * (g + (z + dz)));
-            update(x, [u], move |x, [dx]| x + rho * dx);
-            update(z, [delta_z], move |z, [dz]| z + (rho - 1.0) * dz);
-            update(u, [x_hat, z, g], move |dx, [x_hat, z, g]| {
-                x_hat + (rho - 1.0) * dx - beta_y * (z + g)
-            });
+            let moving = [&mut *x, z, u].map(|vector| &mut vector[span.clone()]);
+            let at_hat = [&hat.point, &hat.gradient].map(|vector| &vector[span.clone()]);
+            relax(parameters, moving, at_hat, (1.0, &delta_z[span]));
         }
     }
 
-    /// The vector `u` to be gossiped, and the place for `M u`.
-    pub(super) fn gossip_vectors(&mut self) -> (&[f64], &mut [f64]) {
-        (if self.metric.is_diagonal() { &self.model } else { &self.u }, &mut self.delta_z)
+    /// The vector `u` to be gossiped, the place for `M u`, and `z`.
+    pub(super) fn gossip_vectors(&mut self) -> (&[f64], &mut [f64], &[f64]) {
+        match &mut self.wide {
+            Some(wide) => (&wide.u, &mut wide.mixed, &wide.z),
+            None if self.metric.is_diagonal() => (&self.model, &mut self.delta_z, &self.z),
+            None => (&self.u, &mut self.delta_z, &self.z),
+        }
     }
 
-    /// Moves `z` by the gossip's result, and returns this client's share of the movement.
-    pub(super) fn finish_gossip(&mut self, iteration: Iteration) -> Movement {
-        let Iteration { eta_x, eta_y, moved, .. } = iteration;
-        let Self { z, delta_z, u, model, metric, hat, .. } = self;
-        let u = if metric.is_diagonal() { &mut *model } else { u };
+    /// This client's share of the movement, once the gossip's result is in.
+    pub(super) fn movement(
+        &mut self,
+        Iteration { eta_x, eta_y, moved, .. }: Iteration,
+    ) -> Movement {
+        let (u, mixed, z) = self.gossip_vectors();
         let mut movement = Movement { primal: moved * moved / eta_x, dual: 0.0, size: 0.0 };
         for span in pieces(z.len()) {
-            let [z, delta_z, u] = [&mut *z, delta_z, u].map(|vector| &mut vector[span.clone()]);
-            update(delta_z, [], move |mixed, []| eta_y * mixed);
-            update(z, [delta_z], |z, [delta_z]| z + delta_z);
+            let [u, mixed, z] = [u, mixed, z].map(|vector| &vector[span.clone()]);
             // Over all clients this adds up to η_y uᵀMu, which is |Δy|²/η_y.
-            movement.dual += dot(u, delta_z);
+            movement.dual += eta_y * dot(u, mixed);
             movement.size += dot(u, u) / eta_x + eta_x * dot(z, z);
+        }
+        movement
+    }
+
+    /// Moves `z` by the gossip's result.
+    pub(super) fn finish_gossip(&mut self, Iteration { eta_y, .. }: Iteration) {
+        if let Some(wide) = &mut self.wide {
+            return wide.pending_step = Some(eta_y);
+        }
+        let Self { z, delta_z, model, metric, hat, .. } = self;
+        for span in pieces(z.len()) {
+            update(&mut delta_z[span.clone()], [], move |mixed, []| eta_y * mixed);
+            update(&mut z[span.clone()], [&delta_z[span]], |z, [delta_z]| z + delta_z);
         }
         if metric.is_diagonal() {
             metric.model_at(&hat.point, model);
         }
-        movement
     }
 
     /// Moves `x` and `z` by the sum's result, and returns the whole network's movement.
@@ -247,14 +317,12 @@ impl RelaxedApda {
         anderson: &mut Anderson,
         Iteration { eta_x, rho, .. }: Iteration,
     ) -> Movement {
-        if self.is_by_rows() {
-            self.metric.model_at(&self.hat.point, &mut self.model);
-        }
         anderson.finish(setup, &mut self.x, &mut self.z, &self.hat, eta_x, rho)
     }
 
     /// Takes the duals' mean off each of them, by an exact sum.
     pub(super) async fn centre_duals(&mut self, client: &mut Client) {
+        self.widen();
         let mut total = self.z.clone();
         if let Some(members) = client.sum(&mut total).await {
             add_scaled(&mut self.z, -1.0 / members as f64, &total);
@@ -262,14 +330,19 @@ impl RelaxedApda {
     }
 
     /// `z` in the loss's own variables.
-    pub(super) fn dual(&self) -> Vec<f64> {
+    pub(super) fn dual(&mut self) -> Vec<f64> {
+        self.widen();
         let mut z = self.z.clone();
         self.metric.gradient_to_model(&mut z);
         z
     }
 
     /// x̂, `g` and `z` in the loss's own variables, from which they can enter another metric.
-    pub(super) fn point(&self) -> ClientPoint {
+    pub(super) fn point(&mut self, client: &mut Client) -> ClientPoint {
+        self.widen();
+        if self.is_by_rows() {
+            self.ensure_gradient(client);
+        }
         let mut gradient = self.hat.gradient.clone();
         self.metric.gradient_to_model(&mut gradient);
         ClientPoint { model: self.model.clone(), gradient, dual: self.dual() }
@@ -291,6 +364,7 @@ impl RelaxedApda {
 
     /// Starts again from zeros, in set-up's units.
     pub(super) fn restart(&mut self, setup: &Setup) {
+        self.widen();
         let Self { x, z, delta_z, hat, model, .. } = self;
         [x, z, delta_z, &mut hat.point, model].into_iter().for_each(|v| v.fill(0.0));
         self.has_gradient = false;
@@ -306,6 +380,7 @@ impl RelaxedApda {
     }
 
     pub(super) fn state(&mut self, state: &mut State) {
+        self.widen();
         self.metric.state(state);
         state.field("has_gradient", &mut self.has_gradient);
         state.vector("x", &mut self.x);
@@ -316,5 +391,19 @@ impl RelaxedApda {
         state.vector("model", &mut self.model);
         state.newer_field("composite", &mut self.composite);
         self.solver.state(state);
+    }
+}
+
+/// Writes the prox's `z̄`. With sums it restates the problem around the `last` x̂: the minimizer is unchanged, but the
+/// accuracy is then relative to the move from that point.
+fn write_linear_term(
+    z_bar: &mut [f64],
+    [x, z, delta_z, last]: [&[f64]; 4],
+    eta: f64,
+    mixing: Mixing,
+) {
+    match mixing {
+        Mixing::Sum(_) => update(z_bar, [z, last, x], move |_, [z, last, x]| z + (last - x) / eta),
+        Mixing::Gossip { .. } => update(z_bar, [z, delta_z], |_, [z, delta_z]| z + delta_z),
     }
 }

@@ -13,6 +13,7 @@ use crate::local::{Accuracy, Steps};
 use crate::network::Setup;
 
 /// The parameters of one iteration, in the paper's symbols.
+#[derive(Clone, Copy)]
 pub(super) struct Parameters {
     pub(super) eta_x: f64,
     pub(super) eta_y: f64,

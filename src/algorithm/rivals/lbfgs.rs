@@ -2,7 +2,6 @@
 
 use super::line_search::Search;
 use super::*;
-use crate::algorithm::lbfgs_pairs;
 use crate::linalg::dot;
 use crate::local::{Lbfgs, LocalSolver};
 use crate::network::Precision;
@@ -17,9 +16,25 @@ use crate::network::Precision;
 #[non_exhaustive]
 pub struct SummedLbfgs;
 
+impl SummedLbfgs {
+    /// The curvature pairs that each client keeps.
+    pub(crate) fn pairs(setup: &Setup) -> usize {
+        /// The numbers in all clients' vectors together: a gigabyte.
+        const BUDGET: usize = 1 << 27;
+        /// The model-sized vectors that a client holds besides its pairs.
+        const OTHER_VECTORS: usize = 7;
+        /// More pairs save sums, and each makes a step dearer.
+        const LEAST_PAIRS: usize = 2;
+        const MOST_PAIRS: usize = 20;
+        // Each vector is stored with room for two inner products.
+        let vectors = BUDGET / setup.clients.saturating_mul(setup.dimension + 2);
+        (vectors.saturating_sub(OTHER_VECTORS) / 2).clamp(LEAST_PAIRS, MOST_PAIRS)
+    }
+}
+
 impl Footprint for SummedLbfgs {
     fn need(&self, setup: &Setup) -> Need {
-        Need::vectors(8 + 2 * lbfgs_pairs(setup.clients, setup.dimension))
+        Need::vectors(8 + 2 * Self::pairs(setup))
     }
 }
 
@@ -35,7 +50,7 @@ impl Algorithm for SummedLbfgs {
             update(&mut unit, [curvature], |_, [curvature]| curvature.max(1.0).sqrt().recip());
             smoothness = smoothness.min(curvature.iter().map(|curvature| curvature.min(1.0)).sum());
         }
-        let memory = Lbfgs::with_memory(lbfgs_pairs(setup.clients, x.len()));
+        let memory = Lbfgs::with_memory(Self::pairs(&setup));
         let ([gradient, direction], [message]) = (zeros(x.len()), zeros(setup.dimension + 1));
         let (search, trial) = (None, x.clone());
         let is_apart = setup.has_joins();

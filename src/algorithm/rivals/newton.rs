@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::line_search::Search;
 use super::*;
-use crate::algorithm::most_summed;
+use crate::algorithm::CLIENT_ROOM;
 use crate::base::interned::intern;
 use crate::client::shiftless_blocks;
 use crate::linalg::{Cholesky, Triangle, dot};
@@ -14,6 +14,8 @@ use crate::loss::penalty::minimize_quadratic;
 use crate::loss::remove_common_shift;
 use crate::network::Precision;
 
+/// The numbers that all clients' Hessians may take while their sum lasts: two gigabytes.
+const ROOM_FOR_ALL: usize = 1 << 28;
 /// Once a step promises less than this share of the objective, the Hessian hardly changes along it, and the
 /// last one serves. A sum is then no longer than a gradient's.
 const HESSIAN_HOLDS: f64 = 1e-6;
@@ -54,7 +56,7 @@ impl Newton {
     /// What stands in the way, if each client holds so many `copies` of a Hessian.
     pub(crate) fn obstacle(setup: &Setup, copies: usize) -> Option<NoHessian> {
         let numbers = (setup.dimension as f64).powi(2) / 2.0;
-        let fits = numbers <= most_summed(setup.clients * copies) as f64;
+        let fits = numbers <= CLIENT_ROOM.min(ROOM_FOR_ALL / (setup.clients * copies)) as f64;
         if setup.has_hessians() {
             (!fits).then_some(NoHessian::TooLarge(setup.dimension))
         } else {

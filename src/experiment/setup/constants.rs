@@ -8,9 +8,9 @@ use crate::base::error::ensure;
 use crate::base::maths::{exp, ln};
 use crate::base::peers::{Peers, within};
 use crate::client::{Setup, Units};
-use crate::linalg::{add_scaled, update};
+use crate::linalg::{add_scaled, mapped_zeros, update};
 use crate::loss::{Linear, check_constants};
-use crate::monitor::{ClientLoss, ask_each, bounded_work};
+use crate::monitor::{ClientLoss, Objective, ask_each, bounded_work};
 use crate::{Error, Result};
 
 /// The best prox step for a variable depends more on its least curvature, which is unknown, than on its
@@ -94,7 +94,7 @@ pub(super) fn diagonal_units(
     peers: &dyn Peers,
 ) -> Result<Option<Units>> {
     let &Setup { clients, dimension, strong_convexity: mu, .. } = setup;
-    let (mut unit, mut is_usable) = (vec![0.0; dimension], true);
+    let (mut unit, mut is_usable) = (mapped_zeros(dimension), true);
     let ask = |range| ask_each(within(losses, |own| own.0, range), |loss| loss.curvature());
     peers.gather((clients, dimension), ask, |_, curvature| match curvature {
         Some(own)
@@ -119,10 +119,27 @@ pub(super) fn diagonal_units(
     let typical = exp(unit.iter().map(|&unit| ln(unit)).sum::<f64>() / unit.len() as f64);
     let in_units = peers.pool(ask_each(losses, |loss| loss.smoothness_in_units(&unit))?)?;
     let smoothness = in_units.into_iter().fold(0.0, f64::max);
+    let used = used_features(losses, setup, peers)?;
     Ok((smoothness > 0.0 && smoothness.is_finite()).then(|| Units {
         unit: unit.into(),
         curvature,
         typical,
         smoothness,
+        used,
     }))
+}
+
+/// See [`Units::used`]. Compressors and adversaries work on whole models, so with those every feature stays.
+fn used_features(
+    losses: &[ClientLoss],
+    setup: &Setup,
+    peers: &dyn Peers,
+) -> Result<Option<Arc<[usize]>>> {
+    if !setup.is_wide() || setup.compressor().is_some() || !setup.adversaries.is_empty() {
+        return Ok(None);
+    }
+    let sizes =
+        Objective { losses, counted: &vec![true; setup.clients], setup, peers }.feature_sizes()?;
+    let used = Vec::from_iter((0..sizes.len()).filter(|&j| sizes[j] > 0.0 || j + 1 == sizes.len()));
+    Ok((used.len() < sizes.len()).then(|| used.into()))
 }

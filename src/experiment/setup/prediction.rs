@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::constants::LossConstants;
-use crate::algorithm::{Newton, NewtonRelay, lbfgs_pairs, most_summed};
+use crate::algorithm::{CLIENT_ROOM, Newton, NewtonRelay, SummedLbfgs};
 use crate::base::maths::{ln, pow};
 use crate::client::Setup;
 use crate::experiment::Method;
@@ -195,7 +195,7 @@ impl Predictor<'_> {
 
     /// The multiplications in a step of L-BFGS.
     fn recursion(&self) -> f64 {
-        (3 * lbfgs_pairs(self.setup.clients, self.setup.dimension) * self.setup.dimension) as f64
+        (3 * SummedLbfgs::pairs(self.setup) * self.setup.dimension) as f64
     }
 
     fn lbfgs(&self, prices: &Prices<'_>) -> f64 {
@@ -231,7 +231,7 @@ impl Predictor<'_> {
         };
         // The default decides on a metric by rounds, whatever the clock says.
         let [unaided, aided] = costs(&Prices { timing: None, ..*prices });
-        let has_room = order * order / 2.0 <= most_summed(setup.clients) as f64;
+        let has_room = order * order / 2.0 <= CLIENT_ROOM as f64;
         costs(prices)[usize::from(has_room && aided < unaided)]
     }
 }

@@ -134,7 +134,7 @@ impl Block {
         Self { rows, width, columns: own_columns.into(), entries: Entries::Sparse(sparse.into()) }
     }
 
-    fn extra_members(&self) -> &[(u32, u32)] {
+    pub(super) fn extra_members(&self) -> &[(u32, u32)] {
         if let Entries::Sparse(sparse) = &self.entries { &sparse.extra_members } else { &[] }
     }
 

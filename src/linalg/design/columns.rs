@@ -12,6 +12,8 @@ use crate::linalg::vector::{LANES, dot, vectorized};
 
 /// The columns in a tile. This many weights of a few model-sized vectors fit the cache together.
 const TILE: usize = 512;
+/// The distance between two classes in a [tile's own room](Tile::ROOM). A power of two would crowd one set of the cache.
+const STRIDE: usize = TILE + LANES;
 
 /// A shard's entries, column after column.
 pub(crate) struct Columns {
@@ -38,11 +40,19 @@ pub(crate) struct Tile<'a> {
 }
 
 impl Columns {
-    /// The design's `rows`, with each column times its `scale`.
-    pub(crate) fn new(design: &Design, rows: usize, classes: usize, scale: &[f64]) -> Self {
-        let width = design.width();
+    /// The design's `rows` in only the `kept` columns, which must hold all its entries, each times its `scale`.
+    pub(crate) fn new(
+        design: &Design,
+        rows: usize,
+        classes: usize,
+        kept: &[usize],
+        scale: &[f64],
+    ) -> Self {
+        let (width, mut places) = (kept.len(), vec![0; design.width()]);
+        kept.iter().enumerate().for_each(|(place, &column)| places[column] = place);
         let (mut triplets, mut counts) = (Vec::new(), vec![0_u32; width]);
         design.visit_entries(|row, column, value| {
+            let column = places[column];
             triplets.push((column as u32, row as u32, value * scale[column]));
             counts[column] += 1;
         });
@@ -80,9 +90,10 @@ impl Columns {
         })
     }
 
+    /// The tiles of the same columns come together, so that their entries are read from memory once.
     pub(crate) fn tiles(&self) -> impl Iterator<Item = Tile<'_>> {
-        (0..self.classes).step_by(self.lanes()).flat_map(move |first_class| {
-            (0..).step_by(TILE).zip(self.starts.windows(2)).map(move |(first, ends)| Tile {
+        (0..).step_by(TILE).zip(self.starts.windows(2)).flat_map(move |(first, ends)| {
+            (0..self.classes).step_by(self.lanes()).map(move |first_class| Tile {
                 shard: self,
                 first_class,
                 columns: first..self.width.min(first + TILE),
@@ -161,43 +172,49 @@ impl Columns {
 }
 
 impl Tile<'_> {
-    /// The places of this tile's weights in a model, which has one class's weights after another's.
-    pub(crate) fn spans(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let Range { start, end } = self.columns;
+    /// The numbers in a buffer for one tile's weights.
+    pub(crate) const ROOM: usize = LANES * STRIDE;
+
+    /// For each class, the places of this tile's weights: in a model, which has one class's weights after
+    /// another's, and in the tile's own room.
+    pub(crate) fn spans(&self) -> impl Iterator<Item = [Range<usize>; 2]> + use<> {
+        let (Range { start, end }, first) = (self.columns.clone(), self.first_class);
         let width = self.shard.width;
-        let classes =
-            self.first_class..self.shard.classes.min(self.first_class + self.shard.lanes());
-        classes.map(move |class| class * width + start..class * width + end)
+        (first..self.shard.classes.min(first + self.shard.lanes())).map(move |class| {
+            let own = (class - first) * STRIDE;
+            [class * width + start..class * width + end, own..own + end - start]
+        })
     }
 
-    /// Adds its part of `A diag(factor) x` to `out`.
-    pub(crate) fn add_product(&self, factor: impl Fn(usize) -> f64, x: &[f64], out: &mut [f64]) {
-        let (x, width) = (&x[self.first_class * self.shard.width..], self.shard.width);
+    /// Adds its part of `A x` to `out`, where `x` is in the tile's own room. Lanes past the last class must be zeros.
+    pub(crate) fn add_product(&self, x: &[f64], out: &mut [f64]) {
+        let x = &x[..Self::ROOM];
         self.sweep(
             None,
             Some(out),
             #[inline(always)]
             |column, lanes| {
-                let weight = |lane: usize| x.get(lane * width + column).unwrap_or(&0.0);
-                let factor = factor(column);
-                (0..lanes.len()).for_each(|lane| lanes[lane] = factor * weight(lane));
+                (0..lanes.len()).for_each(|lane| lanes[lane] = x[lane * STRIDE + column % TILE])
             },
         );
     }
 
-    /// Adds its part of `Aᵀ r` to `out`.
+    /// Adds its part of `Aᵀ r` to `out`, which is in the tile's own room.
     pub(crate) fn add_transposed(&self, r: &[f64], out: &mut [f64]) {
-        let (out, width) = (&mut out[self.first_class * self.shard.width..], self.shard.width);
+        let out = &mut out[..Self::ROOM];
         self.sweep(
             Some(r),
             None,
             #[inline(always)]
             |column, lanes| {
-                for (lane, sum) in lanes.iter().enumerate() {
-                    out.get_mut(lane * width + column).into_iter().for_each(|out| *out += sum);
-                }
+                (0..lanes.len()).for_each(|lane| out[lane * STRIDE + column % TILE] += lanes[lane])
             },
         );
+    }
+
+    /// Zeroes the lanes of the tile's own `room` that have no class.
+    pub(crate) fn clear_spare_lanes(&self, room: &mut [f64]) {
+        room[self.spans().count() * STRIDE..self.shard.lanes() * STRIDE].fill(0.0);
     }
 
     /// For each column: takes its products with `input`, one for each class; lets

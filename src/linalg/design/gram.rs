@@ -82,6 +82,8 @@ struct SortedRows<'a> {
     /// That row's values, by matrix column. Only a leader's is written: patterns occur only in
     /// blocks of ones, so their other members keep the 1 that they start with.
     values: Vec<f64>,
+    /// Whether the block has no patterns, and its rows so far have needed no sorting.
+    is_in_order: bool,
 }
 
 impl<'a> SortedRows<'a> {
@@ -94,11 +96,32 @@ impl<'a> SortedRows<'a> {
                 *leader = j;
             }
         }
-        Self { block, leaders, members, marks: vec![0; words], values: vec![1.0; width] }
+        let is_in_order = block.extra_members().is_empty();
+        Self {
+            block,
+            leaders,
+            members,
+            marks: vec![0; words],
+            values: vec![1.0; width],
+            is_in_order,
+        }
     }
 
     fn append(&mut self, row: usize, entries: &mut Vec<(usize, f64)>) {
-        let Self { block, leaders, members, marks, values } = self;
+        let Self { block, leaders, members, marks, values, is_in_order } = self;
+        if *is_in_order {
+            let start = entries.len();
+            block.visit_row(row, |own, value| {
+                if value != 0.0 {
+                    entries.push((leaders[own], value));
+                }
+            });
+            *is_in_order = entries[start..].is_sorted_by_key(|&(j, _)| j);
+            if *is_in_order {
+                return;
+            }
+            entries.truncate(start);
+        }
         block.visit_row(row, |own, value| {
             if value != 0.0 {
                 values[leaders[own]] = value;

@@ -20,7 +20,7 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use block::{Block, MOST_COLUMNS};
-pub(crate) use columns::Columns;
+pub(crate) use columns::{Columns, Tile};
 use dense::Side;
 pub(crate) use gram::GramWork;
 pub(crate) use rows::{RowReader, Rows};

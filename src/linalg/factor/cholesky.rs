@@ -12,6 +12,8 @@ use crate::linalg::{dot, update, with_scratch};
 
 /// A ridge this large has swamped the matrix, so no larger one is tried.
 const MOST_RIDGE: f64 = 100.0;
+/// A pivot below this share of its diagonal entry may be nothing but rounding.
+const LEAST_PIVOT: f64 = 1e-14;
 
 /// A lower triangular `L`. Its products and solves take one vector, or several end to end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,6 +42,22 @@ impl Triangle {
         factor_packed(&mut factor.entries, self.order, ridge).then_some(Cholesky(factor))
     }
 
+    /// The rows of an `L` with `L Lᵀ` about this small semidefinite matrix. A column with no pivot is left as zeros.
+    pub(crate) fn semidefinite_factor(mut self) -> Self {
+        for i in 0..self.order {
+            for j in 0..=i {
+                let (own, pivot) = (self.at(i, j), self.at(j, j));
+                let left = own - dot(&self.row(i)[..j], &self.row(j)[..j]);
+                *self.at_mut(i, j) = match () {
+                    () if i == j && left > LEAST_PIVOT * own => left.sqrt(),
+                    () if i > j && pivot > 0.0 => left / pivot,
+                    () => 0.0,
+                };
+            }
+        }
+        self
+    }
+
     /// Factors the first `width` columns, appends them to `factor` row by row, and returns the
     /// Schur complement. Gives `None` if those columns are not positive definite.
     pub(super) fn eliminate(mut self, width: usize, factor: &mut Vec<f64>) -> Option<Self> {
@@ -52,7 +70,7 @@ impl Triangle {
         let start = factor.len();
         (width..self.order).for_each(|i| factor.extend(&self.row(i)[..width]));
         let below = &mut factor[start..];
-        solve_each(corner, width, below, Solve::Lower);
+        solve_each(corner, width, below.chunks_mut(width), Solve::Lower);
         vectorized!(|| {
             for (i, row) in below.chunks_exact(width).enumerate() {
                 let (out, before) = (rest.row_mut(i), &self.row(width + i)[width..]);
@@ -97,7 +115,7 @@ fn factor_packed(entries: &mut [f64], order: usize, ridge: f64) -> bool {
             for (own, span) in prefixes.chunks_mut(first.max(1)).zip(prefix_spans()) {
                 own.copy_from_slice(&entries[span]);
             }
-            solve_each(entries, first, prefixes, Solve::Lower);
+            solve_each(entries, first, prefixes.chunks_mut(first.max(1)), Solve::Lower);
             for (own, span) in prefixes.chunks(first.max(1)).zip(prefix_spans()) {
                 entries[span].copy_from_slice(own);
             }
@@ -128,6 +146,13 @@ impl Cholesky {
     pub(crate) fn interned(self: &Arc<Self>) -> Arc<Self> {
         intern("saved factor", &[self.entries()], || Some(Self::clone(self)))
             .unwrap_or_else(|| Arc::clone(self))
+    }
+
+    /// The least share of a diagonal entry of `L Lᵀ` that is left as its pivot. An error of about this share in
+    /// the entries would swamp the flattest direction.
+    pub(crate) fn least_pivot_share(&self) -> f64 {
+        let share = |row: &[f64]| row[row.len() - 1].powi(2) / dot(row, row);
+        (0..self.order()).map(|i| share(self.0.row(i))).fold(1.0, f64::min)
     }
 
     /// `L Lᵀ`.
@@ -164,7 +189,12 @@ impl Cholesky {
     /// `v ← L⁻¹ v`.
     pub(crate) fn solve(&self, v: &mut [f64]) {
         if v.len() > self.order() {
-            return solve_each(&self.0.entries, self.order(), v, Solve::Lower);
+            return solve_each(
+                &self.0.entries,
+                self.order(),
+                v.chunks_mut(self.order()),
+                Solve::Lower,
+            );
         }
         vectorized!(|| substitute(&self.0.entries, v));
     }
@@ -172,7 +202,12 @@ impl Cholesky {
     /// `v ← L⁻ᵀ v`.
     pub(crate) fn solve_transposed(&self, v: &mut [f64]) {
         if v.len() > self.order() {
-            return solve_each(&self.0.entries, self.order(), v, Solve::Transposed);
+            return solve_each(
+                &self.0.entries,
+                self.order(),
+                v.chunks_mut(self.order()),
+                Solve::Transposed,
+            );
         }
         vectorized!(|| substitute_back(&self.0.entries, v));
     }

@@ -9,6 +9,8 @@
 
 use std::array::from_fn;
 
+use smallvec::SmallVec;
+
 use crate::linalg::vector::{LANES, add_lanes, sum_lanes, update_lanes, vectorized, with_scratch};
 
 /// `v ← L⁻¹ v`.
@@ -62,40 +64,46 @@ pub(super) fn substitute_back(lower: &[f64], v: &mut [f64]) {
 }
 
 /// Which system is solved.
-#[derive(Clone, Copy)]
-pub(super) enum Solve {
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Solve {
     /// `v ← L⁻¹ v`.
     Lower,
     /// `v ← L⁻ᵀ v`.
     Transposed,
 }
 
-/// Solves for each run of `order` numbers in `vectors`, eight runs at a time, or four if no more
-/// are left.
-pub(super) fn solve_each(lower: &[f64], order: usize, vectors: &mut [f64], which: Solve) {
+/// Solves for each of the `vectors` of this `order`, eight at a time, or four if no more are left.
+pub(super) fn solve_each<'a>(
+    lower: &[f64],
+    order: usize,
+    mut vectors: impl Iterator<Item = &'a mut [f64]>,
+    which: Solve,
+) {
     with_scratch(LANES * order, |[room]| {
-        for few in vectors.chunks_mut(LANES * order.max(1)) {
-            if few.len() <= 4 * order {
-                solve::<4>(lower, few, &mut room.as_chunks_mut().0[..order], which);
-            } else {
-                solve::<LANES>(lower, few, room.as_chunks_mut().0, which);
+        loop {
+            let mut few = SmallVec::<[_; LANES]>::from_iter(vectors.by_ref().take(LANES));
+            match few.len() {
+                0 => return,
+                1..=4 => solve::<4>(lower, &mut few, &mut room.as_chunks_mut().0[..order], which),
+                _ => solve::<LANES>(lower, &mut few, room.as_chunks_mut().0, which),
             }
         }
     });
 }
 
 /// Interleaves up to `K` vectors into `v`, solves there, and copies them back.
-fn solve<const K: usize>(lower: &[f64], few: &mut [f64], v: &mut [[f64; K]], which: Solve) {
-    v.fill([0.0; K]);
-    for (lane, vector) in few.chunks_exact(v.len()).enumerate() {
-        v.iter_mut().zip(vector).for_each(|(lanes, entry)| lanes[lane % K] = *entry);
+fn solve<const K: usize>(lower: &[f64], few: &mut [&mut [f64]], v: &mut [[f64; K]], which: Solve) {
+    // Spare lanes repeat the last vector.
+    let vectors: [&[f64]; K] = from_fn(|lane| &few[lane.min(few.len() - 1)][..v.len()]);
+    for (j, lanes) in v.iter_mut().enumerate() {
+        *lanes = from_fn(|lane| vectors[lane][j]);
     }
     vectorized!(|| match which {
         Solve::Lower => forward(lower, v),
         Solve::Transposed => backward(lower, v),
     });
-    for (lane, vector) in few.chunks_exact_mut(v.len()).enumerate() {
-        v.iter().zip(vector).for_each(|(lanes, entry)| *entry = lanes[lane % K]);
+    for (lane, vector) in few.iter_mut().enumerate() {
+        v.iter().zip(&mut **vector).for_each(|(lanes, entry)| *entry = lanes[lane % K]);
     }
 }
 

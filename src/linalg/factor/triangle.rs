@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::linalg::{add_scaled, dot, update};
+use crate::linalg::{add_scaled, dot, mapped_zeros, update};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Triangle {
@@ -12,9 +12,7 @@ pub(crate) struct Triangle {
 
 impl Triangle {
     pub(crate) fn zeros(order: usize) -> Self {
-        // Filled with −0.0 so that the pages are mapped now: zeroed pages are mapped lazily, and
-        // would fault on the read and again on the write.
-        Self { order, entries: vec![-0.0; Self::size(order)] }
+        Self { order, entries: mapped_zeros(Self::size(order)) }
     }
 
     pub(crate) fn of_entries(order: usize, entries: Vec<f64>) -> Self {
@@ -85,6 +83,12 @@ impl Triangle {
             add_scaled(&mut product[..i], x[i], &self.row(i)[..i]);
         }
         product
+    }
+
+    /// `A + scale · I`, where this is `A`.
+    pub(crate) fn plus_identity(mut self, scale: f64) -> Self {
+        (0..self.order).for_each(|j| *self.at_mut(j, j) += scale);
+        self
     }
 
     /// `D A D`, where this is `A`, and the diagonal of `D` is the start of `scale`.

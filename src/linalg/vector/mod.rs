@@ -12,6 +12,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 pub(crate) use exp::exp_nonpositive;
+pub(crate) use scratch::Loan;
 pub use scratch::with_scratch;
 pub(super) use simd::vectorized;
 
@@ -78,6 +79,25 @@ pub(crate) fn extend_by_differences(out: &mut Vec<f64>, a: &[f64], b: &[f64]) {
         out.extend_from_slice(&a[span.clone()]);
         update(&mut out[start..], [&b[span]], |a, [b]| a - b);
     }
+}
+
+/// Zeros whose pages are mapped now. Those of `vec![0.0; length]` are mapped lazily, and if they are read first, they
+/// fault again on the write, which interrupts every thread.
+pub(crate) fn mapped_zeros(length: usize) -> Vec<f64> {
+    std::iter::repeat_n(std::hint::black_box(0.0), length).collect()
+}
+
+/// `out += singles`.
+pub(crate) fn add_singles(out: &mut [f64], singles: &[f32]) {
+    vectorized!(move || out
+        .iter_mut()
+        .zip(singles)
+        .for_each(|(out, single)| *out += f64::from(*single)));
+}
+
+/// Rounds `values` to single precision.
+pub(crate) fn write_singles(out: &mut [f32], values: &[f64]) {
+    vectorized!(move || out.iter_mut().zip(values).for_each(|(out, value)| *out = *value as f32));
 }
 
 /// Whether no entry is infinite or NaN.

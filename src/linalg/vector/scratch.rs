@@ -13,13 +13,41 @@ pub fn with_scratch<const N: usize, R>(
     work: impl FnOnce([&mut [f64]; N]) -> R,
 ) -> R {
     let mut buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
-    let stride = length.next_multiple_of(LANES);
-    let mut rest = aligned(&mut buffer, N * stride);
-    let result = work(std::array::from_fn(|_| {
-        &mut rest.split_off_mut(..stride).expect("the buffer has room for all")[..length]
-    }));
+    let result = work(divided(&mut buffer, length));
     SPARE.with_borrow_mut(|spare| spare.push(buffer));
     result
+}
+
+thread_local!(static RETURNED: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+
+/// Working vectors that a client keeps while it yields. Few clients hold one at a time. Loans end in any order, so
+/// they have their own stock, and do not shuffle [`with_scratch`]'s buffers of many sizes.
+pub(crate) struct Loan(Vec<f64>);
+
+impl Loan {
+    pub(crate) fn new() -> Self {
+        Self(RETURNED.with_borrow_mut(Vec::pop).unwrap_or_default())
+    }
+
+    /// The same `N` vectors of `length` at each call.
+    pub(crate) fn vectors<const N: usize>(&mut self, length: usize) -> [&mut [f64]; N] {
+        divided(&mut self.0, length)
+    }
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        RETURNED.with_borrow_mut(|returned| returned.push(std::mem::take(&mut self.0)));
+    }
+}
+
+#[inline]
+fn divided<const N: usize>(buffer: &mut Vec<f64>, length: usize) -> [&mut [f64]; N] {
+    let stride = length.next_multiple_of(LANES);
+    let mut rest = aligned(buffer, N * stride);
+    std::array::from_fn(|_| {
+        &mut rest.split_off_mut(..stride).expect("the buffer has room for all")[..length]
+    })
 }
 
 /// Room for `length` numbers in `buffer`, which loses its content if it has to grow. The room

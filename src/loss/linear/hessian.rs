@@ -31,6 +31,20 @@ impl Linear {
         (grams, work)
     }
 
+    /// For each pair of `classes`, every row's weight in that Gram matrix.
+    fn curvatures(&self, x: &[f64], usage: HessianUse, classes: usize) -> Vec<Vec<f64>> {
+        let mut curvatures = vec![Vec::new(); Triangle::size(classes)];
+        let on_margins = |block: Range<usize>, margins: &mut [f64]| {
+            let mut own = vec![0.0; curvatures.len() * block.len()];
+            self.gram_weights(block.clone(), margins, usage, classes, &mut own);
+            for (all, own) in curvatures.iter_mut().zip(own.chunks(block.len())) {
+                all.extend_from_slice(own);
+            }
+        };
+        self.design.pass(x, on_margins, None);
+        curvatures
+    }
+
     /// Turns some rows' products `a·x` into their weights in each of those Gram matrices.
     fn gram_weights(
         &self,
@@ -89,18 +103,31 @@ impl KnownCurvature for Linear {
         0.5 + (grams.len() * work.pairs) as f64 / (2 * self.outputs * work.entries.max(1)) as f64
     }
 
+    fn hessian_root(&self, x: &[f64], usage: HessianUse, order: usize) -> Option<(Vec<f64>, f64)> {
+        let (rows, width, classes) = (self.targets.len(), self.width, order / self.width);
+        if (1 + rows * classes) * order >= Triangle::size(order) {
+            return None;
+        }
+        let curvatures = self.curvatures(x, usage, classes);
+        let mut root = Vec::from_iter((0..order).map(|j| self.ridge.at(j, width).0));
+        root.resize((1 + rows * classes) * order, 0.0);
+        // A row `a` whose curvatures are `L Lᵀ` gives `l ⊗ a` for each column `l` of `L`.
+        let factors = Vec::from_iter((0..rows).map(|row| {
+            let own = curvatures.iter().map(|pair| self.weight * pair[row]).collect();
+            Triangle::of_entries(classes, own).semidefinite_factor()
+        }));
+        self.design.visit_entries(|row, j, value| {
+            for (k, l) in class_pairs(classes) {
+                root[(1 + row * classes + l) * order + k * width + j] =
+                    factors[row].at(k, l) * value;
+            }
+        });
+        Some((root, 0.5 + Triangle::size(classes) as f64 / (2 * self.outputs) as f64))
+    }
+
     fn hessian_on(&self, x: &[f64], weights: &[usize]) -> Triangle {
         let (rows, width) = (self.targets.len(), self.width);
-        let mut curvatures = vec![Vec::with_capacity(rows); Triangle::size(self.outputs)];
-        let on_margins = |block: Range<usize>, margins: &mut [f64]| {
-            let mut own = vec![0.0; curvatures.len() * block.len()];
-            self.gram_weights(block.clone(), margins, HessianUse::Bound, self.outputs, &mut own);
-            curvatures
-                .iter_mut()
-                .zip(own.chunks(block.len()))
-                .for_each(|(all, own)| all.extend_from_slice(own));
-        };
-        self.design.pass(x, on_margins, None);
+        let curvatures = self.curvatures(x, HessianUse::Bound, self.outputs);
         let mut places = vec![Vec::new(); width];
         weights.iter().enumerate().for_each(|(place, j)| places[j % width].push(place));
         let mut entries = vec![Vec::new(); rows];

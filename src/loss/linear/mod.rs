@@ -1,10 +1,11 @@
 //! A linear model's loss on one shard of rows.
 //!
 //! This file has its value and gradient. `ridge` is its L2 term, `hessian` its second-order facts,
-//! and `row_prox` a prox for shards with far more features than rows.
+//! and `row_prox` with `row_problem` a prox for shards with far more features than rows.
 
 mod hessian;
 mod ridge;
+mod row_problem;
 mod row_prox;
 
 use std::any::Any;
@@ -14,7 +15,9 @@ use std::sync::Arc;
 use rand::RngExt;
 
 pub(crate) use ridge::{Intercept, Ridge};
-pub(crate) use row_prox::{RowAccuracy, RowMemory, RowProx};
+pub(crate) use row_problem::{RowAccuracy, RowMemory};
+pub use row_prox::ProxSpans;
+pub(crate) use row_prox::RowProx;
 
 use super::row_loss::{Description, RowLoss};
 use super::{Loss, LossKind, ROUGH_TOLERANCE, SecondOrder};

@@ -23,6 +23,7 @@ use super::threads::{Command, Pool, Stretch};
 use super::{Job, Progress, RunNotice, RunOptions};
 use crate::Result;
 use crate::base::state::Fields;
+use crate::linalg::mapped_zeros;
 use crate::monitor::{Measured, Objective, Occasion, Rules, Sample, Snapshot, Status, Verdict};
 
 /// Clients pause about this often, so that progress, interrupts and checkpoints feel prompt.
@@ -75,7 +76,7 @@ fn first_snapshots(
     let mut starts = start.into_iter().flat_map(|start| start.chunks(dimension).cycle());
     let snapshot = |&rank: &usize| match (starts.next(), states.next().flatten()) {
         (start, state) if rank == job.peers.rank() => {
-            let estimate = start.map_or_else(|| vec![0.0; dimension], Vec::from);
+            let estimate = start.map_or_else(|| mapped_zeros(dimension), Vec::from);
             Snapshot { estimate, state, ..Snapshot::default() }
         }
         _ => Snapshot::default(),

@@ -13,6 +13,7 @@ use super::scheduler::{Assignment, spin_for};
 use super::shared::Shared;
 use super::{Command, Workers, workers};
 use crate::base::peers::Peers;
+use crate::linalg::mapped_zeros;
 use crate::monitor::{Snapshot, Snapshots, bounded_work};
 use crate::runtime::Job;
 use crate::runtime::faults::Epoch;
@@ -73,7 +74,7 @@ impl Pool<'_> {
         let snapshots = Snapshots {
             clients: clients.into_iter().map(Mutex::new).collect(),
             own,
-            mean: RwLock::new(vec![0.0; dimension]),
+            mean: RwLock::new(mapped_zeros(dimension)),
         };
 
         let shared = Shared {

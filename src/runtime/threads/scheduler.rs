@@ -22,6 +22,7 @@ use crate::algorithm::{Algorithm, Program};
 use crate::base::state::State;
 use crate::client::{Client, Setup};
 use crate::collective::{Coordinator, ServerState};
+use crate::linalg::has_queued_solves;
 use crate::monitor::{ClientLoss, Snapshot};
 use crate::runtime::faults::Epoch;
 use crate::transport::{Group, Mailbox, Parker};
@@ -33,6 +34,8 @@ const SPIN: Duration = Duration::from_micros(150);
 const CROWD: usize = 8;
 /// Such a group then takes this many rounds in a row while it is in the cache, if its neighbours let it.
 const WAVE: usize = 4;
+/// So many of its clients solve with a shared factor together. More would fill the lanes better, and the cache sooner.
+const GANG: usize = 16;
 
 /// All that a thread is given.
 pub(crate) struct Assignment<'a> {
@@ -306,24 +309,37 @@ impl<'a, P: Program, Advance: Future<Output = Box<Actor<P>>>> Scheduler<'a, P, A
     }
 
     fn give_turn(&mut self, group: usize, waker: &Waker) {
-        let (shared, size) = (self.assignment.shared, self.assignment.groups[0].len());
-        let progress = &mut self.groups[group];
-        for task in group * size..self.tasks.len().min((group + 1) * size) {
-            if shared.is_aborted() {
-                return;
-            }
-            // Looking two actors ahead gives the memory one whole turn to arrive.
-            self.tasks.get(task + 2).filter(|_| size > CROWD).into_iter().for_each(Task::prefetch);
-            let client = self.tasks[task].id;
-            self.current.set(client);
-            let Some(actor) = self.tasks[task].poll(waker) else { continue };
+        let size = self.assignment.groups[0].len();
+        let end = self.tasks.len().min((group + 1) * size);
+        for first in (group * size..end).step_by(GANG) {
+            // In a crowd, those that yield for a shared solve go on while they are still in the cache.
+            while (first..end.min(first + GANG)).all(|task| self.poll(group, task, waker))
+                && size > CROWD
+                && has_queued_solves()
+            {}
+        }
+        self.groups[group].sent = self.groups[group].group.sent();
+    }
+
+    /// Lets one actor run until it has to wait. Returns false if the run has been aborted.
+    fn poll(&mut self, group: usize, task: usize, waker: &Waker) -> bool {
+        let Assignment { shared, groups, .. } = self.assignment;
+        if shared.is_aborted() {
+            return false;
+        }
+        // Looking two actors ahead gives the memory one whole turn to arrive.
+        let ahead = self.tasks.get(task + 2).filter(|_| groups[0].len() > CROWD);
+        ahead.into_iter().for_each(Task::prefetch);
+        let client = self.tasks[task].id;
+        self.current.set(client);
+        if let Some(actor) = self.tasks[task].poll(waker) {
             actor.update_snapshot(&mut shared.snapshots.clients[client].lock());
             if let Some(cause) = actor.client.failure() {
                 shared.abort(Error::Client { client, cause: cause.into() });
             }
-            progress.running -= 1;
+            self.groups[group].running -= 1;
             waker.wake_by_ref();
         }
-        progress.sent = progress.group.sent();
+        true
     }
 }

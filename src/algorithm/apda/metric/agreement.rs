@@ -1,15 +1,18 @@
 //! An agreement: summing the clients' Hessians, so that all of them hold the same new metric.
 //!
-//! The Hessians are summed in the present metric, so what one agreement cannot resolve at the
-//! precision of its numbers, the next one can.
+//! Hessians that the precision of their numbers could not resolve are summed in the present metric, so what
+//! one agreement misses, the next one finds.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::newton::{NewtonOutcome, QuadraticModel, trial_rounds};
-use super::{ClientPoint, Metric, Sketch};
+use super::newton::{NewtonOutcome, QuadraticModel, trial_rounds, try_step};
+use super::own_hessian::hessian_products;
+use super::{ClientPoint, Metric, OwnHessian, Sketch};
 use crate::algorithm::apda::constants::*;
-use crate::base::random::stream;
-use crate::linalg::{Triangle, add_scaled, norm, update};
+use crate::linalg::{Cholesky, Triangle, add_scaled, update};
 use crate::network::{Client, Precision, Setup};
 
 /// What the clients sum.
@@ -21,6 +24,8 @@ pub(crate) enum Agreement {
     Block,
     /// The Hessian's products with this many columns.
     Sketch(usize),
+    /// Only the gradients that try one more Newton step with the last whole Hessian.
+    Step,
 }
 
 /// The curvature that a client adds where its Hessian may have too little.
@@ -54,7 +59,11 @@ impl Agreement {
 
     fn rounds_in(self, precision: Precision, setup: &Setup) -> usize {
         let words = self.numbers(setup).div_ceil(precision.per_word());
-        setup.sum_rounds(words) + if self == Self::Whole { trial_rounds(setup) } else { 0 }
+        match self {
+            Self::Whole => setup.sum_rounds(words) + trial_rounds(setup),
+            Self::Step => trial_rounds(setup),
+            Self::Block | Self::Sketch(_) => setup.sum_rounds(words),
+        }
     }
 
     /// How many numbers each client adds to the sum.
@@ -63,6 +72,7 @@ impl Agreement {
             Self::Whole => Self::descent_offset(setup) + setup.dimension,
             Self::Block => Triangle::size(setup.dimension / setup.blocks),
             Self::Sketch(rank) => rank * setup.dimension,
+            Self::Step => setup.dimension,
         }
     }
 
@@ -100,17 +110,24 @@ impl Agreement {
         at: &mut ClientPoint,
         damping: Damping,
     ) -> Option<NewMetric> {
-        let base = Metric { sketch: None, ..metric.clone() };
-        let Self::Sketch(rank) = self else { return self.whiten(client, base, at, damping).await };
+        let mut base = Metric { sketch: None, ..metric.clone() };
+        let rank = match self {
+            Self::Whole | Self::Block => return self.whiten(client, base, at, damping).await,
+            Self::Step => {
+                let newton = try_step(client, None, (&mut base, &[]), at).await;
+                return Some(NewMetric::Whitened { metric: base, newton });
+            }
+            Self::Sketch(rank) => rank,
+        };
 
         let (length, last) = (at.model.len(), metric.sketch.as_deref());
-        let random = stream(client.setup().seed, "sketch", &[client.iteration()]);
-        let probes = Sketch::probes(last, rank, length, random);
-        let mut products = probes.clone();
+        let probes = Sketch::probes(last, rank, length, (client.setup().seed, client.iteration()));
+        let mut products = probes.to_vec();
         products.chunks_mut(length).for_each(hessian_products(client, metric, &at.model));
-        self.average(client, &base, &mut products).await?;
+        let own = move |span: Range<usize>, out: &mut [f64]| out.copy_from_slice(&products[span]);
+        let (total, share) = self.sum(client, &base, own).await?;
         client.charge(Sketch::work_to_make(rank, length));
-        let sketch = Sketch::shared(&probes, &products, length, last)?;
+        let sketch = Sketch::shared(&probes, (&total, share), length, last)?;
         Some(NewMetric::Flattened {
             flatter: last.map_or(sketch.top(), |last| last.floor) / sketch.floor,
             smoothness: SKETCH_SMOOTHNESS * sketch.floor,
@@ -123,67 +140,82 @@ impl Agreement {
     async fn whiten(
         self,
         client: &mut Client,
-        base: Metric,
+        present: Metric,
         at: &mut ClientPoint,
         damping: Damping,
     ) -> Option<NewMetric> {
-        let order = at.model.len() / if self == Self::Block { base.blocks } else { 1 };
-        let hessian = own_hessian(client, &base, &at.model, order, damping.softness);
-        let own = QuadraticModel { metric: &base, hessian: &hessian };
-        let penalty = client.setup().penalty().cloned();
-        // The quadratic models are of the losses alone, so the penalty's subgradient is left out of them.
-        let mut smooth = penalty.as_ref().map(|_| at.clone());
-        smooth.iter_mut().for_each(|smooth| client.gradient(&at.model, &mut smooth.gradient));
-        let mut mean = hessian.clone();
-        let offset = Self::descent_offset(client.setup());
-        if self == Self::Whole {
-            mean.entries.resize(offset, 0.0);
-            mean.entries.extend(own.descent(smooth.as_ref().unwrap_or(at)));
-        }
-        self.average(client, &base, &mut mean.entries).await?;
-        let descent = mean.entries.get(offset..).unwrap_or_default().to_vec();
-        mean.entries.truncate(Triangle::size(order));
-
+        let order = at.model.len() / if self == Self::Block { present.blocks } else { 1 };
+        let (size, offset) = (Triangle::size(order), Self::descent_offset(client.setup()));
         let ridge = match self.precision(client.setup()) {
             Precision::Coarse => COARSE_RIDGE * (order as f64).sqrt(),
             Precision::Single => SINGLE_RIDGE * (order as f64).sqrt(),
             Precision::Double => DOUBLE_RIDGE * order as f64,
         };
-        if penalty.is_some() {
-            // A weight that no row has can have no curvature at all.
-            let least = DOUBLE_RIDGE * (0..order).map(|j| mean.at(j, j)).fold(0.0, f64::max);
-            (0..order).for_each(|j| *mean.at_mut(j, j) += least);
-        }
-        let metric_of = |client: &mut Client, hessian: &Triangle| {
-            // Multiplying by the earlier factor costs as much as factoring.
-            client.charge(
-                Triangle::factoring_work(order) * if base.has_factor() { 2.0 } else { 1.0 },
-            );
-            base.refined(hessian, ridge)
+        // Taking a Hessian into a learnt metric costs the cube of its order, so that is done only where it is needed.
+        let resolves =
+            |factor: &Arc<Cholesky>| ridge <= RESOLVED_PIVOT * factor.least_pivot_share();
+        let is_in_units = present.factor.as_ref().is_some_and(resolves);
+        let base = if is_in_units { present.in_units() } else { present.clone() };
+
+        let hessian = OwnHessian::new(client, &base, &at.model, order, damping.softness);
+        let own = QuadraticModel { metric: &base, hessian: &hessian };
+        let penalty = client.setup().penalty().cloned();
+        // The quadratic models are of the losses alone, so the penalty's subgradient is left out of them.
+        let mut smooth = penalty.as_ref().map(|_| at.clone());
+        smooth.iter_mut().for_each(|smooth| client.gradient(&at.model, &mut smooth.gradient));
+        let is_whole = self == Self::Whole;
+        let descent =
+            if is_whole { own.descent(smooth.as_ref().unwrap_or(at)) } else { Vec::new() };
+        let write = |span: Range<usize>, out: &mut [f64]| {
+            let in_hessian = span.start.min(size)..span.end.min(size);
+            hessian.write(in_hessian.clone(), &mut out[..in_hessian.len()]);
+            (span.start.max(offset)..span.end)
+                .for_each(|j| out[j - span.start] = descent[j - offset]);
         };
-        let mut metric = metric_of(client, &mean)?;
+        let (total, share) = self.sum(client, &base, write).await?;
+        let mean_of = |totals: &[f64]| Vec::from_iter(totals.iter().map(|total| share * total));
+        let descent = mean_of(total.get(offset..).unwrap_or_default());
+
+        // With a penalty, a weight that no row has can have no curvature at all.
+        let least = if penalty.is_some() { DOUBLE_RIDGE } else { 0.0 };
+        let mean = || {
+            let mean = Triangle::of_entries(order, mean_of(&total[..size]));
+            let most = (0..order).map(|j| mean.at(j, j)).fold(0.0, f64::max);
+            mean.plus_identity(least * most)
+        };
+        // Multiplying by an earlier factor costs as much as factoring.
+        let factoring = |base: &Metric| {
+            Triangle::factoring_work(order) * if base.has_factor() { 2.0 } else { 1.0 }
+        };
+        client.charge(factoring(&base));
+        let mut metric = base.refined(&[&total[..size], &[share, least]], ridge, mean)?;
         let mut newton = NewtonOutcome::NotTaken;
         if let Some((penalty, mut smooth)) = penalty.as_ref().zip(smooth) {
             metric.multiply_out();
             let (point, subgradient) =
                 own.penalized_minimizer(client, penalty, descent, &metric)?;
-            newton = own.try_step(client, (&point, &subgradient), &metric, &mut smooth).await;
-            if newton == NewtonOutcome::Taken {
+            metric.centre = Some(point.into());
+            newton = try_step(client, Some(&own), (&mut metric, &subgradient), &mut smooth).await;
+            if newton.is_taken() {
                 add_scaled(&mut smooth.gradient, 1.0, &subgradient);
                 *at = smooth;
             }
-            metric.centre = Some(point.into());
-        } else if self == Self::Whole {
-            let point = own.minimizer(descent, &metric);
-            newton = own.try_step(client, (&point, &[]), &metric, at).await;
-            metric.centre = Some(point.into());
+        } else if is_whole {
+            metric.centre = Some(own.minimizer(descent, &metric).into());
+            newton = try_step(client, Some(&own), (&mut metric, &[]), at).await;
         }
         if newton == NewtonOutcome::Overshot {
-            // A loss whose rows are all well fitted is flat, though it may rise steeply nearby.
-            // Added curvature keeps the steps from growing without bound in such directions.
-            (0..order)
-                .for_each(|j| *mean.at_mut(j, j) += damping.suited_curvature / MOST_LENGTHENING);
-            metric = metric_of(client, &mean)?;
+            // A loss whose rows are all well fitted is flat, though it may rise steeply nearby. Curvature is
+            // added in the present metric, which keeps the steps from growing without bound in such directions.
+            let added = damping.suited_curvature / MOST_LENGTHENING;
+            let in_present = || match metric.factor.as_ref().filter(|_| is_in_units) {
+                Some(factor) => present.hessian_from_model(factor.product()),
+                None => mean(),
+            };
+            let converting = if is_in_units { 2.0 * order as f64 * present.work() } else { 0.0 };
+            client.charge(converting + factoring(&present));
+            let inputs = [&total[..size], &[share, least, added]];
+            metric = present.refined(&inputs, ridge, || in_present().plus_identity(added))?;
         }
         if penalty.is_some() {
             metric = stiffened(client, metric)?;
@@ -191,71 +223,39 @@ impl Agreement {
         Some(NewMetric::Whitened { metric, newton })
     }
 
-    /// Replaces `values` by their mean over the clients.
-    async fn average(self, client: &mut Client, base: &Metric, values: &mut [f64]) -> Option<()> {
+    /// Sums the numbers that each client writes in the metric `base`. The mean is the total times the share that
+    /// comes with it.
+    async fn sum(
+        self,
+        client: &mut Client,
+        base: &Metric,
+        own: impl Fn(Range<usize>, &mut [f64]),
+    ) -> Option<(Arc<Vec<f64>>, f64)> {
         let setup = client.setup();
         // With no preconditioner at all, the values could be beyond the range of single precision.
-        let scale = if base.unit.is_none() && !base.has_factor() { setup.smoothness } else { 1.0 };
-        update(values, [], move |value, []| value / scale);
-        let members = client.sum_as(values, self.precision(setup), setup.dimension).await?;
-        update(values, [], move |total, []| total * (scale / members as f64));
-        Some(())
+        let scale = (base.unit.is_none() && !base.has_factor()).then_some(setup.smoothness);
+        let share = scale.unwrap_or(1.0) / setup.present() as f64;
+        let scaled = |span, out: &mut [f64]| {
+            own(span, out);
+            scale.into_iter().for_each(|scale| update(out, [], move |value, []| value / scale));
+        };
+        let total = client.sum_streamed(self.numbers(setup), self.precision(setup), scaled).await?;
+        Some((total, share))
     }
 }
 
 /// The metric with more of its own diagonal, and with its matrix multiplied out.
 fn stiffened(client: &mut Client, mut metric: Metric) -> Option<Metric> {
     metric.multiply_out();
-    let mut matrix = metric.matrix()?.clone();
-    (0..matrix.order()).for_each(|j| *matrix.at_mut(j, j) *= 1.0 + PENALTY_RIDGE);
+    let matrix = metric.matrix()?;
     client.charge(3.0 * Triangle::factoring_work(matrix.order()));
-    let plain = Metric { unit: None, factor: None, ..metric.clone() };
-    let mut stiffer = Metric { unit: metric.unit, ..plain.refined(&matrix, f64::EPSILON)? };
-    stiffer.multiply_out();
-    Some(stiffer)
-}
-
-/// This client's Hessian in the loss's own variables.
-pub(crate) fn own_hessian_in_model(client: &mut Client, model: &[f64]) -> Triangle {
-    let plain = Metric { unit: None, ..Metric::new(client.setup()) };
-    own_hessian(client, &plain, model, model.len(), SOFTENING)
-}
-
-/// This client's Hessian in `metric`. A built-in loss gives it; for any other, each column is a
-/// difference of gradients.
-fn own_hessian(
-    client: &mut Client,
-    metric: &Metric,
-    model: &[f64],
-    order: usize,
-    softness: f64,
-) -> Triangle {
-    let mut entries = Vec::new();
-    if client.hessian(model, order, softness, &mut entries) {
-        let columns = (order * order) as f64 / model.len() as f64;
-        client.charge(2.0 * columns * metric.work());
-        return metric.hessian_from_model(Triangle::of_entries(order, entries));
-    }
-    let mut product = hessian_products(client, metric, model);
-    Triangle::of_columns(order, |j, column| {
-        (0..order).for_each(|i| column[i] = f64::from(i == j));
-        product(column);
-    })
-}
-
-/// A function that multiplies a unit vector by the Hessian at `model`, in `metric`. It takes a
-/// finite difference, and so costs one gradient.
-fn hessian_products(client: &mut Client, metric: &Metric, model: &[f64]) -> impl FnMut(&mut [f64]) {
-    let (mut nearby, mut gradient) = (model.to_vec(), model.to_vec());
-    client.gradient(model, &mut gradient);
-    metric.point_from_model(&mut nearby);
-    let step = DIFFERENCE_STEP * Some(norm(&nearby)).filter(|&length| length > 0.0).unwrap_or(1.0);
-    move |v| {
-        metric.point_to_model(v);
-        update(&mut nearby, [model, v], move |_, [x, v]| x + step * v);
-        client.gradient(&nearby, v);
-        update(v, [&gradient], move |there, [here]| (there - here) / step);
-        metric.gradient_from_model(v);
-        client.charge(2.0 * metric.work());
-    }
+    let stiffer =
+        Metric::identity(client.setup()).refined(&[&matrix.entries], f64::EPSILON, || {
+            let mut matrix = matrix.clone();
+            (0..matrix.order()).for_each(|j| *matrix.at_mut(j, j) *= 1.0 + PENALTY_RIDGE);
+            matrix
+        })?;
+    metric.factor = stiffer.factor;
+    metric.multiply_out();
+    Some(metric)
 }

@@ -8,22 +8,26 @@
 
 mod agreement;
 mod newton;
+mod own_hessian;
 mod planner;
 mod sketch;
 
 use std::sync::Arc;
 
-pub(super) use agreement::{Agreement, Damping, NewMetric, own_hessian_in_model};
+pub(super) use agreement::{Agreement, Damping, NewMetric};
 pub(super) use newton::NewtonOutcome;
+pub(super) use own_hessian::OwnHessian;
 pub(super) use planner::Planner;
 use sketch::Sketch;
 
+use super::constants::LEAST_ORDER_TOGETHER;
 use crate::algorithm::State;
 use crate::base::interned::intern;
 use crate::client::shiftless_blocks;
-use crate::linalg::{Cholesky, Triangle, update};
+use crate::linalg::{Cholesky, Solve, Triangle, update};
+use crate::local::Iterate;
 use crate::loss::remove_common_shift;
-use crate::network::Setup;
+use crate::network::{Client, Setup};
 
 /// A client's iterates at an agreement, in the loss's own variables.
 #[derive(Clone)]
@@ -49,7 +53,7 @@ pub(crate) struct Metric {
     matrix: Option<Arc<Triangle>>,
     /// The number of weight vectors whose common shift is taken off the model, or 1.
     shiftless: usize,
-    /// The last Newton point, which all clients hold. The next Newton step is computed relative to
+    /// The latest Newton point, which all clients hold. The next Newton step is computed relative to
     /// it.
     centre: Option<Box<[f64]>>,
 }
@@ -136,6 +140,42 @@ impl Metric {
         }
     }
 
+    /// Whether the factor is so large that a local step should apply it for many clients at once.
+    pub(super) fn is_applied_together(&self) -> bool {
+        self.factor.as_ref().is_some_and(|factor| factor.order() >= LEAST_ORDER_TOGETHER)
+    }
+
+    /// Writes the `model` at `point`, and the `gradient` of the client's loss there in this metric.
+    pub(super) fn evaluate(
+        &self,
+        client: &mut Client,
+        (point, gradient): (&[f64], &mut [f64]),
+        model: &mut [f64],
+    ) {
+        self.model_at(point, model);
+        client.gradient(model, gradient);
+        self.gradient_from_model(gradient);
+        client.charge(2.0 * self.work());
+    }
+
+    /// As [`evaluate`](Self::evaluate), where the metric [is applied together](Self::is_applied_together).
+    pub(super) async fn evaluate_together(
+        &self,
+        client: &mut Client,
+        at: &mut Iterate,
+        model: &mut Vec<f64>,
+    ) {
+        let factor = self.factor.as_ref().expect("only a factor is applied together");
+        model.copy_from_slice(&at.point);
+        self.sketch.iter().for_each(|sketch| sketch.flatten(model));
+        factor.solve_together(Solve::Transposed, model).await;
+        remove_common_shift(model, self.shiftless);
+        client.gradient(model, &mut at.gradient);
+        factor.solve_together(Solve::Lower, &mut at.gradient).await;
+        self.sketch.iter().for_each(|sketch| sketch.flatten(&mut at.gradient));
+        client.charge(2.0 * self.work());
+    }
+
     /// `w ← T w`.
     pub(super) fn point_to_model(&self, w: &mut [f64]) {
         self.sketch.iter().for_each(|sketch| sketch.flatten(w));
@@ -160,6 +200,35 @@ impl Metric {
         self.apply_base(g, Cholesky::multiply, |g, unit| g / unit);
     }
 
+    /// `g ← Bᵀ g` for each of some vectors that are laid end to end. They are the model's `length`, or one weight vector's.
+    fn gradients_from_model(&self, vectors: &mut [f64], length: usize) {
+        match (&self.factor, &self.unit) {
+            (Some(factor), _) if !vectors.is_empty() => factor.solve(vectors),
+            (None, Some(unit)) => {
+                vectors
+                    .chunks_mut(length)
+                    .for_each(|g| update(g, [&unit[..length]], |g, [unit]| g * unit));
+            }
+            _ => {}
+        }
+    }
+
+    /// The numbers that define `B`, by which results are shared.
+    fn base_entries(&self) -> &[f64] {
+        let factor = self.factor.as_ref().map(|factor| factor.entries());
+        factor.or(self.unit.as_deref()).unwrap_or_default()
+    }
+
+    /// This metric's diagonal units alone.
+    fn in_units(&self) -> Self {
+        Self { factor: None, sketch: None, matrix: None, ..self.clone() }
+    }
+
+    /// The loss's own variables.
+    pub(super) fn identity(setup: &Setup) -> Self {
+        Self { unit: None, ..Self::new(setup) }
+    }
+
     /// `BᵀHB`, for a Hessian `H` of the whole model or of one weight vector.
     fn hessian_from_model(&self, hessian: Triangle) -> Triangle {
         match (&self.factor, &self.unit) {
@@ -169,20 +238,24 @@ impl Metric {
         }
     }
 
-    /// The metric in which a Hessian `H` is the identity, given `BᵀHB`, whose entries have this much `noise`.
-    fn refined(&self, hessian: &Triangle, noise: f64) -> Option<Self> {
-        let base = self.factor.as_ref().map(|factor| factor.entries()).or(self.unit.as_deref());
+    /// The metric in which a Hessian `H` is the identity. `hessian` gives `BᵀHB`, whose entries have this much
+    /// `noise`. Only one client of the process calls it, so it must depend on nothing but `B` and the `inputs`.
+    fn refined(
+        &self,
+        inputs: &[&[f64]],
+        noise: f64,
+        hessian: impl FnOnce() -> Triangle,
+    ) -> Option<Self> {
         let job = if self.has_factor() { "refined metric" } else { "first metric" };
-        let factor = intern(job, &[&hessian.entries, base.unwrap_or_default(), &[noise]], || {
-            let (factor, _) = hessian.factor_despite(noise)?;
+        let factor = intern(job, &[inputs, &[self.base_entries(), &[noise]]].concat(), || {
+            let (factor, _) = hessian().factor_despite(noise)?;
             Some(match (&self.factor, &self.unit) {
                 (Some(base), _) => factor.premultiplied(base),
                 (None, Some(unit)) => factor.unscaled(unit),
                 (None, None) => factor,
             })
         })?;
-        let (unit, centre) = (self.unit.clone(), self.centre.clone());
-        Some(Self { unit, factor: Some(factor), sketch: None, matrix: None, centre, ..*self })
+        Some(Self { factor: Some(factor), ..self.in_units() })
     }
 
     /// Applies `B`, its transpose or an inverse to `v`, in whichever form the base has.

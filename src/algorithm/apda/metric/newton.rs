@@ -2,11 +2,12 @@
 //!
 //! Each client's Hessian and gradient give a quadratic model of its loss. The point that minimizes
 //! their sum costs one more vector in the agreement. A second, short sum of the true gradients
-//! there tells whether the models held, and gives the dual variables that go with the point.
+//! there tells whether the models held, and gives the dual variables that go with the point. It also gives the
+//! next step in the same metric, which another such sum can try.
 
-use super::{ClientPoint, Metric};
+use super::{ClientPoint, Metric, OwnHessian};
 use crate::algorithm::apda::constants::{CONTRACTION, OVERSHOOT};
-use crate::linalg::{Triangle, add_scaled, dot, norm, update};
+use crate::linalg::{add_scaled, dot, norm, update};
 use crate::loss::penalty::minimize_quadratic;
 use crate::loss::{Regularizer, remove_common_shift};
 use crate::network::{Client, Precision, Setup};
@@ -15,17 +16,24 @@ use crate::network::{Client, Precision, Setup};
 pub(super) struct QuadraticModel<'a> {
     /// The metric that the Hessian is in.
     pub(super) metric: &'a Metric,
-    pub(super) hessian: &'a Triangle,
+    pub(super) hessian: &'a OwnHessian,
 }
 
 /// What came of an agreement's Newton step.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum NewtonOutcome {
-    Taken,
+    /// The next step in the same metric would be this share of its length, and this share of the model's.
+    Taken { of_last: f64, of_model: f64 },
     /// The losses curved more along the step than their Hessians had said.
     Overshot,
     /// No step was tried, or the step came no nearer to the optimum.
     NotTaken,
+}
+
+impl NewtonOutcome {
+    pub(crate) fn is_taken(self) -> bool {
+        matches!(self, Self::Taken { .. })
+    }
 }
 
 /// The scalars that follow the gradient in the sum that tries a step.
@@ -90,51 +98,64 @@ impl QuadraticModel<'_> {
         Some((point, subgradient))
     }
 
-    /// Moves `at` to `point`, which all clients hold, if the models prove right along the step. It comes with
-    /// any penalty's `subgradient` there.
-    pub(super) async fn try_step(
-        &self,
-        client: &mut Client,
-        (point, subgradient): (&[f64], &[f64]),
-        whitened: &Metric,
-        at: &mut ClientPoint,
-    ) -> NewtonOutcome {
-        // Each client measures its loss's true curvature along the step, and its Hessian's.
-        let (mut gradient, mut step) = (point.to_vec(), point.to_vec());
-        client.gradient(point, &mut gradient);
-        add_scaled(&mut step, -1.0, &at.model);
-        let curvature = dot(&gradient, &step) - dot(&at.gradient, &step);
-        let in_metric = |metric: &Metric| {
-            let mut step = step.clone();
-            metric.point_from_model(&mut step);
-            step
-        };
-        let length = norm(&in_metric(whitened));
-        let step = in_metric(self.metric);
-        let expected = dot(&step, &self.hessian.times(&step));
-
-        let mut sums = [&gradient[..], &[curvature, expected, length * length]].concat();
-        let words = trial_words(client.setup());
-        let Some(members) = client.sum_as(&mut sums, Precision::Double, words).await else {
-            return NewtonOutcome::NotTaken;
-        };
-        update(&mut sums, [], |total, []| total / members as f64);
-        let (mean, &[curvature, expected, squared_length]) =
-            sums.split_last_chunk::<SCALARS>().expect("the scalars were sent");
-        if curvature > OVERSHOOT * expected {
-            return NewtonOutcome::Overshot;
-        }
-        // In the whitened metric, the mean gradient is as long as the next Newton step.
-        let mut next = mean.to_vec();
-        next.iter_mut().zip(subgradient).for_each(|(slope, penalty)| *slope += penalty);
-        whitened.gradient_from_model(&mut next);
-        let contracts = dot(&next, &next) <= CONTRACTION * squared_length;
-        if !contracts {
-            return NewtonOutcome::NotTaken;
-        }
-        // These duals give every client the mean gradient, as at the optimum.
-        update(&mut at.dual, [mean, &gradient], |_, [mean, own]| mean - own);
-        (at.model, at.gradient) = (point.to_vec(), gradient);
-        NewtonOutcome::Taken
+    /// The curvature that the Hessian has along a `step` of the model.
+    fn curvature_along(&self, step: &[f64]) -> f64 {
+        let mut step = step.to_vec();
+        self.metric.point_from_model(&mut step);
+        dot(&step, &self.hessian.times(&step))
     }
+}
+
+/// Moves `at` to the centre of the metric `whitened`, if the step there does as the clients' `own` models predict, or
+/// with none, as the metric does. The centre comes with any penalty's `subgradient` there. With no penalty, a step
+/// that is taken moves the centre on to where the next would end.
+pub(super) async fn try_step(
+    client: &mut Client,
+    own: Option<&QuadraticModel<'_>>,
+    (whitened, subgradient): (&mut Metric, &[f64]),
+    at: &mut ClientPoint,
+) -> NewtonOutcome {
+    let Some(point) = whitened.centre.as_deref().map(Vec::from) else {
+        return NewtonOutcome::NotTaken;
+    };
+    // Each client measures its loss's true curvature along the step, and its Hessian's.
+    let (mut gradient, mut step) = (point.clone(), point.clone());
+    client.gradient(&point, &mut gradient);
+    add_scaled(&mut step, -1.0, &at.model);
+    let curvature = dot(&gradient, &step) - dot(&at.gradient, &step);
+    let expected = own.map(|own| own.curvature_along(&step));
+    whitened.point_from_model(&mut step);
+    let squared_length = dot(&step, &step);
+
+    let scalars = [curvature, expected.unwrap_or(squared_length), squared_length];
+    let mut sums = [&gradient[..], &scalars].concat();
+    let words = trial_words(client.setup());
+    let Some(members) = client.sum_as(&mut sums, Precision::Double, words).await else {
+        return NewtonOutcome::NotTaken;
+    };
+    update(&mut sums, [], |total, []| total / members as f64);
+    let (mean, &[curvature, expected, squared_length]) =
+        sums.split_last_chunk::<SCALARS>().expect("the scalars were sent");
+    if curvature > OVERSHOOT * expected {
+        return NewtonOutcome::Overshot;
+    }
+    // In the whitened metric, the mean gradient is the next Newton step, reversed.
+    let mut next = mean.to_vec();
+    next.iter_mut().zip(subgradient).for_each(|(slope, penalty)| *slope += penalty);
+    whitened.gradient_from_model(&mut next);
+    let next_squared = dot(&next, &next);
+    let contracts = next_squared <= CONTRACTION * squared_length;
+    if !contracts {
+        return NewtonOutcome::NotTaken;
+    }
+    whitened.point_to_model(&mut next);
+    remove_common_shift(&mut next, whitened.shiftless);
+    if let (Some(centre), []) = (&mut whitened.centre, subgradient) {
+        add_scaled(centre, -1.0, &next);
+    }
+    let of_model = norm(&next) / norm(&point);
+    // These duals give every client the mean gradient, as at the optimum.
+    update(&mut at.dual, [mean, &gradient], |_, [mean, own]| mean - own);
+    (at.model, at.gradient) = (point, gradient);
+    NewtonOutcome::Taken { of_last: (next_squared / squared_length).sqrt(), of_model }
 }

@@ -7,17 +7,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Agreement, NewtonOutcome};
+use crate::algorithm::CLIENT_ROOM;
 use crate::algorithm::apda::constants::*;
 use crate::algorithm::apda::mixing::{MetricStage, Mixing};
 use crate::algorithm::apda::movement::Movement;
-use crate::algorithm::most_summed;
 use crate::base::maths::{ln, pow};
 use crate::network::{Mixer, Setup};
-
-/// The most numbers that one client adds to an agreement's sum.
-fn metric_words(clients: usize, dimension: usize) -> usize {
-    dimension.saturating_mul(dimension + 1).min(most_summed(clients))
-}
 
 /// The record of agreements and of progress, from which the next agreement is planned.
 #[derive(Default, Serialize, Deserialize)]
@@ -100,19 +95,39 @@ impl Planner {
             || (self.iterations as f64) < LEAST_WAIT_ITERATIONS * wait
     }
 
-    /// Records an agreement, and what came of its Newton step.
-    pub(crate) fn record(&mut self, agreement: Agreement, newton: NewtonOutcome) {
-        *self = Self {
-            last: Some(agreement),
-            agreements: self.agreements + 1,
-            confidence: match newton {
-                NewtonOutcome::Taken => self.confidence + 1,
-                NewtonOutcome::Overshot => self.confidence.saturating_sub(1),
-                NewtonOutcome::NotTaken => self.confidence,
-            },
-            setbacks: if newton == NewtonOutcome::Taken { 0 } else { self.setbacks + 1 },
-            ..Self::new(self.prefers_rows)
-        };
+    /// Records an agreement and what came of its Newton step, and plans another step if that would pay.
+    pub(crate) fn record(
+        &mut self,
+        agreement: Agreement,
+        newton: NewtonOutcome,
+        setup: &Setup,
+        mixer: Mixer,
+    ) {
+        if agreement != Agreement::Step {
+            *self = Self {
+                last: Some(agreement),
+                agreements: self.agreements + 1,
+                confidence: match newton {
+                    NewtonOutcome::Taken { .. } => self.confidence + 1,
+                    NewtonOutcome::Overshot => self.confidence.saturating_sub(1),
+                    NewtonOutcome::NotTaken => self.confidence,
+                },
+                setbacks: if newton.is_taken() { 0 } else { self.setbacks + 1 },
+                ..Self::new(self.prefers_rows)
+            };
+        }
+        self.due = None;
+        // A penalty's step is no mere product with the metric, and a trial cannot be compressed.
+        if let NewtonOutcome::Taken { of_last, of_model } = newton
+            && setup.penalty().is_none()
+            && setup.compressor().is_none()
+        {
+            let slowing = if agreement == Agreement::Step { 1.0 } else { STALE_HESSIAN_SLOWING };
+            let factors = (-ln(slowing * of_last)).min(FACTORS_IN_A_RUN + ln(of_model));
+            let pace = Mixing::choose(mixer, setup, MetricStage::Whole).pace(setup);
+            let pays = factors * pace > STEP_MARGIN * Agreement::Step.rounds(setup).max(1) as f64;
+            self.due = pays.then_some(Agreement::Step);
+        }
     }
 
     /// The `softness` for [`Client::hessian`](crate::network::Client::hessian).
@@ -145,7 +160,7 @@ impl Planner {
             }
             _ => fitting(Agreement::Sketch(FIRST_RANK)).or(self.last),
         };
-        let price = |agreement| self.price(agreement, setup);
+        let price = |agreement| self.price_at(1.0, agreement, setup);
         let is_far_cheaper = |&partial: &_| {
             whole.is_none_or(|whole| price(whole) > PARTIAL_DISCOUNT * price(partial))
         };
@@ -170,24 +185,33 @@ impl Planner {
 
     /// An agreement's rounds, and more if its metric would make each local step much dearer.
     fn price(&self, agreement: Agreement, setup: &Setup) -> f64 {
+        self.price_at(STREAMED_ROUND, agreement, setup)
+    }
+
+    /// That price, if a round in which pieces only stream counts as so much.
+    fn price_at(&self, streamed_round: f64, agreement: Agreement, setup: &Setup) -> f64 {
         let dimension = setup.dimension;
         // The multiplications in taking a point out of the metric and a gradient into it.
         let metric_work = match agreement {
-            Agreement::Whole => dimension * dimension,
+            Agreement::Whole | Agreement::Step => dimension * dimension,
             Agreement::Block => dimension * (dimension / setup.blocks),
             Agreement::Sketch(rank) => dimension * 4 * rank,
         };
         let solver_work = if self.prefers_rows { ROW_PROX_WORK } else { LBFGS_WORK };
         let step_work = setup.work + solver_work * dimension as f64;
-        // Taking a whole Hessian into the metric of the blocks costs the cube of its order.
+        // A metric by blocks has made most of the gain. The whole Hessian must also repay the cube of its order.
         let is_upgrade = self.last == Some(Agreement::Block) && agreement == Agreement::Whole;
         let upgrade_work = if is_upgrade { (dimension as f64).powi(3) / DENSE_SPEED } else { 0.0 };
         let rounds = agreement.rounds_uncompressed(setup).max(1) as f64;
+        let latency = (2 * setup.sum_rounds(1)) as f64;
+        let streamed = if is_upgrade { 0.0 } else { (rounds - latency).max(0.0) };
+        let rounds = rounds - (1.0 - streamed_round) * streamed;
         rounds * (metric_work as f64 / (FREE_METRIC_WORK * step_work)).max(1.0)
             + upgrade_work / step_work
     }
 }
 
+/// Whether a client can afford the sum. How many clients there are makes no difference.
 fn fits_in_memory(agreement: Agreement, setup: &Setup) -> bool {
-    agreement.numbers(setup) <= metric_words(setup.clients, setup.dimension)
+    agreement.numbers(setup) <= setup.dimension.saturating_mul(setup.dimension + 1).min(CLIENT_ROOM)
 }

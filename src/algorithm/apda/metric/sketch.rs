@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithm::apda::constants::{CORE_RESOLUTION, LEAST_SKETCH_FLOOR, SKETCH_RESOLUTION};
 use crate::base::interned::intern;
-use crate::base::random::Stream;
+use crate::base::random::stream;
 use crate::linalg::{Eigen, add_scaled, dot, is_finite, lower_of, update};
 
 /// A symmetric map that brings the curvature along each of its directions down to a floor.
@@ -27,31 +27,33 @@ impl Sketch {
         last: Option<&Self>,
         rank: usize,
         length: usize,
-        mut random: Stream,
-    ) -> Vec<f64> {
-        let mut probes = last.map_or(Vec::new(), |last| last.directions.clone());
-        let size = (length as f64).sqrt().recip();
-        probes.resize_with(rank * length, || if random.random() { size } else { -size });
-        probes
+        (seed, iteration): (u64, u64),
+    ) -> Arc<Vec<f64>> {
+        let known = last.map_or(&[][..], |last| &last.directions);
+        let shape = [seed, iteration, rank as u64, length as u64].map(f64::from_bits);
+        let probes = intern("probes", &[known, &shape], || {
+            let (mut probes, mut random) = (known.to_vec(), stream(seed, "sketch", &[iteration]));
+            let size = (length as f64).sqrt().recip();
+            probes.resize_with(rank * length, || if random.random() { size } else { -size });
+            Some(probes)
+        });
+        probes.expect("probes can always be drawn")
     }
 
-    /// [`from_products`](Self::from_products), worked out once in each process.
+    /// [`from_products`](Self::from_products) of this `share` of their `total`, worked out once in each process.
     pub(super) fn shared(
         probes: &[f64],
-        products: &[f64],
+        (total, share): (&[f64], f64),
         length: usize,
         last: Option<&Self>,
     ) -> Option<Arc<Self>> {
         let [directions, curvatures] =
             last.map_or([&[][..]; 2], |last| [&last.directions, &last.curvatures]);
-        let inputs = [
-            probes,
-            products,
-            directions,
-            curvatures,
-            &[length as f64, last.map_or(0.0, |last| last.floor)],
-        ];
-        intern("sketch", &inputs, || Self::from_products(probes, products, length, last))
+        let scalars = [share, length as f64, last.map_or(0.0, |last| last.floor)];
+        intern("sketch", &[probes, total, directions, curvatures, &scalars], || {
+            let products = Vec::from_iter(total.iter().map(|total| share * total));
+            Self::from_products(probes, &products, length, last)
+        })
     }
 
     /// The one copy of this sketch that the process keeps, for a client that has read its own from a checkpoint.
