@@ -1,14 +1,12 @@
-"""Measure simulated time, a lasso and memory, and print those tables of docs/performance.md.
+"""Measure simulated time, sharing and a lasso, and print those tables of docs/performance.md.
 
     python benches/costs.py DATA_FOLDER SECTION...
 
-The sections are `memory`, `headline`, `choice`, `clock` and `sharing`, which need only Python, and `lasso`, which needs
+The sections are `headline`, `choice`, `clock` and `sharing`, which need only Python, and `lasso`, which needs
 scikit-learn.
 """
 
-import re
 import statistics
-import subprocess
 import sys
 import warnings
 from collections.abc import Callable
@@ -16,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from runs import APDA, Timer, apda, race, read, row, timed
+from runs import Timer, apda, race, read, row, timed
 
 LINKS = {
     "wide area": "--latency 50ms --bandwidth 100Mbit --gradient-time 20us",
@@ -33,20 +31,6 @@ UNFITTED = [
     ("libsvm/dna.scale", ""),
 ]
 FOR_CHOICE = [*UNFITTED[:4], ("libsvm/a1a", ""), ("libsvm/mushrooms", ""), ("libsvm/australian", "")]
-MEMORY = [
-    "--synthetic 800x500 --topology complete:200 --algorithm admm --max-rounds 20",
-    "--synthetic 800x500 --topology complete:200 --algorithm nids --compress bits:8 --max-rounds 20",
-    "--synthetic 40x20000 --topology complete:20 --algorithm admm --async --max-rounds 20",
-    "--synthetic 40x20000 --topology server:40 --algorithm lbfgs --max-rounds 40",
-    "--synthetic 40x20000 --topology server:40 --max-rounds 40",
-    "--synthetic 40x100000 --max-rounds 150",
-    "--synthetic 40x100000 --algorithm nids --max-rounds 40",
-    "--synthetic 600x300 --topology ring:50 --algorithm newton-relay",
-    "--synthetic 600x300 --topology complete:200 --algorithm newton",
-    "--synthetic 2000x600 --topology ring:20",
-]
-BYTES = {"kB": 1e3, "MB": 1e6, "GB": 1e9}
-
 
 def results(folder: Path, problem: tuple[str, str], flags: str) -> list[dict[str, Any]]:
     """Compare methods on one problem, split by label."""
@@ -133,24 +117,8 @@ def lasso(folder: Path) -> None:
                 break
 
 
-def memory(_: Path) -> None:
-    """Hold the estimate, which a refusal tells, against the measured peak."""
-    for case in MEMORY:
-        flags = f"run {case} --kappa 1e4 --tol 1e-9"
-        peak, estimate = 1e9 * apda(flags)["gigabytes"], "not refused"
-        # The highest cap that is refused gives the estimate for the whole method, and not an early, partial one.
-        for share in [1.0, 0.8, 0.6, 0.4]:
-            shell = ["sh", "-c", f'ulimit -d {share * peak / 1024:.0f}; exec "$0" {flags}', str(APDA)]
-            error = subprocess.run(shell, capture_output=True, text=True, check=False).stderr
-            if found := re.search(r"about ([\d.]+) (\w+) of .* with ([\d.]+) (\w+) of it", error):
-                total = float(found[1]) * BYTES[found[2]] + float(found[3]) * BYTES[found[4]]
-                estimate = f"{total / peak:.2f}"
-                break
-        row(case, f"{peak / 1e6:.0f} MB", estimate)
-
-
 if __name__ == "__main__":
-    sections: list[Callable[[Path], None]] = [memory, headline, choice, clock, sharing, lasso]
+    sections: list[Callable[[Path], None]] = [headline, choice, clock, sharing, lasso]
     for section in sections:
         if section.__name__ in sys.argv[2:] or not sys.argv[2:]:
             section(Path(sys.argv[1]))

@@ -1,22 +1,33 @@
-//! The memory that a method holds, by which a run that cannot fit is refused before it starts.
+//! The memory that a method holds and sends.
 
+use crate::base::need::{Need, Traffic};
 use crate::network::Setup;
-
-/// The numbers that one client's program holds at its peak, in vectors of the model's length.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Need {
-    pub(crate) vectors: usize,
-    /// And so many more for each of its neighbours.
-    pub(crate) per_link: usize,
-}
-
-impl Need {
-    pub(super) fn vectors(vectors: usize) -> Self {
-        Self { vectors, per_link: 0 }
-    }
-}
 
 /// Every built-in method must state its need: the table of methods does not compile without it.
 pub(crate) trait Footprint {
+    /// What its clients hold, besides the messages.
     fn need(&self, setup: &Setup) -> Need;
+
+    /// What they would write to a checkpoint.
+    fn saved(&self, setup: &Setup) -> Need {
+        self.need(setup)
+    }
+
+    fn traffic(&self, _setup: &Setup) -> Traffic {
+        Traffic::ONE_VECTOR
+    }
+}
+
+/// A method's traffic in a sum of so many `pieces`. On a complete graph each client sends a piece to every other.
+pub(super) fn sum_traffic(setup: &Setup, pieces: usize) -> Traffic {
+    let is_scattered = setup.sum_rounds(pieces * setup.dimension) < pieces;
+    // In a tree a client sends one piece up and another down. Only one of its two batches is scattered at a time.
+    let to_all =
+        if is_scattered { pieces.min(setup.clients) as f64 / 2.0 } else { pieces.min(2) as f64 };
+    Traffic { to_all, to_each: 0.0, exchanges: 0.0 }
+}
+
+/// A Hessian's triangle with a gradient, in vectors of this `dimension`.
+pub(super) fn triangle_in_vectors(dimension: usize) -> f64 {
+    dimension as f64 / 2.0 + 2.0
 }

@@ -10,15 +10,31 @@ mod averaging;
 mod footprint;
 mod rivals;
 
+use std::any::Any;
+
 pub use apda::{Apda, Tuning};
 pub(crate) use averaging::{Gossip, PushSum};
-pub(crate) use footprint::{Footprint, Need};
+use footprint::Footprint;
 pub use rivals::*;
 
+use crate::base::need::Statement;
 pub use crate::base::state::State;
 use crate::limits::LOCAL_STEPS;
 use crate::network::{Client, Server, Setup};
 use crate::{Error, Result};
+
+macro_rules! footprints {
+    ($($variant:ident = $name:literal: $file:ident::$type:ident $settings:tt;)+) => {
+        /// The memory and the traffic that `algorithm` states, if it is a built-in method.
+        pub(crate) fn footprint_of(algorithm: &dyn Any, setup: &Setup) -> Option<Statement> {
+            let stated = algorithm.downcast_ref::<Apda>().map(|own| own as &dyn Footprint);
+            $(let stated = stated.or(algorithm.downcast_ref::<$type>().map(|own| own as _));)+
+            stated.map(|stated| Statement { held: stated.need(setup), saved: stated.saved(setup), traffic: stated.traffic(setup) })
+        }
+    };
+}
+
+rivals!(footprints);
 
 /// A method with its parameters: what is the same for all clients.
 ///

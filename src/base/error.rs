@@ -121,6 +121,9 @@ impl Error {
     }
 
     pub(crate) fn from_panic(client: usize, panic: &(dyn std::any::Any + Send)) -> Self {
+        if let Some(Self::TooLarge(refusal)) = panic.downcast_ref() {
+            return Self::TooLarge(refusal.clone());
+        }
         let text = panic
             .downcast_ref::<String>()
             .map(String::as_str)

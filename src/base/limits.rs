@@ -1,6 +1,7 @@
 //! The largest inputs that are accepted. Anything past a limit is refused before work starts.
 
 use std::fs;
+use std::sync::LazyLock;
 
 use sysinfo::{Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
@@ -32,27 +33,64 @@ pub const LOCAL_STEPS: usize = 1_000_000;
 /// Threads of one run.
 pub const THREADS: usize = 10_000;
 
+/// Jobs of fewer bytes are the common case, and do not ask the system unless the process has a cap.
+const SMALL_JOB: f64 = 32e6;
+/// The address space that a thread takes without using it: its stack and its kernels' tables, which count as data,
+/// and the allocator's arena, which does not.
+const THREAD_DATA: f64 = 4e6;
+const THREAD_ARENA: f64 = 68e6;
+/// The same for each core's helper thread, which reads files and serves the monitor.
+const HELPER_DATA: f64 = 2.5e6;
+/// An arena serves its thread's allocations, and no more are made once space is short. So only a few can go to waste.
+const WASTED_ARENAS: f64 = 2.0;
+
 /// Refuses work that would take more further memory, in bytes, than is left to this process.
 pub(crate) fn ensure_fits(what: impl FnOnce() -> String, bytes: f64) -> Result<()> {
-    // Small jobs are the common case, and need not ask the system.
-    if bytes < 8e6 {
+    ensure_threads_fit(what, bytes, 0.0)
+}
+
+/// As [`ensure_fits`], for work on so many `threads` of its own.
+pub(crate) fn ensure_threads_fit(
+    what: impl FnOnce() -> String,
+    bytes: f64,
+    threads: f64,
+) -> Result<()> {
+    const CAPS: [&str; 2] = ["Max address space", "Max data size"];
+    static IS_CAPPED: LazyLock<bool> =
+        LazyLock::new(|| CAPS.iter().any(|cap| own_figure("limits", cap).is_some()));
+    if bytes < SMALL_JOB && !*IS_CAPPED {
         return Ok(());
     }
-    let (limit, used) = tightest_limit();
-    if used + bytes <= limit {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from) as f64;
+    let data = (threads + 1.0) * THREAD_DATA + cores * HELPER_DATA;
+    let reserved = [data + threads.min(WASTED_ARENAS) * THREAD_ARENA, data];
+    let left_under_caps = || {
+        let each = CAPS.iter().zip(["VmSize:", "VmData:"]).zip(reserved).filter_map(
+            |((cap, mapped), reserved)| {
+                Some(own_figure("limits", cap)? - 1024.0 * own_figure("status", mapped)? - reserved)
+            },
+        );
+        each.fold(f64::INFINITY, f64::min)
+    };
+    if (bytes..f64::INFINITY).contains(&left_under_caps()) {
+        // The helper threads map their stacks and arenas as they start, so they must have started.
+        rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
+    }
+    let (memory, resident) = physical_memory();
+    let usable = memory.min(resident + left_under_caps()).max(0.0);
+    if resident + bytes <= usable {
         return Ok(());
     }
     Err(Error::TooLarge(format!(
-        "{} would need about {} of memory, and this machine has {}, with {} of it in use",
+        "{} would need about {} of memory, and this machine has {} for it",
         what(),
-        in_units(bytes),
-        in_units(limit),
-        in_units(used)
+        in_units(resident + bytes),
+        in_units(usable)
     )))
 }
 
-/// The limit on memory, on address space or on data, whichever leaves least, and how much of it is taken.
-fn tightest_limit() -> (f64, f64) {
+/// The memory of the machine or of this process's control group, and how much of it the process has taken.
+fn physical_memory() -> (f64, f64) {
     let (mut system, own) = (System::new().ok(), sysinfo::get_current_pid().ok());
     if let Some(system) = &mut system {
         let wanted = ProcessRefreshKind::nothing().without_tasks().with_memory();
@@ -69,12 +107,7 @@ fn tightest_limit() -> (f64, f64) {
         .chain(system.iter().map(System::total_memory));
     // Where the system does not tell, a terabyte stands in, which still stops absurd requests.
     let memory = known.filter(|&bytes| bytes > 0).min().unwrap_or(1 << 40);
-    let resident = (memory as f64, process.map_or(0, Process::memory) as f64);
-    let caps = [("Max address space", "VmSize:"), ("Max data size", "VmData:")];
-    let capped = caps.into_iter().filter_map(|(limit, used)| {
-        Some((own_figure("limits", limit)?, 1024.0 * own_figure("status", used).unwrap_or(0.0)))
-    });
-    capped.fold(resident, |a, b| if b.0 - b.1 < a.0 - a.1 { b } else { a })
+    (memory as f64, process.map_or(0, Process::memory) as f64)
 }
 
 /// The number after `label` in one of Linux's files about this process.

@@ -7,6 +7,7 @@ pub(crate) mod interned;
 pub mod limits;
 pub(crate) mod maths;
 pub(crate) mod named;
+pub(crate) mod need;
 pub(crate) mod parallel;
 pub(crate) mod peers;
 pub(crate) mod random;

@@ -7,10 +7,12 @@ mod communication;
 mod handle;
 mod mixer;
 mod oracle;
+mod room;
 mod setup;
 
 pub use handle::Client;
 pub use mixer::Mixer;
 pub(crate) use oracle::non_finite_output;
+pub(crate) use room::{claim_room, share_of};
 pub(crate) use setup::shiftless_blocks;
 pub use setup::{Setup, Units};

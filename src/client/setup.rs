@@ -3,6 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
+use crate::base::need::Share;
 use crate::links::Links;
 use crate::loss::Regularizer;
 use crate::message::Compressor;
@@ -45,6 +46,7 @@ pub struct Setup {
     pub(crate) penalty: Option<Arc<Regularizer>>,
     pub(crate) adversaries: Arc<[usize]>,
     pub(crate) links: Arc<Links>,
+    pub(crate) share: Share,
 }
 
 /// A diagonal preconditioner: work in `w`, where `x[j] = unit[j] · w[j]`.

@@ -102,6 +102,12 @@ pub(crate) enum Uncertified {
     )]
     Tied(Vec<String>),
     #[display(
+        "there are many optima, and these weights are only one of them: softmax's classes can trade the weights of {} \
+         at no cost; give a small --l2, which chooses among them, or for two classes --loss logistic",
+        quoted(_0)
+    )]
+    ClassesTied(Vec<String>),
+    #[display(
         "with no L2 term, a bound needs the Hessian of the weights that are not zero, which must be definite \
          and of order at most {LARGEST_HESSIAN}; a small --l2 gives one"
     )]

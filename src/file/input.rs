@@ -91,7 +91,7 @@ impl Input {
     }
 }
 
-pub(super) fn ensure_room(path: &Path, bytes: usize) -> Result<()> {
+pub(crate) fn ensure_room(path: &Path, bytes: usize) -> Result<()> {
     limits::ensure_fits(|| format!("reading {}", path.display()), bytes as f64)
 }
 

@@ -31,3 +31,4 @@ pub(crate) use workbook::sheet_as_csv;
 
 pub(crate) const NO_ROWS: &str = "it holds no rows of data";
 pub(crate) const CHANGED: &str = "it changed while it was being read";
+pub(crate) use input::ensure_room;

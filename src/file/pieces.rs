@@ -13,6 +13,8 @@ const TAIL_BYTES: usize = 1 << 16;
 /// The text that is handed out at once: enough to keep the threads busy, in little memory.
 const GROUP_BYTES: usize = 8 << 20;
 const PIECES_PER_THREAD: usize = 4;
+/// A byte of text can become so many, with its cell's bounds and value.
+const BYTES_FOR_TEXT: usize = 6;
 
 /// Cuts text into pieces of about `bytes`, each of whole rows, though a row may span lines.
 pub(crate) struct Pieces {
@@ -34,6 +36,15 @@ struct Piece {
 impl Pieces {
     pub(crate) fn new(chunks: Chunks, dialect: Dialect, bytes: usize) -> Self {
         Self { chunks, dialect, bytes, ahead: String::new(), line: 1, has_ended: false }
+    }
+
+    /// About the most memory that [`process`](Self::process) holds: two groups of pieces, with their cells.
+    pub(crate) fn bytes_in_hand(&self) -> usize {
+        2 * self.pieces_in_a_group() * self.bytes * BYTES_FOR_TEXT
+    }
+
+    fn pieces_in_a_group(&self) -> usize {
+        (PIECES_PER_THREAD * rayon::current_num_threads()).min(GROUP_BYTES / self.bytes).max(1)
     }
 
     /// The first piece's rows, and whether they are the whole file.
@@ -58,8 +69,7 @@ impl Pieces {
         }
         while !group.is_empty() {
             let mut results = Vec::from_iter(group.iter().map(|_| None));
-            let count = PIECES_PER_THREAD * rayon::current_num_threads();
-            let count = count.min(GROUP_BYTES / self.bytes).max(1);
+            let count = self.pieces_in_a_group();
             // While the pool works on this group, we collect the last one and read the next.
             group = rayon::in_place_scope(|scope| {
                 for (piece, result) in group.into_iter().zip(&mut results) {

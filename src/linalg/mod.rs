@@ -10,7 +10,7 @@ mod factor;
 mod sparse;
 mod vector;
 
-pub(crate) use design::{Columns, Design, GramWork, RowReader, Rows, Tile};
+pub(crate) use design::{Columns, Design, GramWork, MOST_BLOCK_ROWS, RowReader, Rows, Tile};
 pub(crate) use eigen::dense::{Eigen, lower_of, matrix_of};
 pub(crate) use eigen::lanczos::{Lanczos, Ritz, largest_eigenvalue, random_start};
 pub(crate) use factor::cholesky::{Cholesky, solve_packed};

@@ -5,6 +5,7 @@
 //! [`time`] holds the simulated clock.
 
 mod conditions;
+mod need;
 mod pattern;
 mod rarity;
 mod schedule;

@@ -53,6 +53,11 @@ pub trait Compressor: Send + Sync + 'static {
     fn is_unbiased(&self) -> bool {
         false
     }
+
+    /// The vectors of the model's length that one call works in. A run's estimate of its memory counts them.
+    fn working_vectors(&self) -> f64 {
+        2.0
+    }
 }
 
 impl dyn Compressor {
@@ -123,6 +128,13 @@ fn top_level(bits: u32) -> f64 {
 }
 
 impl Compressor for Compression {
+    fn working_vectors(&self) -> f64 {
+        match self {
+            Self::Bits(_) => 0.5,
+            Self::Top(_) | Self::Rand(_) => 2.0,
+        }
+    }
+
     fn compress(&self, v: &[f64], seed: u64, send: &mut dyn FnMut(Payload<'_>)) {
         let (mut random, length) = (stream(seed, "compress", &[]), v.len());
         BUFFERS.with_borrow_mut(|Buffers { levels, entries }| match *self {

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::anchor::{Anchor, AnchorBudget};
 use super::{Objective, Sample};
 use crate::Result;
+use crate::base::need::Need;
+use crate::client::Setup;
 use crate::linalg::{distance, norm};
 
 /// An anchor is good once its own bound is this share of the tolerance, which leaves the rest to the run.
@@ -44,6 +46,24 @@ const NEWTON_GRADIENTS: usize = 30;
 const LBFGS_SHARE: f64 = 0.25;
 const LBFGS_LEAST: f64 = 10.0;
 const LBFGS_MOST: f64 = 1e4;
+
+/// A search's curvature pairs take at most so many numbers, or a vector for each client, within these limits.
+const PAIRS_ROOM: usize = 1 << 20;
+const LEAST_PAIRS: usize = 4;
+const MOST_PAIRS: usize = 40;
+/// A check holds the mean, the total of some clients' gradients, and those gradients.
+const CHECK_VECTORS: f64 = 6.0;
+
+fn search_pairs(setup: &Setup) -> usize {
+    ((PAIRS_ROOM / setup.dimension).max(setup.clients) / 2).clamp(LEAST_PAIRS, MOST_PAIRS)
+}
+
+/// The monitor's memory in a run that seeks a certificate.
+pub(crate) fn certificate_need(objective: Objective<'_>) -> Need {
+    let (setup, checks) = (objective.setup, Need { process: CHECK_VECTORS, ..Need::NONE });
+    let may_search = setup.has_known_curvature && setup.dimension <= LONGEST_MODEL;
+    if may_search { checks + Anchor::need(objective, search_pairs(setup)) } else { checks }
+}
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Certificate {
@@ -152,7 +172,7 @@ impl Certificate {
         let accuracy = if with_hessian { NEWTON_MARGIN } else { 1.0 } * ANCHOR_SHARE * tolerance;
         let rationed = (LBFGS_SHARE * spent).clamp(LBFGS_LEAST, LBFGS_MOST) as usize;
         let gradients = if with_hessian { NEWTON_GRADIENTS } else { rationed };
-        let budget = AnchorBudget { accuracy, gradients, with_hessian };
+        let budget = AnchorBudget { accuracy, gradients, with_hessian, pairs: search_pairs(setup) };
         let mut found = Anchor::near(objective, mean, budget)?;
         if with_hessian && found.is_down_to_rounding() && found.bound > accuracy * norm(mean) {
             // The Hessian at `mean` may have been too far off to prove anything at the anchor.

@@ -18,6 +18,7 @@ mod trend;
 mod verdict;
 
 pub(crate) use anchor::{Anchor, LARGEST_HESSIAN};
+pub(crate) use certificate::certificate_need;
 pub(crate) use diagnosis::Diagnosis;
 pub(crate) use drift::TrueMean;
 pub(crate) use forecast::Warning;

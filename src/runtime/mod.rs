@@ -9,6 +9,7 @@ mod faults;
 mod history;
 mod invariant;
 mod job;
+mod memory;
 mod notice;
 mod progress;
 mod ranks;

@@ -18,6 +18,8 @@ pub(crate) struct Batch {
     pub(crate) stamps: Vec<Stamp>,
     /// The content of all the messages.
     pub(crate) words: Vec<f64>,
+    /// How many words were last added to them at once.
+    pub(super) last_length: usize,
 }
 
 impl Batch {

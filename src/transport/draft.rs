@@ -5,6 +5,9 @@ use std::ops::Range;
 use super::{Audience, Batch, Header, LinkMessage, Port, Position, RoundKind, Span};
 use crate::links::Stamp;
 
+/// A batch grows by its length over this.
+const GROWTH_DIVISOR: usize = 16;
+
 pub(crate) struct Draft<'a> {
     pub(crate) header: &'a mut Header,
     pub(crate) ports: &'a [Port],
@@ -13,6 +16,7 @@ pub(crate) struct Draft<'a> {
     first_message: usize,
     stamps: &'a mut Vec<Stamp>,
     words: &'a mut Vec<f64>,
+    last_length: &'a mut usize,
 }
 
 impl<'a> Draft<'a> {
@@ -24,13 +28,21 @@ impl<'a> Draft<'a> {
         ports: &'a [Port],
         is_new: bool,
     ) -> Self {
-        let Batch { headers, messages, stamps, words } = batch;
+        let Batch { headers, messages, stamps, words, last_length } = batch;
         let header = &mut headers[at.header as usize];
         if is_new {
             (header.kind, header.audience) = (RoundKind::Messages, Audience::Nobody);
             (header.span, header.is_stamped) = (Span::new(words.len()..words.len()), false);
         }
-        Self { header, ports, messages, first_message: at.message as usize, stamps, words }
+        Self {
+            header,
+            ports,
+            messages,
+            first_message: at.message as usize,
+            stamps,
+            words,
+            last_length,
+        }
     }
 
     /// Lets `write` add words at the end, and returns their range.
@@ -39,7 +51,12 @@ impl<'a> Draft<'a> {
             self.messages();
         }
         let start = self.words.len();
+        // Messages can be most of a run's memory, and a cap counts the spare room that doubling would leave.
+        if self.words.capacity() - start < *self.last_length {
+            self.words.reserve_exact(start.div_ceil(GROWTH_DIVISOR).max(*self.last_length));
+        }
         write(self.words);
+        *self.last_length = self.words.len() - start;
         self.header.span = Span::new(self.header.span.range().start..self.words.len());
         start..self.words.len()
     }

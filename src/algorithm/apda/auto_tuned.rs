@@ -6,7 +6,7 @@
 
 use super::anderson::Anderson;
 use super::constants::APPLICATIONS_IN_AGREEMENT;
-use super::history::anderson_depth;
+use super::memory::{agreement_need, anderson_depth};
 use super::metric::{Agreement, Damping, NewMetric, NewtonOutcome, Planner};
 use super::mixing::{MetricStage, Mixing};
 use super::movement::Movement;
@@ -15,6 +15,7 @@ use super::relaxed::{Iteration, RelaxedApda};
 use super::safeguard::{BackOff, Circumstances, Remedy, Safeguard};
 use super::step_sizes::StepSizes;
 use crate::algorithm::State;
+use crate::client::claim_room;
 use crate::local::LocalSolver;
 use crate::network::{Client, Mixer, Setup};
 
@@ -128,7 +129,7 @@ impl AutoTuned {
         let stage = match () {
             () if self.apda.metric.is_by_blocks(setup) => MetricStage::ByBlocks,
             () if self.apda.metric.has_factor() => MetricStage::Whole,
-            () if self.planner.is_some() && Planner::expects_metric(setup) => MetricStage::Expected,
+            () if self.planner.is_some() => Planner::stage_before_metric(setup),
             () => MetricStage::NotExpected,
         };
         Mixing::choose(self.apda.variant.mixer, setup, stage)
@@ -186,6 +187,9 @@ impl AutoTuned {
 
     /// Agrees on a new metric with the other clients, and goes on in it from x̂ or a Newton point.
     async fn agree(&mut self, client: &mut Client, agreement: Agreement) {
+        let is_by_rows = self.apda.is_by_rows();
+        let needs = agreement_need(client.setup(), agreement, is_by_rows);
+        let _room = claim_room(client, "summing the clients' Hessians", needs);
         let mut point = self.apda.point(client);
         let damping = Damping {
             suited_curvature: self.steps.suited_curvature(),

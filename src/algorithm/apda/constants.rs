@@ -237,8 +237,3 @@ pub(super) const LEAST_SKETCH_FLOOR: f64 = 1e-7;
 /// The smoothness after a sketch is guessed as this multiple of its floor, since a sketch
 /// underestimates what it leaves out.
 pub(super) const SKETCH_SMOOTHNESS: f64 = 3.0;
-
-/// For the estimate of memory: the model-sized vectors that a client holds besides its history, and the order up
-/// to which nearly every run learns a metric.
-pub(super) const ITERATES: usize = 8;
-pub(super) const LARGEST_CERTAIN_METRIC: usize = 128;

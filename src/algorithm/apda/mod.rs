@@ -4,13 +4,13 @@
 //! with long steps from `step_sizes`, in a preconditioner from `metric`. `mixing` chooses between
 //! gossip and an exact sum, `anderson` accelerates the sums, and `safeguard` calls for shorter
 //! steps if the long ones fail. `composite` takes the prox where the objective has a penalty, and `wide` rearranges
-//! the `update` for wide shards. `history` says how much a client remembers. Every fitted number is in `constants`.
+//! the `update` for wide shards. `memory` says how much a client holds. Every fitted number is in `constants`.
 
 mod anderson;
 mod auto_tuned;
 mod composite;
 mod constants;
-mod history;
+mod memory;
 mod metric;
 mod mixing;
 mod movement;
@@ -27,13 +27,14 @@ use serde_with::{DeserializeFromStr, SerializeDisplay};
 use strum::{Display, IntoStaticStr, VariantArray};
 
 use auto_tuned::AutoTuned;
+use mixing::Mixing;
 use proven::{Proven, Variant};
 use safeguard::Remedy;
 
-use self::constants::{ITERATES, LARGEST_CERTAIN_METRIC};
-use super::{Algorithm, Coping, Footprint, Need, Program, State, check_local_steps, or_default};
+use super::{Algorithm, Coping, Footprint, Program, State, check_local_steps, or_default};
 use crate::Result;
 use crate::base::named::choices;
+use crate::base::need::{Need, Traffic};
 use crate::local::{FgdFsfom, Lbfgs, LocalSolver};
 use crate::network::{Client, Mixer, Setup};
 
@@ -123,6 +124,11 @@ impl Apda {
         self.tuning == Tuning::Theory && !self.variant.exact
     }
 
+    /// Whether the tuned method finds its prox in the span of the rows, until it has a metric.
+    fn prefers_rows(&self, setup: &Setup) -> bool {
+        setup.is_wide() && setup.penalty().is_none() && !self.variant.exact && self.local.is_none()
+    }
+
     /// A client's own local solver. If that is the default L-BFGS, it keeps this many `pairs`.
     fn solver(&self, pairs: usize) -> Box<dyn LocalSolver> {
         match &self.local {
@@ -131,16 +137,37 @@ impl Apda {
             None => Box::new(Lbfgs::with_memory(pairs)),
         }
     }
+
+    /// What the clients hold, and what they save.
+    fn needs(&self, setup: &Setup) -> [Need; 2] {
+        let (mixer, is_by_rows) = (self.variant.mixer, self.prefers_rows(setup));
+        let pairs = self.solver(1).as_lbfgs().map(|_| memory::pairs(setup));
+        if self.tuning == Tuning::Theory {
+            return [Need::in_each_client((6 + 2 * pairs.unwrap_or(0)) as f64); 2];
+        }
+        let iteration =
+            memory::iteration_need(setup, memory::first_mixing(setup, mixer), is_by_rows, pairs);
+        let agreement = pairs.map(|_| memory::first_agreement_need(setup, mixer, is_by_rows));
+        agreement.unwrap_or_default().map(|agreement| iteration + agreement)
+    }
 }
 
 impl Footprint for Apda {
     fn need(&self, setup: &Setup) -> Need {
-        // A curvature pair is two vectors for the local solver, and one more for Anderson acceleration.
-        let history = 3 * history::pairs(setup);
-        // A metric of higher order is learnt only where it pays, which cannot be foreseen.
-        let metric =
-            2 * setup.dimension.min(LARGEST_CERTAIN_METRIC).pow(2) / setup.dimension.max(1);
-        Need::vectors(ITERATES + history + metric)
+        self.needs(setup)[0]
+    }
+
+    fn saved(&self, setup: &Setup) -> Need {
+        self.needs(setup)[1]
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        let exchanges = match memory::first_mixing(setup, self.variant.mixer) {
+            _ if self.tuning == Tuning::Theory => self.rounds_per_step(setup),
+            Mixing::Sum(_) => 0,
+            gossip => gossip.rounds(setup) / setup.passes(),
+        };
+        Traffic { exchanges: exchanges as f64, ..Traffic::ONE_VECTOR }
     }
 }
 
@@ -161,13 +188,10 @@ impl Algorithm for Apda {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let (pairs, kappa) = (history::pairs(&setup), setup.kappa());
+        let (pairs, kappa) = (memory::pairs(&setup), setup.kappa());
         let phase = match self.tuning {
             Tuning::Auto => {
-                let prefers_rows = setup.is_wide()
-                    && setup.penalty().is_none()
-                    && !self.variant.exact
-                    && self.local.is_none();
+                let prefers_rows = self.prefers_rows(&setup);
                 let solver = self.solver(pairs);
                 Phase::Auto(AutoTuned::new(self.variant, prefers_rows, &setup, solver, x))
             }

@@ -255,7 +255,7 @@ impl RelaxedApda {
         })
     }
 
-    fn is_by_rows(&self) -> bool {
+    pub(super) fn is_by_rows(&self) -> bool {
         self.prefers_rows && self.metric.is_diagonal()
     }
 

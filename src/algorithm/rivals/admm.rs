@@ -32,8 +32,12 @@ settings! {
 
 impl Footprint for Admm {
     fn need(&self, _: &Setup) -> Need {
-        // Each link has a dual variable, and the last message in each direction.
-        Need { vectors: 22, per_link: 3 }
+        // Most of a client's own are the local solver's curvature pairs. Each link has a dual variable.
+        Need { client: 20.0, link: 1.0, ..Need::NONE }
+    }
+
+    fn traffic(&self, _: &Setup) -> Traffic {
+        Traffic { to_all: 0.0, to_each: 1.0, exchanges: 0.0 }
     }
 }
 

@@ -15,7 +15,11 @@ pub struct Apdg;
 
 impl Footprint for Apdg {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(5)
+        Need::in_each_client(5.0)
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        Traffic { exchanges: self.rounds_per_step(setup) as f64, ..Traffic::ONE_VECTOR }
     }
 }
 

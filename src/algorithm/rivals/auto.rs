@@ -16,7 +16,7 @@ pub struct Auto;
 impl Footprint for Auto {
     fn need(&self, _: &Setup) -> Need {
         // The method that is chosen runs in its place, and states its own.
-        Need::default()
+        Need::NONE
     }
 }
 

@@ -19,7 +19,7 @@ settings! {
 
 impl Footprint for Dsgd {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(2)
+        Need::in_each_client(2.0)
     }
 }
 

@@ -30,7 +30,7 @@ impl FiveGcs {
 impl Footprint for FiveGcs {
     fn need(&self, _: &Setup) -> Need {
         // Most of these are the local solver's curvature pairs.
-        Need::vectors(24)
+        Need::in_each_client(24.0)
     }
 }
 

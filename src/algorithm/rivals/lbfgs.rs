@@ -34,7 +34,7 @@ impl SummedLbfgs {
 
 impl Footprint for SummedLbfgs {
     fn need(&self, setup: &Setup) -> Need {
-        Need::vectors(8 + 2 * Self::pairs(setup))
+        Need::in_each_client((6 + 2 * Self::pairs(setup)) as f64)
     }
 }
 

@@ -12,8 +12,9 @@ mod uplink;
 // What most methods need, which each takes with `use super::*`.
 use super::{Algorithm, Coping, Program, State, check_local_steps, or_default};
 use crate::Result;
-use crate::algorithm::{Footprint, Need};
+use crate::algorithm::footprint::{Footprint, sum_traffic, triangle_in_vectors};
 use crate::base::error::ensure;
+use crate::base::need::{Need, Traffic};
 use crate::linalg::{add_scaled, update, with_scratch};
 use crate::network::{Client, Server, Setup};
 
@@ -93,6 +94,11 @@ fn zeros<const N: usize>(length: usize) -> [Vec<f64>; N] {
 /// they took turns, each might only ever meet half of the links.
 fn rounds_for_two_vectors(setup: &Setup) -> usize {
     if setup.is_changing() && setup.compressor().is_none() { 1 } else { 2 }
+}
+
+fn two_vectors_traffic(setup: &Setup) -> Traffic {
+    let rounds = rounds_for_two_vectors(setup) as f64;
+    Traffic { to_all: 2.0 / rounds, to_each: 0.0, exchanges: rounds }
 }
 
 /// Moves all clients to the mean of their `x`, in one sum. Returns false while the graph is split.

@@ -67,8 +67,13 @@ impl Newton {
 
 impl Footprint for Newton {
     fn need(&self, setup: &Setup) -> Need {
-        // A triangle is half as many vectors as there are weights. A client holds its own, and the sum's.
-        Need::vectors(6 + setup.dimension * 5 / 4)
+        // Each client holds its own triangle, which becomes the sum. They share its factor, and the last one.
+        let triangle = triangle_in_vectors(setup.dimension);
+        Need { client: 4.0 + triangle, link: 0.0, thread: 3.0 * triangle, process: 2.0 * triangle }
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        sum_traffic(setup, setup.dimension / 2 + 1)
     }
 }
 

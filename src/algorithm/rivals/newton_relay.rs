@@ -57,7 +57,19 @@ impl NewtonRelay {
 
 impl Footprint for NewtonRelay {
     fn need(&self, setup: &Setup) -> Need {
-        Need::vectors(6 + COPIES * setup.dimension / 2)
+        // A client of a tree has two neighbours on average. Newton's method may take over.
+        let triangle = triangle_in_vectors(setup.dimension);
+        Newton.need(setup) + Need { client: 2.0 * triangle, thread: triangle, ..Need::NONE }
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        // Only one of a client's two batches carries the messages, unless a hop's rounds are odd.
+        let batches = if hop_rounds(setup).is_multiple_of(2) { 0.5 } else { 1.0 };
+        Traffic {
+            to_all: batches * 2.0 * triangle_in_vectors(setup.dimension),
+            to_each: 0.0,
+            exchanges: 0.0,
+        }
     }
 }
 

@@ -16,7 +16,7 @@ settings! {
 
 impl Footprint for Nids {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(2)
+        Need::in_each_client(2.0)
     }
 }
 

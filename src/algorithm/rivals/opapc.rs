@@ -17,7 +17,11 @@ settings! {
 
 impl Footprint for Opapc {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(6)
+        Need::in_each_client(6.0)
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        Traffic { exchanges: self.rounds_per_step(setup) as f64, ..Traffic::ONE_VECTOR }
     }
 }
 

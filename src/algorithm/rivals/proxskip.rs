@@ -25,7 +25,7 @@ impl ProxSkip {
 
 impl Footprint for ProxSkip {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(3)
+        Need::in_each_client(3.0)
     }
 }
 

@@ -39,7 +39,11 @@ impl PushPull {
 
 impl Footprint for PushPull {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(4)
+        Need::in_each_client(4.0)
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        two_vectors_traffic(setup)
     }
 }
 

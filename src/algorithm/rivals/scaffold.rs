@@ -19,7 +19,11 @@ settings! {
 
 impl Footprint for Scaffold {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(8)
+        Need::in_each_client(6.0)
+    }
+
+    fn traffic(&self, _: &Setup) -> Traffic {
+        Traffic { to_all: 2.0, ..Traffic::ONE_VECTOR }
     }
 }
 

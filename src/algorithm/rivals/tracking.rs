@@ -23,7 +23,11 @@ settings! {
 
 impl Footprint for Tracking {
     fn need(&self, _: &Setup) -> Need {
-        Need::vectors(5)
+        Need::in_each_client(5.0)
+    }
+
+    fn traffic(&self, setup: &Setup) -> Traffic {
+        two_vectors_traffic(setup)
     }
 }
 

@@ -201,6 +201,31 @@ impl RawShard {
         Ok(groups.into_iter().zip(stores).map(shard).collect())
     }
 
+    /// As [`separate`](Self::separate) for rows that are mostly zeros, of so many `features`. They share a sparse store.
+    pub(crate) fn sparse(
+        (slots, features): (&Arc<[Slot]>, usize),
+        total: usize,
+        groups: Vec<ClientRows>,
+        read: impl FnOnce(&mut dyn FnMut(&[f64])) -> Result<()>,
+    ) -> Result<Vec<Self>> {
+        let (is_dealt, mut data) =
+            (dealt_rows(total, &groups), Dataset::of(Rows::default(), features, Vec::new()));
+        read(&mut |values| {
+            let batch = RawRows::Cells { slots: Arc::clone(slots), values: values.into() };
+            for row in 0..batch.len() {
+                if is_dealt(data.len()) {
+                    batch.visit(row, |feature, value| data.rows.push(feature, value));
+                }
+                data.rows.end_row();
+                data.labels.push(batch.label(row));
+                let [weight, offset] = batch.weight_and_offset(row);
+                data.weights.extend(weight);
+                data.offsets.extend(offset);
+            }
+        })?;
+        Ok(Self::sharing(data.into(), groups))
+    }
+
     /// The bytes that dropping the shard would free.
     pub(crate) fn own_bytes(&self) -> f64 {
         let RawRows::Cells { values, .. } = &*self.store else { return 0.0 };

@@ -1,6 +1,7 @@
 //! Weka's ARFF, rewritten as CSV. Each row stays on its line, so errors can name the line.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
 
 use crate::base::error::printable;
 use crate::data::{DateOrder, Notices};
@@ -16,6 +17,8 @@ pub(crate) struct Declared {
     pub(crate) dates: Option<DateOrder>,
     /// How many more rows list only what is not zero than list every value.
     sparse_lead: i64,
+    /// The values that the rows list.
+    pub(crate) listed: usize,
 }
 
 impl Declared {
@@ -57,10 +60,10 @@ pub(super) fn as_csv(mut chunks: Chunks, notices: &mut Notices) -> Result<(Rerea
     let (mut parser, csv) = (Parser::default(), TempCopy::new(&chunks.path));
     while let Some((first, chunk)) = chunks.next()? {
         for (number, line) in (first..).zip(chunk.lines()) {
-            let cells = parser.cells(line.trim());
-            let cells = cells.map_err(|cause| Error::at_line(&chunks.path, number, cause))?;
-            let quoted = cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', "\"\"")));
-            csv.append(&(Vec::from_iter(quoted).join(",") + "\n"))?;
+            let text = parser.csv_line(line.trim());
+            csv.append(
+                &(text.map_err(|cause| Error::at_line(&chunks.path, number, cause))? + "\n"),
+            )?;
         }
     }
     if !parser.is_in_data {
@@ -76,21 +79,23 @@ struct Parser {
     attributes: Vec<Attribute>,
     declared: Declared,
     is_in_data: bool,
+    /// The cells of a sparse row that lists nothing, each followed by a comma.
+    defaults: String,
 }
 
 struct Attribute {
     name: String,
-    /// The value in a sparse row that omits the attribute.
-    default: String,
+    /// Where in `defaults` the cell is that stands for it in a sparse row that omits it.
+    default: Range<usize>,
     /// The values that a nominal attribute may have.
     allowed: Option<HashSet<String>>,
 }
 
 impl Parser {
-    /// The CSV cells for a line: the names for `@data`, a row's values after it, and else none.
-    fn cells(&mut self, line: &str) -> Result<Vec<String>, String> {
+    /// The CSV for a line: the names for `@data`, a row's values after it, and else nothing.
+    fn csv_line(&mut self, line: &str) -> Result<String, String> {
         if is_blank(line) {
-            return Ok(Vec::new());
+            return Ok(String::new());
         } else if self.is_in_data {
             self.declared.sparse_lead += if line.starts_with('{') { 1 } else { -1 };
             return self.row(line);
@@ -103,15 +108,15 @@ impl Parser {
             "@relation" | "@inputs" | "@outputs" | "@output" => {}
             _ => return Err(format!("expected @attribute or @data, found `{}`", printable(line))),
         }
-        let names = self.attributes.iter().map(|attribute| attribute.name.clone());
-        Ok(names.filter(|_| self.is_in_data).collect())
+        let names = self.attributes.iter().take_while(|_| self.is_in_data);
+        Ok(Vec::from_iter(names.map(|attribute| as_cell(&attribute.name))).join(","))
     }
 
     fn declare(&mut self, mut rest: &str) -> Result<(), String> {
         let name = word(&mut rest, &[' ', '\t', '{'])?;
         if let Some(mut list) = rest.trim_start().strip_prefix('{') {
             let values = words(&mut list)?;
-            let default = values.first().cloned().unwrap_or_default();
+            let default = self.add_default(values.first().map_or("", String::as_str));
             if let Ok(pair) = <[String; 2]>::try_from(values.clone()) {
                 self.declared.two_valued.insert(self.attributes.len(), pair);
             }
@@ -120,7 +125,8 @@ impl Parser {
             self.attributes.push(Attribute { name, default, allowed });
             return Ok(());
         }
-        self.attributes.push(Attribute { name, default: "0".into(), allowed: None });
+        let default = self.add_default("0");
+        self.attributes.push(Attribute { name, default, allowed: None });
         match word(&mut rest, &[' ', '\t', '['])?.to_lowercase().as_str() {
             "numeric" | "real" | "integer" | "string" => {}
             "date" => self.declared.dates = self.declared.dates.or(date_order(rest)),
@@ -129,38 +135,61 @@ impl Parser {
         Ok(())
     }
 
-    fn row(&self, mut line: &str) -> Result<Vec<String>, String> {
-        let is_sparse = line.starts_with('{');
-        let cells = if is_sparse { self.sparse_row(&mut line)? } else { words(&mut line)? };
-        let (found, expected) = (cells.len(), self.attributes.len());
+    fn add_default(&mut self, value: &str) -> Range<usize> {
+        let start = self.defaults.len();
+        self.defaults += &(as_cell(value) + ",");
+        start..self.defaults.len()
+    }
+
+    fn row(&mut self, mut line: &str) -> Result<String, String> {
+        let (is_sparse, expected) = (line.starts_with('{'), self.attributes.len());
+        let values = match is_sparse {
+            true => Vec::from_iter(self.listed_values(&mut line)?),
+            false => words(&mut line)?.into_iter().enumerate().collect(),
+        };
         if !is_blank(line) {
             return Err("the row has a weight, and weighted rows are not read".into());
-        } else if found != expected {
-            return Err(format!("the row has {found} values for {expected} attributes"));
+        } else if !is_sparse && values.len() != expected {
+            return Err(format!("the row has {} values for {expected} attributes", values.len()));
         }
-        for (cell, Attribute { name, allowed, .. }) in cells.iter().zip(&self.attributes) {
-            if cell != "?" && allowed.as_ref().is_some_and(|allowed| !allowed.contains(cell)) {
-                let (cell, name) = (printable(cell), printable(name));
-                return Err(format!("`{cell}` is not a declared value of `{name}`"));
+        self.declared.listed += values.len();
+        let (mut text, mut written) = (String::new(), 0);
+        for (index, value) in values {
+            let Attribute { name, allowed, default } = &self.attributes[index];
+            if value != "?" && allowed.as_ref().is_some_and(|allowed| !allowed.contains(&value)) {
+                let (value, name) = (printable(&value), printable(name));
+                return Err(format!("`{value}` is not a declared value of `{name}`"));
             }
+            text.extend([&self.defaults[written..default.start], &as_cell(&value), ","]);
+            written = default.end;
         }
-        Ok(cells)
+        text += &self.defaults[written..];
+        text.pop();
+        Ok(text)
     }
 
     /// Takes `{index value, …}` off the start of `line`.
-    fn sparse_row(&self, line: &mut &str) -> Result<Vec<String>, String> {
-        let mut cells = Vec::from_iter(self.attributes.iter().map(|own| own.default.clone()));
+    fn listed_values(&self, line: &mut &str) -> Result<BTreeMap<usize, String>, String> {
+        let mut values = BTreeMap::new();
         *line = line[1..].trim_start();
         while !line.starts_with('}') {
-            let index = word(line, &[' ', '\t'])?.parse().ok();
-            let cell = index.and_then(|index: usize| cells.get_mut(index));
-            *cell.ok_or("expected an attribute's number and a value, or `}`")? =
-                word(line, &[',', '}'])?;
+            let index = word(line, &[' ', '\t'])?
+                .parse()
+                .ok()
+                .filter(|&index| index < self.attributes.len());
+            let index = index.ok_or("expected an attribute's number and a value, or `}`")?;
+            values.insert(index, word(line, &[',', '}'])?);
             *line = line.trim_start_matches([',', ' ', '\t']);
         }
         *line = line[1..].trim_start();
-        Ok(cells)
+        Ok(values)
     }
+}
+
+/// A value as CSV writes it. Most of a sparse file is bare zeros, which are quicker to read without quotes.
+fn as_cell(value: &str) -> String {
+    let is_bare = !value.is_empty() && value.bytes().all(|byte| byte.is_ascii_digit());
+    if is_bare { value.into() } else { format!("\"{}\"", value.replace('"', "\"\"")) }
 }
 
 fn is_blank(line: &str) -> bool {

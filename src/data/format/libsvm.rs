@@ -55,7 +55,7 @@ pub(crate) fn parse(
 ) -> Result<Parsed> {
     let path = chunks.path.clone();
     let (mut parsed, mut is_empty) = (Parsed { path: path.clone(), ..Parsed::default() }, true);
-    let mut next_check = 1 << 20;
+    let mut next_check = 1 << 16;
     while let Some((first, chunk)) = chunks.next()? {
         for (number, line) in (first..).zip(chunk.lines().map(without_comment)) {
             // Text pasted from a web page may have no-break spaces and true minus signs.

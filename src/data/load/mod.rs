@@ -188,35 +188,24 @@ impl<'a> Loader<'a> {
     pub(crate) fn deal(self, owned: &[bool], peers: &dyn Peers) -> Result<LoadedData> {
         let own_sets = self.own_sets().unwrap_or_default();
         let sites = self.sites();
-        self.deal_among(own_sets, sites, owned, peers)
-    }
-
-    fn deal_among(
-        self,
-        own_sets: &[Dataset],
-        sites: Option<Vec<String>>,
-        owned: &[bool],
-        peers: &dyn Peers,
-    ) -> Result<LoadedData> {
         let Self { origin, plan, stage, mut notices } = self;
         let LoadOptions { options, split, positive, .. } = plan;
+        let deal_files = |mut files: Box<TrainingFiles>, notices: &mut Notices| -> Result<_> {
+            let (schema, rows) = (files.schema.clone(), std::mem::take(&mut files.rows));
+            let by_site = match split {
+                Split::Files => files.spans.iter().cloned().map(Vec::from_iter).collect(),
+                _ => rows.sites.into_iter().map(|site| site.rows).collect(),
+            };
+            let groups = plan.assign(&schema, &rows.labels, by_site, owned)?;
+            drop(rows.labels);
+            Ok((schema, files.shards(groups, notices)?))
+        };
         let (mut schema, mut training) = match stage {
-            Stage::Unopened(paths) => {
-                let files = TrainingFiles::scan(paths, Some(owned), plan, peers, &mut notices)?;
-                let stage = Stage::Scanned(files);
-                return Self { origin, plan, stage, notices }
-                    .deal_among(own_sets, sites, owned, peers);
-            }
-            Stage::Scanned(mut files) => {
-                let (schema, rows) = (files.schema.clone(), std::mem::take(&mut files.rows));
-                let by_site = match split {
-                    Split::Files => files.spans.iter().cloned().map(Vec::from_iter).collect(),
-                    _ => rows.sites.into_iter().map(|site| site.rows).collect(),
-                };
-                let groups = plan.assign(&schema, &rows.labels, by_site, owned)?;
-                drop(rows.labels);
-                (schema, files.shards(groups, &mut notices)?)
-            }
+            Stage::Unopened(paths) => deal_files(
+                TrainingFiles::scan(paths, Some(owned), plan, peers, &mut notices)?,
+                &mut notices,
+            )?,
+            Stage::Scanned(files) => deal_files(files, &mut notices)?,
             Stage::InMemory(data) => {
                 data.check_for(plan.has_counts, Task::Regression)?;
                 let schema = Schema::unfitted(InputFormat::Libsvm { first_index: 1 }, data.width);

@@ -55,7 +55,7 @@ impl CellCounts {
     pub(super) fn of(rows: &[Record], column: usize, plan: CountPlan, missing: &Missing) -> Self {
         let mut counts = Self::default();
         // Cells other than plain numbers are examined once for each spelling: its line and count.
-        let mut others = HashMap::<&str, (usize, usize)>::new();
+        let mut others = foldhash::HashMap::<&str, (usize, usize)>::default();
         for row in rows.iter().filter(|_| !plan.is_ignored) {
             let (span, cell) = (row.span(column), || row.cell(column));
             let plain = PlainNumber::of(span);

@@ -13,6 +13,9 @@ use crate::data::{FileNotice, Notices, Side};
 use crate::file::Record;
 use crate::{Error, Result, limits};
 
+/// An entry of a sparse store, with the room that its vectors may have to spare.
+const SPARSE_ENTRY_BYTES: f64 = 24.0;
+
 /// A batch of rows.
 pub(crate) struct Encoded {
     /// Laid out as in [`RawRows::Cells`](crate::data::RawRows::Cells).
@@ -123,15 +126,26 @@ impl TableSchema {
         let total = tables.iter().map(|table| table.rows).sum();
         let own: usize = groups.iter().map(|(_, rows)| rows.len()).sum();
         let width = self.features.len() + self.sides.len() + 1;
-        let what = || format!("{own} rows of {width} columns");
-        limits::ensure_fits(what, 8.0 * (own * width + total) as f64)?;
-        RawShard::separate(&self.slots(), total, groups, |store| {
+        let read = |store: &mut dyn FnMut(&[f64])| {
             let mut keep = |batch: Encoded| {
                 store(&batch.values);
                 batch.label_error.map_or(Ok(()), Err)
             };
             tables.iter().try_for_each(|table| self.encode(table, None, notices, &mut keep))
-        })
+        };
+        let what = || format!("{own} rows of {width} columns");
+        if self.is_sparse {
+            let listed: usize = tables.iter().map(Table::listed_values).sum();
+            limits::ensure_fits(what, SPARSE_ENTRY_BYTES * (listed + total) as f64)?;
+            return RawShard::sparse(
+                (&self.slots(), self.numeric_features().len()),
+                total,
+                groups,
+                read,
+            );
+        }
+        limits::ensure_fits(what, 8.0 * (own * width + total) as f64)?;
+        RawShard::separate(&self.slots(), total, groups, read)
     }
 
     /// Gives `visit` all the rows in batches, with their text in any `id_column`.

@@ -10,7 +10,7 @@ use super::names::{column_name, find_column, may_identify_rows};
 use crate::base::error::printable;
 use crate::data::format::{TableFile, TableFormat};
 use crate::data::{DateOrder, Decimal, FileNotice, Notices, ReadOptions};
-use crate::file::{Batch, CHANGED, Dialect, NO_ROWS, Pieces, Record, Rereadable};
+use crate::file::{Batch, CHANGED, Dialect, NO_ROWS, Pieces, Record, Rereadable, ensure_room};
 use crate::{Error, Result};
 
 /// The layout is judged from about this many rows: those that `header` samples, and any titles.
@@ -140,6 +140,7 @@ impl Table {
             Ok((work(&records)?, records.len(), skipped))
         };
         let pieces = Pieces::new(self.text.chunks()?, self.dialect, self.piece_bytes);
+        ensure_room(self.path(), pieces.bytes_in_hand())?;
         let encoding = pieces.process(on_data, |(result, count, skipped)| {
             rows += count;
             repeats += skipped.repeated_headers;
@@ -217,6 +218,11 @@ impl Table {
             columns.extend(&declared.categorical);
         }
         columns
+    }
+
+    /// How many values an ARFF file lists.
+    pub(super) fn listed_values(&self) -> usize {
+        if let TableFormat::Arff(declared) = &self.format { declared.listed } else { 0 }
     }
 
     pub(crate) fn name(&self, column: usize) -> String {

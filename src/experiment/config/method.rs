@@ -1,14 +1,12 @@
 //! The built-in algorithms by name, and building them.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use serde_with::{DeserializeFromStr, SerializeDisplay};
 use strum::{Display, IntoStaticStr, VariantArray};
 
-use crate::algorithm::{self, Apda, Footprint, Need, Tuning};
+use crate::algorithm::{self, Apda, Tuning};
 use crate::base::named::choices;
-use crate::client::Setup;
 use crate::local::Local;
 use crate::runtime::AnyAlgorithm;
 
@@ -50,13 +48,6 @@ macro_rules! methods {
             /// Whether it is of the APDA family, rather than a rival.
             pub fn is_apda(self) -> bool {
                 matches!(self, $(Self::$member)|+)
-            }
-
-            /// The memory that `algorithm` states, if it is a built-in one.
-            pub(crate) fn need_of(algorithm: &dyn Any, setup: &Setup) -> Option<Need> {
-                let need = algorithm.downcast_ref::<Apda>().map(|own| own.need(setup));
-                $(let need = need.or(algorithm.downcast_ref::<algorithm::$type>().map(|own| own.need(setup)));)+
-                need
             }
 
             /// Whether the method takes the optional setting of this name.

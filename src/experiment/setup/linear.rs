@@ -15,7 +15,7 @@ use crate::base::peers::{Peers, within};
 use crate::data::{Coding, LoadedData, Preprocessor, RawShard, Schema};
 use crate::experiment::Settings;
 use crate::experiment::notice::Notice;
-use crate::linalg::Design;
+use crate::linalg::{Design, MOST_BLOCK_ROWS};
 use crate::loss::{Linear, Loss, LossKind, Ridge, RowTerms, check_l2};
 use crate::model::Scores;
 use crate::{Result, limits};
@@ -25,6 +25,8 @@ const DEFAULT_L2: f64 = 1e-3;
 const HEADROOM: f64 = 1.5;
 /// κ = 1 would take an infinite λ, so κ is kept at least this far above 1.
 const LEAST_KAPPA_EXCESS: f64 = 1e-9;
+/// While a block of rows is packed, it is held up to so many more times.
+const PACKING_COPIES: f64 = 3.0;
 /// About the numbers in a client's scores, by which they are batched between processes.
 const NUMBERS_IN_SCORES: usize = 64;
 
@@ -219,11 +221,15 @@ fn choose_l2(
 
 /// A table's rows are freed client by client as they are packed, so only a few are held twice.
 fn ensure_room_to_pack(preprocessor: &Preprocessor<'_>, parts: &[RawShard]) -> Result<()> {
+    let block_share = |part: &RawShard| (MOST_BLOCK_ROWS as f64 / part.rows.len() as f64).min(1.0);
     let (mut growth, mut largest, mut rows) = (0.0, 0.0_f64, 0);
     for part in parts {
         let (packed, freed) = (preprocessor.packed_bytes(part), part.own_bytes());
-        (growth, largest, rows) =
-            (growth + (packed - freed).max(0.0), largest.max(freed), rows + part.rows.len());
+        (growth, largest, rows) = (
+            growth + (packed - freed).max(0.0),
+            largest.max(freed + PACKING_COPIES * packed * block_share(part)),
+            rows + part.rows.len(),
+        );
     }
     let at_once = rayon::current_num_threads().min(parts.len()) as f64;
     limits::ensure_fits(

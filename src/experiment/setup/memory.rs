@@ -1,61 +1,67 @@
-//! Refusing a run that would not fit in memory: roughly before its graph is made, and then by its method.
+//! Refusing a set-up that would not fit in memory, before its graph is made. The run is checked when it starts.
 
-use crate::algorithm::Need;
+use crate::base::need::{Need, Share};
 use crate::base::peers::Peers;
-use crate::experiment::Method;
-use crate::runtime::Job;
+use crate::experiment::Settings;
+use crate::loss::Linear;
+use crate::monitor::ClientLoss;
+use crate::topology::Topology;
 use crate::{Result, limits};
 
-/// A client's vectors of the model's length under any method: its messages, its gradient and the monitor's copy.
-const CLIENT_VECTORS: usize = 4;
-/// The vectors of the monitor, most of which are the curvature pairs that find its anchor, and the threads' scratch.
-const MONITOR_VECTORS: f64 = 100.0;
-/// What a client and an edge take whatever the model's length.
-const CLIENT_BYTES: f64 = 2000.0;
-const EDGE_BYTES: f64 = 400.0;
-/// The allocator holds on to some memory that has been freed, which measured peaks show to be up to 6%.
-const SLACK: f64 = 1.1;
+/// The vectors in which set-up finds the smoothness and the units.
+const SETUP: Need = Need { thread: 8.0, process: 6.0, ..Need::NONE };
+/// What it takes for a client and for an edge, whatever the model's length.
+const CLIENT_BYTES: f64 = 1200.0;
+const EDGE_BYTES: f64 = 100.0;
+/// With more clients and edges than this, set-up is slow, so a run that no method could fit is refused before it.
+const SLOW_SETUP: f64 = 1e6;
+/// Under any method a client holds so many vectors, and the run takes so many times set-up's bytes.
+const LEAST_CLIENT_VECTORS: f64 = 4.0;
+const LEAST_GROWTH: f64 = 2.5;
 
-/// Checks what this process's share of the clients takes under any method. The model's `dimension` may not be
-/// known yet.
+/// Checks what this process's share of the clients takes. The model's `dimension` may not be known yet.
 pub(super) fn ensure_fits(
     clients: f64,
     edges: f64,
     dimension: Option<usize>,
     peers: &dyn Peers,
 ) -> Result<()> {
-    let bytes = estimate(Need::default(), clients, edges, dimension.unwrap_or(1), peers);
+    let own = (clients / peers.size() as f64).ceil();
+    let share =
+        Share { clients: own, threads: rayon::current_num_threads() as f64, ..Share::default() };
+    let (vectors, growth) = if clients + edges > SLOW_SETUP {
+        (LEAST_CLIENT_VECTORS, LEAST_GROWTH)
+    } else {
+        (0.0, 1.0)
+    };
+    let bytes = share.bytes(SETUP + Need::in_each_client(vectors), dimension.unwrap_or(1))
+        + growth * (CLIENT_BYTES * own + EDGE_BYTES * edges);
     let weights =
         dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
-    limits::ensure_fits(|| format!("a run of {clients} clients on {edges} edges{weights}"), bytes)
+    limits::ensure_fits(|| format!("setting up {clients} clients on {edges} edges{weights}"), bytes)
 }
 
-/// Checks what the job's method and network take. A user's own method is taken to need little.
-pub(super) fn ensure_job_fits(job: &Job<'_>) -> Result<()> {
-    let (setup, edges) = (&job.setup, job.topology.graph().edge_count());
-    let mut need = Method::need_of(&*job.algorithm, setup).unwrap_or_default();
-    if setup.compressor().is_some() {
-        // A client keeps what it has sent so far, a residual, and its copy of each neighbour's vector.
-        need = Need { vectors: need.vectors + 3, per_link: need.per_link + 1 };
-    }
-    // Without common rounds, a link holds messages in flight beside the last that arrived.
-    need.per_link += if setup.is_async() { 2 } else { 0 };
-    let (clients, length) = (setup.clients, setup.dimension);
-    limits::ensure_fits(
-        || {
-            format!(
-                "{} with {clients} clients on {edges} edges, and {length} weights,",
-                job.algorithm.name()
-            )
-        },
-        estimate(need, clients as f64, edges as f64, length, job.peers),
-    )
-}
-
-fn estimate(need: Need, clients: f64, edges: f64, length: usize, peers: &dyn Peers) -> f64 {
-    let [own, links] = [clients, 2.0 * edges].map(|all| (all / peers.size() as f64).ceil());
-    let vectors = own * (CLIENT_VECTORS + need.vectors) as f64 + links * need.per_link as f64;
-    SLACK * 8.0 * (vectors + MONITOR_VECTORS) * length as f64
-        + CLIENT_BYTES * own
-        + EDGE_BYTES * edges
+/// The share of the run that the process with these `losses` has.
+pub(super) fn share(
+    losses: &[ClientLoss],
+    topology: &Topology,
+    settings: &Settings,
+    is_saved: bool,
+) -> Result<Share> {
+    let degrees = topology.graph().degrees();
+    let mean = |of: fn(&Linear) -> usize| {
+        let each = losses
+            .iter()
+            .map(|(_, loss)| loss.linear().map_or(f64::INFINITY, |own| of(own) as f64));
+        each.sum::<f64>() / losses.len() as f64
+    };
+    Ok(Share {
+        clients: losses.len() as f64,
+        links: losses.iter().map(|&(own, _)| degrees[own] as f64).sum(),
+        threads: settings.workers.threads(losses.len())? as f64,
+        rows: mean(Linear::rows),
+        entries: mean(Linear::entries),
+        max_rounds: settings.max_rounds,
+        is_saved,
+    })
 }

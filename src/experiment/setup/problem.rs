@@ -11,7 +11,6 @@ use super::constants::{LossConstants, diagonal_units};
 use super::placement::Placement;
 use super::prediction::Predictor;
 use super::{Announcer, LinearProblem, Seconds, memory, network};
-use crate::Result;
 use crate::base::error::ensure;
 use crate::base::named::counted;
 use crate::base::peers::Peers;
@@ -25,6 +24,7 @@ use crate::loss::{Loss, LossKind, Regularizer, check_same_classes};
 use crate::monitor::{ClientLoss, Goal, Objective, ask_each};
 use crate::runtime::{AnyAlgorithm, Job};
 use crate::topology::{Topology, TopologySpec};
+use crate::{Result, limits};
 
 /// The number of clients when nothing else gives one.
 const DEFAULT_CLIENTS: usize = 8;
@@ -103,6 +103,7 @@ impl Problem {
         let (settings, peers) = (&description.settings, options.peers);
         let (began, mut notices) = (Instant::now(), Vec::new());
         settings.check()?;
+        limits::ensure_fits(|| "starting".into(), 0.0)?;
         let mut from_data = |origin| Clients::from_data(description, origin, options, &mut notices);
         let clients = match (&description.input, settings.synthetic_shape()?) {
             (Input::Losses(losses), _) => Clients::from_losses(description, losses, options),
@@ -130,7 +131,9 @@ impl Problem {
             .penalty()?
             .map(|penalty| Regularizer::new(penalty, dimension, width))
             .transpose()?;
+        let share = memory::share(&losses, &topology, settings, options.with_digests)?;
         let setup = Setup {
+            share,
             penalty: penalty.map(Arc::new),
             clients: topology.clients(),
             dimension,
@@ -232,7 +235,6 @@ impl Problem {
             peers,
             rank_of: &self.rank_of,
         };
-        memory::ensure_job_fits(&job)?;
         Ok((job, choice))
     }
 

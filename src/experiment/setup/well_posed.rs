@@ -57,7 +57,14 @@ impl Problem {
             .feature_names();
         let features = std::collections::BTreeSet::from_iter(tied.iter().map(|j| j % names.len()));
         let columns = Vec::from_iter(features.into_iter().map(|j| names[j].clone()));
-        Some(if tied.is_empty() { Uncertified::NoHessian } else { Uncertified::Tied(columns) })
+        // A feature whose weight is tied in every class can shift in all of them at once.
+        Some(match tied.len() {
+            0 => Uncertified::NoHessian,
+            count if self.setup.blocks > 1 && count == self.setup.blocks * columns.len() => {
+                Uncertified::ClassesTied(columns)
+            }
+            _ => Uncertified::Tied(columns),
+        })
     }
 
     /// Refuses an objective with no L2 term and no penalty, unless the `counted` clients' rows give it one optimum.

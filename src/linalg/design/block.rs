@@ -17,7 +17,7 @@ use crate::linalg::vector::{add_scaled, vectorized};
 use crate::linalg::{RowReader, Rows};
 
 /// With this many rows, a block's margins stay in the first-level cache between its two products.
-const MOST_ROWS: usize = 2048;
+pub(crate) const MOST_BLOCK_ROWS: usize = 2048;
 /// Own columns have 16-bit indices, one of which is kept for padding.
 pub(super) const MOST_COLUMNS: usize = u16::MAX as usize;
 /// The dense kernel is the faster once this share of the entries is not zero.
@@ -309,7 +309,7 @@ impl Sparse {
 /// numbered in order of first use, and the matrix column behind each number.
 fn read_renumbered(read: &RowReader<'_>, chosen: &[usize], marks: &mut [u32]) -> (Rows, Vec<u32>) {
     let (mut local, mut columns, mut entries) = (Rows::default(), Vec::new(), Vec::new());
-    let height = chosen.len().min(MOST_ROWS);
+    let height = chosen.len().min(MOST_BLOCK_ROWS);
     for next in 0..height {
         read(&chosen[next..], &mut entries);
         if next == 0 {

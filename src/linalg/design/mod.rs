@@ -19,6 +19,7 @@ mod rows;
 use std::cell::RefCell;
 use std::ops::Range;
 
+pub(crate) use block::MOST_BLOCK_ROWS;
 use block::{Block, MOST_COLUMNS};
 pub(crate) use columns::{Columns, Tile};
 use dense::Side;

@@ -231,6 +231,14 @@ impl Linear {
         }
     }
 
+    pub(crate) fn rows(&self) -> usize {
+        self.targets.len()
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.design.entries()
+    }
+
     /// Whether the rows are so few and so sparse, for the number of features, that a prox is found
     /// soonest in their span.
     pub(crate) fn is_wide(&self) -> bool {

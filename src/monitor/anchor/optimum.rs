@@ -2,8 +2,9 @@
 
 use super::proof::{Anchor, AnchorBudget};
 use super::{active_set, smooth};
-use crate::Result;
+use crate::base::need::Need;
 use crate::monitor::Objective;
+use crate::{Result, limits};
 
 /// Between two Hessians, L-BFGS takes as many gradients as two Hessians cost, and this many more.
 const LEAST_GRADIENTS: usize = 50;
@@ -13,7 +14,23 @@ const MOST_PROXIMAL_STEPS: usize = 20_000;
 const MOST_HESSIANS: usize = 100;
 const MOST_FRUITLESS: usize = 10;
 
+/// L-BFGS's curvature pairs. A long model gets fewer.
+const MOST_PAIRS: usize = 40;
+const PAIRS_IF_LONG: usize = 10;
+const LONG_MODEL: usize = 100_000;
+/// The other vectors of a search, and the triangles in summing and factoring a Hessian.
+const SEARCH_VECTORS: usize = 16;
+const TRIANGLES: Need = Need { process: 3.0, thread: 2.0, ..Need::NONE };
+
 impl Anchor {
+    /// The memory of a search that keeps so many `pairs`.
+    pub(in crate::monitor) fn need(objective: Objective<'_>, pairs: usize) -> Need {
+        let triangle =
+            Self::hessian_cost(objective).map_or(0.0, |_| objective.setup.dimension as f64 / 2.0);
+        let process = (SEARCH_VECTORS + 2 * pairs) as f64 + triangle * TRIANGLES.process;
+        Need { process, thread: triangle * TRIANGLES.thread, ..Need::NONE }
+    }
+
     /// Steps from `start` towards the optimum, and bounds the error of the point that it gets to.
     pub(crate) fn near(
         objective: Objective<'_>,
@@ -37,7 +54,12 @@ impl Anchor {
         };
         let unaided = if is_smooth { usize::MAX } else { MOST_PROXIMAL_STEPS };
         let gradients = cost.map_or(unaided, |cost| LEAST_GRADIENTS + 2 * cost as usize);
-        let budget = AnchorBudget { accuracy, gradients, with_hessian: false };
+        let pairs = if start.len() > LONG_MODEL { PAIRS_IF_LONG } else { MOST_PAIRS };
+        let budget = AnchorBudget { accuracy, gradients, with_hessian: false, pairs };
+        limits::ensure_fits(
+            || "finding the optimum".into(),
+            setup.share.bytes(Self::need(objective, pairs), start.len()),
+        )?;
         let mut best = Self::near(objective, start, budget)?;
 
         let (mut latest, mut fruitless) = (best.clone(), 0);

@@ -44,6 +44,8 @@ pub(crate) struct AnchorBudget {
     pub(crate) gradients: usize,
     /// Whether to sum and factor the Hessian.
     pub(crate) with_hessian: bool,
+    /// L-BFGS's curvature pairs, each of two vectors.
+    pub(crate) pairs: usize,
 }
 
 /// The Hessian at some point in some of the weights, with its factor.

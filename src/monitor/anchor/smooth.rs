@@ -17,10 +17,6 @@ const PROGRESS: f64 = 0.9;
 /// short pause means that rounding has been reached. Without one, L-BFGS has long plateaus.
 const PATIENCE_WITH_HESSIAN: usize = 3;
 const PATIENCE_WITHOUT: usize = 150;
-/// L-BFGS's curvature pairs. Each is two vectors of the model's length, so a long model gets fewer.
-const PAIRS: usize = 40;
-const PAIRS_IF_LONG: usize = 10;
-const LONG_MODEL: usize = 100_000;
 
 /// Steps from `start` towards the optimum, and bounds the error of the point that it gets to.
 pub(super) fn anchor(
@@ -87,8 +83,7 @@ fn descend(
     } else {
         (smoothness, PATIENCE_WITHOUT)
     };
-    let mut solver =
-        Lbfgs::with_memory(if start.len() > LONG_MODEL { PAIRS_IF_LONG } else { PAIRS });
+    let mut solver = Lbfgs::with_memory(budget.pairs);
     let (mut best, mut least, mut fruitless) = (start.to_vec(), f64::MAX, 0);
     loop {
         let size = if factor.is_some() { norm(&iterate.gradient) } else { slope.get() };

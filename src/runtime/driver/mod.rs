@@ -43,6 +43,7 @@ pub(crate) fn run(job: &Job<'_>, mut options: RunOptions<'_>) -> Result<Finished
     };
     let timeline = Timeline::new(job.faults, job.topology, phases)?;
     let epoch = timeline.epoch(&job.setup)?;
+    super::memory::ensure_fits(job, &epoch.setup)?;
     let is_observed = options.observer.is_some() && !options.keeps_models_apart;
     let shares_models = job.peers.size() > 1 && job.peers.share(is_observed)?.contains(&true);
     let RunOptions { invariants, to_model, .. } = options;

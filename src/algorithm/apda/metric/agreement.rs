@@ -67,7 +67,7 @@ impl Agreement {
     }
 
     /// How many numbers each client adds to the sum.
-    pub(super) fn numbers(self, setup: &Setup) -> usize {
+    pub(crate) fn numbers(self, setup: &Setup) -> usize {
         match self {
             Self::Whole => Self::descent_offset(setup) + setup.dimension,
             Self::Block => Triangle::size(setup.dimension / setup.blocks),

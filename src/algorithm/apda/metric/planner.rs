@@ -45,9 +45,10 @@ impl Planner {
         Self { prefers_rows, ..Self::default() }
     }
 
-    /// Whether the model is so small that its whole Hessian will probably be summed.
-    pub(crate) fn expects_metric(setup: &Setup) -> bool {
-        setup.dimension <= SMALL_MODEL && fits_in_memory(Agreement::Whole, setup)
+    /// A metric is expected if the model is so small that its whole Hessian will probably be summed.
+    pub(in crate::algorithm::apda) fn stage_before_metric(setup: &Setup) -> MetricStage {
+        let is_small = setup.dimension <= SMALL_MODEL && fits_in_memory(Agreement::Whole, setup);
+        if is_small { MetricStage::Expected } else { MetricStage::NotExpected }
     }
 
     /// Counts an iteration, and plans the first agreement if κ alone shows that it will pay.
@@ -57,11 +58,20 @@ impl Planner {
         let is_undecided = self.last.is_none() && !self.has_considered_kappa;
         if is_undecided && self.iterations as f64 >= WARM_UP * mixing.slowdown(setup) {
             self.has_considered_kappa = true;
-            let pace = PACE_FACTOR * pow(setup.kappa(), PACE_EXPONENT) * mixing.pace(setup);
-            let pays =
-                |&next: &_| self.payback(next, pace, FACTORS_COUNTED_ON, setup, mixer) > MARGIN;
-            self.due = self.due.or(self.candidate(setup).filter(pays));
+            self.due = self.due.or(self.first_agreement(setup, mixing, mixer));
         }
+    }
+
+    /// The agreement that κ alone shows will pay, if any does.
+    pub(crate) fn first_agreement(
+        &self,
+        setup: &Setup,
+        mixing: Mixing,
+        mixer: Mixer,
+    ) -> Option<Agreement> {
+        let pace = PACE_FACTOR * pow(setup.kappa(), PACE_EXPONENT) * mixing.pace(setup);
+        let pays = |&next: &_| self.payback(next, pace, FACTORS_COUNTED_ON, setup, mixer) > MARGIN;
+        self.candidate(setup).filter(pays)
     }
 
     /// Plans an agreement if the residual falls so slowly that one would pay.
