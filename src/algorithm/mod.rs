@@ -121,6 +121,13 @@ pub trait Program {
         None
     }
 
+    /// Whether the next step is nothing but one uncompressed sum of one piece. Such a step waits for fewer links than
+    /// gossip does, so where links can be down it may still fit under a limit on rounds. All clients must say alike.
+    fn is_next_one_sum(&self, setup: &Setup) -> bool {
+        let _ = setup;
+        false
+    }
+
     /// Names everything that the next step depends on. Without it, checkpoints are refused.
     fn state(&mut self, state: &mut State) {
         state.fail("its algorithm does not implement `Program::state`".into());

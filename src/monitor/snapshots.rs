@@ -106,6 +106,7 @@ pub(crate) struct Snapshot {
     pub(crate) counts: Counts,
     /// The rounds in the next step, if the program tells.
     pub(crate) next_rounds: Option<usize>,
+    pub(crate) is_next_one_sum: bool,
     pub(crate) notices: Vec<String>,
     /// What the client's messages have cost, at the end of a run with a clock.
     pub(crate) logbook: Option<Box<Logbook>>,

@@ -16,6 +16,8 @@ pub(super) struct ExchangeBudget<'a> {
     rounds: Option<Vec<u64>>,
     /// How many exchanges ahead it is worth looking.
     lookahead: u64,
+    /// Whether the first of those are a sum of one piece, which uses few links in each.
+    begins_with_sum: bool,
 }
 
 impl<'a> ExchangeBudget<'a> {
@@ -29,7 +31,10 @@ impl<'a> ExchangeBudget<'a> {
         let links = &epoch.setup.links;
         let (mut exchanges, mut furthest_round) = (0, 0);
         let (mut may_wait, mut next_step) = (links.waits, exchanges_per_step);
-        for snapshot in snapshots.clients.iter().map(|snapshot| snapshot.lock()) {
+        let mut begins_with_sum = true;
+        for (snapshot, &is_present) in snapshots.clients.iter().zip(&epoch.wiring.present) {
+            let snapshot = snapshot.lock();
+            begins_with_sum &= snapshot.is_next_one_sum || !is_present;
             exchanges = exchanges.max(snapshot.counts.exchanges);
             furthest_round = furthest_round.max(snapshot.counts.rounds());
             may_wait |= snapshot.counts.waited > 0 || snapshot.next_rounds.is_some();
@@ -39,7 +44,14 @@ impl<'a> ExchangeBudget<'a> {
             snapshots.clients.iter().map(|snapshot| snapshot.lock().counts.rounds()).collect()
         });
         let lookahead = iterations.saturating_mul(exchanges_per_step as u64) + next_step as u64;
-        Self { epoch, exchanges, busy: exchanges.saturating_sub(furthest_round), rounds, lookahead }
+        Self {
+            epoch,
+            exchanges,
+            busy: exchanges.saturating_sub(furthest_round),
+            rounds,
+            lookahead,
+            begins_with_sum,
+        }
     }
 
     /// How many exchanges, from the run's start, are sure to be over by `round`, even if every link that is
@@ -48,12 +60,13 @@ impl<'a> ExchangeBudget<'a> {
         let Some(mut rounds) = self.rounds.clone().filter(|_| round < u64::MAX - 1) else {
             return round.saturating_add(self.busy);
         };
-        let fitting = (0..self.lookahead).find(|_| !self.exchange_ends_by(round, &mut rounds));
+        let fitting =
+            (0..self.lookahead).find(|&ahead| !self.exchange_ends_by(ahead, round, &mut rounds));
         self.exchanges + fitting.unwrap_or(self.lookahead)
     }
 
-    /// Moves each client's count of `rounds` on by one exchange, and returns whether all are within `limit`.
-    fn exchange_ends_by(&self, limit: u64, rounds: &mut Vec<u64>) -> bool {
+    /// Moves each client's count of `rounds` on by the exchange that is so far `ahead`, and returns whether all are within `limit`.
+    fn exchange_ends_by(&self, ahead: u64, limit: u64, rounds: &mut Vec<u64>) -> bool {
         let (links, wiring) = (&self.epoch.setup.links, &self.epoch.wiring);
         let present = || (0..rounds.len()).filter(|&client| wiring.present[client]);
         let mut next = Vec::from_iter(rounds.iter().map(|round| round + 1));
@@ -61,7 +74,14 @@ impl<'a> ExchangeBudget<'a> {
             let heard = present().map(|i| links.next_open([i, server], rounds[i])).max();
             present().for_each(|i| next[i] = links.next_open([server, i], heard.unwrap_or(0)) + 1);
         } else {
-            for (a, b) in wiring.links().filter(|&(a, b)| wiring.leads(a, b)) {
+            let sum =
+                links.route.filter(|route| self.begins_with_sum && ahead < route.latency() as u64);
+            let is_used = |a, b| {
+                let turns =
+                    sum.map(|route| route.departures(1, wiring.depths(a), wiring.roles(a, b)));
+                turns.is_none_or(|turns| [turns.up, turns.down].contains(&Some(ahead)))
+            };
+            for (a, b) in wiring.links().filter(|&(a, b)| wiring.leads(a, b) && is_used(a, b)) {
                 let end = links.next_open([a, b], rounds[a]) + 1;
                 if end > limit {
                     return false;

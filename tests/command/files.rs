@@ -206,3 +206,32 @@ fn a_method_whose_links_would_not_fit_is_refused_under_either_cap() {
         crate::ended(capped("nids"), 3);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn under_any_cap_a_run_finishes_or_is_refused() {
+    let desk = Desk::new();
+    let line = "run --synthetic 900x300 --topology ring:9 --workers 2 --algorithm apda-inexact --max-rounds 400";
+    let ends = [3, 8, 16, 24, 30, 36, 42, 48, 56, 120].map(|megabytes| {
+        let shell = ["sh", "-c", &format!("ulimit -d {megabytes}000; exec \"$0\" \"$@\"")];
+        let output = desk.command(&shell, line).env("RAYON_NUM_THREADS", "2").output().unwrap();
+        let error = String::from_utf8_lossy(&output.stderr);
+        let is_refused = output.status.code() == Some(2) && error.contains("would need about");
+        assert!(is_refused || matches!(output.status.code(), Some(0 | 3)), "{megabytes}: {error}");
+        is_refused
+    });
+    assert!(ends[0] && !ends[9]);
+}
+
+#[cfg(unix)]
+#[test]
+fn gzip_through_a_pipe_is_read_past_the_size_that_any_file_may_expand_to() {
+    let desk = Desk::new();
+    // The comments pad the file past 64 MiB, and differ enough to keep it from being taken for a bomb.
+    let row =
+        |row: u64| format!("{} 1:{} #{:x}{}\n", row % 2, row % 7, row.pow(4), " ".repeat(1000));
+    desk.write("rows", &String::from_iter((0..65_000).cycle().take(68_000).map(row)));
+    let shell = ["sh", "-c", "gzip -1 < rows | exec \"$0\" \"$@\""];
+    let output = desk.command(&shell, "run --data /dev/stdin --json").output().unwrap();
+    assert_mentions(&crate::ended(output, 0).0, "\"rows\": 68000");
+}

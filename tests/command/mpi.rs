@@ -37,6 +37,7 @@ fn any_number_of_ranks_gives_the_bits_of_one_process() {
         "run --topology grid:3x4 --split label --l2 0.01 --holdout 0.2",
         "run --topology server:6 --l2 0.1 --leave 0@9 --latency 1ms --message-loss 0.2",
         "run --topology ring:5 --l1 0.02 --split label",
+        "run --topology ring:5 --synthetic 10x500 --l2 1",
         "run --topology path:5 --algorithm newton-relay --l2 0.01 --flaky 0.1",
         "run --topology grid:2x3 --algorithm auto --l1 0.01 --latency 5ms --leave 0@9",
         "run --topology server:5 --client-bandwidth 1Mbit --jitter 1ms",

@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use apda::algorithm::{Algorithm, Program};
 use apda::loss::Linear;
-use apda::runtime::{Departure, Outage};
+use apda::network::{Client, Setup};
+use apda::runtime::{Departure, Outage, Workers};
 use apda::{Dataset, Experiment, Loss, LossKind, Method, Outcome, Split, testing};
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -13,6 +15,7 @@ use proptest::sample::select;
 use crate::certificate::awkward;
 use crate::losses::KINDS;
 use crate::runtime::essence;
+use crate::{distance, norm};
 
 fn correlated(kind: LossKind, topology: &str, seed: u64) -> Experiment {
     let (rows, labels) = awkward(kind, [400, 8], [30.0, 100.0], seed);
@@ -206,5 +209,98 @@ fn it_survives_faults_and_a_resume_at_every_round() {
             broken = broken.resume_from(&path).unwrap();
         }
         assert_eq!(essence(&broken.workers(3).run().unwrap()), essence(&unbroken), "{topology}");
+    }
+}
+
+/// Holds the root of each client's Hessian against the Hessian itself.
+struct Roots;
+
+struct Rooting(Vec<f64>);
+
+impl Algorithm for Roots {
+    fn name(&self) -> String {
+        "roots".into()
+    }
+
+    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
+        Rooting((0..x.len()).map(|j| 0.2 * (j as f64).sin()).collect())
+    }
+}
+
+impl Program for Rooting {
+    async fn step(&mut self, client: &mut Client) {
+        for order in [self.0.len(), self.0.len() / client.setup().blocks] {
+            let (root, mut hessian) =
+                (client.hessian_root(&self.0, order, 0.5).unwrap(), Vec::new());
+            assert!(
+                client.hessian(&self.0, order, 0.5, &mut hessian) && root.len() < hessian.len()
+            );
+            let (diagonal, rows) = root.split_at(order);
+            let entry = |i: usize, j: usize| {
+                let own = if i == j { diagonal[i] } else { 0.0 };
+                own + rows.chunks(order).map(|row| row[i] * row[j]).sum::<f64>()
+            };
+            let product =
+                Vec::from_iter((0..order).flat_map(|i| (0..=i).map(move |j| entry(i, j))));
+            assert!(distance(&product, &hessian) < 1e-13 * norm(&hessian));
+        }
+        client.round().await.for_each(drop);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.0
+    }
+}
+
+/// Correlated rows, of which each client has far fewer than there are features.
+fn light_shards(kind: LossKind, topology: &str) -> Experiment {
+    let (rows, labels) = awkward(kind, [480, 52], [3.0, 10.0], 1);
+    let experiment = Experiment::new(Dataset::dense(rows, labels).unwrap()).loss(kind);
+    experiment.topology(topology.parse().unwrap()).kappa(1e4)
+}
+
+#[test]
+fn the_root_of_a_small_shards_hessian_multiplies_back_to_it() {
+    for kind in KINDS {
+        let outcome = light_shards(*kind, "ring:40").algorithm(Roots).max_rounds(1).run().unwrap();
+        assert_eq!(outcome.iterations, 1);
+    }
+}
+
+#[test]
+fn who_applies_the_metric_together_changes_no_bit() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.ckpt");
+    for (kind, topology) in [(LossKind::Logistic, "regular:120"), (LossKind::Softmax, "server:30")]
+    {
+        let experiment = light_shards(kind, topology);
+        let crowded = experiment.clone().workers(1).run().unwrap();
+        // The metric is the greater part of the work.
+        assert!(crowded.converged() && crowded.arithmetic > 2.0 * crowded.gradients, "{crowded}");
+        let alone = experiment.clone().workers(Workers::PerClient).run().unwrap();
+        assert_eq!(essence(&alone), essence(&crowded));
+
+        let first_part = experiment.clone().max_rounds(crowded.rounds * 3 / 4);
+        first_part.checkpoint(&path, Duration::MAX).run().unwrap();
+        let resumed = experiment.resume_from(&path).unwrap().workers(3).run().unwrap();
+        assert_eq!(essence(&resumed), essence(&crowded));
+    }
+}
+
+#[test]
+fn a_flaky_run_that_ends_in_a_newton_step_fits_a_limit_of_its_own_rounds_and_passes_none() {
+    for (seed, topology) in
+        (0..).zip(["ring:8", "star:7", "one-way-ring:5", "complete:4", "grid:3x3"])
+    {
+        let experiment =
+            crate::sweeps::small().topology(topology.parse().unwrap()).flaky(0.3).seed(seed);
+        let free = experiment.run().unwrap();
+        for limit in free.rounds.saturating_sub(25)..=free.rounds {
+            let limited = experiment.clone().max_rounds(limit).run().unwrap();
+            assert!(
+                limited.rounds <= limit && (limited.converged() || limit < free.rounds),
+                "{limited}"
+            );
+        }
     }
 }

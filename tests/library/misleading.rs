@@ -119,6 +119,38 @@ fn a_two_valued_arff_attribute_is_one_feature() {
 }
 
 #[test]
+fn a_sparse_arff_file_gives_the_fit_of_its_rows_written_out() {
+    let header = "@relation r\n@attribute a real\n@attribute b {0,1}\n@attribute c {p,'q r',s}\n\
+                  @attribute w real\n@attribute y {no,yes}\n@data\n";
+    let (mut sparse, mut dense) = (header.to_owned(), header.to_owned());
+    for row in 0..60 {
+        let values = [
+            ["0", "1.5", "0", "?", "-2"][row % 5],
+            ["0", "1", "0"][row % 3],
+            ["p", "'q r'", "p", "s"][row % 4],
+            ["1", "2"][row % 2],
+            ["no", "yes", "yes", "no", "no", "?", "yes"][row % 7],
+        ];
+        let listed =
+            values.iter().enumerate().filter(|(_, value)| !["0", "p", "no"].contains(value));
+        let listed = Vec::from_iter(listed.map(|(index, value)| format!("{index} {value}")));
+        sparse += &format!("{{{}}}\n", listed.join(", "));
+        dense += &(values.join(",") + "\n");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let [sparse, dense] = [sparse, dense].map(|text| {
+        let experiment = Experiment::from_files([file(&folder, "rows.arff", text)]).holdout(0.2);
+        let experiment = experiment.configure(|settings| {
+            (settings.read.standardize, settings.read.row_weights) =
+                (Some(false), Some("w".into()));
+        });
+        experiment.run().unwrap()
+    });
+    assert!(sparse.converged() && sparse.weights.len() == 6, "{sparse}");
+    assert_eq!((sparse.weights, sparse.objective), (dense.weights, dense.objective));
+}
+
+#[test]
 fn lgl_groups_and_cytoscape_give_their_graphs_under_any_name() {
     let folder = tempfile::tempdir().unwrap();
     for (name, size) in [

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use apda::algorithm::{Algorithm, Program};
+use apda::network::{Client, Setup};
 use apda::runtime::Progress;
 use apda::saddle::Penalty;
 use apda::{Dataset, Experiment, LossKind, Method, Model, Outcome, Split, testing};
@@ -153,6 +155,52 @@ fn a_users_own_penalty_is_solved_and_judged_like_the_built_in_one() {
         [wdbc().penalty(OwnLasso(0.02)), wdbc().l1(0.02)].map(|own| own.run().unwrap());
     assert!(own.converged() && distance(&own.weights, &built_in.weights) < 1e-5, "{own}");
     assert_eq!(zeros(&own.weights), zeros(&built_in.weights));
+}
+
+/// A user's own method that takes a penalty: proximal gradient descent on the summed gradients.
+struct ProximalDescent(Vec<f64>);
+
+impl Algorithm for ProximalDescent {
+    fn name(&self) -> String {
+        "proximal descent".into()
+    }
+
+    fn start(&self, _: Setup, x: Vec<f64>) -> impl Program {
+        Self(x)
+    }
+
+    fn takes_penalty(&self) -> bool {
+        true
+    }
+}
+
+impl Program for ProximalDescent {
+    async fn step(&mut self, client: &mut Client) {
+        let (mut total, step) = (self.0.clone(), client.setup().smoothness.recip());
+        client.gradient(&self.0, &mut total);
+        let clients = client.sum(&mut total).await.unwrap() as f64;
+        self.0.iter_mut().zip(total).for_each(|(x, total)| *x -= step * total / clients);
+        client.setup().penalty().unwrap().prox(step, &mut self.0);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.0
+    }
+}
+
+#[test]
+fn a_users_own_method_can_take_the_penalty() {
+    let experiment = trial("level", "arm").l1(0.2).l2(0.1).topology("server:3".parse().unwrap());
+    let outcome = experiment.algorithm(ProximalDescent(Vec::new())).run().unwrap();
+    let expected: Vec<f64> = recorded("elastic");
+    assert!(outcome.converged() && distance(&outcome.weights[..expected.len()], &expected) < 1e-5);
+}
+
+#[test]
+fn classes_that_can_trade_weight_are_not_called_collinear() {
+    let experiment = Experiment::new(Dataset::wdbc()).loss(LossKind::Softmax).l1(0.05);
+    let notes = experiment.run().unwrap().notices.concat();
+    assert!(notes.contains("classes can trade") && !notes.contains("collinear"), "{notes}");
 }
 
 #[test]

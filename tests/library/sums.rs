@@ -1,9 +1,10 @@
 //! The network-wide sum: its total, its bits, and what it is charged.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use apda::algorithm::{Algorithm, Program};
-use apda::network::{Client, Setup};
+use apda::network::{Client, Precision, Setup};
 use apda::runtime::Outage;
 use apda::testing::{self, topologies};
 use apda::topology::{Analysis, Weights};
@@ -22,6 +23,8 @@ type Heard = (Option<usize>, Vec<f64>, usize);
 struct Adding {
     vectors: Arc<[Vec<f64>]>,
     heard: Arc<Mutex<Vec<Heard>>>,
+    /// The precisions in which it then holds a streamed sum against a plain one.
+    streamed_too: &'static [Precision],
 }
 
 impl Algorithm for Adding {
@@ -41,6 +44,13 @@ impl Program for Adder {
         let mut values = self.0.vectors[client.id()].clone();
         let (clients, rounds) =
             (client.sum(&mut values).await, client.setup().sum_rounds(values.len()));
+        for precision in self.0.streamed_too.iter().copied() {
+            let own = &self.0.vectors[client.id()];
+            let mut whole = own.clone();
+            client.sum_as(&mut whole, precision, PIECE).await.unwrap();
+            let write = |span: Range<usize>, out: &mut [f64]| out.copy_from_slice(&own[span]);
+            assert_eq!(*client.sum_streamed(own.len(), precision, write).await.unwrap(), whole);
+        }
         self.0.heard.lock().unwrap().push((clients, values, rounds));
         self.2 = true;
     }
@@ -60,7 +70,7 @@ fn add(
     vectors: &[Vec<f64>],
     change: impl FnOnce(Experiment) -> Experiment,
 ) -> apda::Result<(Outcome, Vec<Heard>)> {
-    let adding = Adding { vectors: vectors.into(), heard: Arc::default() };
+    let adding = Adding { vectors: vectors.into(), heard: Arc::default(), streamed_too: &[] };
     let losses = testing::quadratics(topology.clients(), PIECE, 10.0, 0)?.0;
     let experiment = Experiment::from_losses(losses).topology(topology.clone()).max_rounds(5000);
     let outcome = change(experiment.algorithm(adding.clone())).run()?;
@@ -102,6 +112,20 @@ proptest! {
             let pieces = length.div_ceil(PIECE) as u64;
             prop_assert!((diameter..2 * diameter + pieces).contains(&outcome.rounds));
         }
+    }
+
+    #[test]
+    fn a_streamed_sum_has_the_bits_of_a_plain_one(
+        topology in prop_oneof![any_topology(), Just("one-way-ring:5".parse().unwrap())],
+        length in 1..120_usize,
+    ) {
+        let vectors = testing::vectors(topology.clients(), length, 2);
+        let streamed_too = &[Precision::Double, Precision::Single, Precision::Coarse];
+        let adding = Adding { vectors: vectors.into(), heard: Arc::default(), streamed_too };
+        let losses = testing::quadratics(topology.clients(), PIECE, 10.0, 0)?.0;
+        let experiment = Experiment::from_losses(losses).topology(topology.clone()).max_rounds(5000);
+        experiment.algorithm(adding.clone()).workers(2).run()?;
+        prop_assert_eq!(adding.heard.lock().unwrap().len(), topology.clients());
     }
 
     #[test]

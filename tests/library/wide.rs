@@ -1,10 +1,12 @@
 //! Shards with far fewer rows than features, whose prox is found in the span of the rows.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use apda::algorithm::{Algorithm, Apda, Program};
 use apda::local::{Iterate, Lbfgs};
 use apda::network::{Client, Setup};
+use apda::runtime::Outage;
 use apda::sprs::TriMat;
 use apda::{Dataset, Experiment, Split};
 
@@ -111,4 +113,35 @@ fn a_run_by_rows_resumes_to_the_bit() {
     experiment.clone().max_rounds(22).checkpoint(&path, std::time::Duration::MAX).run().unwrap();
     let resumed = experiment.clone().resume_from(path).unwrap().run().unwrap();
     assert_eq!(essence(&resumed), essence(&experiment.run().unwrap()));
+}
+
+#[test]
+fn features_that_no_client_has_are_not_sent_and_end_at_zero() {
+    let data = sparse(2);
+    let used = BTreeSet::from_iter((0..data.len()).flat_map(|row| data.row(row)).map(|(j, _)| j));
+    let experiment = Experiment::new(data).l2(0.02).topology("ring:6".parse().unwrap());
+    let outcome = experiment.start(vec![0.1; 600]).run().unwrap();
+    let is_zero = Vec::from_iter(outcome.weights.iter().map(|&weight| weight == 0.0));
+    assert!(outcome.converged() && (0..599).all(|j| is_zero[j] != used.contains(&j)));
+    // A message may also have the last feature, and a tally's three numbers.
+    assert!(used.len() < 400 && outcome.bytes <= 8 * (used.len() as u64 + 4) * outcome.messages);
+}
+
+#[test]
+fn a_run_by_rows_goes_on_through_faults_and_resumes_between_any_two_iterations() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("run.ckpt");
+    // The complete graph mixes by sums, and by gossip while a link is down.
+    for topology in ["ring:6", "complete:4"] {
+        let experiment = problems().nth(4).unwrap().topology(topology.parse().unwrap());
+        let experiment = experiment.outage(Outage::new(0, 1, 5, Some(15)));
+        let unbroken = experiment.run().unwrap();
+        let mut broken = experiment.checkpoint(&path, std::time::Duration::MAX);
+        for stop in 1..25 {
+            broken.clone().max_rounds(stop).run().unwrap();
+            broken = broken.resume_from(&path).unwrap();
+        }
+        assert!(unbroken.converged());
+        assert_eq!(essence(&broken.run().unwrap()), essence(&unbroken), "{topology}");
+    }
 }

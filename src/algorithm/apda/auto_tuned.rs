@@ -117,6 +117,12 @@ impl AutoTuned {
         }
     }
 
+    pub(super) fn is_next_one_sum(&self, setup: &Setup) -> bool {
+        let by_sums = || matches!(self.mixing(setup), Mixing::Sum(_));
+        let is_sum = self.due_agreement(setup).map_or_else(by_sums, |due| due == Agreement::Step);
+        is_sum && setup.compressor().is_none()
+    }
+
     fn must_centre_duals(&self, setup: &Setup) -> bool {
         self.has_dual_drift && !setup.is_split() && !matches!(self.mixing(setup), Mixing::Sum(_))
     }

@@ -278,6 +278,10 @@ impl Program for ApdaClient {
         }
     }
 
+    fn is_next_one_sum(&self, setup: &Setup) -> bool {
+        matches!(&self.phase, Phase::Auto(auto) if auto.is_next_one_sum(setup))
+    }
+
     fn estimate(&self) -> &[f64] {
         match &self.phase {
             Phase::Auto(auto) => auto.apda.model(),

@@ -12,7 +12,7 @@ use crate::{Result, limits};
 const SETUP: Need = Need { thread: 8.0, process: 6.0, ..Need::NONE };
 /// What it takes for a client and for an edge, whatever the model's length.
 const CLIENT_BYTES: f64 = 1200.0;
-const EDGE_BYTES: f64 = 100.0;
+const EDGE_BYTES: f64 = 160.0;
 /// With more clients and edges than this, set-up is slow, so a run that no method could fit is refused before it.
 const SLOW_SETUP: f64 = 1e6;
 /// Under any method a client holds so many vectors, and the run takes so many times set-up's bytes.
@@ -38,7 +38,7 @@ pub(super) fn ensure_fits(
         + growth * (CLIENT_BYTES * own + EDGE_BYTES * edges);
     let weights =
         dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
-    limits::ensure_fits(|| format!("setting up {clients} clients on {edges} edges{weights}"), bytes)
+    limits::ensure_fits(|| format!("a run of {clients} clients on {edges} edges{weights}"), bytes)
 }
 
 /// The share of the run that the process with these `losses` has.

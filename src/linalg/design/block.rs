@@ -214,6 +214,15 @@ impl Block {
         }
     }
 
+    /// Whether its layout is one in which every entry is 1.
+    pub(super) fn stores_no_values(&self) -> bool {
+        match &self.entries {
+            Entries::Dense(_) => false,
+            Entries::Sparse(sparse) => sparse.by_row.stores_no_values(),
+            Entries::Bits(_) => true,
+        }
+    }
+
     pub(super) fn is_sparse(&self) -> bool {
         matches!(self.entries, Entries::Sparse(_))
     }

@@ -58,6 +58,10 @@ impl Ellpack {
         self.indices.len() * LANES
     }
 
+    pub(super) fn stores_no_values(&self) -> bool {
+        self.values.is_empty()
+    }
+
     pub(super) fn fetch(&self) {
         fetch(&self.ends[..self.ends.len().min(16)]);
         fetch(&self.indices[..self.indices.len().min(64)]);

@@ -167,6 +167,11 @@ impl Design {
     /// The sum of squares of each column.
     pub(crate) fn column_squares(&self) -> Vec<f64> {
         let mut squares = vec![0.0; self.width];
+        if self.is_all_ones() {
+            // The squares are then `Aᵀ 1`, which the kernels find far sooner than a visit to each entry would.
+            self.pass(&squares.clone(), |_, margins| margins.fill(1.0), Some(&mut squares));
+            return squares;
+        }
         for block in &self.blocks {
             let mut sums = vec![0.0; block.width];
             (0..block.rows.len())
@@ -174,6 +179,20 @@ impl Design {
             block.scatter(&sums, &mut squares);
         }
         squares
+    }
+
+    /// The largest absolute value in each column.
+    pub(crate) fn column_sizes(&self) -> Vec<f64> {
+        if self.is_all_ones() {
+            return self.column_squares().into_iter().map(|count| count.min(1.0)).collect();
+        }
+        let mut sizes = vec![0.0_f64; self.width];
+        self.visit_entries(|_, j, value| sizes[j] = sizes[j].max(value.abs()));
+        sizes
+    }
+
+    fn is_all_ones(&self) -> bool {
+        self.blocks.iter().all(Block::stores_no_values)
     }
 }
 
@@ -239,6 +258,11 @@ mod tests {
             assert!(crate::linalg::distance(&product(), &expected) < 1e-7, "{height} x {width}");
             assert_eq!(product(), portable(product));
             assert!(crate::linalg::distance(&design.column_squares(), &squares) < 1e-9);
+            let mut sizes = vec![0.0_f64; width];
+            (0..height)
+                .flat_map(|row| rows.row(row))
+                .for_each(|(j, a)| sizes[j] = sizes[j].max(a.abs()));
+            assert_eq!(design.column_sizes(), sizes);
         }
     }
 }

@@ -196,9 +196,7 @@ impl KnownCurvature for Linear {
     }
 
     fn feature_sizes(&self) -> Vec<f64> {
-        let mut sizes = vec![0.0_f64; self.width];
-        self.design.visit_entries(|_, j, value| sizes[j] = sizes[j].max(value.abs()));
-        sizes
+        self.design.column_sizes()
     }
 
     fn keeps_curvature(&self, x: &[f64], y: &[f64], radius: f64) -> bool {

@@ -47,6 +47,7 @@ impl<P: Program> Actor<P> {
         snapshot.estimate.copy_from_slice(estimate);
         snapshot.counts = *self.client.counts();
         snapshot.next_rounds = self.program.next_rounds(self.client.setup());
+        snapshot.is_next_one_sum = self.program.is_next_one_sum(self.client.setup());
         snapshot.notices.append(&mut self.client.notices);
     }
 }

@@ -226,11 +226,17 @@ impl Pool<'_> {
             return Ok(());
         }
         let ask = |snapshot: &mut Snapshot| {
-            (snapshot.counts, snapshot.next_rounds, snapshot.notices.clone())
+            (
+                snapshot.counts,
+                snapshot.next_rounds,
+                snapshot.is_next_one_sum,
+                snapshot.notices.clone(),
+            )
         };
         snapshots.gather(self.peers, NUMBERS_IN_COUNTS, ask, |client, posted| {
             let snapshot = &mut *snapshots.clients[client].lock();
-            (snapshot.counts, snapshot.next_rounds, snapshot.notices) = posted;
+            (snapshot.counts, snapshot.next_rounds, snapshot.is_next_one_sum, snapshot.notices) =
+                posted;
         })
     }
 }
