@@ -6,6 +6,7 @@ The sections are `headline`, `choice`, `clock` and `sharing`, which need only Py
 scikit-learn.
 """
 
+import itertools
 import statistics
 import sys
 import warnings
@@ -31,6 +32,16 @@ UNFITTED = [
     ("libsvm/dna.scale", ""),
 ]
 FOR_CHOICE = [*UNFITTED[:4], ("libsvm/a1a", ""), ("libsvm/mushrooms", ""), ("libsvm/australian", "")]
+# The predictions of `auto` were fitted on those, and not on these.
+BESIDE_CHOICE = [
+    ("csv/winequality-red.csv", "--label quality --loss huber"),
+    ("csv/winequality-red.csv", "--label quality --loss poisson"),
+    ("csv/heart_disease_uci.csv", "--label HeartDisease"),
+    ("csv/processed.cleveland.data", "--loss squared-hinge --positive 0"),
+    ("libsvm/MQ2008_vali.txt", "--l2 1e-4 --loss squared"),
+    ("libsvm/a9a.t", "--l2 1e-5"),
+]
+
 
 def results(folder: Path, problem: tuple[str, str], flags: str) -> list[dict[str, Any]]:
     """Compare methods on one problem, split by label."""
@@ -51,16 +62,20 @@ def headline(folder: Path) -> None:
 
 def choice(folder: Path) -> None:
     """Hold `auto` against the best of its candidates, and against `newton` on paths."""
-    for name, links in LINKS.items():
-        over_best, under_newton = [], []
-        for graph in ["server:20", "path:20", "grid:4x5"]:
-            for problem in FOR_CHOICE:
+    other_graphs = ["server:50", "path:30", "barbell:16", str(folder / "graphs/Geant2012.graphml")]
+    for title, problems, graphs in [
+        ("fitted", FOR_CHOICE, ["server:20", "path:20", "grid:4x5"]),
+        ("others", BESIDE_CHOICE, other_graphs),
+    ]:
+        for name, links in LINKS.items():
+            over_best, under_newton = [], []
+            for graph, problem in itertools.product(graphs, problems):
                 found = results(folder, problem, f"--topology {graph} --algorithms {METHODS},auto {links}")
                 *seconds, auto = (each["simulated_seconds"] for each in found)
                 over_best.append(auto / min(seconds))
                 under_newton += [seconds[2] / auto] if graph.startswith("path") else []
-        figures = [statistics.geometric_mean(over_best), max(over_best), statistics.geometric_mean(under_newton)]
-        row(name, *(f"{figure:.2f}" for figure in figures))
+            figures = [statistics.geometric_mean(over_best), max(over_best), statistics.geometric_mean(under_newton)]
+            row(title, name, *(f"{figure:.2f}" for figure in figures))
 
 
 def solving(flags: str, data: Path | None = None, per: str | None = None) -> Timer:

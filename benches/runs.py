@@ -23,6 +23,7 @@ from typing import Any
 APDA = Path(__file__).parent.parent / "target/release/apda"
 REPEATS = 7
 MOST_TO_FACTOR = 2000
+SETTLING_SECONDS = 0.3
 CENTRAL = [
     ("a9a", 1e-3, 20, REPEATS),
     ("a9a", 1e-5, 20, REPEATS),
@@ -87,7 +88,13 @@ def timed(work: Callable[[], object], count: int = 1) -> Timer:
 
 def race(name: str, ours: Timer, theirs: Timer, repeats: int = REPEATS) -> None:
     """Time the two by turns, so that noise hits both, and print the medians."""
-    pairs = [(ours(), theirs()) for _ in range(repeats)]
+
+    def settled(timer: Timer) -> float:
+        # After a call, a BLAS library's threads spin for a while, and would take a core from the next turn.
+        time.sleep(SETTLING_SECONDS)
+        return timer()
+
+    pairs = [(settled(ours), settled(theirs)) for _ in range(repeats)]
     times = (f"{1e3 * statistics.median(side):.3g} ms" for side in zip(*pairs, strict=True))
     ratios = sorted(peer / own for own, peer in pairs)
     row(name, *times, f"{statistics.median(ratios):.2g} ({ratios[0]:.2g} to {ratios[-1]:.2g})")

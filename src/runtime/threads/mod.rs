@@ -11,6 +11,7 @@ mod liveness;
 mod pool;
 mod scheduler;
 mod shared;
+mod spin;
 mod workers;
 
 pub(crate) use any_algorithm::AnyAlgorithm;

@@ -9,8 +9,9 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use parking_lot::{Mutex, RwLock};
 
 use super::liveness::{Activity, DeadlockDetector, deadlock};
-use super::scheduler::{Assignment, spin_for};
+use super::scheduler::Assignment;
 use super::shared::Shared;
+use super::spin::Spinner;
 use super::{Command, Workers, workers};
 use crate::base::peers::Peers;
 use crate::linalg::mapped_zeros;
@@ -39,6 +40,7 @@ pub(crate) struct Pool<'a> {
     done: Receiver<()>,
     peers: &'a dyn Peers,
     has_spare_core: bool,
+    spinner: Spinner,
     relay: Option<Relay<'a>>,
 }
 
@@ -101,6 +103,7 @@ impl Pool<'_> {
                 done: replies,
                 peers: job.peers,
                 has_spare_core,
+                spinner: Spinner::default(),
                 relay,
             };
             for (index, groups) in groups.iter().enumerate() {
@@ -161,7 +164,7 @@ impl Pool<'_> {
         } else {
             let (mut waiting, mut detector) = (self.commands.len(), DeadlockDetector::default());
             while waiting > 0 && !self.shared.is_aborted() {
-                if spin_for(&self.done, self.has_spare_core).is_some()
+                if self.spinner.receive(&self.done, self.has_spare_core).is_some()
                     || self.done.recv_timeout(DEADLOCK_CHECK).is_ok()
                 {
                     waiting -= 1;

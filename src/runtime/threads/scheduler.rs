@@ -9,7 +9,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Wake, Waker};
-use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 
@@ -17,6 +16,7 @@ use super::Command;
 use super::actor::{Actor, Task, advance};
 use super::liveness::Activity;
 use super::shared::Shared;
+use super::spin::Spinner;
 use crate::Error;
 use crate::algorithm::{Algorithm, Program};
 use crate::base::state::State;
@@ -27,9 +27,6 @@ use crate::monitor::{ClientLoss, Snapshot};
 use crate::runtime::faults::Epoch;
 use crate::transport::{Group, Mailbox, Parker};
 
-/// How long a thread spins for mail before it sleeps. A neighbour's message is usually microseconds away,
-/// while waking takes tens of them. Yielding would be worse: on a busy machine it gives away milliseconds.
-const SPIN: Duration = Duration::from_micros(150);
 /// If a thread's groups have more clients than this, all of them together no longer fit in the cache.
 const CROWD: usize = 8;
 /// Such a group then takes this many rounds in a row while it is in the cache, if its neighbours let it.
@@ -65,9 +62,9 @@ impl Assignment<'_> {
     }
 
     /// Reports the last command as done, and waits for the next. There is none once the run is over.
-    fn next_command(&self) -> Option<Command> {
+    fn next_command(&self, spinner: &mut Spinner) -> Option<Command> {
         self.done.send(()).ok()?;
-        spin_for(&self.commands, self.has_spare_core).or_else(|| self.commands.recv().ok())
+        spinner.receive(&self.commands, self.has_spare_core).or_else(|| self.commands.recv().ok())
     }
 }
 
@@ -81,7 +78,8 @@ pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
     };
     let life = || {
         let mut scheduler = Scheduler::new(assignment, &current, &start, &host);
-        while let Some(command) = assignment.next_command() {
+        let mut spinner = Spinner::default();
+        while let Some(command) = assignment.next_command(&mut spinner) {
             match command {
                 Command::Advance(next) => {
                     stretch.set(next);
@@ -109,16 +107,6 @@ pub(super) fn work(algorithm: &impl Algorithm, assignment: &Assignment<'_>) {
         assignment.shared.abort(Error::from_panic(current.get(), &*panic));
     }
     _ = assignment.done.send(());
-}
-
-/// Spins briefly for an item of the channel, if that is allowed. In a small run, sleeping at each hand-over
-/// between the driver and a thread would take as long as the work.
-pub(super) fn spin_for<T>(channel: &Receiver<T>, may_spin: bool) -> Option<T> {
-    let start = may_spin.then(Instant::now)?;
-    while channel.is_empty() && start.elapsed() < SPIN {
-        spin_loop();
-    }
-    channel.try_recv().ok()
 }
 
 /// A group, and how far it has come in the present stretch.
@@ -156,6 +144,7 @@ struct Scheduler<'a, P, Advance> {
     /// A server's coordinator, if this thread has its host, with the index of the host's task.
     coordinator: Option<(Coordinator, usize)>,
     round_ended: Arc<RoundEnded>,
+    spinner: Spinner,
 }
 
 impl<'a, P: Program, Advance: Future<Output = Box<Actor<P>>>> Scheduler<'a, P, Advance> {
@@ -189,9 +178,17 @@ impl<'a, P: Program, Advance: Future<Output = Box<Actor<P>>>> Scheduler<'a, P, A
         let (groups, mailboxes) = assignment.connect(epoch);
         let mut tasks = Vec::with_capacity(assignment.groups.iter().map(|group| group.len()).sum());
         tasks.extend(assignment.groups.iter().copied().flatten().zip(mailboxes).map(task));
-        let (epoch, round_ended) = (Arc::clone(epoch), Arc::default());
-        let mut scheduler =
-            Self { assignment, current, epoch, tasks, groups, coordinator: None, round_ended };
+        let (epoch, round_ended, spinner) = (Arc::clone(epoch), Arc::default(), Spinner::default());
+        let mut scheduler = Self {
+            assignment,
+            current,
+            epoch,
+            tasks,
+            groups,
+            coordinator: None,
+            round_ended,
+            spinner,
+        };
         scheduler.coordinator = scheduler.make_coordinator();
         scheduler
     }
@@ -258,11 +255,11 @@ impl<'a, P: Program, Advance: Future<Output = Box<Actor<P>>>> Scheduler<'a, P, A
                 progress.running += 1;
             }
         }
-        let (waker, mut idle_since) = (Waker::from(Arc::clone(&self.round_ended)), None);
+        let waker = Waker::from(Arc::clone(&self.round_ended));
         while self.groups.iter().any(|progress| progress.running > 0) && !shared.is_aborted() {
             if self.pass(&waker) {
-                idle_since = None;
-            } else if *may_spin && idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN {
+                self.spinner.stop();
+            } else if *may_spin && self.spinner.may_go_on() {
                 spin_loop();
             } else if !parker.sleep_unless(|| self.pass(&waker) || shared.is_aborted()) {
                 activity.sleeps.fetch_add(1, Relaxed);

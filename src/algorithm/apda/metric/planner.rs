@@ -214,7 +214,9 @@ impl Planner {
         let upgrade_work = if is_upgrade { (dimension as f64).powi(3) / DENSE_SPEED } else { 0.0 };
         let rounds = agreement.rounds_uncompressed(setup).max(1) as f64;
         let latency = (2 * setup.sum_rounds(1)) as f64;
-        let streamed = if is_upgrade { 0.0 } else { (rounds - latency).max(0.0) };
+        // Only a whole Hessian brings a Newton step, which is what saves time.
+        let brings_step = agreement == Agreement::Whole && !is_upgrade;
+        let streamed = if brings_step { (rounds - latency).max(0.0) } else { 0.0 };
         let rounds = rounds - (1.0 - streamed_round) * streamed;
         rounds * (metric_work as f64 / (FREE_METRIC_WORK * step_work)).max(1.0)
             + upgrade_work / step_work
