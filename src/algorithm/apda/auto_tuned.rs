@@ -77,7 +77,12 @@ impl AutoTuned {
         let mixing = self.mixing(client.setup());
         let iteration = {
             let parameters = self.steps.next(client.setup(), mixing);
-            self.apda.work_locally(client, &parameters, mixing).await
+            loop {
+                match self.apda.work_locally(client, &parameters, mixing) {
+                    Some(iteration) => break iteration,
+                    None => self.apda.evaluate_together(client).await,
+                }
+            }
         };
         if let Some(planner) = &mut self.planner {
             planner.count_iteration(client.setup(), mixing, self.apda.variant.mixer);

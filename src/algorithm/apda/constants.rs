@@ -79,10 +79,11 @@ pub(super) const LOCAL_STEP_ALLOWANCE: f64 = 10.0;
 pub(super) const MOST_LOCAL_STEPS: f64 = 1e4;
 pub(super) const SPARE_LOCAL_STEPS: usize = 100;
 
-/// L-BFGS keeps this many pairs for each operation that a gradient spends on a weight, within these limits. A small
-/// shard has little curvature to learn, and its pairs would cost more than its gradients.
-pub(super) const PAIRS_FOR_WORK: f64 = 2.0;
-pub(super) const LEAST_PAIRS: usize = 3;
+/// L-BFGS keeps a pair for each operation that a gradient spends on a weight, within these limits. A small shard has
+/// little curvature to learn, and its pairs would cost more than its gradients. However short a pair is, it costs as
+/// much as one of [`LEAST_PAIR_WORK`] weights.
+pub(super) const LEAST_PAIR_WORK: usize = 20;
+pub(super) const LEAST_PAIRS: usize = 2;
 pub(super) const MOST_PAIRS: usize = 20;
 /// A small model will have a metric, in which further pairs save no more time than they take.
 pub(super) const MOST_PAIRS_IN_METRIC: usize = 10;

@@ -22,7 +22,7 @@ pub(super) fn pairs(setup: &Setup) -> usize {
     };
     // Your own loss need not tell its work.
     let useful = match setup.has_hessians() {
-        true => (PAIRS_FOR_WORK * setup.work / setup.dimension as f64) as usize,
+        true => setup.work as usize / setup.dimension.max(LEAST_PAIR_WORK),
         false => most,
     };
     useful.min(vectors_afforded(setup) / 2).clamp(LEAST_PAIRS, most)

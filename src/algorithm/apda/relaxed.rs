@@ -49,6 +49,8 @@ pub(super) struct RelaxedApda {
     model: Vec<f64>,
     /// While the iterations are by gossip and by rows, this holds the vectors, and those above are empty.
     wide: Option<Box<WideIterates>>,
+    /// A prox that is waiting for a gradient. The box is made once, and only by a client that needs it.
+    paused: Option<Box<Option<(Loan, Progress)>>>,
 }
 
 /// What an iteration carries from its local work to the end of its communication.
@@ -92,16 +94,18 @@ impl RelaxedApda {
             x,
             model,
             wide: None,
+            paused: None,
         }
     }
 
-    /// The part of an iteration that comes before its communication.
-    pub(super) async fn work_locally(
+    /// The part of an iteration that comes before its communication. It gives `None` when it needs
+    /// [`evaluate_together`](Self::evaluate_together), and is then called again.
+    pub(super) fn work_locally(
         &mut self,
         client: &mut Client,
         parameters: &Parameters,
         mixing: Mixing,
-    ) -> Iteration {
+    ) -> Option<Iteration> {
         let Parameters { eta_x, eta_y, rho, accuracy, .. } = *parameters;
         if let (true, Accuracy::Relative { ratio, .. }) = (self.is_by_rows(), accuracy) {
             let moved = match mixing {
@@ -110,20 +114,23 @@ impl RelaxedApda {
                 }
                 Mixing::Sum(_) => self.prox_by_rows(client, eta_x, ratio),
             };
-            return Iteration { eta_x, eta_y, rho, moved };
+            return Some(Iteration { eta_x, eta_y, rho, moved });
         }
         let moved = match client.setup().penalty().cloned() {
             Some(penalty) => self.composite_prox(client, &penalty, parameters, mixing),
-            None if self.metric.is_applied_together() => {
-                self.prox_together(client, parameters, mixing).await
-            }
+            None if self.metric.is_applied_together() => self.resume_prox(parameters, mixing)?,
             None => self.prox(client, parameters, mixing),
         };
         client.charge(self.solver.as_lbfgs().map_or(0.0, |lbfgs| lbfgs.secants.take_work()));
         if let Mixing::Gossip { .. } = mixing {
             self.prepare_gossip(parameters);
         }
-        Iteration { eta_x, eta_y, rho, moved }
+        Some(Iteration { eta_x, eta_y, rho, moved })
+    }
+
+    /// Takes the gradient at x̂ along with the thread's other clients.
+    pub(super) fn evaluate_together(&mut self, client: &mut Client) -> impl Future<Output = ()> {
+        self.metric.evaluate_together(client, &mut self.hat, &mut self.model)
     }
 
     /// x̂ in the loss's own variables.
@@ -173,32 +180,29 @@ impl RelaxedApda {
         })
     }
 
-    /// As [`prox`](Self::prox), but yields at each use of the metric, so that it can serve many clients at once.
-    async fn prox_together(
-        &mut self,
-        client: &mut Client,
-        parameters: &Parameters,
-        mixing: Mixing,
-    ) -> f64 {
-        let (Parameters { eta_x: eta, smoothness, .. }, accuracy) =
-            (*parameters, self.accuracy(parameters));
-        let Self { solver, x, z, delta_z, hat, model, metric, .. } = self;
+    /// As [`prox`](Self::prox), but stops for each gradient, so that the metric can serve many clients at once.
+    /// Returns how far x̂ moved once the prox is solved.
+    fn resume_prox(&mut self, parameters: &Parameters, mixing: Mixing) -> Option<f64> {
+        let (&Parameters { eta_x: eta, smoothness, .. }, accuracy) =
+            (parameters, self.accuracy(parameters));
+        let Self { solver, x, z, delta_z, hat, paused, .. } = self;
         let solver = solver.as_lbfgs().expect("only L-BFGS learns a metric");
-        let (mut loan, mut progress) = (Loan::new(), Progress::default());
+        let paused = &mut **paused.get_or_insert_default();
+        let is_new = paused.is_none();
+        let (loan, progress) = paused.get_or_insert_with(|| (Loan::new(), Progress::default()));
         let [z_bar, last, direction, start, start_gradient] = loan.vectors(x.len());
-        last.copy_from_slice(&hat.point);
-        write_linear_term(z_bar, [x, z, delta_z, last], eta, mixing);
-        let x = if let Mixing::Sum(_) = mixing { &*last } else { &*x };
-        let prox = || Prox { x, z_bar, eta, smoothness };
-        while prox().resume(
-            (solver, &mut progress),
-            accuracy,
-            hat,
-            [direction, start, start_gradient],
-        ) {
-            metric.evaluate_together(client, hat, model).await;
+        if is_new {
+            last.copy_from_slice(&hat.point);
+            write_linear_term(z_bar, [x, z, delta_z, last], eta, mixing);
         }
-        distance(last, &hat.point)
+        let x = if let Mixing::Sum(_) = mixing { &*last } else { &*x };
+        let prox = Prox { x, z_bar, eta, smoothness };
+        if prox.resume((solver, progress), accuracy, hat, [direction, start, start_gradient]) {
+            return None;
+        }
+        let moved = distance(last, &hat.point);
+        *paused = None;
+        Some(moved)
     }
 
     /// As [`prox`](Self::prox) before a sum, in the span of the rows.
