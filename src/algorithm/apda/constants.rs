@@ -169,6 +169,8 @@ pub(super) const NEAR_ROUNDING: f64 = 1e2;
 /// many iterations since the last agreement.
 pub(super) const LEAST_WAIT_SHARE: f64 = 0.25;
 pub(super) const LEAST_WAIT_ITERATIONS: f64 = 3.0;
+/// Compressed iterations take far fewer bytes than an agreement, so more of them are tried first.
+pub(super) const COMPRESSED_WAIT_ITERATIONS: f64 = 6.0;
 /// Each agreement resets the safeguard, so in the end they must come far apart. The wait grows by
 /// these factors with each agreement, and with each in a row that brought no Newton step.
 pub(super) const WAIT_GROWTH: f64 = 1.15;

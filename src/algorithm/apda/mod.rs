@@ -141,7 +141,8 @@ impl Apda {
     /// What the clients hold, and what they save.
     fn needs(&self, setup: &Setup) -> [Need; 2] {
         let (mixer, is_by_rows) = (self.variant.mixer, self.prefers_rows(setup));
-        let pairs = self.solver(1).as_lbfgs().map(|_| memory::pairs(setup));
+        let pairs =
+            self.solver(memory::pairs(setup)).as_lbfgs().map(|lbfgs| lbfgs.secants.capacity());
         if self.tuning == Tuning::Theory {
             return [Need::in_each_client((6 + 2 * pairs.unwrap_or(0)) as f64); 2];
         }

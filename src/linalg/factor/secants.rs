@@ -44,6 +44,11 @@ impl Secants {
         Self { capacity: pairs.max(1), ..Self::default() }
     }
 
+    /// The most pairs that it keeps.
+    pub(crate) fn capacity(&self) -> usize {
+        self.capacity
+    }
+
     /// The multiplications since this was last called.
     pub(crate) fn take_work(&mut self) -> f64 {
         std::mem::take(&mut self.work) as f64

@@ -83,7 +83,7 @@ impl Planner {
         let Some((earlier_residual, then)) = self.marks[0] else { return };
         let Some(next) = self.candidate(setup) else { return };
         let price = self.price(next, setup);
-        if self.is_too_soon(price) || residual <= NEAR_ROUNDING * movement.rounding_floor() {
+        if self.is_too_soon(price, setup) || residual <= NEAR_ROUNDING * movement.rounding_floor() {
             return;
         }
         // The residual is a square, so a factor of e in the error is two in the residual.
@@ -98,11 +98,16 @@ impl Planner {
         }
     }
 
-    fn is_too_soon(&self, price: f64) -> bool {
+    fn is_too_soon(&self, price: f64, setup: &Setup) -> bool {
         let wait = SETBACK_WAIT_GROWTH.powi(self.setbacks as i32)
             * WAIT_GROWTH.powi(self.agreements as i32);
+        let iterations = if setup.compressor().is_some() {
+            COMPRESSED_WAIT_ITERATIONS
+        } else {
+            LEAST_WAIT_ITERATIONS
+        };
         (self.rounds as f64) < LEAST_WAIT_SHARE * price * wait
-            || (self.iterations as f64) < LEAST_WAIT_ITERATIONS * wait
+            || (self.iterations as f64) < iterations * wait
     }
 
     /// Records an agreement and what came of its Newton step, and plans another step if that would pay.
@@ -214,8 +219,9 @@ impl Planner {
         let upgrade_work = if is_upgrade { (dimension as f64).powi(3) / DENSE_SPEED } else { 0.0 };
         let rounds = agreement.rounds_uncompressed(setup).max(1) as f64;
         let latency = (2 * setup.sum_rounds(1)) as f64;
-        // Only a whole Hessian brings a Newton step, which is what saves time.
-        let brings_step = agreement == Agreement::Whole && !is_upgrade;
+        // Only a whole Hessian brings a Newton step, which is what saves time. Someone who compresses counts bytes.
+        let brings_step =
+            agreement == Agreement::Whole && !is_upgrade && setup.compressor().is_none();
         let streamed = if brings_step { (rounds - latency).max(0.0) } else { 0.0 };
         let rounds = rounds - (1.0 - streamed_round) * streamed;
         rounds * (metric_work as f64 / (FREE_METRIC_WORK * step_work)).max(1.0)
