@@ -23,15 +23,23 @@ LINKS = {
     "radio": "--latency 5ms --client-bandwidth 250kbit --gradient-time 1ms",
 }
 METHODS = "apda-gossip,lbfgs,newton,newton-relay"
-# None of these is among the five problems that the default's constants were fitted on.
+# None of these had a part in fitting the default's constants.
 UNFITTED = [
+    ("libsvm/abalone_scale.txt", "--loss squared"),
+    ("libsvm/MQ2008_vali.txt", ""),
+    ("csv/heart_disease_uci.csv", "--label HeartDisease"),
+    ("csv/processed.hungarian.data", "--loss squared-hinge --positive 0"),
+    ("libsvm/cocoa_small_test.dat", ""),
+]
+FOR_CHOICE = [
     ("libsvm/heart_scale", ""),
     ("csv/sonar.csv", ""),
     ("libsvm/abalone_scale.txt", "--loss squared"),
     ("csv/penguins.csv", "--label species"),
-    ("libsvm/dna.scale", ""),
+    ("libsvm/a1a", ""),
+    ("libsvm/mushrooms", ""),
+    ("libsvm/australian", ""),
 ]
-FOR_CHOICE = [*UNFITTED[:4], ("libsvm/a1a", ""), ("libsvm/mushrooms", ""), ("libsvm/australian", "")]
 # The predictions of `auto` were fitted on those, and not on these.
 BESIDE_CHOICE = [
     ("csv/winequality-red.csv", "--label quality --loss huber"),

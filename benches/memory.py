@@ -66,7 +66,7 @@ def without_repeats(flags: str) -> str:
 
 
 def climb(flags: str, option: str, cap: float) -> tuple[float, float, int]:
-    """Raise a cap by what each refusal says is lacking. Give the greatest estimate, the last cap and the exit status."""
+    """Raise a cap by what each refusal says is lacking, and give the greatest estimate, the cap and the status."""
     estimate = 0.0
     while True:
         shell = ["sh", "-c", f'ulimit {option} {cap / 1024:.0f}; exec "$0" run {flags}', str(APDA)]

@@ -18,12 +18,19 @@ pub(crate) trait Footprint {
     }
 }
 
-/// A method's traffic in a sum of so many `pieces`. On a complete graph each client sends a piece to every other.
+/// Whether each client sends one of a sum's `pieces` to every other, as on a complete graph.
+pub(super) fn is_scattered(setup: &Setup, pieces: usize) -> bool {
+    setup.sum_rounds(pieces * setup.dimension) < pieces
+}
+
+/// A method's traffic in a sum of so many `pieces`.
 pub(super) fn sum_traffic(setup: &Setup, pieces: usize) -> Traffic {
-    let is_scattered = setup.sum_rounds(pieces * setup.dimension) < pieces;
     // In a tree a client sends one piece up and another down. Only one of its two batches is scattered at a time.
-    let to_all =
-        if is_scattered { pieces.min(setup.clients) as f64 / 2.0 } else { pieces.min(2) as f64 };
+    let to_all = if is_scattered(setup, pieces) {
+        pieces.min(setup.clients) as f64 / 2.0
+    } else {
+        pieces.min(2) as f64
+    };
     Traffic { to_all, to_each: 0.0, exchanges: 0.0 }
 }
 

@@ -129,6 +129,10 @@ impl Apda {
         setup.is_wide() && setup.penalty().is_none() && !self.variant.exact && self.local.is_none()
     }
 
+    fn pairs(&self, setup: &Setup) -> usize {
+        if self.variant.exact { memory::most_pairs(setup) } else { memory::pairs(setup) }
+    }
+
     /// A client's own local solver. If that is the default L-BFGS, it keeps this many `pairs`.
     fn solver(&self, pairs: usize) -> Box<dyn LocalSolver> {
         match &self.local {
@@ -141,10 +145,9 @@ impl Apda {
     /// What the clients hold, and what they save.
     fn needs(&self, setup: &Setup) -> [Need; 2] {
         let (mixer, is_by_rows) = (self.variant.mixer, self.prefers_rows(setup));
-        let pairs =
-            self.solver(memory::pairs(setup)).as_lbfgs().map(|lbfgs| lbfgs.secants.capacity());
+        let pairs = self.solver(self.pairs(setup)).as_lbfgs().map(|lbfgs| lbfgs.secants.capacity());
         if self.tuning == Tuning::Theory {
-            return [Need::in_each_client((6 + 2 * pairs.unwrap_or(0)) as f64); 2];
+            return [Need::in_each_client(memory::ITERATES + 2.0 * pairs.unwrap_or(0) as f64); 2];
         }
         let iteration =
             memory::iteration_need(setup, memory::first_mixing(setup, mixer), is_by_rows, pairs);
@@ -189,7 +192,7 @@ impl Algorithm for Apda {
     }
 
     fn start(&self, setup: Setup, x: Vec<f64>) -> impl Program {
-        let (pairs, kappa) = (memory::pairs(&setup), setup.kappa());
+        let (pairs, kappa) = (self.pairs(&setup), setup.kappa());
         let phase = match self.tuning {
             Tuning::Auto => {
                 let prefers_rows = self.prefers_rows(&setup);
