@@ -1,7 +1,8 @@
 //! The largest inputs that are accepted. Anything past a limit is refused before work starts.
 
 use std::fs;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Once};
+use std::time::Duration;
 
 use sysinfo::{Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
@@ -73,8 +74,7 @@ pub(crate) fn ensure_threads_fit(
         each.fold(f64::INFINITY, f64::min)
     };
     if (bytes..f64::INFINITY).contains(&left_under_caps()) {
-        // The helper threads map their stacks and arenas as they start, so they must have started.
-        rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
+        start_helpers();
     }
     let (memory, resident) = physical_memory();
     let usable = memory.min(resident + left_under_caps()).max(0.0);
@@ -87,6 +87,19 @@ pub(crate) fn ensure_threads_fit(
         in_units(resident + bytes),
         in_units(usable)
     )))
+}
+
+/// Has the helper threads start, and map their stacks and arenas, so that what is left under a cap can be told. They
+/// may be busy with the caller's own work, so the wait is short.
+fn start_helpers() {
+    const LONGEST_WAIT: Duration = Duration::from_millis(100);
+    static STARTED: Once = Once::new();
+    STARTED.call_once(|| {
+        let (sender, receiver) = crossbeam_channel::unbounded::<()>();
+        rayon::spawn_broadcast(move |_| drop(std::hint::black_box(Box::new(sender.clone()))));
+        // The channel closes once the last helper has run.
+        _ = receiver.recv_timeout(LONGEST_WAIT);
+    });
 }
 
 /// The memory of the machine or of this process's control group, and how much of it the process has taken.

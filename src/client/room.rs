@@ -8,9 +8,9 @@ use crate::base::interned::intern;
 use crate::base::need::{Need, Share};
 use crate::limits;
 
-/// Ends the run with a refusal unless there is room for the `need` of the step that all clients are about to take.
-/// It adds so much to what a checkpoint has `saved`. The first client of a process checks for all, who must each hold what is
-/// returned until the step is over.
+/// Ends the run with a refusal unless there is room for the step that all clients are about to take: its `need`, and
+/// what it adds to the state that is `saved`. The first client of a process checks for all, and each must hold the
+/// returned token until the step is over.
 pub(crate) fn claim_room(client: &Client, what: &str, [need, saved]: [Need; 2]) -> Option<Arc<()>> {
     let Setup { share, dimension, links, .. } = client.setup();
     let bytes = share.bytes(need + share.saving(saved), *dimension);

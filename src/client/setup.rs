@@ -61,8 +61,8 @@ pub struct Units {
     pub typical: f64,
     /// `L` in these units.
     pub smoothness: f64,
-    /// If the shards are [wide](Setup::is_wide) and some features are in none of them, the others, with the last. The
-    /// weights of the rest are zero at the optimum, and need be neither computed nor sent.
+    /// The features that some client has, and always the last. The weights of all others are zero at the optimum, and
+    /// need be neither computed nor sent. It is `None` if all are used, and unless the shards are [wide](Setup::is_wide).
     pub used: Option<Arc<[usize]>>,
 }
 

@@ -65,7 +65,8 @@ impl<'a> ExchangeBudget<'a> {
         self.exchanges + fitting.unwrap_or(self.lookahead)
     }
 
-    /// Moves each client's count of `rounds` on by the exchange that is so far `ahead`, and returns whether all are within `limit`.
+    /// Moves each client's count of `rounds` on by the exchange that is so far `ahead`, and returns whether
+    /// all are within `limit`.
     fn exchange_ends_by(&self, ahead: u64, limit: u64, rounds: &mut Vec<u64>) -> bool {
         let (links, wiring) = (&self.epoch.setup.links, &self.epoch.wiring);
         let present = || (0..rounds.len()).filter(|&client| wiring.present[client]);
