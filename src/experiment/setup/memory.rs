@@ -19,7 +19,8 @@ const SLOW_SETUP: f64 = 1e6;
 const LEAST_CLIENT_VECTORS: f64 = 4.0;
 const LEAST_GROWTH: f64 = 2.5;
 
-/// Checks what this process's share of the clients takes. The model's `dimension` may not be known yet.
+/// Refuses a run with the least that this process's share would take under any method, if its set-up does not fit or
+/// is slow. The model's `dimension` may not be known yet.
 pub(super) fn ensure_fits(
     clients: f64,
     edges: f64,
@@ -29,16 +30,16 @@ pub(super) fn ensure_fits(
     let own = (clients / peers.size() as f64).ceil();
     let share =
         Share { clients: own, threads: rayon::current_num_threads() as f64, ..Share::default() };
-    let (vectors, growth) = if clients + edges > SLOW_SETUP {
-        (LEAST_CLIENT_VECTORS, LEAST_GROWTH)
-    } else {
-        (0.0, 1.0)
-    };
-    let bytes = share.bytes(SETUP + Need::in_each_client(vectors), dimension.unwrap_or(1))
-        + growth * (CLIENT_BYTES * own + EDGE_BYTES * edges);
+    let (length, fixed) = (dimension.unwrap_or(1), CLIENT_BYTES * own + EDGE_BYTES * edges);
+    let fits_setup = limits::ensure_fits(String::new, share.bytes(SETUP, length) + fixed).is_ok();
+    if fits_setup && clients + edges <= SLOW_SETUP {
+        return Ok(());
+    }
+    let least = share.bytes(SETUP + Need::in_each_client(LEAST_CLIENT_VECTORS), length)
+        + LEAST_GROWTH * fixed;
     let weights =
         dimension.map_or(String::new(), |length| format!(", with {length} weights each,"));
-    limits::ensure_fits(|| format!("a run of {clients} clients on {edges} edges{weights}"), bytes)
+    limits::ensure_fits(|| format!("a run of {clients} clients on {edges} edges{weights}"), least)
 }
 
 /// The share of the run that the process with these `losses` has.
