@@ -13,6 +13,7 @@ pub(crate) trait Footprint {
         self.need(setup)
     }
 
+    /// The most that one of them posts in a round.
     fn traffic(&self, _setup: &Setup) -> Traffic {
         Traffic::ONE_VECTOR
     }
@@ -25,7 +26,8 @@ pub(super) fn is_scattered(setup: &Setup, pieces: usize) -> bool {
 
 /// A method's traffic in a sum of so many `pieces`.
 pub(super) fn sum_traffic(setup: &Setup, pieces: usize) -> Traffic {
-    // In a tree a client sends one piece up and another down. Only one of its two batches is scattered at a time.
+    // In a tree, a client sends one piece up and another down. Traffic is counted twice, for even and for odd rounds,
+    // and a scattered sum sends its many pieces in only one of those, so they are halved here.
     let to_all = if is_scattered(setup, pieces) {
         pieces.min(setup.clients) as f64 / 2.0
     } else {

@@ -19,7 +19,7 @@ mod workbook;
 
 pub(crate) use csv::{plain_text, spreadsheet_text, write_csv, write_records};
 pub(crate) use delimited::{Batch, Dialect, Record, Span, most_common};
-pub(crate) use input::{Input, extension};
+pub(crate) use input::{Input, ensure_room, extension};
 pub use lines::read_text;
 pub(crate) use lines::{AssumedEncoding, Chunks};
 pub use output::{check_outputs, write_atomically};
@@ -31,4 +31,3 @@ pub(crate) use workbook::sheet_as_csv;
 
 pub(crate) const NO_ROWS: &str = "it holds no rows of data";
 pub(crate) const CHANGED: &str = "it changed while it was being read";
-pub(crate) use input::ensure_room;

@@ -1,6 +1,6 @@
-//! An iteration by gossip on wide shards, where time goes on passes over the model.
+//! An iteration by gossip on wide shards, where most of the time is spent reading and writing long vectors.
 //!
-//! The update is [`relaxed`](super::relaxed)'s, arranged for the fewest such passes. The iterates leave out the
+//! The update is [`relaxed`](super::relaxed)'s, arranged for the fewest passes over them. The iterates leave out the
 //! features that no client has. All their work is done within the prox's own two passes, span by span. The gradient
 //! is never stored, and the model is written only when someone looks.
 
@@ -84,7 +84,7 @@ impl WideIterates {
         self.model.take().into_iter().for_each(|model| self.room_for_model.set(model));
         let Self { x, z, u, mixed, pending_step, x_hat, .. } = self;
         let (step, lag) = pending_step.take().map_or((1.0, 0.0), |step| (step, 1.0));
-        let spans = &mut Spans { x, z, u, mixed, step, lag, parameters };
+        let spans = &mut BeforeGossip { x, z, u, mixed, step, lag, parameters };
         client.prox_by_spans(parameters.eta_x, accuracy, x_hat, spans)
     }
 
@@ -102,8 +102,8 @@ impl WideIterates {
     }
 }
 
-/// The iterates during a prox. `Δz` is `step · mixed`, and `z` still lacks `lag` times that.
-struct Spans<'a> {
+/// The iterates during a prox that gossip follows. `Δz` is `step · mixed`, and `z` still lacks `lag` times that.
+struct BeforeGossip<'a> {
     x: &'a mut [f64],
     z: &'a mut [f64],
     u: &'a mut [f64],
@@ -113,7 +113,7 @@ struct Spans<'a> {
     parameters: &'a Parameters,
 }
 
-impl ProxSpans for Spans<'_> {
+impl ProxSpans for BeforeGossip<'_> {
     fn center(&self, span: Range<usize>, out: &mut [f64]) {
         let (step, lag, eta) = (self.step, self.lag, self.parameters.eta_x);
         let terms = [&*self.x, self.z, self.mixed].map(|vector| &vector[span.clone()]);

@@ -13,7 +13,7 @@ const SPIN: Duration = Duration::from_micros(150);
 const VAIN_SPINS: u32 = 3;
 const WAITS_BETWEEN_TRIES: u32 = 8;
 
-/// One thread's waits of one kind.
+/// Decides whether a waiting thread spins or sleeps, from how its last waits for the same thing ended.
 #[derive(Default)]
 pub(super) struct Spinner {
     /// When the present wait began.

@@ -1,7 +1,7 @@
 //! One client's Hessian in a metric, in a form no larger than its shard made dense.
 //!
 //! A triangle in each of many small clients would take far more memory than all their data. So a shard of few rows
-//! keeps a root of its Hessian, and multiplies out each piece only as it is sent.
+//! keeps a square root `R` of its Hessian, and multiplies out each piece only as it is sent.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub(crate) struct OwnHessian {
     /// The rows of `R`, end to end.
     root: Vec<f64>,
     /// The `(column, row)` of each entry of `R` that is not zero, in order.
-    entries: Vec<(u16, u16)>,
+    nonzeros: Vec<(u16, u16)>,
     /// With a root, only the L2 term's curvature, which clients share. With none, the whole Hessian.
     rest: Arc<Triangle>,
 }
@@ -35,7 +35,7 @@ impl OwnHessian {
         order: usize,
         softness: f64,
     ) -> Self {
-        // Taking one vector of this order into the metric.
+        // This is the multiplications that take one vector of this order into the metric.
         let work = metric.work() * order as f64 / model.len() as f64;
         if let Some(mut diagonal) = client.hessian_root(model, order, softness) {
             let mut root = diagonal.split_off(order);
@@ -43,15 +43,15 @@ impl OwnHessian {
             let rows = root.len() / order;
             let places = (0..order).flat_map(|j| (0..rows).map(move |row| (j, row)));
             let filled = places.filter(|&(j, row)| root[row * order + j] != 0.0);
-            let entries = Vec::from_iter(filled.map(|(j, row)| (j as u16, row as u16)));
-            let products: usize = entries.iter().map(|&(j, _)| 1 + usize::from(j)).sum();
+            let nonzeros = Vec::from_iter(filled.map(|(j, row)| (j as u16, row as u16)));
+            let products: usize = nonzeros.iter().map(|&(j, _)| 1 + usize::from(j)).sum();
             client.charge(products as f64 + (rows + 2 * order) as f64 * work);
             let rest = intern("ridge in a metric", &[&diagonal, metric.base_entries()], || {
                 let mut ridge = Triangle::zeros(order);
                 (0..order).for_each(|j| *ridge.at_mut(j, j) = diagonal[j]);
                 Some(metric.hessian_from_model(ridge))
             });
-            return Self { root, entries, rest: rest.expect("a ridge can always be made") };
+            return Self { root, nonzeros, rest: rest.expect("a ridge can always be made") };
         }
         let mut entries = Vec::new();
         let whole = if client.hessian(model, order, softness, &mut entries) {
@@ -64,18 +64,18 @@ impl OwnHessian {
                 product(column);
             })
         };
-        Self { root: Vec::new(), entries: Vec::new(), rest: whole.into() }
+        Self { root: Vec::new(), nonzeros: Vec::new(), rest: whole.into() }
     }
 
     /// Writes this `span` of the packed triangle.
     pub(crate) fn write(&self, span: Range<usize>, out: &mut [f64]) {
         out.copy_from_slice(&self.rest.entries[span.clone()]);
         let first = self
-            .entries
+            .nonzeros
             .partition_point(|&(i, _)| Triangle::size(usize::from(i) + 1) <= span.start);
-        let entries =
-            self.entries[first..].iter().map(|&(i, row)| (usize::from(i), usize::from(row)));
-        for (i, row) in entries.take_while(|&(i, _)| Triangle::size(i) < span.end) {
+        let nonzeros =
+            self.nonzeros[first..].iter().map(|&(i, row)| (usize::from(i), usize::from(row)));
+        for (i, row) in nonzeros.take_while(|&(i, _)| Triangle::size(i) < span.end) {
             let (start, row) = (Triangle::size(i), &self.root[row * self.rest.order()..]);
             let within = span.start.max(start)..span.end.min(start + i + 1);
             let out = &mut out[within.start - span.start..within.end - span.start];
